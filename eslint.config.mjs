@@ -1,0 +1,40 @@
+import js from "@eslint/js";
+import { defineConfig } from "eslint/config";
+import globals from "globals";
+import typescript from "typescript-eslint";
+
+// Lowest first. A layer imports only from the layers before it.
+const layers = ["common", "storage", "formats", "cipher", "files", "compat", "http", "cli"];
+const forbiddenTo = (layer) => [
+  ...layers.slice(layers.indexOf(layer) + 1).map((above) => `../**/${above}/*`),
+  ...(layer === "formats" ? ["../storage/*", "node:fs", "node:fs/*"] : []),
+];
+
+export default defineConfig(
+  { ignores: ["dist", "coverage", "**/node_modules"] },
+  js.configs.recommended,
+  { languageOptions: { globals: globals.node } },
+  {
+    files: ["lib/**/*.ts"],
+    extends: [typescript.configs.strictTypeChecked],
+    languageOptions: { parserOptions: { projectService: true } },
+    rules: {
+      "@typescript-eslint/restrict-template-expressions": ["error", { allowNumber: true }],
+      "@typescript-eslint/no-confusing-void-expression": [
+        "error",
+        { ignoreArrowShorthand: true, ignoreVoidReturningFunctions: true },
+      ],
+      // `async` also serves to turn a throw into a rejection.
+      "@typescript-eslint/require-await": "off",
+    },
+  },
+  layers.map((layer) => ({
+    files: [`lib/${layer}/**/*.ts`],
+    rules: { "no-restricted-imports": ["error", { patterns: forbiddenTo(layer) }] },
+  })),
+  {
+    files: ["spec/**/*.ts"],
+    extends: [typescript.configs.recommended],
+    languageOptions: { globals: globals.jest },
+  },
+);

@@ -1,0 +1,26 @@
+const shared = {
+  testEnvironment: "node",
+  transform: { "\\.ts$": "ts-jest" },
+  moduleNameMapper: { "^(\\.{1,2}/.*)\\.js$": "$1" },
+  // Worker threads, child processes and the docs' examples run the compiled package.
+  globalSetup: "<rootDir>/spec/support/build.js",
+};
+
+module.exports = {
+  testTimeout: 120_000,
+  projects: [
+    {
+      ...shared,
+      displayName: "unit",
+      roots: ["<rootDir>/lib", "<rootDir>/spec"],
+      testMatch: ["<rootDir>/spec/**/*.spec.ts"],
+      testPathIgnorePatterns: ["<rootDir>/spec/e2e/"],
+    },
+    {
+      ...shared,
+      displayName: "e2e",
+      roots: ["<rootDir>/lib", "<rootDir>/spec"],
+      testMatch: ["<rootDir>/spec/e2e/**/*.spec.ts"],
+    },
+  ],
+};
