@@ -1,0 +1,69 @@
+import { types } from "node:util";
+
+/** Says what came without showing text or bytes: either may be a misplaced secret. */
+export function describe(value: unknown): string {
+  if (value === null || value === undefined || typeof value === "boolean") return String(value);
+  if (typeof value === "number") return String(value);
+  if (types.isUint8Array(value)) return `${value.length} bytes`;
+  if (types.isPromise(value)) return "a Promise (is an await missing?)";
+  return typeof value === "object" ? "an object" : `a ${typeof value}`;
+}
+
+export function wrongType(name: string, expected: string, value: unknown): TypeError {
+  return new TypeError(`${name} must be ${expected}; got ${describe(value)}`);
+}
+
+export function checkInteger(
+  name: string,
+  value: unknown,
+  min = 0,
+  max = Number.MAX_SAFE_INTEGER,
+): number {
+  if (typeof value !== "number") throw wrongType(name, "a number", value);
+  if (!Number.isSafeInteger(value) || value < min || value > max) {
+    throw new RangeError(`${name} must be an integer from ${min} to ${max}; got ${value}`);
+  }
+  return value;
+}
+
+export function checkBoolean(name: string, value: unknown): boolean {
+  if (typeof value !== "boolean") throw wrongType(name, "true or false", value);
+  return value;
+}
+
+export function checkOneOf<T>(name: string, value: unknown, allowed: readonly T[]): T {
+  const match = allowed.find((candidate) => candidate === value);
+  if (match === undefined) {
+    const choices = allowed.map((choice) => JSON.stringify(choice)).join(", ");
+    throw wrongType(name, `one of ${choices}`, value);
+  }
+  return match;
+}
+
+export function checkObject(name: string, value: unknown): void {
+  if (typeof value !== "object" || value === null || types.isUint8Array(value)) {
+    throw wrongType(name, "an object", value);
+  }
+}
+
+/** A Buffer over the same memory, for a byte array of any realm. */
+export function checkBytes(name: string, value: unknown): Buffer {
+  if (Buffer.isBuffer(value)) return value;
+  if (!types.isUint8Array(value)) throw wrongType(name, "a Uint8Array or Buffer", value);
+  return Buffer.from(value.buffer, value.byteOffset, value.length);
+}
+
+export function checkTextOrBytes(name: string, value: unknown): Buffer {
+  if (types.isUint8Array(value)) return checkBytes(name, value);
+  if (typeof value !== "string") throw wrongType(name, "a string or a Uint8Array", value);
+  const bytes = Buffer.alloc(Buffer.byteLength(value));
+  bytes.write(value);
+  return bytes;
+}
+
+export function checkLength(name: string, bytes: Buffer, ...lengths: number[]): Buffer {
+  if (!lengths.includes(bytes.length)) {
+    throw new RangeError(`${name} must be ${lengths.join(" or ")} bytes; got ${bytes.length}`);
+  }
+  return bytes;
+}

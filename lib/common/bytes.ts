@@ -1,0 +1,50 @@
+export const KiB = 1024;
+export const MiB = 1024 * KiB;
+export const NO_BYTES = Buffer.alloc(0);
+
+export function totalLength(parts: readonly Uint8Array[]): number {
+  return parts.reduce((sum, part) => sum + part.length, 0);
+}
+
+/**
+ * Joins bytes in memory of their own. `Buffer.concat` and `Buffer.from` put small results in a
+ * pool, where any other Buffer's `.buffer` would show a key or a plaintext.
+ */
+export function join(parts: readonly Uint8Array[]): Buffer {
+  const joined = Buffer.allocUnsafeSlow(totalLength(parts));
+  let offset = 0;
+  for (const part of parts) {
+    joined.set(part, offset);
+    offset += part.length;
+  }
+  return joined;
+}
+
+export function copyOf(bytes: Uint8Array): Buffer {
+  return join([bytes]);
+}
+
+export function isAllZero(bytes: Uint8Array): boolean {
+  return bytes.every((byte) => byte === 0);
+}
+
+/** Eight big-endian bytes. */
+export function uint64(value: number): Buffer {
+  const bytes = Buffer.allocUnsafe(8);
+  bytes.writeUInt32BE(Math.floor(value / 2 ** 32), 0);
+  bytes.writeUInt32BE(value % 2 ** 32, 4);
+  return bytes;
+}
+
+export function* slices(bytes: Buffer, size: number): Generator<Buffer> {
+  for (let start = 0; start < bytes.length; start += size) {
+    yield bytes.subarray(start, start + size);
+  }
+}
+
+/** Copies the part of `source` that overlaps `target`, given where each starts in one file. */
+export function overlay(target: Buffer, targetAt: number, source: Buffer, sourceAt: number): void {
+  const start = Math.max(targetAt, sourceAt);
+  const end = Math.min(targetAt + target.length, sourceAt + source.length);
+  if (start < end) source.copy(target, start - targetAt, start - sourceAt, end - sourceAt);
+}
