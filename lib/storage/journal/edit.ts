@@ -1,0 +1,129 @@
+import { dirname } from "node:path";
+import { copyOf, MiB, overlay } from "../../common/bytes.js";
+import { Journal } from "./journal.js";
+import { END_SIZE, HEAD_SIZE, readPadded, showMarks, TAIL_SIZE } from "./marks.js";
+import type { Marks, Version } from "./marks.js";
+import { DEFAULT_PAGE_SIZE, newHeader } from "./records.js";
+import type { Page } from "./records.js";
+import { recover, rollForward } from "./recovery.js";
+import type { Site } from "./recovery.js";
+
+export const DEFAULT_LIMITS = {
+  pageSize: DEFAULT_PAGE_SIZE,
+  /** Writes wait in memory up to this much, so that many of them share one sync of the journal. */
+  heldBytes: 4 * MiB,
+  /** Forgetting that a page is saved costs a second record, and keeps memory bounded. */
+  rememberedPages: 65_536,
+};
+export type EditLimits = typeof DEFAULT_LIMITS;
+
+interface Write {
+  position: number;
+  data: Buffer;
+}
+
+/** The changes to a file between one commit and the next. */
+export class Edit {
+  /** A shorter length takes effect only at the commit, so what is cut off needs no saving. */
+  length: number;
+  readonly #marks: Marks;
+  readonly #savedPages = new Set<number>();
+  #held: Write[] = [];
+  #heldBytes = 0;
+  #journal: Journal | undefined;
+
+  constructor(
+    private readonly site: Site,
+    private readonly before: Version,
+    private readonly limits: EditLimits,
+  ) {
+    this.length = before.length;
+    this.#marks = { head: copyOf(before.head), tail: copyOf(before.tail), tailAt: before.tailAt };
+  }
+
+  async read(position: number, count: number): Promise<Buffer> {
+    const bytes = await readPadded(this.site.file, position, count);
+    for (const write of this.#held) overlay(bytes, position, write.data, write.position);
+    return showMarks(bytes, position, this.#marks);
+  }
+
+  async write(position: number, data: Buffer): Promise<void> {
+    const { head, tail, tailAt } = this.#marks;
+    const end = position + data.length;
+    overlay(head, 0, data, position);
+    overlay(tail, tailAt, data, position);
+    const hold = (from: number, to: number) => {
+      if (from >= to) return;
+      this.#held.push({
+        position: from,
+        data: copyOf(data.subarray(from - position, to - position)),
+      });
+      this.#heldBytes += to - from;
+    };
+    hold(Math.max(position, HEAD_SIZE), Math.min(end, tailAt));
+    hold(Math.max(position, tailAt + TAIL_SIZE), end);
+    this.length = Math.max(this.length, end);
+    if (this.#heldBytes >= this.limits.heldBytes) await this.#spill();
+  }
+
+  async commit(): Promise<void> {
+    const { disk, file, journalPath } = this.site;
+    const journal = await this.#spill();
+    // The commit record vouches for these writes, so they must be durable before it is.
+    await file.sync();
+    const end = await this.read(Math.max(0, this.length - END_SIZE), END_SIZE);
+    await rollForward(file, journal, { ...this.#marks, length: this.length, end });
+    await this.#closeJournal();
+    await disk.remove(journalPath);
+  }
+
+  /** Settles the edit as the next writer would after a crash. */
+  async abandon(): Promise<void> {
+    await this.#closeJournal();
+    await recover(this.site);
+  }
+
+  /** Carries out the held writes. No byte is overwritten before its old value is durable. */
+  async #spill(): Promise<Journal> {
+    const { disk, file, journalPath } = this.site;
+    const isFirst = !this.#journal;
+    const journal = (this.#journal ??= await Journal.create(
+      disk,
+      journalPath,
+      file.stamp().mode,
+      newHeader(this.before, this.limits.pageSize),
+    ));
+    const slots = journal.slots;
+    for (const write of this.#held) await this.#savePagesUnder(write, journal);
+    if (isFirst || journal.slots > slots) await journal.file.sync();
+    if (isFirst) await disk.syncFolder(dirname(journalPath));
+    for (const { position, data } of this.#held) await file.write(position, data);
+    this.#held = [];
+    this.#heldBytes = 0;
+    return journal;
+  }
+
+  async #savePagesUnder({ position, data }: Write, journal: Journal): Promise<void> {
+    const { pageSize, rememberedPages } = this.limits;
+    const end = Math.min(position + data.length, this.before.length);
+    if (position >= end) return;
+    if (this.#savedPages.size >= rememberedPages) this.#savedPages.clear();
+    const first = Math.floor(position / pageSize);
+    const count = Math.ceil(end / pageSize) - first;
+    let old: Buffer | undefined;
+    const pages: Page[] = [];
+    for (let i = 0; i < count; i++) {
+      if (this.#savedPages.has(first + i)) continue;
+      this.#savedPages.add(first + i);
+      old ??= await readPadded(this.site.file, first * pageSize, count * pageSize);
+      pages.push({ page: first + i, bytes: old.subarray(i * pageSize, (i + 1) * pageSize) });
+    }
+    await journal.appendPages(pages);
+  }
+
+  async #closeJournal(): Promise<void> {
+    const journal = this.#journal;
+    this.#journal = undefined;
+    await journal?.file.close();
+  }
+}

@@ -1,0 +1,44 @@
+import { overlay } from "../../common/bytes.js";
+import type { Journal } from "./journal.js";
+import { showMarks, TAIL_SIZE } from "./marks.js";
+
+const PAGES_PER_BLOCK = 256;
+
+/** Shows a reader the committed content of a file that has a journal, without writing. */
+export class JournalView {
+  /** For each saved page, its first slot plus one. Four bytes a page, in sparse blocks. */
+  readonly #blocks = new Map<number, Uint32Array>();
+
+  constructor(readonly journal: Journal) {}
+
+  /** The length and last bytes of the committed content. */
+  get ending(): { length: number; tail: Buffer } {
+    const { commit, header } = this.journal;
+    return commit
+      ? { length: commit.length, tail: commit.end.subarray(-TAIL_SIZE) }
+      : header.before;
+  }
+
+  catchUp(): Promise<void> {
+    return this.journal.scan((page, slot) => {
+      const key = Math.floor(page / PAGES_PER_BLOCK);
+      const block = this.#blocks.get(key) ?? new Uint32Array(PAGES_PER_BLOCK);
+      block[page % PAGES_PER_BLOCK] ||= slot + 1;
+      this.#blocks.set(key, block);
+    });
+  }
+
+  /** Turns bytes that were read at `position`, before the last `catchUp`, into committed ones. */
+  async restore(bytes: Buffer, position: number): Promise<Buffer> {
+    const { commit, header } = this.journal;
+    if (commit) return showMarks(bytes, position, commit);
+    const { pageSize } = header;
+    const end = position + bytes.length;
+    for (let page = Math.floor(position / pageSize); page * pageSize < end; page++) {
+      const slot = this.#blocks.get(Math.floor(page / PAGES_PER_BLOCK))?.[page % PAGES_PER_BLOCK];
+      const saved = slot ? await this.journal.readPage(slot - 1) : undefined;
+      if (saved) overlay(bytes, position, saved.bytes, page * pageSize);
+    }
+    return showMarks(bytes, position, header.before);
+  }
+}

@@ -1,0 +1,78 @@
+import { sourceChanged } from "../../common/errors.js";
+import { sameStamp } from "../disk.js";
+import type { Stamp } from "../disk.js";
+import { Journal } from "./journal.js";
+import { JournalView } from "./journal-view.js";
+import { readVersion } from "./marks.js";
+import type { Site } from "./recovery.js";
+
+/** A file that keeps changing for this many looks in a row counts as changed. */
+export const MAX_LOOKS = 16;
+/** File times move in ticks: a few milliseconds, or two seconds where they have no fraction. */
+const FINE_TICK_MS = 50;
+const COARSE_TICK_MS = 2500;
+
+/** What one look at the file found. */
+export interface Sight {
+  stamp: Stamp;
+  length: number;
+  tail: Buffer;
+  head?: Buffer;
+  /** The journal of an edit that is under way or was cut off. */
+  view?: JournalView;
+  /** There is no journal and the last write is over a tick old: any new one changes the stamp. */
+  quiet: boolean;
+}
+
+/** Finds the last commit of a file that a writer may be working on. */
+export class Lookout {
+  #view: JournalView | undefined;
+
+  constructor(private readonly site: Site) {}
+
+  async look(): Promise<Sight> {
+    for (let looks = 0; looks < MAX_LOOKS; looks++) {
+      const sight = await this.#lookOnce();
+      if (sight) return sight;
+    }
+    throw sourceChanged("The file");
+  }
+
+  async close(): Promise<void> {
+    const view = this.#view;
+    this.#view = undefined;
+    await view?.journal.file.close();
+  }
+
+  /** Undefined if things moved while it looked. */
+  async #lookOnce(): Promise<Sight | undefined> {
+    const { disk, file, journalPath } = this.site;
+    const now = Date.now();
+    const stamp = file.stamp();
+    const journalStamp = disk.stamp(journalPath);
+    if (journalStamp ?? this.#view) {
+      const view = await this.#currentView();
+      await view?.catchUp();
+      if (view && (await view.journal.belongsTo(file))) {
+        // While this journal is in place, no later edit can have begun.
+        return this.#isInPlace(view) ? { ...view.ending, stamp, view, quiet: false } : undefined;
+      }
+    }
+    const version = await readVersion(file, stamp.size);
+    const moved =
+      !sameStamp(journalStamp, disk.stamp(journalPath)) || !sameStamp(stamp, file.stamp());
+    const tick = stamp.ctimeMs % 1000 === 0 ? COARSE_TICK_MS : FINE_TICK_MS;
+    return moved ? undefined : { ...version, stamp, quiet: now - stamp.ctimeMs > tick };
+  }
+
+  async #currentView(): Promise<JournalView | undefined> {
+    if (this.#view && this.#isInPlace(this.#view)) return this.#view;
+    await this.close();
+    const journal = await Journal.open(this.site.disk, this.site.journalPath, false);
+    return (this.#view = journal && new JournalView(journal));
+  }
+
+  #isInPlace({ journal }: JournalView): boolean {
+    return this.site.disk.stamp(this.site.journalPath)?.ino === journal.file.stamp().ino;
+  }
+}

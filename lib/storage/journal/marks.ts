@@ -1,0 +1,52 @@
+import { overlay } from "../../common/bytes.js";
+import type { DiskFile } from "../disk.js";
+
+// A journaled file is known by its two ends: its head names the file, and its tail the version.
+// An edit leaves both alone until its commit is durable, so they always say whose a journal is.
+
+export const HEAD_SIZE = 256;
+export const TAIL_SIZE = 32;
+/** The bytes at the end that every change of the content rewrites: the tail and a little more. */
+export const END_SIZE = 48;
+
+export interface Marks {
+  head: Buffer;
+  tail: Buffer;
+  /** Where the tail lies, which is at the end of the version before an edit. */
+  tailAt: number;
+}
+
+/** One committed state of a file. */
+export interface Version extends Marks {
+  length: number;
+}
+
+export function tailOffset(length: number): number {
+  return Math.max(0, length - TAIL_SIZE);
+}
+
+/** What lies beyond the file's end reads as zeros. */
+export async function readPadded(file: DiskFile, position: number, size: number): Promise<Buffer> {
+  const bytes = Buffer.alloc(size);
+  await file.read(position, bytes);
+  return bytes;
+}
+
+export async function readMarks(file: DiskFile, tailAt: number): Promise<Marks> {
+  const [head, tail] = await Promise.all([
+    readPadded(file, 0, HEAD_SIZE),
+    readPadded(file, tailAt, TAIL_SIZE),
+  ]);
+  return { head, tail, tailAt };
+}
+
+export async function readVersion(file: DiskFile, length: number): Promise<Version> {
+  return { ...(await readMarks(file, tailOffset(length))), length };
+}
+
+/** Lays the marks over bytes that were read at `position`. */
+export function showMarks(bytes: Buffer, position: number, marks: Marks): Buffer {
+  overlay(bytes, position, marks.head, 0);
+  overlay(bytes, position, marks.tail, marks.tailAt);
+  return bytes;
+}

@@ -1,0 +1,137 @@
+import { createHash, randomBytes } from "node:crypto";
+import { KiB, MiB, uint64 } from "../../common/bytes.js";
+import { FormatError } from "../../common/errors.js";
+import { END_SIZE, HEAD_SIZE, TAIL_SIZE, tailOffset } from "./marks.js";
+import type { Version } from "./marks.js";
+
+// The journal's stored layout, version 1, as docs/formats.md gives it.
+
+const MAGIC = Buffer.from("SEEKJRN");
+const VERSION = 1;
+const VERSION_AT = 7;
+const PAGE_SIZE_AT = 8;
+const SALT_AT = 16;
+const LENGTH_AT = 32;
+const HEAD_AT = 40;
+const TAIL_AT = HEAD_AT + HEAD_SIZE;
+const CHECKSUM_SIZE = 32;
+export const HEADER_SIZE = TAIL_AT + TAIL_SIZE + CHECKSUM_SIZE;
+
+const PAGE_RECORD = 1;
+const COMMIT_RECORD = 2;
+const NUMBER_AT = 8;
+const BODY_AT = 16;
+
+export const DEFAULT_PAGE_SIZE = 16 * KiB;
+const MIN_PAGE_SIZE = 512;
+const MAX_PAGE_SIZE = MiB;
+
+export interface Header {
+  pageSize: number;
+  /** Under every record's checksum, so that blocks of an earlier journal cannot pass. */
+  salt: Buffer;
+  before: Version;
+}
+
+/** The state after an edit. Its marks lie where those of the version before do. */
+export interface Commit extends Version {
+  end: Buffer;
+}
+
+export interface Page {
+  page: number;
+  bytes: Buffer;
+}
+
+export function newHeader(before: Version, pageSize: number): Header {
+  return { pageSize, before, salt: randomBytes(LENGTH_AT - SALT_AT) };
+}
+
+export function encodeHeader({ pageSize, salt, before }: Header): Buffer {
+  const bytes = Buffer.alloc(HEADER_SIZE);
+  bytes.set(MAGIC);
+  bytes[VERSION_AT] = VERSION;
+  bytes.writeUInt32BE(pageSize, PAGE_SIZE_AT);
+  bytes.set(salt, SALT_AT);
+  bytes.set(uint64(before.length), LENGTH_AT);
+  bytes.set(before.head, HEAD_AT);
+  bytes.set(before.tail, TAIL_AT);
+  return withChecksum(bytes);
+}
+
+/** Undefined for a header that never became whole: the file was then not yet touched. */
+export function decodeHeader(bytes: Buffer): Header | undefined {
+  if (bytes.length < HEADER_SIZE || !MAGIC.equals(bytes.subarray(0, MAGIC.length)))
+    return undefined;
+  const version = bytes.readUInt8(VERSION_AT);
+  if (version > VERSION) {
+    throw new FormatError(
+      "ERR_VERSION",
+      `The journal beside the file has version ${version}, which this release cannot apply. ` +
+        "Upgrade seekcrypt, and do not delete the journal.",
+    );
+  }
+  if (!hasChecksum(bytes)) return undefined;
+  const pageSize = bytes.readUInt32BE(PAGE_SIZE_AT);
+  const length = Number(bytes.readBigUInt64BE(LENGTH_AT));
+  if (pageSize < MIN_PAGE_SIZE || pageSize > MAX_PAGE_SIZE || !Number.isSafeInteger(length)) {
+    throw new FormatError("ERR_LIMIT", "The journal beside the file states an impossible size.");
+  }
+  const head = bytes.subarray(HEAD_AT, TAIL_AT);
+  const tail = bytes.subarray(TAIL_AT, TAIL_AT + TAIL_SIZE);
+  const before = { length, head, tail, tailAt: tailOffset(length) };
+  return { pageSize, before, salt: bytes.subarray(SALT_AT, LENGTH_AT) };
+}
+
+export function recordSize(header: Header): number {
+  return BODY_AT + header.pageSize + CHECKSUM_SIZE;
+}
+
+export function encodeRecord(header: Header, slot: number, record: Page | Commit): Buffer {
+  const bytes = Buffer.alloc(recordSize(header));
+  const isPage = "page" in record;
+  bytes[0] = isPage ? PAGE_RECORD : COMMIT_RECORD;
+  bytes.set(uint64(isPage ? record.page : record.length), NUMBER_AT);
+  bytes.set(isPage ? record.bytes : Buffer.concat([record.head, record.tail, record.end]), BODY_AT);
+  return withChecksum(bytes, header.salt, uint64(slot));
+}
+
+/** Undefined for a record that is torn, damaged or out of range. */
+export function decodeRecord(
+  header: Header,
+  slot: number,
+  bytes: Buffer,
+): Page | Commit | undefined {
+  const { pageSize, salt, before } = header;
+  if (bytes.length < recordSize(header) || !hasChecksum(bytes, salt, uint64(slot)))
+    return undefined;
+  const number = Number(bytes.readBigUInt64BE(NUMBER_AT));
+  const body = bytes.subarray(BODY_AT, BODY_AT + pageSize);
+  if (bytes[0] === PAGE_RECORD && number * pageSize < before.length) {
+    return { page: number, bytes: body.subarray(0, before.length - number * pageSize) };
+  }
+  if (bytes[0] !== COMMIT_RECORD || !Number.isSafeInteger(number)) return undefined;
+  const endAt = HEAD_SIZE + TAIL_SIZE;
+  return {
+    length: number,
+    head: body.subarray(0, HEAD_SIZE),
+    tail: body.subarray(HEAD_SIZE, endAt),
+    tailAt: before.tailAt,
+    end: body.subarray(endAt, endAt + END_SIZE),
+  };
+}
+
+function checksum(bytes: Buffer, prefixes: Buffer[]): Buffer {
+  const hash = createHash("sha256");
+  for (const prefix of prefixes) hash.update(prefix);
+  return hash.update(bytes.subarray(0, -CHECKSUM_SIZE)).digest();
+}
+
+function withChecksum(bytes: Buffer, ...prefixes: Buffer[]): Buffer {
+  bytes.set(checksum(bytes, prefixes), bytes.length - CHECKSUM_SIZE);
+  return bytes;
+}
+
+function hasChecksum(bytes: Buffer, ...prefixes: Buffer[]): boolean {
+  return checksum(bytes, prefixes).equals(bytes.subarray(-CHECKSUM_SIZE));
+}

@@ -1,0 +1,54 @@
+import type { Disk, DiskFile } from "../disk.js";
+import { Journal } from "./journal.js";
+import type { Commit } from "./records.js";
+
+// Both ways of settling an edit can be repeated, so a crash in either is harmless. For the same
+// reason the journal's removal needs no sync: one that comes back changes nothing.
+
+/** An open file, and where its journal is kept. */
+export interface Site {
+  disk: Disk;
+  file: DiskFile;
+  journalPath: string;
+}
+
+/** Makes the commit durable, and only then lets it show in the file. */
+export async function rollForward(file: DiskFile, journal: Journal, commit: Commit): Promise<void> {
+  // Written also if it was just read: after a failed sync, a record can be in the cache alone.
+  await journal.writeCommit(commit);
+  await journal.file.sync();
+  const { head, tail, tailAt, length } = commit;
+  if (!head.equals(journal.header.before.head)) await file.write(0, head);
+  await file.write(tailAt, tail.subarray(0, Math.max(0, length - tailAt)));
+  if (file.stamp().size > length) await file.truncate(length);
+  await file.sync();
+}
+
+async function rollBack(file: DiskFile, journal: Journal): Promise<void> {
+  const { before, pageSize } = journal.header;
+  // First, because it frees space on a full disk.
+  await file.truncate(before.length);
+  // Backwards, so that the oldest copy of a page that was saved twice is the one that stays.
+  for (let slot = journal.slots - 1; slot >= 0; slot--) {
+    const saved = await journal.readPage(slot);
+    if (saved) await file.write(saved.page * pageSize, saved.bytes);
+  }
+  // The content is as it was, so only the time can tell a reader that it has been otherwise.
+  await file.touch();
+  await file.sync();
+}
+
+/** Brings the file to its last commit, and removes any journal. The caller holds the lock. */
+export async function recover({ disk, file, journalPath }: Site): Promise<void> {
+  if (!disk.stamp(journalPath)) return;
+  const journal = await Journal.open(disk, journalPath, true);
+  try {
+    await journal?.scan();
+    if (journal && (await journal.belongsTo(file))) {
+      await (journal.commit ? rollForward(file, journal, journal.commit) : rollBack(file, journal));
+    }
+  } finally {
+    await journal?.file.close();
+  }
+  await disk.remove(journalPath);
+}

@@ -1,0 +1,253 @@
+import type { Readable, Writable } from "node:stream";
+import type { ReadableStream } from "node:stream/web";
+import { checkBytes, checkInteger, checkOneOf, wrongType } from "../common/arguments.js";
+import { KiB } from "../common/bytes.js";
+import { StreamError, unsupported } from "../common/errors.js";
+import { Queue } from "../common/queue.js";
+import { toReadable, toWebStream, toWritable } from "./adapters.js";
+import type { ReadStreamOptions, WriteStreamOptions } from "./adapters.js";
+import { appends, assertOpen, barrier, cursor, inOrder, lengthNow, revision } from "./internal.js";
+import type { Revision } from "./internal.js";
+import { readPieces } from "./reading.js";
+
+/** What the offset of a `seek` counts from. `End` counts backwards. */
+export const SeekOrigin = Object.freeze({ Begin: "begin", Current: "current", End: "end" });
+export type SeekOrigin = (typeof SeekOrigin)[keyof typeof SeekOrigin];
+
+/**
+ * Bytes that can be read and written at any position.
+ *
+ * A subclass supplies `readAt` and `getLength`, and to be writable `writeAt` and `setLength`.
+ * The cursor, copying and the adapters come from here.
+ */
+export abstract class RandomAccessStream {
+  /** The size of the pieces that `copyTo` and the adapters read. */
+  static readonly DEFAULT_BUFFER_SIZE: number = 256 * KiB;
+  static readonly SeekOrigin = SeekOrigin;
+
+  readonly #calls = new Queue();
+  #position = 0;
+  #closed = false;
+  #aborted = false;
+  #closing: Promise<void> | undefined;
+
+  /**
+   * Reads `length` bytes at `position`; fewer only where the data ends. Safe to run concurrently.
+   * @param scratch Memory of at least `length` bytes that the result may be a view of, to save
+   * an allocation. An implementation is free to ignore it.
+   */
+  abstract readAt(position: number, length: number, scratch?: Buffer): Promise<Buffer>;
+
+  /** The number of bytes in the stream. */
+  abstract getLength(): Promise<number>;
+
+  /** Writes all of `data` at `position`. Safe to run concurrently. */
+  writeAt(position: number, data: Uint8Array): Promise<void>;
+  async writeAt(): Promise<void> {
+    throw unsupported("This stream cannot be written to.");
+  }
+
+  /** Cuts the stream, or extends it with zeros. The cursor stays where it is. */
+  setLength(length: number): Promise<void>;
+  async setLength(): Promise<void> {
+    throw unsupported("The length of this stream cannot be set.");
+  }
+
+  canRead(): boolean {
+    return true;
+  }
+
+  canWrite(): boolean {
+    return this.writeAt !== RandomAccessStream.prototype.writeAt;
+  }
+
+  /** A stream that cannot seek is only ever accessed in order, from position 0. */
+  canSeek(): boolean {
+    return true;
+  }
+
+  /** Reads and writes cost least when they start and end at multiples of this size. */
+  async getAlignSize(): Promise<number> {
+    return 1;
+  }
+
+  /** Makes what was written durable. */
+  flush(): Promise<void> {
+    return this[inOrder](async () => undefined);
+  }
+
+  /** Frees the storage behind the stream. `close` or `abort` calls it, once. */
+  protected release?(aborted: boolean): Promise<void>;
+
+  /** Finishes the calls made so far, then closes the stream and its base. Idempotent. */
+  close(): Promise<void> {
+    return (this.#closing ??= this.#calls.run(async () => {
+      this.#closed = true;
+      await this.release?.(this.#aborted);
+    }));
+  }
+
+  /**
+   * Closes without finishing: cursor calls that have not started fail, and nothing is flushed.
+   * It never rejects, so it cannot hide the error that made the caller give up.
+   */
+  async abort(): Promise<void> {
+    // A close that is under way has promised to finish.
+    if (!this.#closing) this.#closed = this.#aborted = true;
+    await this.close().catch(() => undefined);
+  }
+
+  /** Closes. It cannot see an exception, so call `abort` in a `catch` to discard a failed write. */
+  [Symbol.asyncDispose](): Promise<void> {
+    return this.close();
+  }
+
+  /**
+   * Reads at the cursor, and fills the request unless the data ends.
+   * @returns The number of bytes read: -1 at the end, 0 for a count of 0.
+   */
+  async read(buffer: Uint8Array, offset = 0, count?: number): Promise<number> {
+    const target = partOf(buffer, offset, count);
+    return this[inOrder](async () => {
+      if (target.length === 0) return 0;
+      let filled = 0;
+      while (filled < target.length) {
+        const bytes = await this.readAt(this.#position + filled, target.length - filled);
+        if (bytes.length === 0) break;
+        target.set(bytes, filled);
+        filled += bytes.length;
+      }
+      // Only a read that succeeded moves the cursor, so damage is met again, not skipped.
+      this.#position += filled;
+      return filled === 0 ? -1 : filled;
+    });
+  }
+
+  /** Writes at the cursor. Leave the bytes alone until the promise settles. */
+  async write(buffer: Uint8Array, offset = 0, count?: number): Promise<void> {
+    const data = partOf(buffer, offset, count);
+    return this[inOrder](async () => {
+      if (this[appends]()) this.#position = await this[lengthNow]();
+      await this.writeAt(this.#position, data);
+      this.#position += data.length;
+    });
+  }
+
+  /** Moves the cursor, also past the end, and returns its new position. */
+  async seek(offset: number, origin: SeekOrigin = SeekOrigin.Begin): Promise<number> {
+    checkOneOf("origin", origin, Object.values(SeekOrigin));
+    checkInteger("offset", offset, Number.MIN_SAFE_INTEGER);
+    if (origin === SeekOrigin.End && offset < 0) {
+      throw new RangeError(
+        `offset must not be negative: SeekOrigin.End counts back from the end, so pass ${-offset}`,
+      );
+    }
+    return this[inOrder](async () => {
+      let position = origin === SeekOrigin.Current ? this.#position + offset : offset;
+      if (origin === SeekOrigin.End) position = (await this[lengthNow]()) - offset;
+      checkInteger("the position sought", position);
+      if (position !== this.#position && !this.canSeek()) {
+        throw unsupported("This stream cannot seek.");
+      }
+      return (this.#position = position);
+    });
+  }
+
+  getPosition(): Promise<number> {
+    return this[inOrder](async () => this.#position);
+  }
+
+  async setPosition(position: number): Promise<void> {
+    await this.seek(checkInteger("position", position));
+  }
+
+  /** Copies from this cursor to the target's, up to the end. Neither is flushed or closed. */
+  async copyTo(
+    target: RandomAccessStream,
+    bufferSize?: number | null,
+    onProgress?: (position: number, length: number) => void,
+  ): Promise<void> {
+    checkStream("target", target);
+    if (target === this) throw new RangeError("target must be another stream than this one");
+    const size = checkInteger("bufferSize", bufferSize ?? 0) || DEFAULT_BUFFER_SIZE;
+    return this[inOrder](async () => {
+      const length = onProgress ? await this[lengthNow]() : 0;
+      for await (const piece of readPieces(this, this.#position, Infinity, size)) {
+        await target.write(piece);
+        this.#position += piece.length;
+        onProgress?.(this.#position, length);
+      }
+    });
+  }
+
+  /** A Node Readable over a range. It keeps a position of its own, so several can run at once. */
+  asReadStream(options: ReadStreamOptions = {}): Readable {
+    return toReadable(this, options, DEFAULT_BUFFER_SIZE);
+  }
+
+  /** A Node Writable that writes at the cursor. Destroying it before its end aborts this stream. */
+  asWriteStream(options: WriteStreamOptions = {}): Writable {
+    return toWritable(this, options, DEFAULT_BUFFER_SIZE);
+  }
+
+  /** A web ReadableStream over a range. */
+  asWebStream(options: ReadStreamOptions = {}): ReadableStream<Uint8Array> {
+    return toWebStream(this, options, DEFAULT_BUFFER_SIZE);
+  }
+
+  /** @internal Runs `task` after the cursor calls made so far. */
+  [inOrder]<T>(task: () => Promise<T>): Promise<T> {
+    return this.#calls.run(() => (this.#closed ? Promise.reject(closedError()) : task()));
+  }
+
+  /** @internal */
+  [assertOpen](): void {
+    if (this.#closed) throw closedError();
+  }
+
+  /** @internal The cursor, without waiting for the calls under way. */
+  [cursor](): number {
+    return this.#position;
+  }
+
+  /** @internal The length, for a caller that already has its turn among the cursor calls. */
+  [lengthNow](): Promise<number> {
+    return this.getLength();
+  }
+
+  /** @internal Whether every cursor write goes to the end. */
+  [appends](): boolean {
+    return false;
+  }
+
+  /** @internal Makes earlier writes durable before any later one, without being a commit. */
+  [barrier](): Promise<void> {
+    return this.flush();
+  }
+
+  /** @internal */
+  async [revision](): Promise<Revision> {
+    return {};
+  }
+}
+
+const { DEFAULT_BUFFER_SIZE } = RandomAccessStream;
+
+export function checkStream(name: string, value: unknown): RandomAccessStream {
+  if (!(value instanceof RandomAccessStream)) throw wrongType(name, "a RandomAccessStream", value);
+  return value;
+}
+
+function closedError(): StreamError {
+  return new StreamError(
+    "ERR_CLOSED",
+    "The stream is closed. To share it between readers, pass autoClose: false to each.",
+  );
+}
+
+function partOf(buffer: Uint8Array, offset: number, count: number | undefined): Buffer {
+  const bytes = checkBytes("buffer", buffer);
+  const room = bytes.length - checkInteger("offset", offset, 0, bytes.length);
+  const length = checkInteger("count", count ?? room, 0, room);
+  return length === bytes.length ? bytes : bytes.subarray(offset, offset + length);
+}
