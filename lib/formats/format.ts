@@ -1,0 +1,89 @@
+import type { Layout } from "./layout.js";
+import type { OptionName, Settings } from "./settings.js";
+
+/** The layouts that the library reads and writes. Only Sealed detects every kind of tampering. */
+export const EncryptionFormat = Object.freeze({
+  Sealed: "sealed",
+  Salmon: "salmon",
+  Generic: "generic",
+  MyAES: "myaes",
+});
+export type EncryptionFormat = (typeof EncryptionFormat)[keyof typeof EncryptionFormat];
+
+/** A chunk that has passed its format's checks. There is no other way to its plaintext. */
+export interface OpenChunk {
+  length: number;
+  /** Decrypts a part into a new Buffer. Valid for as long as the stored bytes stay unchanged. */
+  decrypt(from: number, to: number): Buffer;
+}
+
+/** Seals and opens the chunks of one file. It holds the keys, and does no I/O. */
+export interface Codec {
+  readonly layout: Layout;
+  /** The bytes that a new file starts with. */
+  readonly header: Buffer;
+  /** The stored chunks carry tags. */
+  readonly tagged: boolean;
+  /** `open` checks those tags. */
+  readonly authenticated: boolean;
+  /** What it means to write a chunk a second time. */
+  readonly rewriting: "safe" | "reuses-keystream" | "impossible";
+  /** Only chunk 0 can show that the secret or the header is wrong. */
+  readonly firstChunkProvesHeader: boolean;
+  readonly nonce?: Buffer;
+  /** The counter block at a plaintext offset, where the file has one keystream. */
+  readonly counterAt?: (position: number) => Buffer;
+  /** Plain data from which another thread builds the same codec. It holds keys. */
+  readonly recipe: Recipe;
+
+  /** Encrypts the chunk at `position`, which is a chunk's start unless the layout is bytewise. */
+  seal(position: number, plaintext: Buffer): Buffer[];
+  /** Checks a stored chunk, and throws if it fails. */
+  open(index: number, stored: Buffer): OpenChunk;
+}
+
+export interface Recipe {
+  format: EncryptionFormat;
+}
+
+/** What a header says to someone without the secret. Nothing of it is verified. */
+export interface HeaderFacts {
+  layout: Layout;
+  tagged: boolean;
+  slots?: ("key" | "password" | "unknown")[];
+}
+
+export interface Format<R extends Recipe = Recipe> {
+  readonly name: EncryptionFormat;
+  readonly title: string;
+  readonly headerSize: number;
+  /** The bytes that every file starts with, where the format has such. */
+  readonly magic?: Buffer;
+  readonly options: readonly OptionName[];
+  /** A wrong key is an error, not garbage. */
+  readonly noticesWrongKey: boolean;
+  /** Every commit changes the file's last bytes, which is what the journal needs of a format. */
+  readonly journaled: boolean;
+
+  /** Throws for settings that cannot work, before any file is touched. */
+  check(settings: Settings, creating: boolean): void;
+  /** Whether these settings make and check tags. */
+  authenticates(settings: Settings): boolean;
+  /** The layout of a file written with this chunk size, or with the default. */
+  layout(chunkSize: number | undefined): Layout;
+  describe(header: Buffer): HeaderFacts;
+  create(settings: Settings): Codec | Promise<Codec>;
+  open(header: Buffer, settings: Settings): Codec | Promise<Codec>;
+  /** As `open`, for a damaged header: the codecs that may fit, most likely first. */
+  guess?(header: Buffer, settings: Settings): Promise<Codec[]>;
+  fromRecipe(recipe: R): Codec;
+}
+
+/** Opens a chunk in its place in a file: none but the last may be short. */
+export function openChunk(codec: Codec, index: number, stored: Buffer, isLast: boolean): OpenChunk {
+  const chunk = codec.open(index, stored);
+  if (!isLast && chunk.length < codec.layout.chunkSize) {
+    throw codec.layout.corrupt(index, "short, but not the last");
+  }
+  return chunk;
+}

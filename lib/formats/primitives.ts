@@ -1,0 +1,44 @@
+import { createCipheriv, createHmac, hkdfSync, timingSafeEqual } from "node:crypto";
+
+export const BLOCK_SIZE = 16;
+export const KEY_SIZE = 32;
+export const TAG_SIZE = 32;
+
+/** AES-256-CTR, which is its own inverse. */
+export function ctr(key: Uint8Array, counter: Uint8Array, data: Uint8Array): Buffer {
+  return createCipheriv("aes-256-ctr", key, counter).update(data);
+}
+
+/** As `ctr`, for data that lies `offset` bytes into the keystream. */
+export function ctrAt(key: Uint8Array, first: Uint8Array, offset: number, data: Buffer): Buffer {
+  const cipher = createCipheriv("aes-256-ctr", key, counterAt(first, offset));
+  const skip = offset % BLOCK_SIZE;
+  if (skip > 0) cipher.update(Buffer.alloc(skip));
+  return cipher.update(data);
+}
+
+/** The counter of the block that holds `offset`. It carries through all 128 bits, as OpenSSL's. */
+export function counterAt(first: Uint8Array, offset: number): Buffer {
+  const counter = Buffer.from(first);
+  let carry = Math.floor(offset / BLOCK_SIZE);
+  for (let i = BLOCK_SIZE - 1; i >= 0 && carry > 0; i--) {
+    carry += counter.readUInt8(i);
+    counter[i] = carry % 256;
+    carry = Math.floor(carry / 256);
+  }
+  return counter;
+}
+
+export function hmac(key: Uint8Array, ...parts: Uint8Array[]): Buffer {
+  const mac = createHmac("sha256", key);
+  for (const part of parts) mac.update(part);
+  return mac.digest();
+}
+
+export function hkdf(secret: Uint8Array, salt: Uint8Array, info: string, length: number): Buffer {
+  return Buffer.from(hkdfSync("sha256", secret, salt, info, length));
+}
+
+export function tagsMatch(expected: Uint8Array, found: Uint8Array): boolean {
+  return expected.length === found.length && timingSafeEqual(expected, found);
+}

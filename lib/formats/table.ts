@@ -1,0 +1,64 @@
+import { checkObject, checkOneOf } from "../common/arguments.js";
+import { copyOf, isAllZero } from "../common/bytes.js";
+import { FormatError, IntegrityError } from "../common/errors.js";
+import { EncryptionFormat } from "./format.js";
+import type { Codec, Format, Recipe } from "./format.js";
+import { generic } from "./generic.js";
+import { myaes } from "./myaes.js";
+import { salmon } from "./salmon.js";
+import { sealed } from "./sealed/sealed.js";
+import { refuseForeignOptions, toSettings } from "./settings.js";
+import type { CipherOptions, Settings } from "./settings.js";
+
+const FORMATS: Record<EncryptionFormat, Format> = { sealed, salmon, generic, myaes };
+
+export const LONGEST_HEADER = Math.max(...Object.values(FORMATS).map((each) => each.headerSize));
+
+export function formatNamed(name: unknown = EncryptionFormat.Sealed): Format {
+  return FORMATS[checkOneOf("format", name, Object.values(EncryptionFormat))];
+}
+
+/** The format whose magic these bytes start with. Good for advice, never for choosing one. */
+export function recognise(start: Buffer): Format | undefined {
+  return Object.values(FORMATS).find(({ magic }) => magic?.equals(start.subarray(0, magic.length)));
+}
+
+/** Checks a caller's options, as far as that can be done without the file. */
+export function settingsFor(options: CipherOptions, creating: boolean): Settings {
+  checkObject("options", options);
+  const settings = toSettings(formatNamed(options.format), options);
+  // When reading this waits for the header: "it looks like a Salmon file" is the better error.
+  if (creating || !settings.format.magic) refuseForeignOptions(settings);
+  settings.format.check(settings, creating);
+  return settings;
+}
+
+/** Throws unless `header` is a whole header of this format. */
+export function assertHeader(format: Format, header: Buffer): void {
+  const { magic, headerSize } = format;
+  const hasMagic = magic?.subarray(0, header.length).equals(header.subarray(0, magic.length));
+  // A power cut can leave zeros where the header of an unfinished file was going to be.
+  if (hasMagic === false && !isAllZero(header)) throw wrongFormat(format, recognise(header));
+  if (hasMagic === false || header.length < headerSize) {
+    const problem = header.length === 0 ? "is empty" : "is cut short or damaged: it has no header";
+    throw new IntegrityError("ERR_TRUNCATED", `The ${format.title} data ${problem}.`);
+  }
+}
+
+/** The codec of an existing file. `header` is its start, short only if the file is. */
+export async function openCodec(settings: Settings, header: Buffer): Promise<Codec> {
+  assertHeader(settings.format, header);
+  refuseForeignOptions(settings);
+  return settings.format.open(copyOf(header), settings);
+}
+
+export function codecFrom(recipe: Recipe): Codec {
+  return FORMATS[recipe.format].fromRecipe(recipe);
+}
+
+function wrongFormat(expected: Format, likely: Format | undefined): FormatError {
+  const advice = likely
+    ? `It looks like a ${likely.title} file, which opens with format: "${likely.name}".`
+    : 'It may not be encrypted. Files without a mark open with format: "myaes" or "generic".';
+  return new FormatError("ERR_FORMAT", `This is not a ${expected.title} file. ${advice}`);
+}
