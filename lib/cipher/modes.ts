@@ -1,0 +1,29 @@
+import { checkOneOf } from "../common/arguments.js";
+import { unsupported } from "../common/errors.js";
+
+export const EncryptionMode = Object.freeze({ Encrypt: "encrypt", Decrypt: "decrypt" });
+export type EncryptionMode = (typeof EncryptionMode)[keyof typeof EncryptionMode];
+
+/** Salmon's choice of AES code. All but `AesGPU` mean OpenSSL, which picks the hardware itself. */
+export const ProviderType = Object.freeze({
+  Default: "default",
+  Aes: "aes",
+  AesIntrinsics: "aesintrinsics",
+  AesGPU: "aesgpu",
+});
+export type ProviderType = (typeof ProviderType)[keyof typeof ProviderType];
+
+export function isEncrypting(mode: unknown): boolean {
+  return checkOneOf("mode", mode, Object.values(EncryptionMode)) === EncryptionMode.Encrypt;
+}
+
+export function checkProvider(value: unknown): ProviderType {
+  const provider = checkOneOf("providerType", value, Object.values(ProviderType));
+  if (provider === ProviderType.AesGPU) {
+    throw unsupported(
+      "AesGPU is not available: all cryptography runs on Node's OpenSSL, which has no GPU path. " +
+        "Use Default, which takes the processor's AES instructions where it has them.",
+    );
+  }
+  return provider;
+}

@@ -1,0 +1,53 @@
+import { slices } from "../common/bytes.js";
+import { BYTES_PER_TURN, Pacer } from "../common/pacer.js";
+import { Splitter } from "../common/splitter.js";
+import type { Settings } from "../formats/settings.js";
+import { openCodec } from "../formats/table.js";
+import { Decoder, Encoder } from "./sequential.js";
+import type { Coder } from "./sequential.js";
+
+export type Emit = (parts: Buffer[]) => void;
+
+/** A Coder that first waits for its keys, and that lets the event loop run during long input. */
+export class Pump {
+  readonly #header: Splitter;
+  readonly #pacer = new Pacer();
+  #coder: Coder | undefined;
+
+  private constructor(
+    headerSize: number,
+    private readonly start: (header: Buffer) => Promise<Coder>,
+    private readonly signal: AbortSignal | undefined,
+  ) {
+    this.#header = new Splitter(headerSize);
+  }
+
+  static encrypting(settings: Settings, signal?: AbortSignal): Pump {
+    return new Pump(0, async () => new Encoder(await settings.format.create(settings)), signal);
+  }
+
+  static decrypting(settings: Settings, signal?: AbortSignal): Pump {
+    const start = async (header: Buffer) => new Decoder(await openCodec(settings, header));
+    return new Pump(settings.format.headerSize, start, signal);
+  }
+
+  async push(data: Buffer, emit: Emit): Promise<void> {
+    let body = data;
+    if (!this.#coder) {
+      body = data.subarray(this.#header.fill(data));
+      if (this.#header.rest.length < this.#header.size) return;
+      this.#coder = await this.start(this.#header.rest);
+    }
+    for (const slice of slices(body, BYTES_PER_TURN)) {
+      this.signal?.throwIfAborted();
+      emit(this.#coder.push(slice));
+      if (this.#pacer.spend(slice.length)) await this.#pacer.rest();
+    }
+  }
+
+  async finish(emit: Emit): Promise<void> {
+    this.#coder ??= await this.start(this.#header.rest);
+    this.signal?.throwIfAborted();
+    emit(this.#coder.finish());
+  }
+}
