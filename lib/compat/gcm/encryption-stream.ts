@@ -1,0 +1,71 @@
+import { randomBytes, webcrypto } from "node:crypto";
+import { TransformStream } from "node:stream/web";
+import { checkBoolean, checkBytes, checkInteger } from "../../common/arguments.js";
+import { FormatError, SecurityError } from "../../common/errors.js";
+import { bytesOfChunk, DEFAULT_MAX_FRAME_SIZE, framingOf, keySource } from "./framing.js";
+import type { GcmOptions } from "./framing.js";
+import { concat } from "./helpers.js";
+
+export interface AesGcmEncryptionOptions extends GcmOptions {
+  /** Lays out a frame after its length. The default is IV, ciphertext with tag, additional data. */
+  concatData?: (
+    iv: Uint8Array,
+    encryptedChunk: Uint8Array,
+    additionalData: Uint8Array,
+  ) => Uint8Array;
+  /** Allow a second frame under a fixed `iv`. That shows the plaintext and allows forgery. */
+  allowIvReuse?: boolean;
+}
+
+/** Turns each write into one AES-GCM frame, or into several if it is over 64 MiB. */
+export class AesGcmEncryptionStream extends TransformStream<Uint8Array, Uint8Array> {
+  constructor(options: AesGcmEncryptionOptions) {
+    const getKey = keySource(options, "encrypt");
+    const framing = framingOf(options);
+    const { tagLength, lengthSize, additionalData = new Uint8Array() } = framing;
+    const allowIvReuse = checkBoolean("allowIvReuse", options.allowIvReuse ?? false);
+    const concatData: Required<AesGcmEncryptionOptions>["concatData"] =
+      options.concatData ??
+      ((iv, ...rest) => (framing.hasIv ? concat(iv, ...rest) : concat(...rest)));
+    checkInteger(
+      "the length of additionalData",
+      additionalData.length,
+      0,
+      DEFAULT_MAX_FRAME_SIZE / 2,
+    );
+    const maxPlaintext = DEFAULT_MAX_FRAME_SIZE - framing.overhead - additionalData.length;
+    let frames = 0;
+
+    async function seal(plaintext: Buffer): Promise<Uint8Array> {
+      if (framing.iv && frames++ > 0 && !allowIvReuse) {
+        throw new SecurityError(
+          "ERR_NONCE_REUSE",
+          "A second frame under one IV breaks AES-GCM. Leave out iv, so that each frame gets " +
+            "its own, or pass allowIvReuse: true.",
+        );
+      }
+      const iv = framing.iv ?? randomBytes(framing.ivSize);
+      const parameters = { name: "AES-GCM", iv, additionalData, tagLength };
+      const sealed = await webcrypto.subtle.encrypt(parameters, await getKey(), plaintext);
+      const body = concatData(concat(iv), new Uint8Array(sealed), concat(additionalData));
+      const length = lengthSize + checkBytes("the result of concatData", body).length;
+      if (length > DEFAULT_MAX_FRAME_SIZE) {
+        throw new FormatError("ERR_LIMIT", "concatData made a frame of over 64 MiB. Write less.");
+      }
+      if (lengthSize === 0) return body;
+      const prefix = Buffer.alloc(lengthSize);
+      prefix.writeUInt32BE(length);
+      return concat(prefix, body);
+    }
+
+    super({
+      async transform(chunk, controller) {
+        const plaintext = bytesOfChunk(chunk);
+        let offset = 0;
+        // An empty write is a frame too.
+        do controller.enqueue(await seal(plaintext.subarray(offset, (offset += maxPlaintext))));
+        while (offset < plaintext.length);
+      },
+    });
+  }
+}

@@ -1,0 +1,143 @@
+import { closeSync, openSync, readSync, statSync } from "node:fs";
+import { Decoder, Encoder } from "../cipher/sequential.js";
+import type { Coder } from "../cipher/sequential.js";
+import { checkBoolean, checkTextOrBytes } from "../common/arguments.js";
+import { copyOf, join } from "../common/bytes.js";
+import { hasCode, StreamError } from "../common/errors.js";
+import { Splitter } from "../common/splitter.js";
+import { expandKey, myaes, myAesCodec, NONCE_SIZE } from "../formats/myaes.js";
+import type { MyAesCodec } from "../formats/myaes.js";
+import { BLOCK_SIZE } from "../formats/primitives.js";
+import { assertHeader } from "../formats/table.js";
+import { checkPath } from "../storage/disk.js";
+
+const SHORTEST_FILE = NONCE_SIZE + BLOCK_SIZE;
+
+/** The lenc gem's cipher class. It is synchronous, and it cannot detect tampering. */
+export class MyAES {
+  /** When decrypting: only check that the key fits, and output nothing. Input may stop early. */
+  prefixMode = false;
+
+  readonly #key: Buffer;
+  readonly #nonce = new Splitter(NONCE_SIZE);
+  #coder: Coder | undefined;
+  #output: Buffer[] = [];
+  #finished = false;
+  #failure: { error: unknown } | undefined;
+
+  /**
+   * @param key 4 to 56 bytes, or characters of a string.
+   * @param nonce For encrypting only. It is cut or zero-padded to 8 bytes, and random if missing.
+   */
+  constructor(encrypting: boolean, key: string | Uint8Array, nonce?: string | Uint8Array | null) {
+    this.#key = expandKey("key", key);
+    const given =
+      nonce === undefined || nonce === null ? undefined : checkTextOrBytes("nonce", nonce);
+    if (checkBoolean("encrypting", encrypting)) {
+      this.#coder = new Encoder(myAesCodec(this.#key, given));
+    } else if (given) {
+      throw new TypeError("nonce must not be given to a decryptor: it is read from the data");
+    }
+  }
+
+  /** Whether these bytes are the start of data that was encrypted with this key. */
+  static isStringEncrypted(key: string | Uint8Array, bytes: string | Uint8Array): boolean {
+    const data = checkTextOrBytes("bytes", bytes);
+    return opensFirstBlock(expandKey("key", key), data, data.length);
+  }
+
+  /** Whether this is a file of a fitting length that was encrypted with this key. */
+  static isFileEncrypted(key: string | Uint8Array, path: string | URL): boolean {
+    const expanded = expandKey("key", key);
+    const name = checkPath("path", path);
+    const size = sizeOfFile(name);
+    if (size === undefined) return false;
+    const start = Buffer.alloc(SHORTEST_FILE);
+    const descriptor = openSync(name, "r");
+    try {
+      readSync(descriptor, start);
+    } finally {
+      closeSync(descriptor);
+    }
+    return opensFirstBlock(expanded, start, size);
+  }
+
+  /** Takes more input. A string counts as its UTF-8 bytes. */
+  add(data: string | Uint8Array): void {
+    let bytes = checkTextOrBytes("data", data);
+    this.#step(() => {
+      if (!this.#coder) {
+        bytes = bytes.subarray(this.#nonce.fill(bytes));
+        if (this.#nonce.rest.length < NONCE_SIZE) return [];
+      }
+      return this.#started().push(bytes);
+    });
+  }
+
+  /** Takes the last input, and ends the data. Only `flush` works afterwards. */
+  finish(data?: string | Uint8Array | null): void {
+    if (data !== undefined && data !== null) this.add(data);
+    this.#step(() => this.#started().finish());
+    this.#finished = true;
+  }
+
+  /** The output since the last call. */
+  flush(): Buffer {
+    if (this.#failure) throw this.#failure.error;
+    return join(this.#output.splice(0));
+  }
+
+  /** A copy of encrypted data without its first 8 bytes, the nonce. */
+  stripEncryptionHeader(encrypted: string | Uint8Array): Buffer {
+    return copyOf(checkTextOrBytes("encrypted", encrypted).subarray(NONCE_SIZE));
+  }
+
+  #step(produce: () => Buffer[]): void {
+    if (this.#failure) throw this.#failure.error;
+    if (this.#finished) {
+      throw new StreamError("ERR_CLOSED", "This MyAES has finished. Make a new one for more data.");
+    }
+    try {
+      for (const part of produce()) this.#output.push(part);
+    } catch (error) {
+      this.#failure = { error };
+      throw error;
+    }
+  }
+
+  #started(): Coder {
+    if (this.#coder) return this.#coder;
+    assertHeader(myaes, this.#nonce.rest);
+    const codec = myAesCodec(this.#key, this.#nonce.rest);
+    const open: MyAesCodec["open"] = (index, stored) =>
+      this.prefixMode ? openPrefixOnly(codec, index, stored) : codec.open(index, stored);
+    return (this.#coder = new Decoder({ ...codec, open }));
+  }
+}
+
+function openPrefixOnly(codec: MyAesCodec, index: number, stored: Buffer) {
+  codec.checkPrefix(index, stored);
+  return { length: codec.layout.chunkSize, decrypt: () => Buffer.alloc(0) };
+}
+
+function opensFirstBlock(key: Buffer, start: Buffer, size: number): boolean {
+  const codec = myAesCodec(key, start);
+  if (!codec.layout.isPossible(size)) return false;
+  try {
+    codec.checkPrefix(0, start.subarray(NONCE_SIZE, SHORTEST_FILE));
+    return true;
+  } catch (error) {
+    if (hasCode(error, "ERR_WRONG_KEY")) return false;
+    throw error;
+  }
+}
+
+function sizeOfFile(path: string): number | undefined {
+  try {
+    const status = statSync(path);
+    return status.isFile() ? status.size : undefined;
+  } catch (error) {
+    if (hasCode(error, "ENOENT", "ENOTDIR")) return undefined;
+    throw error;
+  }
+}

@@ -1,0 +1,135 @@
+import { startJoining, startReading } from "../cipher/attach.js";
+import { CipherStream } from "../cipher/cipher-stream.js";
+import { isEncrypting } from "../cipher/modes.js";
+import type { EncryptionMode } from "../cipher/modes.js";
+import { positionalBase, positionalSettings } from "../cipher/positional.js";
+import type { Positional } from "../cipher/positional.js";
+import { checkBytes, checkInteger, checkLength } from "../common/arguments.js";
+import { copyOf, MiB, NO_BYTES } from "../common/bytes.js";
+import { keystreamCodec, NONCE_SIZE } from "../formats/keystream.js";
+import type { KeystreamCodec } from "../formats/keystream.js";
+import { BLOCK_SIZE } from "../formats/primitives.js";
+import { activeHashKey, chunkSizeFor } from "../formats/salmon.js";
+import { keyOf } from "../formats/settings.js";
+import { assertOpen, cursor } from "../storage/internal.js";
+import type { RandomAccessStream } from "../storage/random-access-stream.js";
+import { readFully } from "../storage/reading.js";
+
+const MAX_BUFFER_SIZE = 64 * MiB;
+
+/** A view of a stream's cipher that follows its cursor. It cannot encrypt apart from the stream. */
+export interface SalmonTransformer {
+  getKey(): Buffer;
+  getNonce(): Buffer;
+  getCounter(): Buffer;
+  getBlock(): number;
+}
+
+/** Salmon 2's stream: the Salmon body, after a header that the caller writes and parses. */
+export class SalmonStream extends CipherStream {
+  readonly #base: RandomAccessStream;
+  readonly #codec: KeystreamCodec;
+
+  /**
+   * @param headerData What precedes the data in the base. Write it there yourself first, and pass
+   * the same bytes when decrypting: the first chunk's tag covers them.
+   * @param chunkSize With integrity, null or 0 means 262,144.
+   */
+  constructor(
+    key: Uint8Array,
+    nonce: Uint8Array,
+    mode: EncryptionMode,
+    baseStream: RandomAccessStream,
+    headerData: Uint8Array | null = null,
+    integrity = false,
+    chunkSize: number | null = null,
+    hashKey: Uint8Array | null = null,
+  ) {
+    const { settings, codec } = prepare(
+      { key, nonce, mode, integrity, chunkSize, hashKey },
+      headerData,
+    );
+    const { base, access } = positionalBase(baseStream, mode);
+    const start = async () => {
+      if (access.write) return startJoining(base, codec, false);
+      if (!base.canSeek()) await readFully(base, 0, codec.layout.headerSize);
+      return startReading(base, codec);
+    };
+    super({ base, settings, access, start });
+    this.#base = base;
+    this.#codec = codec;
+  }
+
+  /** The size of `data` once encrypted or decrypted, with the header and the tags counted. */
+  static getActualSize(
+    data: Uint8Array,
+    key: Uint8Array,
+    nonce: Uint8Array,
+    mode: EncryptionMode,
+    headerData: Uint8Array | null = null,
+    integrity = false,
+    chunkSize: number | null = null,
+    hashKey: Uint8Array | null = null,
+  ): number {
+    const { layout } = prepare(
+      { key, nonce, mode, integrity, chunkSize, hashKey },
+      headerData,
+    ).codec;
+    const { length } = checkBytes("data", data);
+    return isEncrypting(mode) ? layout.storedSizeOf(length) : layout.plainSizeOf(length);
+  }
+
+  /** The length of the plaintext. */
+  length(): Promise<number> {
+    return this.getLength();
+  }
+
+  /** The length of the base, header and tags included, once what is buffered has reached it. */
+  async actualLength(): Promise<number> {
+    this[assertOpen]();
+    if (!this.canWrite()) return this.#base.getLength();
+    return this.#codec.layout.storedSizeOf(await this.getLength());
+  }
+
+  /** The plaintext bytes under each tag, or 0 without tags. */
+  getChunkSize(): number {
+    return this.#codec.tagged ? this.#codec.layout.chunkSize : 0;
+  }
+
+  /** Whether the data carries tags. `isIntegrityEnabled` says whether they are checked. */
+  hasIntegrity(): boolean {
+    return this.#codec.tagged;
+  }
+
+  getBufferSize(): number {
+    return this.bufferSize;
+  }
+
+  /** Sets how much ciphertext is gathered into one write of the base. 0 writes each chunk alone. */
+  setBufferSize(bufferSize: number): void {
+    this.bufferSize = checkInteger("bufferSize", bufferSize, 0, MAX_BUFFER_SIZE);
+  }
+
+  getTransformer(): SalmonTransformer {
+    return {
+      getKey: () => this.getKey(),
+      getNonce: () => copyOf(this.#codec.nonce),
+      getCounter: () => this.#codec.counterAt(this[cursor]()),
+      getBlock: () => Math.floor(this[cursor]() / BLOCK_SIZE),
+    };
+  }
+}
+
+function prepare(given: Omit<Positional, "format">, headerData: Uint8Array | null) {
+  const nonce = checkLength("nonce", copyOf(checkBytes("nonce", given.nonce)), NONCE_SIZE);
+  const settings = positionalSettings({ ...given, format: "salmon" });
+  const codec = keystreamCodec({
+    format: "salmon",
+    key: keyOf(settings),
+    nonce,
+    header: headerData ? copyOf(checkBytes("headerData", headerData)) : NO_BYTES,
+    chunkSize: chunkSizeFor(settings, isEncrypting(given.mode)),
+    hashKey: activeHashKey(settings),
+  });
+  return { settings, codec };
+}
