@@ -1,0 +1,176 @@
+import { createHash } from "node:crypto";
+import { STATUS_CODES, validateHeaderName, validateHeaderValue } from "node:http";
+import { checkBoolean, wrongType } from "../common/arguments.js";
+import { IntegrityError } from "../common/errors.js";
+import { letGo } from "../storage/adapters.js";
+import { revision } from "../storage/internal.js";
+import { RandomAccessStream } from "../storage/random-access-stream.js";
+import { readPieces } from "../storage/reading.js";
+import type { HeaderOf, Validators } from "./conditions.js";
+import { decide } from "./decide.js";
+
+export interface RangeOptions {
+  /** Default: `application/octet-stream`. */
+  contentType?: string;
+  /** Default: `private`, since a shared cache must not keep plaintext. */
+  cacheControl?: string;
+  /** With its quotes. Default: one made from the stream's version. */
+  etag?: string;
+  /** Default: the time of the file or object, where there is one. */
+  lastModified?: Date;
+  /** More headers for an answer that succeeds. They replace the defaults of the same name. */
+  headers?: Record<string, string>;
+  /** Close the stream when the answer ends, however it ends. Default: true. */
+  autoClose?: boolean;
+  /** Gets the cause of a 500 or of a broken-off body. A client that leaves is no error. */
+  onError?: (error: unknown) => void;
+}
+
+export interface Answer {
+  status: number;
+  /** With names in lower case. */
+  headers: Record<string, string>;
+  /** Already read, so that damage at the start is still a status. */
+  first?: Buffer;
+  /** Present if more follows. It throws rather than end short. */
+  rest?: AsyncGenerator<Buffer, void>;
+}
+
+/** Types that a browser shows without running script. A sandbox would stop some from showing. */
+const PASSIVE_TYPE = /^(?:(?:video|audio|image)\/[\w.-]+|application\/pdf)\s*(?:;[^,]*)?$/i;
+const SANDBOX = "sandbox; default-src 'none'; img-src data:; style-src 'unsafe-inline'";
+
+/** An answer that says nothing but its status. */
+export function refusal(status: number, method: string, headers: Answer["headers"] = {}): Answer {
+  const text = Buffer.from(`${STATUS_CODES[status] ?? "Error"}\n`);
+  return {
+    status,
+    first: method === "HEAD" ? undefined : text,
+    headers: {
+      "content-type": "text/plain; charset=utf-8",
+      "content-length": String(text.length),
+      "cache-control": "private, no-store",
+      "x-content-type-options": "nosniff",
+      ...(status === 405 && { allow: "GET, HEAD" }),
+      ...headers,
+    },
+  };
+}
+
+export function isReadMethod(method: string): boolean {
+  return method === "GET" || method === "HEAD";
+}
+
+/** Calls the hook. An error in it must not take the server down. */
+export function reportError(hook: ((error: unknown) => unknown) | undefined, error: unknown): void {
+  Promise.resolve(error)
+    .then(() => hook?.(error))
+    .catch(() => undefined);
+}
+
+/** Returns the function that ends an answer's use of its stream. It may be called again. */
+export function releaserOf(stream: RandomAccessStream, options: RangeOptions): () => Promise<void> {
+  const autoClose = checkBoolean("autoClose", options.autoClose ?? true);
+  let releasing: Promise<void> | undefined;
+  return async () => {
+    if (!autoClose) return;
+    await (releasing ??= letGo(stream).catch((error: unknown) =>
+      reportError(options.onError, error),
+    ));
+  };
+}
+
+/** Everything about an answer that does not depend on the kind of server. */
+export async function prepareAnswer(
+  method: string,
+  header: HeaderOf,
+  stream: RandomAccessStream,
+  options: RangeOptions,
+): Promise<Answer> {
+  if (!isReadMethod(method)) return refusal(405, method);
+  const custom = customHeaders(options);
+  const length = await stream.getLength();
+  const validators = await validatorsOf(stream, custom.etag, options.lastModified);
+  const decision = decide(method, header, length, validators);
+  const { etag, lastModified } = validators;
+  const cacheHeaders = {
+    "cache-control": "private",
+    ...(lastModified && { "last-modified": lastModified.toUTCString() }),
+    ...(etag && { etag }),
+  };
+  if (!("start" in decision)) {
+    const { status } = decision;
+    if (status === 412) return refusal(status, method);
+    if (status === 416) return refusal(status, method, { "content-range": `bytes */${length}` });
+    const kept = Object.entries(custom).filter(([name]) => name !== "content-type");
+    return { status, headers: { ...cacheHeaders, ...Object.fromEntries(kept) } };
+  }
+
+  const { status, start, end } = decision;
+  const type = custom["content-type"] ?? "application/octet-stream";
+  const headers = {
+    ...cacheHeaders,
+    "content-type": type,
+    "x-content-type-options": "nosniff",
+    ...(!PASSIVE_TYPE.test(type) && { "content-security-policy": SANDBOX }),
+    ...custom,
+    "accept-ranges": "bytes",
+    "content-length": String(end - start),
+    ...(status === 206 && { "content-range": `bytes ${start}-${end - 1}/${length}` }),
+  };
+  if (method === "HEAD" || start === end) return { status, headers };
+  const rest = readExactly(stream, start, end);
+  const first = (await rest.next()).value ?? undefined;
+  return { status, headers, first, rest: first?.length === end - start ? undefined : rest };
+}
+
+export function customHeaders(options: RangeOptions): Answer["headers"] {
+  const { contentType, cacheControl, etag } = options;
+  const named = { "content-type": contentType, "cache-control": cacheControl, etag };
+  const headers: Answer["headers"] = {};
+  for (const [name, value] of [
+    ...Object.entries(options.headers ?? {}),
+    ...Object.entries(named),
+  ]) {
+    if (value === undefined) continue;
+    validateHeaderName(name);
+    validateHeaderValue(name, value);
+    headers[name.toLowerCase()] = value;
+  }
+  if (headers.etag !== undefined && !/^(W\/)?"[^"]*"$/.test(headers.etag)) {
+    throw wrongType("etag", "an entity tag in double quotes", headers.etag);
+  }
+  return headers;
+}
+
+async function validatorsOf(
+  stream: RandomAccessStream,
+  etag: string | undefined,
+  modified: Date | undefined,
+): Promise<Validators> {
+  const known = await stream[revision]();
+  // An id is made of ciphertext or file status, never of plaintext. The hash hides even those.
+  const hash = known.id && createHash("sha256").update(known.id).digest("base64url").slice(0, 27);
+  const time = Math.min((modified ?? known.modified)?.getTime() ?? NaN, Date.now());
+  return {
+    etag: etag ?? (hash && `"${hash}"`),
+    lastModified: Number.isNaN(time) ? undefined : new Date(time - (time % 1000)),
+  };
+}
+
+async function* readExactly(stream: RandomAccessStream, start: number, end: number) {
+  let position = start;
+  for await (const piece of readPieces(
+    stream,
+    start,
+    end,
+    RandomAccessStream.DEFAULT_BUFFER_SIZE,
+  )) {
+    position += piece.length;
+    yield piece;
+  }
+  if (position < end) {
+    const where = { chunk: 0, position };
+    throw new IntegrityError("ERR_TRUNCATED", "The stream ended before its stated length.", where);
+  }
+}

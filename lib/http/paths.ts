@@ -1,0 +1,37 @@
+import { realpath } from "node:fs/promises";
+import { join, relative, sep } from "node:path";
+import { ignoring } from "../common/errors.js";
+import { isWithin } from "../common/paths.js";
+
+/** On Windows a backslash parts folders, and a colon names a drive or a hidden stream. */
+const FORBIDDEN = sep === "/" ? /[/\0]/ : /[/\0\\:]/;
+
+export const isMissing = ignoring("ENOENT", "ENOTDIR", "ELOOP", "ENAMETOOLONG");
+
+/** The decoded names in a request's path. Undefined if its escapes are malformed. */
+export function namesIn(url: string): string[] | undefined {
+  const path = url.replace(/^https?:\/\/[^/]*/i, "").replace(/[?#].*/s, "");
+  try {
+    return path.startsWith("/") ? path.slice(1).split("/").map(decodeURIComponent) : undefined;
+  } catch {
+    return undefined;
+  }
+}
+
+/** Rules out dot segments along with dotfiles, after decoding. */
+export function isServable(name: string): boolean {
+  return name !== "" && !name.startsWith(".") && !FORBIDDEN.test(name);
+}
+
+/** The real path of `names` below `root`, unless it is missing, hidden or leads elsewhere. */
+export async function locate(root: string, names: string[]): Promise<string | undefined> {
+  if (!names.every(isServable)) return undefined;
+  const [realRoot, path] = await Promise.all([
+    realpath(root),
+    realpath(join(root, ...names)).catch(isMissing),
+  ]);
+  if (path === undefined || !isWithin(realRoot, path)) return undefined;
+  return path === realRoot || relative(realRoot, path).split(sep).every(isServable)
+    ? path
+    : undefined;
+}

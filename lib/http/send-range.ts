@@ -1,0 +1,78 @@
+import type { IncomingMessage, ServerResponse } from "node:http";
+import { checkStream } from "../storage/random-access-stream.js";
+import type { RandomAccessStream } from "../storage/random-access-stream.js";
+import { prepareAnswer, refusal, releaserOf, reportError } from "./answer.js";
+import type { Answer, RangeOptions } from "./answer.js";
+import { hasLeft, watchDeparture } from "./departure.js";
+
+/** Headers that describe content, and so must not stay on an answer that has none of it. */
+const CONTENT_HEADERS = ["etag", "last-modified", "content-disposition", "content-range"];
+
+/**
+ * Answers one GET or HEAD of `node:http`, Express or Fastify's raw reply from a stream.
+ * It resolves when the answer is over. Failures go to `onError`, not to the promise.
+ */
+export async function sendRange(
+  req: IncomingMessage,
+  res: ServerResponse,
+  stream: RandomAccessStream,
+  options: RangeOptions = {},
+): Promise<void> {
+  const release = releaserOf(checkStream("stream", stream), options);
+  const { method = "GET" } = req;
+  let wake = (): void => undefined;
+  let left = hasLeft(req, res);
+  const isWanted = () => !left;
+  const onDrain = () => wake();
+  const stopWatching = watchDeparture(req, res, () => {
+    left = true;
+    wake();
+    void release();
+  });
+  res.on("drain", onDrain);
+  const send = async (piece: Buffer) => {
+    if (!res.write(piece) && isWanted()) await new Promise<void>((resolve) => (wake = resolve));
+  };
+  try {
+    if (!isWanted()) return;
+    const header = (name: string) => req.headers[name]?.toString();
+    const answer = await prepareAnswer(method, header, stream, withPresetHeaders(res, options));
+    if (!isWanted()) return;
+    if (!answer.first || !answer.rest) {
+      sendWhole(res, answer);
+      return;
+    }
+    res.writeHead(answer.status, answer.headers);
+    for (let piece: Buffer | undefined = answer.first; piece && isWanted();) {
+      await send(piece);
+      piece = isWanted() ? ((await answer.rest.next()).value ?? undefined) : undefined;
+    }
+    if (isWanted()) res.end();
+  } catch (error) {
+    if (!isWanted()) return;
+    reportError(options.onError, error);
+    // Breaking the connection is the only way left to say that the body is not whole.
+    if (res.headersSent) res.destroy();
+    else sendWhole(res, refusal(500, method));
+  } finally {
+    stopWatching();
+    res.off("drain", onDrain);
+    await release();
+  }
+}
+
+export function sendWhole(res: ServerResponse, { status, headers, first }: Answer): void {
+  if (status >= 400) for (const name of CONTENT_HEADERS) res.removeHeader(name);
+  if (status === 304) res.removeHeader("content-type");
+  res.writeHead(status, headers).end(first);
+}
+
+/** What the caller has set on the response, as with Express's `res.type`, outranks our defaults. */
+function withPresetHeaders(res: ServerResponse, options: RangeOptions): RangeOptions {
+  const headers: Answer["headers"] = {};
+  for (const name of ["content-type", "cache-control", "etag"]) {
+    const value = res.getHeader(name);
+    if (value !== undefined) headers[name] = String(value);
+  }
+  return { ...options, headers: { ...headers, ...options.headers } };
+}
