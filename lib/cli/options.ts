@@ -1,0 +1,85 @@
+import { Option } from "commander";
+import { EncryptionFormat } from "../formats/format.js";
+import { UsageError } from "./failure.js";
+import { parseSize, wholeNumber } from "./sizes.js";
+
+// Groups of flags that several commands take. Each call makes new ones, as the parser needs.
+
+export function formatOption(flags: string, description: string): Option {
+  return new Option(flags, description).choices(Object.values(EncryptionFormat));
+}
+
+export function secretOptions(): Option[] {
+  return [
+    new Option("-k, --key-file <file>", "read the key from this file").conflicts("passwordFile"),
+    new Option("--password-file <file>", "read the password from this file"),
+    new Option("--context <text>", "a name that the file is tied to; it is not stored"),
+  ];
+}
+
+export function newSecretOptions(): Option[] {
+  return [
+    new Option("--new-key-file <file>", "read the new key from this file").conflicts(
+      "newPasswordFile",
+    ),
+    new Option("--new-password-file <file>", "read the new password from this file"),
+  ];
+}
+
+export function costOption(): Option {
+  return numberOption("--scrypt-cost", "log2 of a new password's cost, 10 to 20 (default: 17)");
+}
+
+export function costLimitOption(): Option {
+  return numberOption(
+    "--max-scrypt-cost",
+    "the highest cost that a file may ask for (default: 18)",
+  );
+}
+
+export function threadsOption(): Option {
+  return numberOption("--threads", "the most threads to use (default: the cores, up to 4)");
+}
+
+export function creationOptions(): Option[] {
+  const chunkSize = new Option(
+    "--chunk-size <size>",
+    "bytes under each tag, as in 256K (default: 64K)",
+  );
+  return [chunkSize.argParser(parseSize), costOption()];
+}
+
+export function olderFormatOptions(
+  format = formatOption("--format <name>", "the file's format (default: sealed)"),
+) {
+  return [
+    format,
+    new Option("--hash-key-file <file>", "Salmon: read the hash key from this file"),
+    new Option("--nonce <hex>", "Generic: the nonce, which the file does not store").argParser(
+      parseHex,
+    ),
+  ];
+}
+
+/** What every command takes that reads encrypted content. */
+export function readingOptions(format?: Option): Option[] {
+  const unchecked = new Option("--no-integrity", "Salmon: read a file without checking its tags");
+  return [...secretOptions(), ...olderFormatOptions(format), unchecked, costLimitOption()];
+}
+
+export function outputOptions(output: Option): Option[] {
+  return [output, new Option("-f, --force", "replace an output that exists"), threadsOption()];
+}
+
+export function skipExistingOption(): Option {
+  return new Option("--skip-existing", "leave outputs that exist, to resume").conflicts("force");
+}
+
+export function numberOption(flag: string, description: string): Option {
+  return new Option(`${flag} <n>`, description).argParser(wholeNumber(flag));
+}
+
+function parseHex(text: string): Buffer {
+  if (!/^([0-9a-f]{2})+$/i.test(text)) throw new UsageError("--nonce takes pairs of hex digits.");
+  return Buffer.from(text, "hex");
+}

@@ -1,0 +1,106 @@
+import { parseKey, readKeyFile, readPasswordFile } from "../files/secrets.js";
+import { FormatError } from "../common/errors.js";
+import type { EncryptionFormat } from "../formats/format.js";
+import { Keyring, sharedKeyring } from "../formats/keyring.js";
+import type { CipherOptions } from "../formats/settings.js";
+import { formatNamed } from "../formats/table.js";
+import { UsageError } from "./failure.js";
+import { Prompter } from "./prompt.js";
+import { complain } from "./terminal.js";
+
+/** The flags that say how a file is opened, as the parser gives them. */
+export interface CipherFlags extends Pick<
+  CipherOptions,
+  "context" | "chunkSize" | "scryptCost" | "maxScryptCost"
+> {
+  keyFile?: string;
+  passwordFile?: string;
+  newKeyFile?: string;
+  newPasswordFile?: string;
+  format?: EncryptionFormat;
+  hashKeyFile?: string;
+  nonce?: Buffer;
+  /** False with --no-integrity. */
+  integrity?: boolean;
+}
+
+type Secret = Pick<CipherOptions, "key" | "password">;
+
+interface Needs {
+  /** The secret is being chosen, so a typo in it would lock the data away. */
+  isNew?: boolean;
+  /** Whether a second secret is to be read from its flags, and whether to ask where they lack. */
+  next?: "required" | "optional";
+}
+
+/** Gathers the secrets from files, the environment or the terminal, in that order. */
+export async function readSecrets(flags: CipherFlags, { isNew = false, next }: Needs = {}) {
+  const { format, context, chunkSize, scryptCost, maxScryptCost, nonce, hashKeyFile } = flags;
+  const prompter = new Prompter();
+  const typed = async (label: string, twice: boolean) => {
+    const password = await prompter.password(label, twice);
+    return password === undefined ? undefined : { password };
+  };
+  try {
+    const takesPassword = formatNamed(format).options.includes("password");
+    const given = (await fromFiles(flags.keyFile, flags.passwordFile)) ?? fromEnvironment();
+    const nextGiven = await fromFiles(flags.newKeyFile, flags.newPasswordFile);
+    const secret = given ?? (takesPassword ? await typed("Password", isNew) : undefined);
+    if (!secret) {
+      throw new UsageError(
+        "No secret was given. Use --key-file or --password-file, " +
+          "or set SEEKCRYPT_KEY or SEEKCRYPT_PASSWORD.",
+      );
+    }
+    const nextSecret = nextGiven ?? (next === "required" ? await typed("New password", true) : {});
+    if (!nextSecret) {
+      throw new UsageError("No new secret was given. Use --new-key-file or --new-password-file.");
+    }
+    const hashKey = hashKeyFile === undefined ? undefined : await readKeyFile(hashKeyFile);
+    const options: CipherOptions = {
+      ...{ format, context, chunkSize, scryptCost, maxScryptCost, nonce, hashKey, ...secret },
+      integrity: flags.integrity === false ? false : undefined,
+      [sharedKeyring]: new Keyring(),
+    };
+    return { options, next: nextSecret as Secret };
+  } catch (error) {
+    // An unreadable secret is a wrong call, not damage to the data.
+    throw error instanceof FormatError ? new UsageError(error.message) : error;
+  } finally {
+    prompter.close();
+  }
+}
+
+/** Says what an older format cannot promise about the bytes that come out. */
+export function warnOfFormat(name: EncryptionFormat | undefined): void {
+  const { noticesWrongKey, title } = formatNamed(name);
+  if (noticesWrongKey) return;
+  complain(
+    `warning: the ${title} format cannot notice a wrong AES key, which gives garbage and no ` +
+      "error. Check the result, and keep the original.",
+  );
+}
+
+async function fromFiles(keyFile?: string, passwordFile?: string): Promise<Secret | undefined> {
+  if (keyFile !== undefined) return { key: await readKeyFile(keyFile) };
+  return passwordFile === undefined
+    ? undefined
+    : { password: await readPasswordFile(passwordFile) };
+}
+
+function fromEnvironment(): Secret | undefined {
+  const { SEEKCRYPT_KEY: key, SEEKCRYPT_PASSWORD: password } = process.env;
+  if (key && password) {
+    throw new UsageError("SEEKCRYPT_KEY and SEEKCRYPT_PASSWORD are both set. Unset one.");
+  }
+  if (password) return { password };
+  if (key === undefined || (key === "" && password === "")) {
+    if (password === undefined) return undefined;
+    throw new UsageError("SEEKCRYPT_PASSWORD is empty. Set it to the password, or unset it.");
+  }
+  try {
+    return { key: parseKey(key) };
+  } catch (error) {
+    throw new UsageError(`SEEKCRYPT_KEY: ${(error as Error).message}`);
+  }
+}

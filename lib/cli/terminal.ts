@@ -1,0 +1,62 @@
+import { printable } from "../common/text.js";
+import { formatSize } from "./sizes.js";
+
+/** Work that ends sooner than this shows no bar. */
+const BAR_DELAY_MS = 500;
+const BAR_INTERVAL_MS = 100;
+const BAR_WIDTH = 24;
+const CLEAR_LINE = "\r\x1b[K";
+
+let barIsShown = false;
+
+export function clearProgress(): void {
+  if (barIsShown) process.stderr.write(CLEAR_LINE);
+  barIsShown = false;
+}
+
+/** A line of the command's result, on standard output. */
+export function print(line: string): void {
+  clearProgress();
+  process.stdout.write(`${printable(line)}\n`);
+}
+
+/** JSON's own escapes are the ones that `printable` writes, so the result still parses. */
+export function printJson(value: unknown): void {
+  for (const line of JSON.stringify(value, undefined, 2).split("\n")) print(line);
+}
+
+/** A line for the person at the command, on standard error. */
+export function tell(line: string): void {
+  clearProgress();
+  process.stderr.write(`${printable(line)}\n`);
+}
+
+export function complain(line: string): void {
+  tell(`seekcrypt: ${line}`);
+}
+
+/** An `onProgress` that draws a bar, on a terminal only. */
+export function progressBar(): ((done: number, total: number | undefined) => void) | undefined {
+  if (!process.stderr.isTTY || process.env.TERM === "dumb") return undefined;
+  const started = performance.now();
+  let due = started + BAR_DELAY_MS;
+  return (done, total) => {
+    const now = performance.now();
+    if (now < due) return;
+    due = now + BAR_INTERVAL_MS;
+    const line = progressLine(done, total, (now - started) / 1000);
+    // A line that wraps could not be drawn over.
+    process.stderr.write(CLEAR_LINE + line.slice(0, (process.stderr.columns || 80) - 1));
+    barIsShown = true;
+  };
+}
+
+export function progressLine(done: number, total: number | undefined, seconds: number): string {
+  const rate = `${formatSize(Math.round(done / seconds))}/s`;
+  if (!total || done === 0) return `${formatSize(done)}  ${rate}`;
+  const share = done / total;
+  const bar = "#".repeat(Math.floor(share * BAR_WIDTH)).padEnd(BAR_WIDTH, "-");
+  const left = Math.ceil((seconds * (total - done)) / done);
+  const time = `${Math.floor(left / 60)}:${String(left % 60).padStart(2, "0")}`;
+  return `[${bar}] ${Math.floor(share * 100)}% of ${formatSize(total)}  ${rate}  ${time} left`;
+}

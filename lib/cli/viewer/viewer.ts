@@ -1,0 +1,98 @@
+import { randomBytes } from "node:crypto";
+import type { IncomingMessage, RequestListener, ServerResponse } from "node:http";
+import { basename, join, resolve } from "node:path";
+import { AesStream } from "../../cipher/aes-stream.js";
+import { ENCRYPTED_SUFFIX } from "../../files/directories.js";
+import { tagsMatch } from "../../formats/primitives.js";
+import type { CipherOptions } from "../../formats/settings.js";
+import { isReadMethod, refusal } from "../../http/answer.js";
+import type { Answer } from "../../http/answer.js";
+import { namesIn } from "../../http/paths.js";
+import { sendWhole } from "../../http/send-range.js";
+import { serveDirectory } from "../../http/serve-directory.js";
+import { explain } from "../failure.js";
+import { listFolder } from "./listing.js";
+import { PAGE_POLICY, renderPage } from "./page.js";
+
+/** The browser's cache would be plaintext on disk, in a place that the user did not choose. */
+const CACHE_CONTROL = "private, no-store";
+
+/**
+ * Serves a folder's pages and files under a random first path segment. A cookie would not do:
+ * players do not send it, and browsers send it to every other port of the host.
+ */
+export function createViewer(
+  root: string,
+  secrets: CipherOptions,
+  onError: (error: unknown, path: string) => void,
+): { token: string; handler: RequestListener } {
+  const token = randomBytes(24).toString("base64url");
+  const prefix = Buffer.from(`/${token}`);
+  const report = (error: unknown, req: IncomingMessage) =>
+    onError(error, join(root, ...(namesIn(req.url ?? "") ?? [])));
+  const serveFile = serveDirectory({
+    ...secrets,
+    root,
+    cacheControl: CACHE_CONTROL,
+    onError: report,
+  });
+
+  async function pageFor(url: string, method: string): Promise<Answer> {
+    const names = namesIn(url) ?? [];
+    const hasSlash = names.at(-1) === "";
+    const folder = hasSlash ? names.slice(0, -1) : names;
+    const entries = await listFolder(root, folder, secrets.format);
+    if (!entries) return refusal(404, method);
+    if (!hasSlash) {
+      // The page's links are relative, so its address must end in a slash.
+      const location = `/${[token, ...folder].map(encodeURIComponent).join("/")}/`;
+      return refusal(302, method, { location });
+    }
+    const wanted = new URLSearchParams(/\?(.*)/s.exec(url)?.[1]).get("show");
+    const shown = entries.find(({ name, kind }) => name === wanted && kind !== "folder");
+    const problem =
+      shown && (await problemWith(join(root, ...folder, shown.name + ENCRYPTED_SUFFIX)));
+    const trail = [basename(resolve(root)), ...folder];
+    const page = Buffer.from(renderPage({ trail, entries, shown, problem }));
+    const headers = {
+      "content-type": "text/html; charset=utf-8",
+      "content-length": String(page.length),
+      "content-security-policy": PAGE_POLICY,
+      "cache-control": CACHE_CONTROL,
+      "x-content-type-options": "nosniff",
+    };
+    return { status: 200, headers, first: page };
+  }
+
+  /** A player shows a wrong key as a mere black box, so the page says it in words. */
+  function problemWith(path: string): Promise<string | undefined> {
+    return AesStream.open(path, secrets).then(
+      (stream) => stream.close().then(() => undefined),
+      (error: unknown) => explain(error),
+    );
+  }
+
+  function handler(req: IncomingMessage, res: ServerResponse): void {
+    const { url = "", method = "" } = req;
+    res.setHeader("referrer-policy", "no-referrer");
+    res.setHeader("cross-origin-resource-policy", "same-origin");
+    const rest = url.slice(prefix.length);
+    if (!tagsMatch(prefix, Buffer.from(url.slice(0, prefix.length))) || !/^(\/|$)/.test(rest)) {
+      return sendWhole(res, refusal(404, method));
+    }
+    if (!isReadMethod(method)) return sendWhole(res, refusal(405, method));
+    const sendPage = () => {
+      void pageFor(rest, method)
+        .catch((error: unknown) => {
+          report(error, req);
+          return refusal(500, method);
+        })
+        .then((answer) => sendWhole(res, answer));
+    };
+    req.url = rest;
+    if (rest === "") sendPage();
+    else serveFile(req, res, sendPage);
+  }
+
+  return { token, handler };
+}
