@@ -4,6 +4,7 @@ const shared = {
   moduleNameMapper: { "^(\\.{1,2}/.*)\\.js$": "$1" },
   // Worker threads, child processes and the docs' examples run the compiled package.
   globalSetup: "<rootDir>/spec/support/build.js",
+  setupFilesAfterEnv: ["<rootDir>/spec/support/matchers.ts"],
 };
 
 module.exports = {

@@ -1,0 +1,193 @@
+import { readFileSync } from "node:fs";
+import { join } from "node:path";
+import {
+  AesStream,
+  createDecryptStream,
+  decrypt,
+  encrypt,
+  IntegrityError,
+  MemoryStream,
+  SecurityError,
+  verifyFile,
+} from "../../lib";
+import { codeOf, flipped, FORMATS, KiB, otherKey, pattern, range, ROOT } from "../support/data";
+import { openBytes, readFile, through } from "../support/streams";
+
+const plaintext = pattern(3 * KiB + 100);
+const { sealed, salmon } = FORMATS;
+
+/** The outcome of each way of reading a whole file. They must agree on whether it fails. */
+async function outcome(stored, options) {
+  const codes = [
+    await codeOf(decrypt(stored, options)),
+    await codeOf(readFile(new MemoryStream(stored), options)),
+    await codeOf(through([stored], createDecryptStream(options))),
+  ];
+  expect(codes.map((code) => code === "none")).toEqual(Array(3).fill(codes[0] === "none"));
+  return codes[1];
+}
+
+describe("Sealed", () => {
+  it("catches every flipped byte, with the code that fits its place", async () => {
+    const stored = await encrypt(plaintext, sealed);
+    const lastChunkAt = 256 + 3 * (KiB + 48);
+    const places = [
+      [7, /ERR_FORMAT/],
+      [8, /ERR_VERSION/],
+      [12, /ERR_(LIMIT|FORMAT|WRONG_CONTEXT)/],
+      [16, /ERR_VERSION/],
+      [120, /ERR_WRONG_KEY/],
+      [256, /ERR_WRONG_CONTEXT/],
+      [lastChunkAt, /ERR_CORRUPT/],
+      [Infinity, /ERR_TRUNCATED/],
+    ];
+    for (const offset of range(stored.length)) {
+      const [, code] = places.find(([end]) => offset < end);
+      expect(`${offset} ${await outcome(flipped(stored, offset), sealed)}`).toMatch(code);
+    }
+  });
+
+  it("catches every truncation, when the file is opened", async () => {
+    const stored = await encrypt(plaintext, sealed);
+    for (const length of range(stored.length)) {
+      const cut = stored.subarray(0, length);
+      const codes = [await codeOf(openBytes(cut, sealed)), await outcome(cut, sealed)];
+      expect([length, ...codes]).toEqual([length, "ERR_TRUNCATED", "ERR_TRUNCATED"]);
+    }
+  });
+
+  it.each([0, KiB - 1, KiB, KiB + 1])("refuses bytes after a file of %i", async (size) => {
+    const stored = await encrypt(pattern(size), sealed);
+    for (const extra of [1, 47, 48, KiB + 48]) {
+      const longer = Buffer.concat([stored, Buffer.alloc(extra)]);
+      expect(await outcome(longer, sealed)).toMatch(/ERR_(TRUNCATED|CORRUPT)/);
+    }
+  });
+
+  it("tells a wrong key, a wrong context and damage apart, and says where the damage is", async () => {
+    const options = { ...sealed, context: "a" };
+    const stored = await encrypt(plaintext, options);
+    const wrongKey = await decrypt(stored, { ...options, key: otherKey }).catch((error) => error);
+    const damage = await decrypt(flipped(stored, 2500), options).catch((error) => error);
+    expect(wrongKey).toBeInstanceOf(SecurityError);
+    expect(wrongKey.code).toBe("ERR_WRONG_KEY");
+    expect(await outcome(stored, { ...options, context: "b" })).toBe("ERR_WRONG_CONTEXT");
+    expect(await outcome(stored, sealed)).toBe("ERR_WRONG_CONTEXT");
+    expect(damage).toBeInstanceOf(IntegrityError);
+    expect(damage).toMatchObject({ code: "ERR_CORRUPT", chunk: 2, position: 2 * KiB });
+  });
+
+  it("hands out no byte of a damaged chunk, and all bytes of the others", async () => {
+    const stream = await openBytes(flipped(await encrypt(plaintext, sealed), 1400), sealed);
+    const buffer = Buffer.alloc(2 * KiB, 0xff);
+    await expect(stream.read(buffer)).rejects.toMatchObject({ code: "ERR_CORRUPT", chunk: 1 });
+    expect(buffer.subarray(KiB)).toBeBytes(Buffer.alloc(KiB, 0xff));
+    expect(await codeOf(stream.readAt(2 * KiB - 1, 1))).toBe("ERR_CORRUPT");
+    expect(await stream.readAt(2 * KiB, KiB)).toBeBytes(pattern(KiB, 2 * KiB));
+  });
+
+  it("cannot notice a chunk from an earlier version of an edited file", async () => {
+    const old = await encrypt(plaintext, sealed);
+    const base = new MemoryStream(old);
+    const stream = await AesStream.open(base, { ...sealed, flags: "r+" });
+    await stream.writeAt(0, Buffer.from("new"));
+    await stream.close();
+    const mixed = Buffer.concat([
+      old.subarray(0, 256 + KiB + 48),
+      base.toArray().subarray(256 + KiB + 48),
+    ]);
+    expect(await decrypt(mixed, sealed)).toBeBytes(plaintext);
+  });
+});
+
+describe("Salmon with tags", () => {
+  it("catches every flipped byte", async () => {
+    const stored = await encrypt(plaintext, salmon);
+    for (const offset of range(stored.length)) {
+      const code = await outcome(flipped(stored, offset), salmon);
+      expect(`${offset} ${code}`).toMatch(/ERR_(CORRUPT|TRUNCATED|FORMAT|VERSION|LIMIT)/);
+    }
+  });
+
+  it("catches every truncation but those at a chunk's edge", async () => {
+    const stored = await encrypt(plaintext, salmon);
+    const missed = [];
+    for (const length of range(stored.length)) {
+      if ((await outcome(stored.subarray(0, length), salmon)) === "none") missed.push(length);
+    }
+    expect(missed).toEqual(range(4).map((chunks) => 16 + chunks * (KiB + 32)));
+  });
+
+  it("notices a changed nonce at the open, though chunk 0 is never read", async () => {
+    const stored = flipped(await encrypt(plaintext, salmon), 10);
+    expect(await codeOf(openBytes(stored, salmon))).toBe("ERR_CORRUPT");
+  });
+
+  it("refuses a file whose tags were stripped", async () => {
+    const stripped = await encrypt(plaintext, FORMATS["salmon without tags"]);
+    await expect(decrypt(stripped, salmon)).rejects.toThrow(/no tags/);
+  });
+
+  it("needs the hash key, or leave to read unchecked", async () => {
+    const stored = flipped(await encrypt(plaintext, salmon), 16);
+    const options = { key: salmon.key, format: "salmon" };
+    await expect(decrypt(stored, options)).rejects.toThrow(/hashKey, or integrity: false/);
+    const stream = await openBytes(stored, { ...options, integrity: false });
+    expect([await stream.hasIntegrity(), stream.isIntegrityEnabled()]).toEqual([true, false]);
+    expect(await stream.readAt(0, 9999)).toBeBytes(plaintext);
+  });
+});
+
+describe("the table in docs/security.md", () => {
+  const columns = [
+    [FORMATS.sealed, 256, KiB + 48],
+    [FORMATS.salmon, 16, KiB + 32],
+    [FORMATS["salmon without tags"], 16, KiB],
+    [FORMATS.myaes, 8, 64 * KiB],
+  ];
+  const attacks = {
+    "A wrong key": ({ whole }) => [whole, { key: otherKey }],
+    "A changed byte": ({ whole, head }) => [flipped(whole, head.length + 100)],
+    "A cut inside a chunk": ({ whole, size }) => [whole.subarray(0, -size / 2)],
+    "A cut between chunks": ({ head, c }) => [[head, c[0], c[1]]],
+    "A chunk added at the end": ({ head, c }) => [[head, ...c.slice(0, 4), c[1]]],
+    "Chunks swapped": ({ head, c }) => [[head, c[0], c[2], c[1], ...c.slice(3)]],
+    "A chunk dropped": ({ head, c }) => [[head, c[0], ...c.slice(2)]],
+    "A chunk repeated": ({ head, c }) => [[head, c[0], c[1], ...c.slice(1)]],
+    "A chunk from another file with the same secret": ({ head, c, foreign }) => [
+      [head, c[0], foreign[1], ...c.slice(2)],
+    ],
+  };
+  const page = readFileSync(join(ROOT, "docs/security.md"), "utf8").split("\n");
+
+  it.each(Object.entries(attacks))("is right about: %s", async (name, attack) => {
+    const found = [];
+    for (const [options, headerSize, size] of columns) {
+      const chunksOf = (file) =>
+        range(5).map((i) => file.subarray(headerSize + i * size, headerSize + (i + 1) * size));
+      const text = pattern(4 * (size > 2 * KiB ? size - 8 : KiB));
+      const [whole, other] = [await encrypt(text, options), await encrypt(text, options)];
+      const head = whole.subarray(0, headerSize);
+      const [parts, changes] = attack({
+        whole,
+        head,
+        size,
+        c: chunksOf(whole),
+        foreign: chunksOf(other),
+      });
+      const stored = Buffer.concat([parts].flat());
+      const isCaught = (await outcome(stored, { ...options, ...changes })) !== "none";
+      const report = await verifyFile(new MemoryStream(stored), { ...options, ...changes }).catch(
+        () => ({ status: "damaged" }),
+      );
+      expect(report.status === "damaged").toBe(isCaught);
+      found.push(isCaught ? "yes" : "no");
+    }
+    const cells = page
+      .find((line) => line.startsWith(`| ${name} `))
+      .split("|")
+      .slice(2, 6);
+    expect(cells.map((cell) => /yes|no/.exec(cell)[0])).toEqual(found);
+    expect(found[0]).toBe("yes");
+  });
+});

@@ -1,0 +1,58 @@
+import {
+  mkdirSync,
+  mkdtempSync,
+  readdirSync,
+  readlinkSync,
+  realpathSync,
+  rmSync,
+  writeFileSync,
+} from "node:fs";
+import { tmpdir } from "node:os";
+import { dirname, join } from "node:path";
+import { setTimeout as sleep } from "node:timers/promises";
+
+/** A new empty folder for each test, or for a whole file with `lasting`. */
+export function useFolder({ lasting = false } = {}) {
+  let root;
+  (lasting ? beforeAll : beforeEach)(() => {
+    root = realpathSync(mkdtempSync(join(tmpdir(), "seekcrypt-")));
+  });
+  (lasting ? afterAll : afterEach)(() => rmSync(root, { recursive: true, force: true }));
+  const path = (...names) => join(root, ...names);
+  return {
+    path,
+    write(name, content) {
+      mkdirSync(dirname(path(name)), { recursive: true });
+      writeFileSync(path(name), content);
+      return path(name);
+    },
+    list: (name = "") => readdirSync(path(name), { recursive: true }).sort(),
+    /** What this process has open below the folder. */
+    openFiles: () =>
+      readdirSync("/proc/self/fd")
+        .map(targetOfDescriptor)
+        .filter((target) => target.startsWith(root)),
+  };
+}
+
+function targetOfDescriptor(descriptor) {
+  try {
+    return readlinkSync(`/proc/self/fd/${descriptor}`);
+  } catch {
+    return "";
+  }
+}
+
+/** Waits for a condition that another process or a later turn brings about. */
+export async function until(condition) {
+  for (let tries = 0; !(await condition()); tries++) {
+    if (tries > 6000) throw new Error(`Never came true: ${condition}`);
+    await sleep(5);
+  }
+}
+
+/** Waits until a count has stopped growing, and returns it. */
+export async function settled(count) {
+  for (let last = -1; last !== count(); await sleep(100)) last = count();
+  return count();
+}
