@@ -11,6 +11,7 @@ import type { OutputOptions } from "./atomic-file.js";
 import type { Plan } from "./batches.js";
 import { withInput } from "./input.js";
 import type { JobSource } from "./input.js";
+import { owningStreams } from "./operands.js";
 import { withOutput } from "./output.js";
 import type { JobTarget, Output } from "./output.js";
 import { Runner } from "./runner.js";
@@ -40,7 +41,9 @@ export async function encryptFile(
   target: JobTarget,
   options: FileOptions,
 ): Promise<void> {
-  await transfer(source, target, { to: settingsFor(options, true) }, options);
+  await owningStreams([source, target], () =>
+    transfer(source, target, { to: settingsFor(options, true) }, options),
+  );
 }
 
 /** Decrypts a file. A target file appears only once every chunk has passed. */
@@ -49,8 +52,9 @@ export async function decryptFile(
   target: JobTarget,
   options: DecryptFileOptions,
 ): Promise<void> {
-  const from = settingsFor(options, false);
-  await transfer(source, target, { from, range: options.range }, options);
+  await owningStreams([source, target], () =>
+    transfer(source, target, { from: settingsFor(options, false), range: options.range }, options),
+  );
 }
 
 /** Re-encrypts a file of any format as a fresh Sealed one. No plaintext touches the disk. */
@@ -59,6 +63,12 @@ export async function convertFile(
   target: JobTarget,
   options: ConvertOptions,
 ): Promise<void> {
+  await owningStreams([source, target], () =>
+    transfer(source, target, conversionOf(options), options),
+  );
+}
+
+function conversionOf(options: ConvertOptions): Route {
   const from = settingsFor(options, false);
   const { to: wanted = {} } = options;
   checkObject("to", wanted);
@@ -66,7 +76,7 @@ export async function convertFile(
   const secret = { key, password, [sharedKeyring]: from.keyring };
   const context = wanted.context ?? options.context;
   const to = settingsFor({ ...wanted, ...secret, context, format: "sealed" }, true);
-  await transfer(source, target, { from, to }, options);
+  return { from, to };
 }
 
 interface Route {

@@ -7,6 +7,7 @@ import type { StreamSource } from "../storage/open-base.js";
 import { withInput } from "./input.js";
 import type { Input } from "./input.js";
 import type { FileOptions } from "./jobs.js";
+import { owningStreams } from "./operands.js";
 import { NO_OUTPUT, withOutput } from "./output.js";
 import type { JobTarget, Output } from "./output.js";
 import { Runner } from "./runner.js";
@@ -49,10 +50,12 @@ export async function salvageFile(
   target: JobTarget,
   options: FileOptions,
 ): Promise<DamageReport> {
-  const settings = settingsFor(options, false);
-  return withInput(source, settings.format.journaled, (input) =>
-    withOutput(target, input, options, (output) => scan(input, output, settings, options)),
-  );
+  return owningStreams([target], () => {
+    const settings = settingsFor(options, false);
+    return withInput(source, settings.format.journaled, (input) =>
+      withOutput(target, input, options, (output) => scan(input, output, settings, options)),
+    );
+  });
 }
 
 async function scan(
