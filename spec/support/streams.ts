@@ -73,3 +73,10 @@ export async function through(pieces, ...transforms) {
   });
   return Buffer.concat(output);
 }
+
+/** Writes pieces to a web TransformStream, and resolves to the pieces that come out. */
+export async function throughWeb(pieces, transform) {
+  const output = [];
+  for await (const piece of ReadableStream.from(pieces).pipeThrough(transform)) output.push(piece);
+  return output;
+}
