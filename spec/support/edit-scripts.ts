@@ -1,0 +1,167 @@
+import { constants } from "node:fs";
+import { AesStream, rekeyFile } from "../../lib";
+import { CommittedFile } from "../../lib/storage/journal/committed-file";
+import { JournaledFile } from "../../lib/storage/journal/journaled-file";
+import { key, KiB, otherKey, pattern, range, seeded, sha256 } from "./data";
+import { readFile } from "./streams";
+
+export const [FILE, JOURNAL] = ["file", "journal"];
+/** At this size the last tag lies across a sector edge, where a write of it can tear. */
+export const INITIAL = pattern(3 * KiB + 592);
+/** So small that every script spills, and that some save a page twice. */
+const limits = { pageSize: 512, heldBytes: 1500, rememberedPages: 6 };
+
+const write = (at, size) => ["write", at, size];
+const setLength = (length) => ["setLength", length];
+const [flush, close, abort, rekey] = [["flush"], ["close"], ["abort"], ["rekey"]];
+const edit = ["open", "r+"];
+const create = ["open", "w+"];
+
+function randomScript(seed) {
+  const draw = seeded(seed);
+  const step = () =>
+    [
+      write(draw(5000), 1 + draw(2500)),
+      write(draw(5000), 1 + draw(50)),
+      setLength(draw(6000)),
+      flush,
+    ][draw(4)];
+  return [edit, ...range(5).map(step), close];
+}
+
+/** Each starts on a file that holds INITIAL, but for the one whose name says otherwise. */
+export function editScripts(randomCount) {
+  return Object.entries({
+    "a small append": [edit, write(INITIAL.length, 100), close],
+    "an append of several chunks": [edit, write(INITIAL.length, 2500), close],
+    "an overwrite": [edit, write(900, 1300), close],
+    "a shrink": [edit, setLength(1500), close],
+    "a shrink to nothing": [edit, setLength(0), close],
+    "a shrink, then growth past the old end": [edit, setLength(100), write(4000, 200), close],
+    "two commits": [edit, write(10, 10), flush, write(3000, 900), close],
+    "the same chunks twice": [edit, write(0, 3072), ["read"], write(0, 3072), ["read"], close],
+    "an abort, then an edit": [edit, write(0, 5000), ["read"], abort, edit, write(5, 5), close],
+    "a rekey, then an edit": [rekey, edit, write(5, 5), close],
+    "a new file where there is none": [create, write(0, 2500), flush, write(2500, 10), close],
+    "a new file over the old": [create, write(0, 1024), ["read"], close],
+    ...Object.fromEntries(
+      range(randomCount).map((seed) => [`random script ${seed}`, randomScript(seed)]),
+    ),
+  });
+}
+
+const stateOf = (secret, bytes) =>
+  `${secret === key ? "old" : "new"} key, ${bytes.length} bytes, ${sha256(bytes).slice(0, 8)}`;
+
+export async function openForWriting(disk, truncate = false) {
+  const file = await disk.open(FILE, disk.stamp(FILE) ? constants.O_RDWR : "wx+");
+  const site = { disk, file, journalPath: JOURNAL };
+  return JournaledFile.over(site, { truncate, limits, unlock: async () => undefined }).catch(
+    async (error) => {
+      await file.close();
+      throw error;
+    },
+  );
+}
+
+/** What a reader finds. Its files are read-only, so a write would fail it. */
+export async function observe(disk) {
+  if (!disk.stamp(FILE)) return "ERR_TRUNCATED";
+  for (const secret of [key, otherKey]) {
+    const file = await disk.open(FILE, constants.O_RDONLY);
+    try {
+      const base = await CommittedFile.over({ disk, file, journalPath: JOURNAL });
+      return stateOf(secret, await readFile(base, { key: secret }));
+    } catch (error) {
+      if (error.code !== "ERR_WRONG_KEY" || secret === otherKey) return error.code ?? error.message;
+    }
+  }
+}
+
+/** Runs a script, and keeps `allowed` at the states that a crash may leave just now. */
+export class ScriptRun {
+  #secret = key;
+  #content = INITIAL;
+  #committed = INITIAL;
+  #base;
+  #stream;
+
+  constructor(disk) {
+    this.disk = disk;
+    this.allowed = [disk.stamp(FILE) ? stateOf(key, INITIAL) : "ERR_TRUNCATED"];
+  }
+
+  async run(script) {
+    try {
+      for (const [index, [name, ...given]] of script.entries()) await this[name](...given, index);
+    } catch (error) {
+      // As a careless caller would: this must not commit half an edit.
+      await (this.#stream ?? this.#base)?.close().catch(() => undefined);
+      throw error;
+    }
+  }
+
+  async open(flags) {
+    const isNew = flags === "w+";
+    if (isNew) this.allowed = [...this.allowed, "ERR_TRUNCATED"];
+    this.#stream = undefined;
+    this.#base = await openForWriting(this.disk, isNew);
+    this.#stream = await AesStream.open(this.#base, {
+      key: this.#secret,
+      flags,
+      chunkSize: KiB,
+    }).catch(async (error) => {
+      await this.#base.abort();
+      throw error;
+    });
+    this.#content = isNew ? Buffer.alloc(0) : this.#committed;
+  }
+
+  async write(at, size, index) {
+    const data = Buffer.alloc(size, `write ${index};`);
+    await this.#stream.writeAt(at, data);
+    this.#content = Buffer.concat([this.#content], Math.max(this.#content.length, at + size));
+    this.#content.set(data, at);
+  }
+
+  async setLength(length) {
+    await this.#stream.setLength(length);
+    this.#content = Buffer.concat([this.#content], length);
+  }
+
+  /** Pushes sealed chunks down to the journal, as a large edit does. */
+  async read() {
+    await this.#stream.readAt(0, 1).catch(async (error) => {
+      await this.#stream.abort();
+      throw error;
+    });
+  }
+
+  flush() {
+    return this.#commit(() => this.#stream.flush());
+  }
+
+  close() {
+    return this.#commit(() => this.#stream.close());
+  }
+
+  abort() {
+    return this.#stream.abort();
+  }
+
+  async rekey() {
+    const base = await openForWriting(this.disk);
+    this.#secret = otherKey;
+    await this.#commit(() => rekeyFile(base, { key, newKey: otherKey })).finally(() =>
+      base.abort(),
+    );
+  }
+
+  async #commit(task) {
+    const next = stateOf(this.#secret, this.#content);
+    this.allowed = [...this.allowed, next];
+    await task();
+    [this.allowed, this.#committed] = [[next], this.#content];
+    this.disk.after();
+  }
+}
