@@ -1,0 +1,120 @@
+import { cpSync, existsSync, readFileSync } from "node:fs";
+import { join } from "node:path";
+import { start, succeed } from "../support/command";
+import { ROOT } from "../support/data";
+import { useFolder } from "../support/files";
+import { ask } from "../support/http";
+
+const folder = useFolder({ lasting: true });
+const { path, write } = folder;
+const tool = (name) => join(ROOT, "node_modules/.bin", name);
+const INSTALL = ["install", "--no-audit", "--no-fund", "--prefer-offline"];
+const TIME_LIMIT = 600_000;
+let tarball;
+
+const USE = `
+import assert from "node:assert/strict";
+import { createRequire } from "node:module";
+import { AesStream, decrypt, encrypt, generateKey } from "seekcrypt";
+const require = createRequire(import.meta.url);
+assert.deepEqual(Object.keys(require.cache).filter((file) => !file.includes("/seekcrypt/dist/")), []);
+for (const name of ["seekcrypt", "seekcrypt/http"]) {
+  const [imported, required] = [await import(name), require(name)];
+  for (const member of Object.keys(required)) assert.equal(imported[member], required[member], member);
+}
+const key = generateKey();
+console.log(AesStream.name, String(await decrypt(await encrypt("works", { key }), { key })));
+`;
+
+const TYPED = `
+import { createServer } from "node:http";
+import { AesStream, encryptFile, generateKey, MemoryStream, RandomAccessStream, SalmonStream, SeekOrigin } from "seekcrypt";
+import { rangeResponse, serveDirectory } from "seekcrypt/http";
+
+class Zeros extends RandomAccessStream {
+  async getLength() { return 9; }
+  async readAt(position: number, length: number) { return Buffer.alloc(Math.min(length, 9 - position)); }
+}
+export async function use(key = generateKey()): Promise<Response> {
+  await encryptFile(new Zeros(), "a.enc", { key });
+  await using file = await AesStream.open("a.enc", { key, flags: "r+" });
+  await file.seek(1, SeekOrigin.End);
+  await new SalmonStream(key, key, "encrypt", new MemoryStream()).length();
+  createServer(serveDirectory({ root: ".", key: (req) => (req.headers.cookie ? key : null) }));
+  // @ts-expect-error a key is bytes
+  await AesStream.open("a.enc", { key: "text" });
+  return rangeResponse(new Request("http://127.0.0.1/"), file);
+}
+`;
+
+// A repository of the files as they are now, so that nothing here rebuilds this checkout.
+beforeAll(async () => {
+  const { stdout } = await succeed(
+    "git",
+    ["ls-files", "-z", "--cached", "--others", "--exclude-standard"],
+    { cwd: ROOT },
+  );
+  for (const name of stdout.split("\0")) {
+    if (name && existsSync(join(ROOT, name))) cpSync(join(ROOT, name), path("repository", name));
+  }
+  const inRepository = { cwd: path("repository") };
+  const author = ["-c", "user.name=test", "-c", "user.email=test@example.invalid"];
+  for (const args of [["init"], ["add", "."], [...author, "commit", "-m", "Snapshot"]])
+    await succeed("git", args, inRepository);
+  await succeed("ln", ["-s", join(ROOT, "node_modules")], inRepository);
+  tarball = path(
+    "repository",
+    (await succeed("npm", ["pack", "--silent"], inRepository)).stdout.trim().split("\n").at(-1),
+  );
+}, TIME_LIMIT);
+
+it("publint and attw find nothing", async () => {
+  expect((await succeed(tool("publint"), ["run", tarball, "--strict"])).stdout).toContain(
+    "All good",
+  );
+  expect((await succeed(tool("attw"), [tarball])).stdout).toContain("No problems found");
+});
+
+describe.each([
+  ["npm pack", () => tarball],
+  ["a git URL", () => `git+file://${path("repository")}`],
+])("installed from %s", (name, source) => {
+  const here = () => ({ cwd: path(name) });
+
+  beforeAll(async () => {
+    write(`${name}/package.json`, "{}");
+    await succeed("npm", [...INSTALL, source(), "@types/node@20"], here());
+  }, TIME_LIMIT);
+
+  it("is one copy through import and require, and its core loads only Node's built-ins", async () => {
+    expect((await succeed(process.execPath, [write(`${name}/use.mjs`, USE)], here())).stdout).toBe(
+      "AesStream works\n",
+    );
+  });
+
+  it("has types for both", async () => {
+    const files = ["mts", "cts"].map((extension) => write(`${name}/typed.${extension}`, TYPED));
+    const flags =
+      "--noEmit --strict --module node16 --target es2022 --lib es2022,esnext.disposable".split(" ");
+    expect(await start(tool("tsc"), [...flags, ...files], here()).done).toMatchObject({
+      status: 0,
+      stdout: "",
+    });
+  });
+
+  it("goes from a folder to a URL in three commands", async () => {
+    const command = path(name, "node_modules/.bin/seekcrypt");
+    write(`${name}/videos/film.mp4`, "frames");
+    await succeed(command, "keygen -o media.key".split(" "), here());
+    await succeed(command, "encrypt videos -o vault --key-file media.key".split(" "), here());
+    const server = start(command, "serve vault --key-file media.key".split(" "), here());
+    const { body } = await ask(`${await server.prints(/http:\S+/)}film.mp4`).finally(() =>
+      server.child.kill(),
+    );
+    expect(body.toString()).toBe("frames");
+  });
+});
+
+it("the lock file names no registry", () => {
+  expect(readFileSync(join(ROOT, "package-lock.json"), "utf8")).not.toContain('"resolved"');
+});

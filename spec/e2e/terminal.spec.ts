@@ -1,0 +1,94 @@
+import { readFileSync } from "node:fs";
+import { setTimeout as sleep } from "node:timers/promises";
+import { decrypt, encrypt } from "../../lib";
+import { progressLine } from "../../lib/cli/terminal";
+import { BINARY, start, succeed } from "../support/command";
+import { key, MiB } from "../support/data";
+import { useFolder } from "../support/files";
+
+const folder = useFolder();
+const read = (name) => readFileSync(folder.path(name));
+beforeEach(() => folder.write("a", "text"));
+
+/** Runs a shell line on a pseudo-terminal, and types each answer at its prompt. */
+async function atTerminal(line, ...dialogue) {
+  const command = line.replace("seekcrypt", `"${process.execPath}" "${BINARY}"`);
+  const options = { cwd: folder.path(), input: null, env: { TERM: "xterm", SHELL: "/bin/sh" } };
+  const { child, done, prints } = start(
+    "script",
+    ["--quiet", "--return", "--command", command, "/dev/null"],
+    options,
+  );
+  for (const [prompt, answer] of dialogue) {
+    await prints(prompt);
+    child.stdin.write(answer);
+  }
+  return done;
+}
+
+const twice = (first, second = first) => [
+  [/assword: $/, `${first}\r`],
+  [/again: $/, `${second}\r`],
+];
+
+it.each(["seekcrypt encrypt a", "cat a | seekcrypt encrypt - -o a.enc"])(
+  "asks twice, without echo: %s",
+  async (line) => {
+    const { status, stdout } = await atTerminal(
+      `${line} --scrypt-cost 10`,
+      ...twice("Köln 12x\x7f", "Köln 12"),
+    );
+    expect([status, stdout]).toEqual([0, "Password: \r\nPassword again: \r\n"]);
+    expect(await decrypt(read("a.enc"), { password: "Köln 12" })).toBeBytes("text");
+  },
+);
+
+it("asks once to decrypt, and for the old and the new password to rekey", async () => {
+  folder.write("b.enc", await encrypt("text", { password: "old", scryptCost: 10 }));
+  await atTerminal(
+    "seekcrypt rekey b.enc --scrypt-cost 10",
+    [/^Password: $/, "old\r"],
+    [/New password: $/, "new\r"],
+    [/again: $/, "new\r"],
+  );
+  expect((await atTerminal("seekcrypt decrypt b.enc -o -", [/Password: $/, "new\r"])).stdout).toBe(
+    "Password: \r\ntext",
+  );
+});
+
+it.each([
+  ["passwords that differ", twice("one", "two"), 2, /differ/],
+  ["an empty password", [[/Password: $/, "\r"]], 2, /must not be empty/],
+  ["Ctrl-D", [[/Password: $/, "\x04"]], 2, /No password/],
+  ["Ctrl-C", [[/Password: $/, "half\x03"]], 130, /^Password: \s*$/],
+])("writes nothing after %s", async (_, dialogue, status, message) => {
+  expect(await atTerminal("exec seekcrypt encrypt a", ...dialogue)).toMatchObject({
+    status,
+    stdout: expect.stringMatching(message),
+  });
+  expect(folder.list()).toEqual(["a"]);
+});
+
+it("does not write ciphertext to a terminal", async () => {
+  expect(await atTerminal("seekcrypt encrypt a -o -")).toMatchObject({
+    status: 2,
+    stdout: expect.stringMatching(/^seekcrypt: Ciphertext is not/),
+  });
+});
+
+it("draws progress on long work, and clears it", async () => {
+  folder.write("k", key);
+  await succeed("mkfifo", [folder.path("slow")]);
+  const running = atTerminal("seekcrypt encrypt - -o out -k k < slow");
+  const feeder = start("sh", ["-c", "cat > slow"], { cwd: folder.path(), input: null });
+  for (let i = 0; i < 4; i++) {
+    await new Promise((resolve) => feeder.child.stdin.write(Buffer.alloc(MiB), resolve));
+    await sleep(300);
+  }
+  feeder.child.stdin.end();
+  const { stdout } = await running;
+  expect([/MiB {2}[\d.]+ \w+\/s/.test(stdout), stdout.endsWith("\r\x1b[K")]).toEqual([true, true]);
+  expect(progressLine(100 * MiB, 400 * MiB, 25)).toBe(
+    "[######------------------] 25% of 400 MiB  4 MiB/s  1:15 left",
+  );
+});

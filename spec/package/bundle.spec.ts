@@ -1,0 +1,49 @@
+import { readFileSync } from "node:fs";
+import { join } from "node:path";
+import { buildSync } from "esbuild";
+import * as seekcrypt from "../../lib";
+import * as http from "../../lib/http";
+import { succeed } from "../support/command";
+import { key, MiB, pattern, ROOT } from "../support/data";
+import { useFolder } from "../support/files";
+
+const folder = useFolder();
+
+it.each([
+  ["cjs", "cjs"],
+  ["esm", "mjs"],
+])(
+  "a single-file %s bundle encrypts a file large enough for workers",
+  async (format, extension) => {
+    const contents = `import { encryptFile } from "seekcrypt";
+    encryptFile("plain", "enc", { key: Buffer.alloc(32, 1), threads: 2 });`;
+    const outfile = folder.path(`bundle.${extension}`);
+    buildSync({
+      stdin: { contents, resolveDir: ROOT },
+      bundle: true,
+      minify: true,
+      platform: "node",
+      format,
+      outfile,
+    });
+    folder.write("plain", pattern(66 * MiB));
+    await succeed(process.execPath, [outfile], { cwd: folder.path() });
+    expect(await seekcrypt.decrypt(readFileSync(folder.path("enc")), { key })).toBeBytes(
+      pattern(66 * MiB),
+    );
+  },
+);
+
+it("exports what it has promised, and documents all of it", () => {
+  const promised =
+    `AesGcmDecryptionStream AesGcmEncryptionStream AesStream EncryptionFormat EncryptionMode FileStream
+    FormatError HttpStream IntegrityError MemoryStream MyAES ProviderType RandomAccessStream SalmonStream SecurityError
+    SeekOrigin StreamError concat convertFile createDecryptStream createEncryptStream createKey decrypt decryptDirectory
+    decryptFile encrypt encryptDirectory encryptFile generateKey inspectFile parseKey rangeResponse readKeyFile
+    readPasswordFile rekeyFile salvageFile sendRange serveDirectory uint8ArrayToDecimal verifyFile`.split(
+      /\s+/,
+    );
+  expect(Object.keys({ ...seekcrypt, ...http }).sort()).toEqual(promised);
+  const page = readFileSync(join(ROOT, "docs/api.md"), "utf8");
+  expect(promised.filter((name) => !new RegExp(`\`(new )?${name}\\b`).test(page))).toEqual([]);
+});
