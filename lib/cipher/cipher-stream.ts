@@ -14,7 +14,6 @@ import type { Engine } from "./engine.js";
 import { checkProvider, EncryptionMode, ProviderType } from "./modes.js";
 import { alignSizeOf, leavesGap, vetChange } from "./write-policy.js";
 
-/** @internal */
 export interface Attachment {
   base: RandomAccessStream;
   settings: Settings;
