@@ -1,6 +1,7 @@
+import { PassThrough, pipeline, Readable } from "node:stream";
+import { sourceChanged, StreamError } from "../common/errors.js";
 import { checkPath, isPath, localDisk } from "../storage/disk.js";
 import type { DiskFile } from "../storage/disk.js";
-import { sourceChanged } from "../common/errors.js";
 import { FileStream } from "../storage/file-stream.js";
 import { accessOf } from "../storage/flags.js";
 import { CommittedFile } from "../storage/journal/committed-file.js";
@@ -29,7 +30,8 @@ export async function withInput<T>(
   if (isAsyncIterable(source)) {
     const { path } = source as { path?: unknown };
     const identity = isPath(path) ? localDisk.stamp(checkPath("source", path)) : undefined;
-    return task({ identity, pieces: () => source }, () => undefined);
+    const pieces = source instanceof Readable ? tap(source) : source;
+    return task({ identity, pieces: () => pieces }, () => undefined);
   }
   const { stream, discard } = await openBase(source, accessOf("r"), journaled);
   try {
@@ -64,6 +66,16 @@ export async function readDirectly(
   if (stream instanceof CommittedFile) return stream.readDirectly(task);
   if (hasFile(stream)) await task(stream.file);
   return hasFile(stream);
+}
+
+/** Pipes at once: a `data` listener elsewhere would let the start flow by while the job opens. */
+function tap(source: Readable): Readable {
+  if (source.readableEnded) {
+    throw new StreamError("ERR_CLOSED", "The source has been read to its end. Open it again.");
+  }
+  const feed = new PassThrough({ objectMode: source.readableObjectMode, highWaterMark: 1 });
+  // A failure destroys the feed, where the job finds it.
+  return pipeline(source, feed, () => undefined);
 }
 
 function isAsyncIterable(value: unknown): value is AsyncIterable<Uint8Array> {

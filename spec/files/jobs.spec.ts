@@ -234,3 +234,19 @@ it("replaces the file that a link leads to, and keeps the link", async () => {
   await encryptFile(path("plain"), path("link"), { key, overwrite: true });
   expect(await decrypt(read("real"), { key })).toBeBytes("new");
 });
+
+it("loses nothing of a source that flows elsewhere too, and refuses one that is used up", async () => {
+  for (const watch of [
+    (source) => source.on("data", () => undefined),
+    (source) => source.pipe(new PassThrough()).resume(),
+  ]) {
+    const source = Readable.from([pattern(1000), pattern(1000, 1000)]);
+    const job = encryptFile(source, path("enc"), { key, overwrite: true });
+    watch(source);
+    await job;
+    expect(await codeOf(encryptFile(source, path("enc"), { key, overwrite: true }))).toBe(
+      "ERR_CLOSED",
+    );
+    expect(await decrypt(read("enc"), { key })).toBeBytes(pattern(2000));
+  }
+});
