@@ -37,7 +37,12 @@ export function startNew(base: RandomAccessStream, codec: Codec, headerIsDue = t
   return new ChunkWriter(stored, { isNew: true, headerIsDue });
 }
 
-export async function startEditing(base: RandomAccessStream, codec: Codec): Promise<ChunkWriter> {
+/** @param mayBeUnfinished Others may be filling parts of the file. */
+export async function startEditing(
+  base: RandomAccessStream,
+  codec: Codec,
+  mayBeUnfinished = false,
+): Promise<ChunkWriter> {
   if (codec.rewriting === "impossible") {
     throw unsupported(
       codec.tagged
@@ -45,14 +50,15 @@ export async function startEditing(base: RandomAccessStream, codec: Codec): Prom
         : "This format is written from start to end only. Convert the file to Sealed to edit it.",
     );
   }
-  if (codec.rewriting === "safe") {
+  if (codec.rewriting === "safe" || !mayBeUnfinished) {
     return new ChunkWriter(await openChunks(base, codec), { isNew: false, headerIsDue: false });
   }
-  // Others may be filling parts of the file: its size can be anything, and chunk 0 a hole.
+  // Its size can then be anything, and chunk 0 a hole.
   const stored = new ChunkReader(base, codec, await base.getLength());
   if (codec.firstChunkProvesHeader && stored.length > 0) {
     await stored.check(0).catch(async (error: unknown) => {
       if (!(error instanceof IntegrityError) || !isAllZero(await stored.fetch(0, 0))) throw error;
+      stored.headerIsUnproven = true;
     });
   }
   return new ChunkWriter(stored, { isNew: false, headerIsDue: false });
@@ -74,10 +80,13 @@ export async function startJoining(
 }
 
 /** Writing our header over another file's would lose that file's nonce, and so all of it. */
-export async function assertSameFile(base: RandomAccessStream, codec: Codec): Promise<void> {
-  if (!base.canRead()) return;
-  const found = await readFully(base, 0, codec.header.length);
-  if (!found.equals(codec.header) && !isAllZero(found)) {
+export async function assertSameFile(
+  base: RandomAccessStream,
+  codec: Codec,
+  nonceWasGiven: boolean,
+): Promise<void> {
+  const found = base.canRead() ? await readFully(base, 0, codec.header.length) : undefined;
+  if (!(found ? found.equals(codec.header) || isAllZero(found) : nonceWasGiven)) {
     throw new FormatError(
       "ERR_FORMAT",
       "The base holds a file with another nonce or chunk size. Empty it first, or pass its own.",

@@ -17,6 +17,8 @@ export class ChunkReader implements Engine {
   readonly cache: ChunkCache;
   length: number;
   revisionId: string | undefined;
+  /** Chunk 0 vouches for the nonce, so no other chunk is decrypted until it has passed. */
+  headerIsUnproven = false;
 
   constructor(
     readonly base: RandomAccessStream,
@@ -51,6 +53,10 @@ export class ChunkReader implements Engine {
   /** Reads a range that is known to be stored. */
   async readStored(position: number, count: number): Promise<Buffer> {
     if (count === 0) return Buffer.alloc(0);
+    if (this.headerIsUnproven) {
+      await this.check(0);
+      this.headerIsUnproven = false;
+    }
     const { layout } = this.codec;
     const from = position % layout.chunkSize;
     const to = Math.min(from + count, layout.chunkSize);

@@ -1,6 +1,5 @@
 import { randomUUID } from "node:crypto";
 import { KiB, MiB, overlay, totalLength } from "../common/bytes.js";
-import { IntegrityError } from "../common/errors.js";
 import { Pacer } from "../common/pacer.js";
 import { Queue } from "../common/queue.js";
 import type { Codec } from "../formats/format.js";
@@ -116,10 +115,8 @@ export class ChunkWriter implements Engine {
     // A last chunk that could not be written again must wait for the end.
     const mayEnd = final || (base.canSeek() && this.codec.rewriting !== "impossible");
     if (mayEnd) await this.#storeLastChunk(last);
-    await this.outbox.drain();
-    if (this.#shrunk) await base.setLength(this.#stored.storedSize);
+    await this.#drainAndShrink();
     await base.flush();
-    this.#shrunk = false;
     if (mayEnd) this.#changed = this.isNew = false;
   }
 
@@ -175,20 +172,21 @@ export class ChunkWriter implements Engine {
     }
   }
 
-  /** Moves the end without filling the gap, except for the rest of a short last chunk. */
+  /** Moves the end without filling the gap. Only a chunk that was begun here is filled up. */
   async #skipTo(position: number): Promise<void> {
     const last = this.#layout.chunkAt(this.length);
-    if (!this.#layout.bytewise && this.length > this.#layout.plainOffsetOf(last)) {
-      try {
-        await this.#complete(last, this.#draftOf(last));
-        await this.#growTo(this.#layout.plainOffsetOf(last + 1));
-      } catch (error) {
-        // It looked short only because another writer was in the middle of it.
-        if (!(error instanceof IntegrityError) || this.#drafts.get(last)?.dirty) throw error;
-        this.#drafts.delete(last);
-      }
+    if (!this.#layout.bytewise && this.#drafts.has(last)) {
+      await this.#growTo(this.#layout.plainOffsetOf(last + 1));
     }
+    // Now, or what was cut off would show in the gap.
+    await this.#drainAndShrink();
     this.length = position;
+  }
+
+  async #drainAndShrink(): Promise<void> {
+    await this.outbox.drain();
+    if (this.#shrunk) await this.#stored.base.setLength(this.#stored.storedSize);
+    this.#shrunk = false;
   }
 
   #draftOf(index: number): Draft {

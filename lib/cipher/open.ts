@@ -32,7 +32,10 @@ export async function attachTo(source: unknown, options: OpenOptions): Promise<A
   for (let attempt = 1; ; attempt++) {
     try {
       const { stream: base, discard } = await openBase(source, access, settings.format.journaled);
-      const engine = await undoOnFailure(() => startEngine(base, settings, access, fresh), discard);
+      const engine = await undoOnFailure(
+        () => startEngine(base, settings, access, { fresh, inParts: options.allowRangeWrite }),
+        discard,
+      );
       return { base, settings, access, start: async () => engine };
     } catch (error) {
       const mayRetry = isPath(source) && !access.exclusive && attempt < OPEN_ATTEMPTS;
@@ -51,13 +54,13 @@ async function startEngine(
   base: RandomAccessStream,
   settings: Settings,
   access: Access,
-  fresh: Codec | undefined,
+  { fresh, inParts }: { fresh: Codec | undefined; inParts: boolean | undefined },
 ): Promise<Engine> {
   assertUsable(base, access.write);
   if (!access.write) return startReading(base, await readCodec(base, settings));
   const isEmpty = !base.canSeek() || (await base.getLength()) === 0;
   if (!access.truncate && !(access.create && isEmpty)) {
-    return startEditing(base, await readCodec(base, settings));
+    return startEditing(base, await readCodec(base, settings), inParts);
   }
   if (!isEmpty) {
     if (access.exclusive)

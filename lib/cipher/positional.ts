@@ -63,6 +63,7 @@ export function positionalAttachment(baseStream: unknown, given: Positional): At
     if (!base.canSeek() || (await base.getLength()) === 0) return startNew(base, codec);
     return startEditing(base, await readCodec(base, settings));
   };
-  const beforeEdit: Attachment["beforeEdit"] = (codec) => assertSameFile(base, codec);
+  const beforeEdit: Attachment["beforeEdit"] = (codec) =>
+    assertSameFile(base, codec, settings.nonce !== undefined);
   return { base, access, settings, start, beforeEdit };
 }

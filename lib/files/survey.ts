@@ -1,6 +1,6 @@
 import { ChunkReader } from "../cipher/chunk-reader.js";
 import { copyOf } from "../common/bytes.js";
-import { FormatError, hasCode, IntegrityError, SecurityError } from "../common/errors.js";
+import { FormatError, IntegrityError, SecurityError } from "../common/errors.js";
 import type { Codec } from "../formats/format.js";
 import type { Settings } from "../formats/settings.js";
 import { openCodec } from "../formats/table.js";
@@ -38,7 +38,10 @@ export async function survey(source: RandomAccessStream, settings: Settings): Pr
     headerDamaged = true;
   }
   const { codec } = reader;
-  if (codec.firstChunkProvesHeader) await assertRightKey(reader);
+  if (codec.firstChunkProvesHeader && !(await opensFirstChunk(reader))) {
+    // Later chunks pass their tags under any nonce, and a wrong one turns them into garbage.
+    headerDamaged = codec.authenticated;
+  }
   const truncated = !(await passes(reader.proveLength()));
   return { codec, storedSize, length: reader.length, headerDamaged, truncated };
 }
@@ -54,12 +57,15 @@ async function guesses(header: Buffer, settings: Settings, cause: unknown): Prom
 }
 
 /** Where a wrong key shows in chunk 0, so does damage there. Later chunks tell them apart. */
-async function assertRightKey(reader: ChunkReader): Promise<void> {
-  if (reader.length === 0) return;
-  await reader.check(0).catch(async (error: unknown) => {
-    if (!isVerdict(error)) throw error;
-    if (hasCode(error, "ERR_WRONG_KEY") && !(await opensSomeChunk(reader))) throw error;
-  });
+async function opensFirstChunk(reader: ChunkReader): Promise<boolean> {
+  if (reader.length === 0) return true;
+  try {
+    await reader.check(0);
+    return true;
+  } catch (error) {
+    if (isVerdict(error) && (await opensSomeChunk(reader))) return false;
+    throw error;
+  }
 }
 
 async function opensSomeChunk(reader: ChunkReader): Promise<boolean> {

@@ -29,7 +29,10 @@ export interface DamageReport {
   damaged: { start: number; end: number }[];
   /** The end of the file is missing or damaged. */
   truncated: boolean;
-  /** The header is damaged, though a key slot still opens. */
+  /**
+   * Sealed: the header is damaged, though a key slot still opens. Salmon: chunk 0 fails, so nothing
+   * vouches for the nonce, and all that was salvaged may be garbage.
+   */
   headerDamaged: boolean;
 }
 

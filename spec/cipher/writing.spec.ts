@@ -273,3 +273,50 @@ it("writes MyAES from start to end only", async () => {
     "ERR_UNSUPPORTED",
   );
 });
+
+describe("a Salmon file that is open for writing", () => {
+  const options = { ...FORMATS.salmon, flags: "r+", allowRangeWrite: true };
+
+  it("keeps a part that another writer had only begun", async () => {
+    const first = await AesStream.open(folder.path("a"), { ...options, flags: "w" });
+    await first.write(pattern(500));
+    await first.flush();
+    const second = await AesStream.open(folder.path("a"), options);
+    await second.writeAt(2 * KiB, pattern(100, 2 * KiB));
+    await first.write(pattern(2 * KiB - 500, 500));
+    await first.close();
+    await second.close();
+    expect(await readFile(folder.path("a"), FORMATS.salmon)).toBeBytes(pattern(2 * KiB + 100));
+  });
+
+  it("does not show what was cut off in a gap", async () => {
+    const stream = await AesStream.open(
+      folder.write("a", await encrypt(pattern(3 * KiB), options)),
+      options,
+    );
+    await stream.setLength(0);
+    await stream.writeAt(2 * KiB, pattern(10));
+    expect(await codeOf(stream.readAt(KiB, 10))).toBe("ERR_CORRUPT");
+    await stream.close();
+  });
+
+  it("decrypts nothing under a nonce that chunk 0 has not vouched for", async () => {
+    const stored = (await encrypt(pattern(3 * KiB), options)).fill(0, 15, 16 + KiB + 32);
+    expect(
+      await codeOf(
+        AesStream.open(new MemoryStream(stored), { ...options, allowRangeWrite: false }),
+      ),
+    ).toBe("ERR_CORRUPT");
+    const stream = await AesStream.open(new MemoryStream(stored), options);
+    expect(await codeOf(stream.readAt(2 * KiB, 10))).toBe("ERR_CORRUPT");
+  });
+
+  it("does not get a new nonce over its own on a base that cannot be read", async () => {
+    const path = folder.write("a", await encrypt("text", FORMATS["salmon without tags"]));
+    const stream = new AesStream(key, null, "encrypt", await FileStream.open(path, "a"));
+    stream.setAllowRangeWrite(true);
+    expect(await codeOf(stream.writeAt(4, pattern(1)))).toBe("ERR_FORMAT");
+    await stream.close();
+    expect(await readFile(path, FORMATS["salmon without tags"])).toBeBytes("text");
+  });
+});

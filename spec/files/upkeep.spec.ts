@@ -102,6 +102,14 @@ describe("verifyFile and salvageFile", () => {
     expect(report).toMatchObject({ ok: false, status: "unverifiable" });
   });
 
+  it("doubt a Salmon header when chunk 0 fails, and take a wrong hash key for an error", async () => {
+    const bytes = await encrypt(plaintext, FORMATS.salmon);
+    expect((await examine(flipped(bytes, 10), FORMATS.salmon))[0].headerDamaged).toBe(true);
+    await expect(examine(bytes, { ...FORMATS.salmon, hashKey: otherKey })).rejects.toThrow(
+      /hash key/,
+    );
+  });
+
   it("never say ok of Salmon tags that were not checked", async () => {
     const bytes = await encrypt(plaintext, FORMATS.salmon);
     expect((await examine(bytes, FORMATS.salmon))[0].status).toBe("ok");

@@ -1,6 +1,7 @@
 import { codeOf } from "../../common/errors.js";
 import { verifyFile } from "../../files/verify.js";
 import type { DamageReport } from "../../files/verify.js";
+import { formatNamed } from "../../formats/table.js";
 import { combined, Exit, explain } from "../failure.js";
 import { expandFolders, failureOf, jobOptions, labelOf, seekableSource } from "../operands.js";
 import { readSecrets, warnOfFormat } from "../secrets.js";
@@ -54,13 +55,17 @@ function printReport(file: string, report: DamageReport): void {
 }
 
 export function describeDamage({
+  format,
   headerDamaged,
   damaged,
   truncated,
   size,
 }: DamageReport): string[] {
+  const header = formatNamed(format).noticesWrongKey
+    ? "the header is damaged"
+    : "the header may be damaged, and if it is, the rest decrypts to garbage";
   return [
-    ...(headerDamaged ? ["the header is damaged"] : []),
+    ...(headerDamaged ? [header] : []),
     ...damaged.map(
       ({ start, end }) => `lost ${start}-${end} (${countOf(end + 1 - start, "byte")})`,
     ),
