@@ -1,9 +1,8 @@
 import { types } from "node:util";
 
-/** Says what came without showing text or bytes: either may be a misplaced secret. */
+/** Says what came without showing text, numbers or bytes: any may be a misplaced secret. */
 export function describe(value: unknown): string {
   if (value === null || value === undefined || typeof value === "boolean") return String(value);
-  if (typeof value === "number") return String(value);
   if (types.isUint8Array(value)) return `${value.length} bytes`;
   if (types.isPromise(value)) return "a Promise (is an await missing?)";
   return typeof value === "object" ? "an object" : `a ${typeof value}`;

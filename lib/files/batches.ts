@@ -1,4 +1,4 @@
-import { KiB, NO_BYTES } from "../common/bytes.js";
+import { join, KiB, NO_BYTES } from "../common/bytes.js";
 import { openChunk } from "../formats/format.js";
 import type { Codec, Recipe } from "../formats/format.js";
 import { codecFrom } from "../formats/table.js";
@@ -70,7 +70,7 @@ export class Batches {
     const pieces = this.#from ? this.#open(this.#from, start, end, source, onDamage) : [source];
     const codec = this.#to;
     if (!codec) return pieces;
-    const plaintext = pieces.length === 1 && pieces[0] ? pieces[0] : Buffer.concat(pieces);
+    const plaintext = pieces.length === 1 && pieces[0] ? pieces[0] : join(pieces);
     const { chunkSize, endMark } = codec.layout;
     const parts: Buffer[] = [];
     for (let offset = 0; offset < plaintext.length; offset += chunkSize) {

@@ -63,7 +63,8 @@ export function toSettings(format: Format, options: CipherOptions): Settings {
     options[name] === undefined || options[name] === null ? undefined : check(name, options[name]);
   const cost = (name: string, value: unknown) =>
     checkInteger(name, value, MIN_SCRYPT_COST, MAX_SCRYPT_COST);
-  const textOrBytes = (name: string, value: unknown) => copyOf(checkTextOrBytes(name, value));
+  const textOrBytes = (name: string, value: unknown) =>
+    copyOf(checkTextOrBytes(name, checkWellFormed(name, value)));
   return {
     format,
     secret: toSecret(options.key, options.password),
@@ -95,11 +96,15 @@ export function toSecret(
   if (key !== undefined) return { key: copyOf(checkBytes(keyName, key)) };
   if (typeof password !== "string") throw wrongType(passwordName, "a string", password);
   if (password === "") throw new RangeError(`${passwordName} must not be empty`);
-  // UTF-8 turns every lone surrogate into U+FFFD, so different passwords would be the same.
-  if (/\p{Surrogate}/u.test(password)) {
-    throw new RangeError(`${passwordName} must be valid Unicode; it has a lone surrogate`);
+  return { password: checkWellFormed(passwordName, password) };
+}
+
+/** UTF-8 turns every lone surrogate into U+FFFD, so different texts would be the same. */
+function checkWellFormed<T>(name: string, value: T): T {
+  if (typeof value === "string" && /\p{Surrogate}/u.test(value)) {
+    throw new RangeError(`${name} must be valid Unicode; it has a lone surrogate`);
   }
-  return { password };
+  return value;
 }
 
 /** The key of a format that takes no password. */

@@ -179,6 +179,15 @@ describe("rekeyFile", () => {
     expect([folder.list(), folder.openFiles()]).toEqual([["a"], []]);
   });
 
+  it("keeps a password's raised cost, and removes another that is over the limit", async () => {
+    await rekeyFile(path("a"), { key, newPassword: "dear", scryptCost: 18 });
+    await rekeyFile(path("a"), { password: "dear", add: true, ...recovery });
+    await rekeyFile(path("a"), { password: "dear", newPassword: "new" });
+    expect(readFileSync(path("a"))[17]).toBe(18);
+    await rekeyFile(path("a"), { password: "recovery", removeOther: true, maxScryptCost: 10 });
+    expect((await inspectFile(path("a"))).slots).toEqual(["password"]);
+  });
+
   it("refuses a third secret", async () => {
     await rekeyFile(path("a"), { key, add: true, ...recovery });
     await expect(rekeyFile(path("a"), { key, add: true, newKey: otherKey })).rejects.toThrow(

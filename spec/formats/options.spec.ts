@@ -99,6 +99,8 @@ describe("options", () => {
     [{ key: Promise.resolve(key) }, TypeError, /await/],
     [{ password: "" }, RangeError, /empty/],
     [{ password: "\ud800" }, RangeError, /surrogate/],
+    [{ key, context: "\ud800" }, RangeError, /surrogate/],
+    [{ password: 83_920_174 }, TypeError, /got a number$/],
     [{ key, chunkSize: 1000 }, RangeError, /chunkSize/],
     [{ key, chunkSize: 32 * KiB * KiB }, RangeError, /chunkSize/],
     [{ key, format: "age" }, TypeError, /format must be one of/],

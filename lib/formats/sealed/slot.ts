@@ -13,7 +13,7 @@ const WRAPPED_KEY_AT = 56;
 const CHECK_AT = 88;
 
 const KINDS = ["empty", "key", "password"] as const;
-const DEFAULT_COST = 17;
+export const DEFAULT_COST = 17;
 const DEFAULT_MAX_COST = 18;
 /** Safe, because a fresh slot salt makes each wrapping key one that is used once. */
 const ZERO_IV = Buffer.alloc(BLOCK_SIZE);
@@ -22,6 +22,10 @@ export type SlotKind = (typeof KINDS)[number] | "unknown";
 
 export function kindOf(slot: Buffer): SlotKind {
   return KINDS[slot.readUInt8(0)] ?? "unknown";
+}
+
+export function costOf(slot: Buffer): number {
+  return slot.readUInt8(COST_AT);
 }
 
 export async function makeSlot(fileKey: Buffer, settings: Settings): Promise<Buffer> {
@@ -42,7 +46,7 @@ export async function makeSlot(fileKey: Buffer, settings: Settings): Promise<Buf
 export async function openSlot(slot: Buffer, settings: Settings): Promise<Buffer | undefined> {
   if (kindOf(slot) !== kindFor(settings.secret)) return undefined;
   if (!settings.secret.key) {
-    const cost = slot.readUInt8(COST_AT);
+    const cost = costOf(slot);
     if (cost < MIN_SCRYPT_COST) return undefined;
     assertAffordable(cost, settings.maxScryptCost ?? DEFAULT_MAX_COST);
   }
@@ -70,8 +74,7 @@ function assertAffordable(cost: number, limit: number): void {
 
 async function slotKeys(slot: Buffer, { secret, keyring }: Settings) {
   const scryptSalt = slot.subarray(SCRYPT_SALT_AT, SLOT_SALT_AT);
-  const material =
-    secret.key ?? (await keyring.stretch(secret.password, scryptSalt, slot.readUInt8(COST_AT)));
+  const material = secret.key ?? (await keyring.stretch(secret.password, scryptSalt, costOf(slot)));
   const slotSalt = slot.subarray(SLOT_SALT_AT, WRAPPED_KEY_AT);
   const keys = hkdf(material, slotSalt, "seekcrypt/1 slot", 2 * KEY_SIZE);
   return { wrapKey: keys.subarray(0, KEY_SIZE), checkKey: keys.subarray(KEY_SIZE) };
