@@ -5,7 +5,14 @@ import type { Codec } from "../formats/format.js";
 import { BLOCK_SIZE } from "../formats/primitives.js";
 import type { Settings } from "../formats/settings.js";
 import type { Access } from "../storage/flags.js";
-import { appends, assertOpen, inOrder, cursor, revision } from "../storage/internal.js";
+import {
+  appends,
+  assertOpen,
+  cursor,
+  inOrder,
+  pendingChanges,
+  revision,
+} from "../storage/internal.js";
 import type { Revision } from "../storage/internal.js";
 import { ManagedStream } from "../storage/managed-stream.js";
 import { RandomAccessStream } from "../storage/random-access-stream.js";
@@ -32,6 +39,7 @@ export abstract class CipherStream extends ManagedStream {
   #starting: Promise<Engine> | undefined;
   #engine: Engine | undefined;
   #keystreamUsed = 0;
+  #pendingChanges = 0;
   #allowRangeWrite = false;
   #failSilently = false;
   /** @internal How much ciphertext is gathered into one write of the base. */
@@ -182,12 +190,14 @@ export abstract class CipherStream extends ManagedStream {
   /** @internal */
   protected override store(position: number, data: Buffer): Promise<void> {
     const writer = this.#writer();
+    this.#pendingChanges++;
     writer.outbox.capacity = this.bufferSize;
     return writer.write(position, data, leavesGap(writer.codec, position, this.#allowRangeWrite));
   }
 
   /** @internal */
   protected override resize(length: number): Promise<void> {
+    this.#pendingChanges++;
     return this.#writer().setLength(length);
   }
 
@@ -200,6 +210,7 @@ export abstract class CipherStream extends ManagedStream {
   protected override async commit(final = false): Promise<void> {
     await this.#ready();
     await this.#writer().commit(final);
+    this.#pendingChanges = 0;
   }
 
   /** @internal */
@@ -213,6 +224,11 @@ export abstract class CipherStream extends ManagedStream {
       );
     }
     await base.close();
+  }
+
+  /** @internal */
+  override [pendingChanges](): number {
+    return this.#pendingChanges;
   }
 
   /** @internal */

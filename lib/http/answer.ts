@@ -2,7 +2,7 @@ import { createHash } from "node:crypto";
 import { STATUS_CODES, validateHeaderName, validateHeaderValue } from "node:http";
 import { checkBoolean, wrongType } from "../common/arguments.js";
 import { IntegrityError } from "../common/errors.js";
-import { letGo } from "../storage/adapters.js";
+import { closerOf } from "../storage/adapters.js";
 import { revision } from "../storage/internal.js";
 import { RandomAccessStream } from "../storage/random-access-stream.js";
 import { readPieces } from "../storage/reading.js";
@@ -71,10 +71,11 @@ export function reportError(hook: ((error: unknown) => unknown) | undefined, err
 /** Returns the function that ends an answer's use of its stream. It may be called again. */
 export function releaserOf(stream: RandomAccessStream, options: RangeOptions): () => Promise<void> {
   const autoClose = checkBoolean("autoClose", options.autoClose ?? true);
+  const close = closerOf(stream);
   let releasing: Promise<void> | undefined;
   return async () => {
     if (!autoClose) return;
-    await (releasing ??= letGo(stream).catch((error: unknown) =>
+    await (releasing ??= close(true).catch((error: unknown) =>
       reportError(options.onError, error),
     ));
   };

@@ -2,11 +2,15 @@ import { Readable, Writable } from "node:stream";
 import type { ReadableStream as WebStream } from "node:stream/web";
 import { checkBoolean, checkInteger } from "../common/arguments.js";
 import { undoOnFailure } from "../common/errors.js";
+import { giveUp, inOrder, pendingChanges } from "./internal.js";
 import type { RandomAccessStream } from "./random-access-stream.js";
 import { readPieces } from "./reading.js";
 
 export interface WriteStreamOptions {
-  /** Close the RandomAccessStream when the adapter is done. Default: true. */
+  /**
+   * Close the RandomAccessStream when the adapter is done. Default: true. A reader never commits
+   * changes that were made while it ran, nor any if it fails: it then leaves the stream open.
+   */
   autoClose?: boolean;
   signal?: AbortSignal;
 }
@@ -18,9 +22,19 @@ export interface ReadStreamOptions extends WriteStreamOptions {
   end?: number;
 }
 
-/** Ends a reader's use of a stream. Edits are kept; a read that is stalled is not waited for. */
-export function letGo(stream: RandomAccessStream): Promise<void> {
-  return stream.canWrite() ? stream.close() : stream.abort();
+/**
+ * Returns the function by which a reader closes the stream that it was lent. Closing commits, so a
+ * stream stays open for its owner if it was changed meanwhile, or has changes and the read failed.
+ */
+export function closerOf(stream: RandomAccessStream): (succeeded: boolean) => Promise<void> {
+  // Abort, because a read that is stalled must not be waited for.
+  if (!stream.canWrite()) return () => stream.abort();
+  const countChanges = () => stream[inOrder](async () => stream[pendingChanges]()).catch(() => 0);
+  const atStart = countChanges();
+  return async (succeeded) => {
+    const changes = await countChanges();
+    if (changes === 0 || (succeeded && changes === (await atStart))) await stream.close();
+  };
 }
 
 /** The pieces of a range, pulled one by one. */
@@ -33,6 +47,7 @@ function openRange(stream: RandomAccessStream, options: ReadStreamOptions, piece
   // Asked now, so that the range follows the cursor calls made before it and no later ones.
   const position = stream.getPosition();
   position.catch(() => undefined);
+  const close = closerOf(stream);
   let pieces: AsyncGenerator<Buffer, void> | undefined;
   return {
     async next(): Promise<Buffer | null> {
@@ -42,8 +57,8 @@ function openRange(stream: RandomAccessStream, options: ReadStreamOptions, piece
       }
       return (await pieces.next()).value ?? null;
     },
-    async finish(): Promise<void> {
-      if (autoClose) await letGo(stream);
+    async finish(succeeded: boolean): Promise<void> {
+      if (autoClose) await close(succeeded);
     },
   };
 }
@@ -73,7 +88,9 @@ export function toReadable(
         (error: unknown) => this.destroy(error as Error),
       );
     },
-    destroy: (error, callback) => report(range.finish(), callback, error),
+    destroy(error, callback) {
+      report(range.finish(this.readableEnded), callback, error);
+    },
   });
 }
 
@@ -85,9 +102,9 @@ export function toWebStream(
   const range = openRange(stream, options, pieceSize);
   const { signal } = options;
   let onAbort = (): void => undefined;
-  const finish = () => {
+  const finish = (succeeded = false) => {
     signal?.removeEventListener("abort", onAbort);
-    return range.finish();
+    return range.finish(succeeded);
   };
   return new ReadableStream<Uint8Array>(
     {
@@ -104,11 +121,11 @@ export function toWebStream(
         if (piece) {
           controller.enqueue(piece);
         } else {
-          await finish();
+          await finish(true);
           controller.close();
         }
       },
-      cancel: finish,
+      cancel: () => finish(),
     },
     { highWaterMark: 0 },
   );
@@ -130,7 +147,9 @@ export function toWritable(
       report(autoClose ? stream.close() : Promise.resolve(), callback);
     },
     // Also without autoClose: a later close() would seal half the data as if it were all.
-    destroy: (error, callback) =>
-      report(ended ? Promise.resolve() : stream.abort(), callback, error),
+    destroy(error, callback) {
+      if (ended) callback(error);
+      else report(autoClose ? stream.abort() : stream[giveUp](), callback, error);
+    },
   });
 }

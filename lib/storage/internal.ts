@@ -5,8 +5,10 @@ export const appends = Symbol("appends");
 export const assertOpen = Symbol("assertOpen");
 export const barrier = Symbol("barrier");
 export const cursor = Symbol("cursor");
+export const giveUp = Symbol("giveUp");
 export const inOrder = Symbol("inOrder");
 export const lengthNow = Symbol("lengthNow");
+export const pendingChanges = Symbol("pendingChanges");
 export const revision = Symbol("revision");
 
 /** What tells one content of a stream from the next. */

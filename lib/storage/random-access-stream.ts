@@ -6,7 +6,17 @@ import { StreamError, unsupported } from "../common/errors.js";
 import { Queue } from "../common/queue.js";
 import { toReadable, toWebStream, toWritable } from "./adapters.js";
 import type { ReadStreamOptions, WriteStreamOptions } from "./adapters.js";
-import { appends, assertOpen, barrier, cursor, inOrder, lengthNow, revision } from "./internal.js";
+import {
+  appends,
+  assertOpen,
+  barrier,
+  cursor,
+  giveUp,
+  inOrder,
+  lengthNow,
+  pendingChanges,
+  revision,
+} from "./internal.js";
 import type { Revision } from "./internal.js";
 import { readPieces } from "./reading.js";
 
@@ -29,6 +39,7 @@ export abstract class RandomAccessStream {
   #position = 0;
   #closed = false;
   #aborted = false;
+  #lostChanges = false;
   #closing: Promise<void> | undefined;
 
   /**
@@ -80,11 +91,17 @@ export abstract class RandomAccessStream {
   protected release?(aborted: boolean): Promise<void>;
 
   /** Finishes the calls made so far, then closes the stream and its base. Idempotent. */
-  close(): Promise<void> {
-    return (this.#closing ??= this.#calls.run(async () => {
+  async close(): Promise<void> {
+    await (this.#closing ??= this.#calls.run(async () => {
       this.#closed = true;
       await this.release?.(this.#aborted);
     }));
+    if (this.#lostChanges) {
+      throw new StreamError(
+        "ERR_CLOSED",
+        "A Writable of this stream failed, which aborted it. Changes since the last flush are gone.",
+      );
+    }
   }
 
   /**
@@ -92,6 +109,7 @@ export abstract class RandomAccessStream {
    * It never rejects, so it cannot hide the error that made the caller give up.
    */
   async abort(): Promise<void> {
+    this.#lostChanges = false;
     // A close that is under way has promised to finish.
     if (!this.#closing) this.#closed = this.#aborted = true;
     await this.close().catch(() => undefined);
@@ -198,6 +216,19 @@ export abstract class RandomAccessStream {
   /** @internal Runs `task` after the cursor calls made so far. */
   [inOrder]<T>(task: () => Promise<T>): Promise<T> {
     return this.#calls.run(() => (this.#closed ? Promise.reject(closedError()) : task()));
+  }
+
+  /** @internal Aborts behind the owner's back, whose `close` must then not pass for a commit. */
+  [giveUp](): Promise<void> {
+    const losesChanges = !this.#closing && this[pendingChanges]() > 0;
+    const aborting = this.abort();
+    this.#lostChanges = losesChanges;
+    return aborting;
+  }
+
+  /** @internal How many changes `close` would commit, and `abort` discard. */
+  [pendingChanges](): number {
+    return 0;
   }
 
   /** @internal */

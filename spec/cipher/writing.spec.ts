@@ -26,7 +26,7 @@ import {
   split,
   splits,
 } from "../support/data";
-import { useFolder } from "../support/files";
+import { until, useFolder } from "../support/files";
 import { readFile, SpyStream, through } from "../support/streams";
 
 const folder = useFolder();
@@ -160,7 +160,7 @@ describe("a Sealed file", () => {
       await expect(
         pipeline(Readable.from(failing()), stream.asWriteStream({ autoClose })),
       ).rejects.toThrow("source failed");
-      await stream.close();
+      expect(await codeOf(stream.close())).toBe(autoClose ? "none" : "ERR_CLOSED");
       expect(await codeOf(readFile(folder.path("a"), sealed))).toBe("ERR_TRUNCATED");
     }
   });
@@ -318,5 +318,43 @@ describe("a Salmon file that is open for writing", () => {
     expect(await codeOf(stream.writeAt(4, pattern(1)))).toBe("ERR_FORMAT");
     await stream.close();
     expect(await readFile(path, FORMATS["salmon without tags"])).toBeBytes("text");
+  });
+});
+
+describe.each(["asReadStream", "asWebStream"])("%s of a file that is being edited", (adapter) => {
+  const plaintext = pattern(600 * KiB);
+  let path, file;
+  beforeEach(async () => {
+    path = folder.write("a", await encrypt(plaintext, { key }));
+    file = await AesStream.open(path, { key, flags: "r+" });
+  });
+
+  it("commits no half of an edit in place that fails", async () => {
+    async function* failing(source) {
+      for await (const piece of source) {
+        if (piece.length < 256 * KiB) throw new Error("failed");
+        yield piece.fill(0);
+      }
+    }
+    await expect(pipeline(file[adapter](), failing, file.asWriteStream())).rejects.toThrow(
+      "failed",
+    );
+    await file.abort();
+    expect(await readFile(path, { key })).toBeBytes(plaintext);
+  });
+
+  it("leaves the commit to the owner when it stops early, or writes came meanwhile", async () => {
+    for await (const piece of file[adapter]()) await file.write(piece.fill(7));
+    for await (const piece of file[adapter]({ start: 0 })) if (piece) break;
+    expect(await readFile(path, { key })).toBeBytes(plaintext);
+    await file.close();
+    expect(await readFile(path, { key })).toBeBytes(Buffer.alloc(600 * KiB, 7));
+  });
+
+  it("closes, and so commits what came before it, when it reaches its end", async () => {
+    await file.setLength(5);
+    await through(file[adapter]());
+    await until(() => folder.list().length === 1);
+    expect(await readFile(path, { key })).toBeBytes(pattern(5));
   });
 });
