@@ -41,35 +41,36 @@ export async function writeAtomically<T>(
 ): Promise<T> {
   const overwrite = checkBoolean("overwrite", options.overwrite ?? false);
   const mode = checkInteger("mode", options.mode ?? PRIVATE_MODE, 0, 0o777);
-  const replaced = await examineTarget(target, overwrite, options.source);
-  const path = replaced ?? target;
-  // Replacing a file under its writer would lose that writer's later commits.
-  const unlock = replaced === undefined ? undefined : await lock(replaced);
+  let claim = await claimTarget(target, overwrite, options.source);
   try {
-    const result = await withTemporary(path, async (file, temporary) => {
+    const result = await withTemporary(claim?.path ?? target, async (file, temporary) => {
       const filled = await fill(file);
       if (mode !== PRIVATE_MODE) await file.handle.chmod(mode);
       await file.sync();
       await file.close();
       options.signal?.throwIfAborted();
-      await (overwrite ? rename(temporary, path) : publishNew(temporary, path));
+      if (claim ?? !(await publishNew(temporary, target))) {
+        claim ??= await claimTarget(target, overwrite, options.source);
+        await rename(temporary, claim?.path ?? target);
+      }
       return filled;
     });
-    if (!options[skipsFolderSync] || unlock) await localDisk.syncFolder(dirname(path));
-    if (unlock) await localDisk.remove(journalPathOf(path));
+    if (claim ?? !options[skipsFolderSync])
+      await localDisk.syncFolder(dirname(claim?.path ?? target));
+    if (claim) await localDisk.remove(journalPathOf(claim.path));
     return result;
   } finally {
-    await unlock?.();
+    await claim?.unlock();
   }
 }
 
-export function alreadyExists(path: string): Error {
+function alreadyExists(path: string): Error {
   const message = `EEXIST: ${quoted(path)} already exists. Pass overwrite: true to replace it.`;
   return Object.assign(new Error(message), { code: "EEXIST", path });
 }
 
-/** The real path of the file that is to be replaced, if there is one. */
-async function examineTarget(target: string, overwrite: boolean, source: Input["identity"]) {
+/** Locks the file that is to be replaced, if there is one: its writer would lose later commits. */
+async function claimTarget(target: string, overwrite: boolean, source: Input["identity"]) {
   if (!(await lstat(target).catch(ignoring("ENOENT")))) return undefined;
   const existing = await stat(target).catch(ignoring("ENOENT"));
   if (existing && existing.ino === source?.ino && existing.dev === source.dev) {
@@ -79,7 +80,8 @@ async function examineTarget(target: string, overwrite: boolean, source: Input["
     throw unsupported(`${quoted(target)} is a folder or a device. The target must be a file.`);
   }
   if (!overwrite) throw alreadyExists(target);
-  return existing && realpath(target);
+  const path = existing && (await realpath(target));
+  return path === undefined ? undefined : { path, unlock: await lock(path) };
 }
 
 async function withTemporary<T>(
@@ -113,16 +115,17 @@ function naming(target: string, temporary: string, error: unknown): unknown {
   });
 }
 
-/** Unlike a rename, a link fails if the target has appeared in the meantime. */
-async function publishNew(temporary: string, target: string): Promise<void> {
+/** False if the name is taken. Unlike a rename, a link never replaces what has just appeared. */
+async function publishNew(temporary: string, target: string): Promise<boolean> {
   try {
     await link(temporary, target);
   } catch (error) {
-    if (hasCode(error, "EEXIST")) throw alreadyExists(target);
+    if (hasCode(error, "EEXIST")) return false;
     if (!hasCode(error, "EPERM", "ENOTSUP", "ENOSYS", "EISDIR", "EMLINK")) throw error;
     // FAT and some network drives have no links.
-    if (await lstat(target).catch(ignoring("ENOENT"))) throw alreadyExists(target);
-    return rename(temporary, target);
+    if (await lstat(target).catch(ignoring("ENOENT"))) return false;
+    await rename(temporary, target);
   }
   await localDisk.remove(temporary);
+  return true;
 }

@@ -10,8 +10,14 @@ import { ignoring } from "../common/errors.js";
 /** Node refuses a single read or write of 2 GiB or more. */
 const MAX_TRANSFER = 1024 * MiB;
 
+export type Ownership = Pick<Stats, "mode" | "uid" | "gid">;
+
 /** Enough of a file's status to tell that it is another file, or has been written to. */
-export type Stamp = Pick<Stats, "dev" | "ino" | "size" | "mtimeMs" | "ctimeMs" | "mode" | "isFile">;
+export type Stamp = Pick<
+  Stats,
+  "dev" | "ino" | "size" | "mtimeMs" | "ctimeMs" | "nlink" | "isFile"
+> &
+  Ownership;
 
 export function sameStamp(a: Stamp | undefined, b: Stamp | undefined): boolean {
   return (
@@ -71,6 +77,19 @@ export class DiskFile {
   async touch(): Promise<void> {
     const seconds = Math.max(Date.now(), this.stamp().mtimeMs + 1) / 1000;
     await this.handle.utimes(seconds, seconds).catch(ignoring("EPERM", "ENOTSUP", "ENOSYS"));
+  }
+
+  /** Gives the file to the same people as another, whatever the umask, as far as we may. */
+  async shareLike({ mode, uid, gid }: Ownership): Promise<void> {
+    const own = this.stamp();
+    if (own.uid !== uid || own.gid !== gid) {
+      await this.handle
+        .chown(uid, gid)
+        .catch(() => this.handle.chown(-1, gid))
+        .catch(() => undefined);
+    }
+    const wanted = mode & (this.stamp().gid === gid ? 0o7777 : 0o7757);
+    if ((own.mode & 0o7777) !== wanted) await this.handle.chmod(wanted).catch(() => undefined);
   }
 
   close(): Promise<void> {

@@ -9,6 +9,7 @@ import type { Access } from "./flags.js";
 import { CommittedFile } from "./journal/committed-file.js";
 import { JournaledFile } from "./journal/journaled-file.js";
 import { lock } from "./journal/lock.js";
+import type { Site } from "./journal/recovery.js";
 import { journalPathOf } from "./journal/sidecar.js";
 import { RandomAccessStream } from "./random-access-stream.js";
 
@@ -52,8 +53,7 @@ async function openPath(path: string, access: Access, journaled: boolean) {
 
 async function forReading(file: DiskFile, path: string): Promise<CommittedFile> {
   // A descriptor's path, such as /dev/stdin, may lead to a file that has no name.
-  const journalPath = journalPathOf(await realpath(path).catch(() => path));
-  return CommittedFile.over({ disk: localDisk, file, journalPath });
+  return CommittedFile.over(siteOf(file, await realpath(path).catch(() => path)));
 }
 
 async function forWriting(file: DiskFile, path: string, access: Access): Promise<JournaledFile> {
@@ -61,7 +61,10 @@ async function forWriting(file: DiskFile, path: string, access: Access): Promise
   const unlock = await lock(realPath);
   return undoOnFailure(async () => {
     if (localDisk.stamp(realPath)?.ino !== file.stamp().ino) throw sourceChanged("The file");
-    const site = { disk: localDisk, file, journalPath: journalPathOf(realPath) };
-    return JournaledFile.over(site, { truncate: access.truncate, unlock });
+    return JournaledFile.over(siteOf(file, realPath), { truncate: access.truncate, unlock });
   }, unlock);
+}
+
+function siteOf(file: DiskFile, path: string): Site {
+  return { disk: localDisk, file, path, journalPath: journalPathOf(path) };
 }

@@ -55,7 +55,7 @@ const stateOf = (secret, bytes) =>
 
 export async function openForWriting(disk, truncate = false) {
   const file = await disk.open(FILE, disk.stamp(FILE) ? constants.O_RDWR : "wx+");
-  const site = { disk, file, journalPath: JOURNAL };
+  const site = { disk, file, path: FILE, journalPath: JOURNAL };
   return JournaledFile.over(site, { truncate, limits, unlock: async () => undefined }).catch(
     async (error) => {
       await file.close();
@@ -70,7 +70,7 @@ export async function observe(disk) {
   for (const secret of [key, otherKey]) {
     const file = await disk.open(FILE, constants.O_RDONLY);
     try {
-      const base = await CommittedFile.over({ disk, file, journalPath: JOURNAL });
+      const base = await CommittedFile.over({ disk, file, path: FILE, journalPath: JOURNAL });
       return stateOf(secret, await readFile(base, { key: secret }));
     } catch (error) {
       if (error.code !== "ERR_WRONG_KEY" || secret === otherKey) return error.code ?? error.message;

@@ -141,6 +141,7 @@ export class FailingDisk {
     };
     return {
       stamp: () => stampOf(node),
+      shareLike: async () => undefined,
       touch: async () => void (node.time = ++clock),
       close: async () => void this.openCount--,
       read: async (at, target) => {

@@ -90,7 +90,7 @@ export class Edit {
     const journal = (this.#journal ??= await Journal.create(
       disk,
       journalPath,
-      file.stamp().mode,
+      file.stamp(),
       newHeader(this.before, this.limits.pageSize),
     ));
     const slots = journal.slots;

@@ -1,4 +1,4 @@
-import { overlay } from "../../common/bytes.js";
+import { NO_BYTES, overlay } from "../../common/bytes.js";
 import type { Journal } from "./journal.js";
 import { showMarks, TAIL_SIZE } from "./marks.js";
 
@@ -30,15 +30,15 @@ export class JournalView {
 
   /** Turns bytes that were read at `position`, before the last `catchUp`, into committed ones. */
   async restore(bytes: Buffer, position: number): Promise<Buffer> {
-    const { commit, header } = this.journal;
-    if (commit) return showMarks(bytes, position, commit);
+    const { commit, header, newHead: head = NO_BYTES } = this.journal;
+    if (commit) return showMarks(bytes, position, { ...commit, head });
     const { pageSize } = header;
     const end = position + bytes.length;
     for (let page = Math.floor(position / pageSize); page * pageSize < end; page++) {
       const slot = this.#blocks.get(Math.floor(page / PAGES_PER_BLOCK))?.[page % PAGES_PER_BLOCK];
       const saved = slot ? await this.journal.readPage(slot - 1) : undefined;
-      if (saved) overlay(bytes, position, saved.bytes, page * pageSize);
+      if (saved) overlay(bytes, position, saved.bytes, saved.position);
     }
-    return showMarks(bytes, position, header.before);
+    return showMarks(bytes, position, { ...header.before, head });
   }
 }

@@ -1,7 +1,7 @@
 import { constants } from "node:fs";
 import { ignoring, undoOnFailure } from "../../common/errors.js";
-import type { Disk, DiskFile } from "../disk.js";
-import { END_SIZE, readMarks, readPadded, showMarks } from "./marks.js";
+import type { Disk, DiskFile, Ownership } from "../disk.js";
+import { END_SIZE, HEAD_SIZE, readMarks, readPadded, showMarks } from "./marks.js";
 import {
   decodeHeader,
   decodeRecord,
@@ -23,11 +23,15 @@ export class Journal {
     readonly header: Header,
   ) {}
 
-  /** @param mode The edited file's own, since whoever reads that must read this. */
-  static async create(disk: Disk, path: string, mode: number, header: Header): Promise<Journal> {
-    const file = await disk.open(path, "wx+", mode & 0o666);
+  /** @param like The edited file, since whoever reads or recovers that needs this too. */
+  static async create(disk: Disk, path: string, like: Ownership, header: Header): Promise<Journal> {
+    const mode = like.mode & 0o666;
+    const file = await disk.open(path, "wx+", mode);
     await undoOnFailure(
-      () => file.write(0, encodeHeader(header)),
+      async () => {
+        await file.shareLike({ mode, uid: like.uid, gid: like.gid });
+        await file.write(0, encodeHeader(header));
+      },
       () => file.close(),
     );
     return new Journal(file, header);
@@ -50,6 +54,12 @@ export class Journal {
 
   get slots(): number {
     return this.#slots;
+  }
+
+  /** Present if the commit changes the head. Otherwise the head is none of this journal's business. */
+  get newHead(): Buffer | undefined {
+    const head = this.commit?.head;
+    return head?.equals(this.header.before.head) ? undefined : head;
   }
 
   async appendPages(pages: Page[]): Promise<void> {
@@ -79,9 +89,13 @@ export class Journal {
     }
   }
 
-  async readPage(slot: number): Promise<Page | undefined> {
+  /** The old bytes that a record saved, less the head, which no edit overwrites before its commit. */
+  async readPage(slot: number): Promise<{ position: number; bytes: Buffer } | undefined> {
     const record = await this.#readRecord(slot);
-    return record && "page" in record ? record : undefined;
+    if (!record || !("page" in record)) return undefined;
+    const skipped = record.page === 0 ? HEAD_SIZE : 0;
+    const position = record.page * this.header.pageSize + skipped;
+    return { position, bytes: record.bytes.subarray(skipped) };
   }
 
   /** Whether `file` is the one that was being edited, and not another file or version. */
@@ -96,7 +110,7 @@ export class Journal {
         (byte, i) =>
           byte === before[mark][i] || byte === after[mark][i] || offset + i >= after.length,
       );
-    if (!fits("head", 0) || !fits("tail", before.tailAt)) return false;
+    if (!fits("tail", before.tailAt) || (this.newHead && !fits("head", 0))) return false;
     if (!this.commit) return true;
     const endAt = Math.max(0, after.length - END_SIZE);
     return showMarks(await readPadded(file, endAt, END_SIZE), endAt, after).equals(this.commit.end);

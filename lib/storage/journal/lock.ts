@@ -1,5 +1,6 @@
+import { constants } from "node:fs";
 import { mkdir, readdir, rmdir, stat, writeFile } from "node:fs/promises";
-import { join } from "node:path";
+import { dirname, join } from "node:path";
 import { setTimeout as sleep } from "node:timers/promises";
 import { hasCode, ignoring, StreamError, undoOnFailure } from "../../common/errors.js";
 import { quoted } from "../../common/text.js";
@@ -22,7 +23,7 @@ export async function lock(path: string): Promise<() => Promise<void>> {
     await localDisk.remove(join(folder, claim));
     await rmdir(folder).catch(ignoring("ENOTEMPTY", "EEXIST", "ENOENT"));
   };
-  let rival = "another writer";
+  let rival = cannotTell("another user", folder);
   for (let attempt = 0; attempt < ATTEMPTS; attempt++) {
     // Contenders that met each other part again by chance.
     if (attempt > 0) await sleep(Math.random() * MAX_PAUSE_MS);
@@ -35,16 +36,31 @@ export async function lock(path: string): Promise<() => Promise<void>> {
   throw new StreamError("ERR_LOCKED", `${quoted(path)} is open for writing by ${rival}.`);
 }
 
-/** False if the last holder removed the folder in between. */
+/** False if the last holder removed the folder in between, or it is closed to this user. */
 async function leaveClaim(folder: string, claim: string): Promise<boolean> {
-  await mkdir(folder).catch(ignoring("EEXIST"));
+  await mkdir(folder).then(() => shareLikeParent(folder), ignoring("EEXIST"));
   try {
     await writeFile(join(folder, claim), "", { flag: "wx" });
     return true;
   } catch (error) {
-    if (hasCode(error, "ENOENT")) return false;
+    if (hasCode(error, "ENOENT", "EACCES")) return false;
     throw error;
   }
+}
+
+/** So that whoever may write beside the file can clear the claim of another user's dead process. */
+async function shareLikeParent(folder: string): Promise<void> {
+  const { O_DIRECTORY, O_NOFOLLOW } = constants;
+  const opened = await localDisk.open(folder, O_DIRECTORY | O_NOFOLLOW).catch(() => undefined);
+  try {
+    await opened?.shareLike(await stat(dirname(folder)));
+  } finally {
+    await opened?.close();
+  }
+}
+
+function cannotTell(who: string, folder: string): string {
+  return `${who}. If that has ended, delete the folder ${quoted(folder)}, but not the journal`;
 }
 
 /** Clears the claims of the dead, and describes one that remains. */
@@ -57,12 +73,8 @@ async function findRival(folder: string, ownClaim: string): Promise<string | und
     const owner = parseClaim(claim);
     const fate = owner ? fateOf(owner, status.mtimeMs) : "unknown";
     if (owner && fate === "alive") return `process ${owner.pid}. Close it there first`;
-    if (fate === "unknown") {
-      return (
-        "a process on another machine or in another container. " +
-        `If that has ended, delete the folder ${quoted(folder)}, but not the journal`
-      );
-    }
+    if (fate === "unknown")
+      return cannotTell("a process on another machine or in another container", folder);
     await localDisk.remove(join(folder, claim));
   }
   return undefined;

@@ -27,13 +27,14 @@ export interface Sight {
 /** Finds the last commit of a file that a writer may be working on. */
 export class Lookout {
   #view: JournalView | undefined;
+  #last: Sight | undefined;
 
   constructor(private readonly site: Site) {}
 
   async look(): Promise<Sight> {
     for (let looks = 0; looks < MAX_LOOKS; looks++) {
       const sight = await this.#lookOnce();
-      if (sight) return sight;
+      if (sight) return (this.#last = sight);
     }
     throw sourceChanged("The file");
   }
@@ -61,8 +62,17 @@ export class Lookout {
     const version = await readVersion(file, stamp.size);
     const moved =
       !sameStamp(journalStamp, disk.stamp(journalPath)) || !sameStamp(stamp, file.stamp());
+    if (this.#mayHideAnEdit(stamp)) throw sourceChanged("The file");
     const tick = stamp.ctimeMs % 1000 === 0 ? COARSE_TICK_MS : FINE_TICK_MS;
     return moved ? undefined : { ...version, stamp, quiet: now - stamp.ctimeMs > tick };
+  }
+
+  /** A file that has lost its name has lost its journal too. Only being untouched then clears it. */
+  #mayHideAnEdit({ ino, nlink, size, mtimeMs }: Stamp): boolean {
+    if (this.site.disk.stamp(this.site.path)?.ino === ino) return false;
+    if (!this.#last) return nlink === 0;
+    const { view, stamp } = this.#last;
+    return view !== undefined || stamp.size !== size || stamp.mtimeMs !== mtimeMs;
   }
 
   async #currentView(): Promise<JournalView | undefined> {

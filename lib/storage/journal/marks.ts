@@ -1,8 +1,8 @@
 import { overlay } from "../../common/bytes.js";
 import type { DiskFile } from "../disk.js";
 
-// A journaled file is known by its two ends: its head names the file, and its tail the version.
-// An edit leaves both alone until its commit is durable, so they always say whose a journal is.
+// A journaled file's tail names the file and its version, and its head holds the keys. An edit
+// leaves both alone until its commit is durable, so they always say whose a journal is.
 
 export const HEAD_SIZE = 256;
 export const TAIL_SIZE = 32;

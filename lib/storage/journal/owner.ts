@@ -1,6 +1,7 @@
 import { createHash, randomBytes } from "node:crypto";
-import { readFileSync, readlinkSync } from "node:fs";
+import { existsSync, readFileSync, readlinkSync } from "node:fs";
 import { hostname, uptime } from "node:os";
+import { basename } from "node:path";
 import { hasCode } from "../../common/errors.js";
 
 const UNKNOWN = "0";
@@ -8,6 +9,8 @@ const UNKNOWN = "0";
 /** A process, described well enough to prove later that it is gone. */
 export interface Owner {
   pid: number;
+  /** The system's id of the thread. A worker can be ended without its process. */
+  thread: string;
   /** When it started, in ticks since the boot: a reused pid has another. */
   started: string;
   /** The pid namespace, outside which `pid` means nothing. */
@@ -21,6 +24,7 @@ let self: Owner | undefined;
 export function thisProcess(): Owner {
   return (self ??= {
     pid: process.pid,
+    thread: basename(attempt(() => readlinkSync("/proc/thread-self")) ?? UNKNOWN),
     started: statusOf(process.pid)?.started ?? UNKNOWN,
     namespace: fingerprint(attempt(() => readlinkSync("/proc/self/ns/pid"))),
     boot: fingerprint(readText("/proc/sys/kernel/random/boot_id")),
@@ -29,15 +33,15 @@ export function thisProcess(): Owner {
 }
 
 /** A file name that says it all, so there is no content for a crash to tear. */
-export function claimName({ pid, started, namespace, boot, machine }: Owner): string {
-  return [pid, started, namespace, boot, machine, randomBytes(6).toString("hex")].join("-");
+export function claimName({ pid, thread, started, namespace, boot, machine }: Owner): string {
+  return [pid, thread, started, namespace, boot, machine, randomBytes(6).toString("hex")].join("-");
 }
 
 export function parseClaim(name: string): Owner | undefined {
-  const match = /^([1-9]\d{0,8})-(\d+)-(\w+)-(\w+)-(\w+)-\w+$/.exec(name);
+  const match = /^([1-9]\d{0,8})-(\d+)-(\d+)-(\w+)-(\w+)-(\w+)-\w+$/.exec(name);
   if (!match) return undefined;
-  const [, pid = "", started = "", namespace = "", boot = "", machine = ""] = match;
-  return { pid: Number(pid), started, namespace, boot, machine };
+  const [, pid = "", thread = "", started = "", namespace = "", boot = "", machine = ""] = match;
+  return { pid: Number(pid), thread, started, namespace, boot, machine };
 }
 
 /** @param claimedAt When the owner made its claim, in milliseconds since 1970. */
@@ -58,7 +62,11 @@ export function fateOf(owner: Owner, claimedAt: number): "alive" | "dead" | "unk
   }
   const status = statusOf(owner.pid);
   if (!status || owner.started === UNKNOWN) return "alive";
-  return status.isZombie || status.started !== owner.started ? "dead" : "alive";
+  const isEndedWorker =
+    owner.pid === us.pid &&
+    owner.thread !== UNKNOWN &&
+    !existsSync(`/proc/self/task/${owner.thread}`);
+  return status.isZombie || status.started !== owner.started || isEndedWorker ? "dead" : "alive";
 }
 
 function statusOf(pid: number): { started: string; isZombie: boolean } | undefined {

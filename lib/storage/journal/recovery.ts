@@ -9,6 +9,7 @@ import type { Commit } from "./records.js";
 export interface Site {
   disk: Disk;
   file: DiskFile;
+  path: string;
   journalPath: string;
 }
 
@@ -25,13 +26,13 @@ export async function rollForward(file: DiskFile, journal: Journal, commit: Comm
 }
 
 async function rollBack(file: DiskFile, journal: Journal): Promise<void> {
-  const { before, pageSize } = journal.header;
+  const { before } = journal.header;
   // First, because it frees space on a full disk.
   await file.truncate(before.length);
   // Backwards, so that the oldest copy of a page that was saved twice is the one that stays.
   for (let slot = journal.slots - 1; slot >= 0; slot--) {
     const saved = await journal.readPage(slot);
-    if (saved) await file.write(saved.page * pageSize, saved.bytes);
+    if (saved) await file.write(saved.position, saved.bytes);
   }
   // The content is as it was, so only the time can tell a reader that it has been otherwise.
   await file.touch();

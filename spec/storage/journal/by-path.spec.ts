@@ -1,8 +1,10 @@
+import { once } from "node:events";
 import {
   chmodSync,
   copyFileSync,
   mkdirSync,
   readFileSync,
+  renameSync,
   statSync,
   symlinkSync,
   truncateSync,
@@ -10,6 +12,8 @@ import {
   writeFileSync,
 } from "node:fs";
 import { open } from "node:fs/promises";
+import { join } from "node:path";
+import { Worker } from "node:worker_threads";
 import { AesStream, decrypt, decryptFile, encrypt, encryptFile, rekeyFile } from "../../../lib";
 import { settingsFor } from "../../../lib/formats/table";
 import { DiskFile, localDisk } from "../../../lib/storage/disk";
@@ -24,6 +28,7 @@ import {
   otherKey,
   pattern,
   range,
+  ROOT,
   sha256,
 } from "../../support/data";
 import { useFolder } from "../../support/files";
@@ -60,11 +65,13 @@ describe("the journal", () => {
     expect((await decrypt(readFileSync(path), { key })).equals(plaintext)).toBe(ending === "abort");
   });
 
-  it("holds ciphertext only, and is as private as its file", async () => {
-    chmodSync(path, 0o600);
+  it("holds ciphertext only, and has its file's permissions, whatever the umask", async () => {
+    chmodSync(path, 0o662);
+    chmodSync(folder.path(), 0o777);
     const writer = await midEdit();
     const journal = readFileSync(`${path}.seekcrypt-journal`);
-    expect(statSync(`${path}.seekcrypt-journal`).mode & 0o777).toBe(0o600);
+    expect(statSync(`${path}.seekcrypt-journal`).mode & 0o777).toBe(0o662);
+    expect(statSync(`${path}.seekcrypt-lock`).mode & 0o777).toBe(0o777);
     await writer.abort();
     expect(journal.includes(readFileSync(path).subarray(20_000, 20_100))).toBe(true);
     expect([journal.includes(pattern(16)), journal.includes(Buffer.alloc(16, 0xee))]).toEqual([
@@ -97,6 +104,15 @@ describe("the journal", () => {
       expect(readFileSync(copy)).toBeBytes(replacement);
       expect(folder.list()).toEqual(["a", "b"]);
     }
+  });
+
+  it("still undoes its edit after the header was changed behind its back", async () => {
+    const copy = await crashedCopy("b");
+    const handle = await open(copy, "r+");
+    await rekeyFile(handle, { key, newKey: otherKey }).finally(() => handle.close());
+    expect(await readFile(copy, { key: otherKey })).toBeBytes(plaintext);
+    await (await AesStream.open(copy, { key: otherKey, flags: "r+" })).close();
+    expect(await decrypt(readFileSync(copy), { key: otherKey })).toBeBytes(plaintext);
   });
 
   it("of a later version stops readers and writers, and is kept", async () => {
@@ -166,6 +182,25 @@ describe("a reader beside a writer", () => {
     }
   });
 
+  it("reads on in a file that was replaced, unless that took away a journal that it needs", async () => {
+    const copy = await crashedCopy("b");
+    const readers = [await AesStream.open(path, { key }), await AesStream.open(copy, { key })];
+    for (const target of [path, copy])
+      await encryptFile(folder.write("new", "x"), target, { key, overwrite: true });
+    expect(await readAll(readers[0])).toBeBytes(plaintext);
+    expect(await codeOf(readAll(readers[1]))).toBe("ERR_SOURCE_CHANGED");
+    for (const reader of readers) await reader.close();
+  });
+
+  it("does not miss an edit that is made under a new name", async () => {
+    const reader = await AesStream.open(path, { key });
+    renameSync(path, folder.path("b"));
+    const writer = await edit(folder.path("b"));
+    await writer.writeAt(0, Buffer.alloc(5 * MiB));
+    expect(await codeOf(readAll(reader))).toBe("ERR_SOURCE_CHANGED");
+    await Promise.all([reader.close(), writer.abort()]);
+  });
+
   it("reads on after an abort or a rekey, which leave the content as it was", async () => {
     const reader = await AesStream.open(path, { key });
     await (await midEdit()).abort();
@@ -197,6 +232,31 @@ describe("the lock", () => {
     for (const rival of rivals) expect(await codeOf(rival())).toBe("ERR_LOCKED");
     await writer.abort();
     expect(await readFile(path, { key })).toBeBytes(plaintext);
+  });
+
+  it("stops a job from replacing a file that a writer has made since the job began", async () => {
+    let writer;
+    async function* source() {
+      writer = await AesStream.open(folder.path("b"), { key, flags: "w" });
+      yield "text";
+    }
+    expect(await codeOf(encryptFile(source(), folder.path("b"), { key, overwrite: true }))).toBe(
+      "ERR_LOCKED",
+    );
+    await writer.close();
+  });
+
+  it("is held by a worker thread until that is ended", async () => {
+    const code = `const { parentPort, workerData: [dist, path, key] } = require("node:worker_threads");
+      const opening = require(dist).AesStream.open(path, { key, flags: "r+" });
+      parentPort.on("message", () => opening);
+      opening.then(() => parentPort.postMessage("open"));`;
+    const worker = new Worker(code, { eval: true, workerData: [join(ROOT, "dist"), path, key] });
+    await once(worker, "message");
+    const whileAlive = await codeOf(edit(path));
+    await worker.terminate();
+    await (await edit(path)).close();
+    expect([whileAlive, folder.list()]).toEqual(["ERR_LOCKED", ["a"]]);
   });
 
   it("lets at most one of many contenders in", async () => {
