@@ -40,6 +40,9 @@ export interface Answer {
 const PASSIVE_TYPE = /^(?:(?:video|audio|image)\/[\w.-]+|application\/pdf)\s*(?:;[^,]*)?$/i;
 const SANDBOX = "sandbox; default-src 'none'; img-src data:; style-src 'unsafe-inline'";
 
+/** What a server is told in place of the cause, which some of them write into the response. */
+export const BROKEN_OFF = "The response was broken off.";
+
 /** An answer that says nothing but its status. */
 export function refusal(status: number, method: string, headers: Answer["headers"] = {}): Answer {
   const text = Buffer.from(`${STATUS_CODES[status] ?? "Error"}\n`);
@@ -94,8 +97,12 @@ export async function prepareAnswer(
   const validators = await validatorsOf(stream, custom.etag, options.lastModified);
   const decision = decide(method, header, length, validators);
   const { etag, lastModified } = validators;
-  const cacheHeaders = {
+  const type = custom["content-type"] ?? "application/octet-stream";
+  // A 304 carries these too: its headers replace the stored ones, and an app may set a laxer policy.
+  const storedHeaders = {
     "cache-control": "private",
+    "x-content-type-options": "nosniff",
+    ...(!PASSIVE_TYPE.test(type) && { "content-security-policy": SANDBOX }),
     ...(lastModified && { "last-modified": lastModified.toUTCString() }),
     ...(etag && { etag }),
   };
@@ -104,16 +111,13 @@ export async function prepareAnswer(
     if (status === 412) return refusal(status, method);
     if (status === 416) return refusal(status, method, { "content-range": `bytes */${length}` });
     const kept = Object.entries(custom).filter(([name]) => name !== "content-type");
-    return { status, headers: { ...cacheHeaders, ...Object.fromEntries(kept) } };
+    return { status, headers: { ...storedHeaders, ...Object.fromEntries(kept) } };
   }
 
   const { status, start, end } = decision;
-  const type = custom["content-type"] ?? "application/octet-stream";
   const headers = {
-    ...cacheHeaders,
+    ...storedHeaders,
     "content-type": type,
-    "x-content-type-options": "nosniff",
-    ...(!PASSIVE_TYPE.test(type) && { "content-security-policy": SANDBOX }),
     ...custom,
     "accept-ranges": "bytes",
     "content-length": String(end - start),

@@ -25,3 +25,14 @@ export function watchDeparture(req: IncomingMessage, res: ServerResponse, onLeav
     res.off("close", onLeave);
   };
 }
+
+/** Waits until a pipelined response may be sent, so that a queue of them holds no files or data. */
+export async function awaitTurn(req: IncomingMessage, res: ServerResponse): Promise<void> {
+  if (res.socket !== null || hasLeft(req, res)) return;
+  let stopWatching = (): void => undefined;
+  await new Promise<void>((resolve) => {
+    stopWatching = watchDeparture(req, res, resolve);
+    res.once("socket", resolve);
+  });
+  stopWatching();
+}

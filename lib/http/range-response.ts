@@ -1,7 +1,10 @@
 import { checkStream } from "../storage/random-access-stream.js";
 import type { RandomAccessStream } from "../storage/random-access-stream.js";
-import { prepareAnswer, refusal, releaserOf, reportError } from "./answer.js";
+import { BROKEN_OFF, prepareAnswer, refusal, releaserOf, reportError } from "./answer.js";
 import type { RangeOptions } from "./answer.js";
+
+/** A server may drop a response that it never began to send, without cancelling its body. */
+const abandoned = new FinalizationRegistry<() => Promise<void>>((release) => void release());
 
 /**
  * Answers one GET or HEAD of a fetch-style server from a stream. The stream is released when the
@@ -56,8 +59,7 @@ export async function rangeResponse(
         } catch (error) {
           onError(error);
           await finish();
-          // Not the cause itself: some servers write a body's error into the response.
-          controller.error(new Error("The response was broken off."));
+          controller.error(new Error(BROKEN_OFF));
           return;
         }
         await finish();
@@ -67,5 +69,6 @@ export async function rangeResponse(
     },
     { highWaterMark: 0 },
   );
+  abandoned.register(body, release);
   return new Response(body, { status, headers });
 }

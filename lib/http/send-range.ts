@@ -1,9 +1,9 @@
 import type { IncomingMessage, ServerResponse } from "node:http";
 import { checkStream } from "../storage/random-access-stream.js";
 import type { RandomAccessStream } from "../storage/random-access-stream.js";
-import { prepareAnswer, refusal, releaserOf, reportError } from "./answer.js";
+import { BROKEN_OFF, prepareAnswer, refusal, releaserOf, reportError } from "./answer.js";
 import type { Answer, RangeOptions } from "./answer.js";
-import { hasLeft, watchDeparture } from "./departure.js";
+import { awaitTurn, hasLeft, watchDeparture } from "./departure.js";
 
 /** Headers that describe content, and so must not stay on an answer that has none of it. */
 const CONTENT_HEADERS = ["etag", "last-modified", "content-disposition", "content-range"];
@@ -34,6 +34,7 @@ export async function sendRange(
     if (!res.write(piece) && isWanted()) await new Promise<void>((resolve) => (wake = resolve));
   };
   try {
+    await awaitTurn(req, res);
     if (!isWanted()) return;
     const header = (name: string) => req.headers[name]?.toString();
     const answer = await prepareAnswer(method, header, stream, withPresetHeaders(res, options));
@@ -52,7 +53,8 @@ export async function sendRange(
     if (!isWanted()) return;
     reportError(options.onError, error);
     // Breaking the connection is the only way left to say that the body is not whole.
-    if (res.headersSent) res.destroy();
+    // HTTP/2 needs an error for that, or its reset counts as a clean end.
+    if (res.headersSent) res.destroy(req.httpVersionMajor > 1 ? new Error(BROKEN_OFF) : undefined);
     else sendWhole(res, refusal(500, method));
   } finally {
     stopWatching();

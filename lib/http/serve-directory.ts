@@ -14,7 +14,7 @@ import { formatNamed, settingsFor } from "../formats/table.js";
 import { checkPath } from "../storage/disk.js";
 import { customHeaders, isReadMethod, refusal, reportError } from "./answer.js";
 import type { RangeOptions } from "./answer.js";
-import { hasLeft } from "./departure.js";
+import { awaitTurn, hasLeft } from "./departure.js";
 import { isMissing, isServable, locate, namesIn } from "./paths.js";
 import { sendRange, sendWhole } from "./send-range.js";
 
@@ -70,6 +70,7 @@ export function serveDirectory<Request extends IncomingMessage = IncomingMessage
     const name = names.at(-1) ?? "";
     const path = await locate(root, names.with(-1, name + ENCRYPTED_SUFFIX));
     if (path === undefined || !(await stat(path).catch(isMissing))?.isFile()) return 404;
+    await awaitTurn(req, res);
     if (hasLeft(req, res)) return undefined;
     const stream = await AesStream.open(path, secrets).catch(isMissing);
     if (!stream) return 404;
@@ -98,7 +99,9 @@ export function serveDirectory<Request extends IncomingMessage = IncomingMessage
 }
 
 export function contentTypeOf(name: string): string {
-  return contentType(extname(name)) || "application/octet-stream";
+  const type = contentType(extname(name)) || "application/octet-stream";
+  // Chromium saves a file of the older name to disk, in place of playing it.
+  return type === "audio/x-flac" ? "audio/flac" : type;
 }
 
 /** Checks what can be checked at start-up, and returns the options for each request. */

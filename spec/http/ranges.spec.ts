@@ -1,5 +1,6 @@
 import { once } from "node:events";
 import { utimesSync } from "node:fs";
+import http2 from "node:http2";
 import { getRequestListener } from "@hono/node-server";
 import express from "express";
 import fastify from "fastify";
@@ -269,4 +270,17 @@ it("answers 500 rather than send a header that would split the response", async 
   );
   const { status, headers } = await ask(url);
   expect([status, headers["x-evil"], onError.mock.calls.length]).toEqual([500, undefined, 1]);
+});
+
+it("resets an HTTP/2 stream with an error when damage comes late", async () => {
+  const stored = flipped(await encrypt(plaintext, { key }), 400_000);
+  const server = http2.createServer(async (req, res) =>
+    sendRange(req, res, await openBytes(stored, { key })),
+  );
+  await once(server.listen(0, "127.0.0.1"), "listening");
+  const session = http2.connect(`http://127.0.0.1:${server.address().port}`);
+  const outcome = await codeOf(session.request().toArray());
+  session.close();
+  server.close();
+  expect(outcome).toBe("ERR_HTTP2_STREAM_ERROR");
 });

@@ -1,11 +1,12 @@
 import crypto from "node:crypto";
 import { once } from "node:events";
 import { mkdirSync, readdirSync, symlinkSync } from "node:fs";
+import { connect } from "node:net";
 import express from "express";
 import { encrypt } from "../../lib";
 import { serveDirectory } from "../../lib/http";
 import { FORMATS, key, MiB, otherKey, pattern, range, seeded } from "../support/data";
-import { until, useFolder } from "../support/files";
+import { settled, until, useFolder } from "../support/files";
 import { ask, begin, useServers } from "../support/http";
 
 const folder = useFolder();
@@ -21,6 +22,7 @@ it("answers any name from its .enc file, with its content type", async () => {
   const url = await serve();
   const types = {
     "a/film.mp4": "video/mp4",
+    "song.flac": "audio/flac",
     "100% #1?.png": "image/png",
     "映画/Köln +&.pdf": "application/pdf",
     "%2e%2e": "application/octet-stream",
@@ -88,6 +90,33 @@ it("sandboxes whatever could run script, and leaves media and PDF free to show",
       ]).toEqual([extension, sandboxed, "nosniff"]);
     }
   }
+});
+
+it("keeps the sandbox on a 304, over a laxer policy of the app's", async () => {
+  await put("a.html");
+  const handler = serveDirectory({ root: folder.path("root"), key });
+  const url = await listen((req, res) =>
+    handler(req, res.setHeader("content-security-policy", "script-src 'self'")),
+  );
+  const { status, headers } = await ask(url, { path: "/a.html", "if-none-match": "*" });
+  expect([status, headers["content-security-policy"]]).toEqual([
+    304,
+    expect.stringMatching(/^sandbox;/),
+  ]);
+});
+
+it("opens the file of a pipelined request only when its turn comes", async () => {
+  await put("film", pattern(16 * MiB));
+  await put("note", "the note");
+  const socket = connect(new URL(await serve()).port, "127.0.0.1");
+  const get = (name) => `GET /${name} HTTP/1.1\r\nHost: x\r\n\r\n`;
+  socket.write(get("film") + get("note") + get("film").repeat(50));
+  await until(() => folder.openFiles().length > 0);
+  expect(await settled(() => folder.openFiles().length)).toBe(1);
+  let tail = "";
+  for await (const piece of socket)
+    if ((tail = tail.slice(-8) + piece.toString("latin1")).includes("the note")) break;
+  await until(() => folder.openFiles().length === 0);
 });
 
 it("asks a key function for each request, and hides which files exist from those it turns away", async () => {

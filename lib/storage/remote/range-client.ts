@@ -1,23 +1,28 @@
+import { setMaxListeners } from "node:events";
 import { setTimeout as sleep } from "node:timers/promises";
 import { checkInteger } from "../../common/arguments.js";
+import { KiB } from "../../common/bytes.js";
 import { codeOf, StreamError } from "../../common/errors.js";
 import { resolveAddress } from "./address.js";
 import type { Address, UrlSource } from "./address.js";
 import { parseRetryAfter } from "./headers.js";
 import { checkAnswer, preconditionFor } from "./remote-object.js";
 import type { RemoteObject } from "./remote-object.js";
+import { request } from "./request.js";
 
 export interface HttpStreamOptions {
-  /** Sent with every request. */
+  /** Sent with every request, but not after a redirect to another origin. */
   headers?: ConstructorParameters<typeof Headers>[0];
   /** How long the origin may be silent, in milliseconds, before a retry. Default: 30,000. */
   timeout?: number;
-  /** How often in a row a request that brought nothing is repeated. Default: 4. */
+  /** How often in a row a failed request is repeated. Default: 4. */
   retries?: number;
   /** Ends this call and every later read. */
   signal?: AbortSignal;
 }
 
+/** A body that is cut after less than this counts as a failure, though its bytes are kept. */
+const REAL_PROGRESS = 64 * KiB;
 const FIRST_BACKOFF_MS = 200;
 const MAX_BACKOFF_MS = 10_000;
 const MAX_RETRY_AFTER_MS = 60_000;
@@ -56,6 +61,8 @@ export class RangeClient {
     this.#timeout = checkInteger("timeout", options.timeout ?? 30_000, 1, 2 ** 31 - 1);
     this.#retries = checkInteger("retries", options.retries ?? 4, 0, 100);
     this.#signal = options.signal;
+    // Each request under way listens to it, and a server may have hundreds.
+    if (this.#signal) setMaxListeners(0, this.#signal);
   }
 
   /** Short only where the object ends. */
@@ -64,15 +71,14 @@ export class RangeClient {
     let failures = 0;
     let renewed = false;
     while (transfer.done < Math.min(size, (this.object?.length ?? Infinity) - start)) {
+      this.assertWanted();
       const used = (this.#address ??= resolveAddress(this.#source));
-      const address = await used.catch((error: unknown) => {
-        this.#address = undefined;
-        throw error;
-      });
+      const address = await this.#stoppable((stop) => this.#awaitAddress(used, stop));
       const before = transfer.done;
       const setback = await this.#stoppable((stop) => this.#attempt(address, transfer, stop));
-      if (transfer.done > before) [failures, renewed] = [0, false];
-      if (!setback || transfer.done > before) continue;
+      const hasAdvanced = transfer.done - before >= REAL_PROGRESS;
+      if (hasAdvanced) [failures, renewed] = [0, false];
+      if (!setback || hasAdvanced) continue;
       if (EXPIRED.includes(setback.status ?? 0)) {
         if (renewed) throw failure(address, setback);
         if (this.#address === used) this.#address = undefined;
@@ -122,8 +128,10 @@ export class RangeClient {
     const end = transfer.start + transfer.bytes.length;
     const silence = setTimeout(() => stop.abort(), this.#timeout);
     try {
-      const headers = this.#headersFor(address, start, end);
-      const response = await fetch(address.url, { headers, signal: stop.signal });
+      const ours: [string, string][] = [["range", `bytes=${start}-${end - 1}`]];
+      const precondition = this.object && preconditionFor(this.object);
+      if (precondition) ours.push(precondition);
+      const response = await request(address, { callers: this.#headers, ours }, stop.signal);
       const setback = this.#setbackOf(response);
       if (setback) return setback;
       const answer = checkAnswer(response, {
@@ -145,15 +153,20 @@ export class RangeClient {
     }
   }
 
-  #headersFor({ authorization }: Address, start: number, end: number): Headers {
-    const headers = new Headers(this.#headers);
-    if (authorization && !headers.has("authorization")) headers.set("authorization", authorization);
-    headers.set("range", `bytes=${start}-${end - 1}`);
-    // `fetch` adds "Accept-Encoding: identity" to a range request itself.
-    headers.delete("accept-encoding");
-    const precondition = this.object && preconditionFor(this.object);
-    if (precondition) headers.set(...precondition);
-    return headers;
+  /** The caller's function may stall, as a request can. */
+  async #awaitAddress(address: Promise<Address>, { signal }: AbortController): Promise<Address> {
+    const stalled = new Promise<never>((_resolve, reject) => {
+      const fail = () => {
+        clearTimeout(timer);
+        reject(new StreamError("ERR_HTTP", `The URL function gave no URL in ${this.#timeout} ms.`));
+      };
+      const timer = setTimeout(fail, this.#timeout);
+      signal.addEventListener("abort", fail);
+    });
+    return Promise.race([address, stalled]).catch((error: unknown) => {
+      if (this.#address === address) this.#address = undefined;
+      throw error;
+    });
   }
 
   #setbackOf({ status, headers }: Response): Setback | undefined {

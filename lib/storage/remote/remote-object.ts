@@ -50,7 +50,7 @@ export function checkAnswer(
 }
 
 function isSameObject(pinned: RemoteObject, found: RemoteObject): boolean {
-  const validator = pinned.etag ? "etag" : "lastModified";
+  const validator = pinned.etag && found.etag ? "etag" : "lastModified";
   // A proxy may leave a validator out of a 206, but not change it.
   const agrees = !pinned[validator] || !found[validator] || found[validator] === pinned[validator];
   return agrees && found.length === pinned.length;

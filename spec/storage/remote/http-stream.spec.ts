@@ -132,6 +132,11 @@ describe("an object that is replaced", () => {
     ["its ETag", { etag: '"1"' }, { validators: { etag: '"2"' } }],
     ["its weak ETag", { etag: 'W/"1"' }, { validators: { etag: 'W/"2"' } }],
     ["its date", dated(1), { validators: dated(2) }],
+    [
+      "its date, where a proxy drops the ETag",
+      { etag: '"1"', ...dated(1) },
+      { validators: dated(2) },
+    ],
     ["its length", {}, { bytes: pattern(299_999) }],
     ["a 412", { etag: '"1"' }, { mishaps: [status(412)] }],
   ])("is noticed by %s", async (_, validators, change) => {
@@ -183,6 +188,15 @@ describe("passing failures", () => {
     );
     expect(await stream.readAt(5000, 9000)).toBeBytes(pattern(9000, 5000));
     expect(origin.requests.at(-1).headers.range).toBe("bytes=6000-13999");
+  });
+
+  it("include a body that is cut after a mere drip", async () => {
+    const origin = await startOrigin();
+    const drip = (res, headers) =>
+      res.writeHead(206, { "content-range": headers["content-range"] }).end("x");
+    origin.mishaps.push(...Array(50).fill(drip));
+    await expect(HttpStream.open(origin.url)).rejects.toThrow(/ended its answer early/);
+    expect(origin.requests).toHaveLength(5);
   });
 
   it("include silence", async () => {
@@ -237,4 +251,25 @@ it("sends a URL's credentials, and shows neither them nor its query in any error
     expect(error.name).toMatch(/StreamError|TypeError/);
     expect(inspect([error, stream], { depth: 9 })).not.toContain("SECRET");
   }
+});
+
+it("does not wait for ever on a URL function", async () => {
+  const stalled = () => new Promise(() => undefined);
+  await expect(HttpStream.open(stalled, { timeout: 20 })).rejects.toThrow(/no URL in 20 ms/);
+  await expect(HttpStream.open(stalled, { signal: AbortSignal.timeout(20) })).rejects.toMatchObject(
+    { name: "TimeoutError" },
+  );
+});
+
+it("follows redirects, and keeps the caller's headers from another origin", async () => {
+  const [first, second] = [await startOrigin(), await startOrigin()];
+  first.mishaps.push(status(302, { location: "/moved" }), status(307, { location: second.url }));
+  expect(
+    await (await HttpStream.open(first.url, { headers: { "x-api-key": "K" } })).readAt(0, 9),
+  ).toBeBytes(pattern(9));
+  expect(
+    [...first.requests, ...second.requests].map(({ headers }) => headers["x-api-key"]),
+  ).toEqual(["K", "K", undefined]);
+  first.mishaps.push(...Array(11).fill(status(302, { location: "/" })));
+  await expect(HttpStream.open(first.url)).rejects.toThrow(/circle/);
 });
