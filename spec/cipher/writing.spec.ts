@@ -296,6 +296,7 @@ describe("a Salmon file that is open for writing", () => {
     );
     await stream.setLength(0);
     await stream.writeAt(2 * KiB, pattern(10));
+    await stream.flush();
     expect(await codeOf(stream.readAt(KiB, 10))).toBe("ERR_CORRUPT");
     await stream.close();
   });

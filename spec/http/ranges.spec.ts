@@ -160,11 +160,11 @@ describe.each(Object.entries(SERVERS))("on %s", (_, handlerFor) => {
 
   it("damage at the start is a bare 500; later damage breaks the connection", async () => {
     const logged = jest.spyOn(console, "error").mockImplementation();
-    const [stored, errors] = [flipped(await encrypt(plaintext, { key }), 400_000), []];
+    const [stored, errors] = [flipped(await encrypt(pattern(4 * MiB), { key }), 3_000_000), []];
     url = await serve(() => openBytes(stored, { key }), {
       onError: (error) => errors.push(error.code),
     });
-    const { status, headers, body } = await ask(url, { range: "bytes=400000-" });
+    const { status, headers, body } = await ask(url, { range: "bytes=2990000-" });
     expect([status, headers.etag, body.toString()]).toEqual([
       500,
       undefined,

@@ -133,7 +133,7 @@ describe("the journal", () => {
     const writer = await AesStream.open(path, { key, flags: "w" });
     await writer.write(plaintext);
     await writer.close();
-    expect(opens).not.toHaveBeenCalled();
+    expect(opens.mock.calls.map(([opened]) => opened)).toEqual([`${path}.seekcrypt-lock`]);
   });
 
   it("works for a name with no room for a suffix", async () => {
