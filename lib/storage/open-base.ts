@@ -1,5 +1,5 @@
+import { realpathSync } from "node:fs";
 import type { FileHandle } from "node:fs/promises";
-import { realpath } from "node:fs/promises";
 import { wrongType } from "../common/arguments.js";
 import { sourceChanged, undoOnFailure } from "../common/errors.js";
 import { checkPath, isPath, localDisk } from "./disk.js";
@@ -52,12 +52,21 @@ async function openPath(path: string, access: Access, journaled: boolean) {
 }
 
 async function forReading(file: DiskFile, path: string): Promise<CommittedFile> {
-  // A descriptor's path, such as /dev/stdin, may lead to a file that has no name.
-  return CommittedFile.over(siteOf(file, await realpath(path).catch(() => path)));
+  return CommittedFile.over(siteOf(file, realPathOfOpened(path)));
+}
+
+/** Synchronous, since the open has just brought the path into the kernel's cache. */
+function realPathOfOpened(path: string): string {
+  try {
+    return realpathSync.native(path);
+  } catch {
+    // A descriptor's path, such as /dev/stdin, may lead to a file that has no name.
+    return path;
+  }
 }
 
 async function forWriting(file: DiskFile, path: string, access: Access): Promise<JournaledFile> {
-  const realPath = await realpath(path);
+  const realPath = realPathOfOpened(path);
   const unlock = await lock(realPath);
   return undoOnFailure(async () => {
     if (localDisk.stamp(realPath)?.ino !== file.stamp().ino) throw sourceChanged("The file");

@@ -57,6 +57,9 @@ export class CommittedFile extends ManagedStream {
     const { file } = this.site;
     const count = Math.max(0, Math.min(length, this.#opened.length - position));
     const target = scratch?.subarray(0, count) ?? Buffer.allocUnsafeSlow(count);
+    const { head } = this.#opened;
+    if (head && position + count <= head.length)
+      return target.subarray(0, head.copy(target, 0, position));
     for (let looks = 0; looks < MAX_LOOKS; looks++) {
       const before = this.#latest;
       const bytes = await file.read(position, target);

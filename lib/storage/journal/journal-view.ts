@@ -16,7 +16,7 @@ export class JournalView {
     const { commit, header } = this.journal;
     return commit
       ? { length: commit.length, tail: commit.end.subarray(-TAIL_SIZE) }
-      : header.before;
+      : { length: header.before.length, tail: header.before.tail };
   }
 
   catchUp(): Promise<void> {
