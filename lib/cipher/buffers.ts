@@ -1,7 +1,6 @@
 import { randomBytes } from "node:crypto";
 import { checkBytes, checkTextOrBytes } from "../common/arguments.js";
-import { Pacer } from "../common/pacer.js";
-import { totalLength } from "../common/bytes.js";
+import { free } from "../common/memory.js";
 import { KEY_SIZE } from "../formats/primitives.js";
 import { settingsFor } from "../formats/table.js";
 import { Pump } from "./pumps.js";
@@ -25,18 +24,14 @@ export async function decrypt(data: Uint8Array, options: JobOptions): Promise<Bu
 }
 
 async function runWhole(pump: Pump, input: Buffer): Promise<Buffer> {
-  const parts: Buffer[] = [];
-  const emit = (more: Buffer[]) => more.forEach((part) => parts.push(part));
+  let result: Buffer | undefined;
+  let length = 0;
+  const emit = (parts: Buffer[]) => {
+    result ??= Buffer.alloc(pump.mostOutputFor(input.length));
+    for (const part of parts) length += part.copy(result, length);
+    free(parts);
+  };
   await pump.push(input, emit);
   await pump.finish(emit);
-
-  // Joined by hand, because one copy of a large result would hold up the event loop.
-  const result = Buffer.allocUnsafeSlow(totalLength(parts));
-  const pacer = new Pacer();
-  let offset = 0;
-  for (const part of parts) {
-    offset += part.copy(result, offset);
-    if (pacer.spend(part.length)) await pacer.rest();
-  }
-  return result;
+  return result?.subarray(0, length) ?? Buffer.alloc(0);
 }

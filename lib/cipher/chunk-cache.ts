@@ -1,5 +1,6 @@
 import { copyOf, MiB } from "../common/bytes.js";
 import { Lru } from "../common/lru.js";
+import { free } from "../common/memory.js";
 import type { OpenChunk } from "../formats/format.js";
 
 const MAX_CHUNKS = 8;
@@ -20,14 +21,15 @@ export class ChunkCache {
     this.#entries = new Lru(Math.max(1, Math.min(MAX_CHUNKS, Math.floor(MAX_BYTES / chunkSize))));
   }
 
-  /** Opens a copy of the stored bytes, and keeps it. */
-  add(index: number, stored: Buffer, open: (stored: Buffer) => OpenChunk): OpenChunk {
+  /** Memory for the stored bytes of a chunk that is about to be added. */
+  reserve(size: number): Buffer {
     const spare = this.#entries.makeRoom()?.memory;
-    const fits = spare && spare.length >= stored.length;
-    const memory = fits ? spare : Buffer.allocUnsafeSlow(stored.length);
-    const chunk = open(memory.subarray(0, stored.copy(memory)));
+    return spare && spare.length >= size ? spare : Buffer.allocUnsafeSlow(size);
+  }
+
+  /** @param memory From `reserve`, and what `chunk` decrypts from. */
+  add(index: number, chunk: OpenChunk, memory: Buffer): void {
     this.#entries.set(index, { chunk, memory });
-    return chunk;
   }
 
   /** A new Buffer with a part of the chunk, if that is here. */
@@ -45,6 +47,6 @@ export class ChunkCache {
   }
 
   clear(): void {
-    this.#entries.clear();
+    free(this.#entries.clear().map(({ memory }) => memory));
   }
 }

@@ -1,4 +1,5 @@
 import { MiB, NO_BYTES } from "../common/bytes.js";
+import { free } from "../common/memory.js";
 import { Pacer } from "../common/pacer.js";
 import { openChunk } from "../formats/format.js";
 import type { Codec, OpenChunk } from "../formats/format.js";
@@ -35,15 +36,19 @@ export class ChunkReader implements Engine {
     this.length = layout.plainSizeOf(this.storedSize);
     if (layout.endMark === "none") return;
     const last = layout.chunkAtStored(this.storedSize - 1);
-    const stored = await this.fetch(last, last);
-    this.length = layout.plainOffsetOf(last) + this.#keep(last, stored).length;
+    const { chunk, stored } = await this.#fetchAndKeep(last);
+    this.length = layout.plainOffsetOf(last) + chunk.length;
     // Every commit reseals the last chunk, so its tag names this version of the content.
     if (authenticated) this.revisionId = stored.toString("hex", stored.length - TAG_SIZE);
   }
 
   /** Throws unless the chunk opens. */
   async check(index: number): Promise<void> {
-    this.#keep(index, await this.fetch(index, index));
+    await this.#fetchAndKeep(index);
+  }
+
+  close(): void {
+    this.cache.clear();
   }
 
   read(position: number, count: number): Promise<Buffer> {
@@ -68,9 +73,10 @@ export class ChunkReader implements Engine {
       to - from === count ? undefined : Buffer.allocUnsafeSlow(count);
     let done = 0;
     const take = (piece: Buffer) => {
-      if (result) result.set(piece, done);
-      else result = piece;
+      result?.set(piece, done);
       done += piece.length;
+      if (result) free([piece]);
+      else result = piece;
     };
     if (cached) take(cached);
     const fetchSize = Math.ceil(MAX_FETCH / layout.chunkSize) * layout.chunkSize;
@@ -89,9 +95,9 @@ export class ChunkReader implements Engine {
   async fetch(first: number, last: number, scratch?: Buffer): Promise<Buffer> {
     const { layout } = this.codec;
     const start = layout.storedOffsetOf(first);
-    const size = Math.min(layout.storedOffsetOf(last + 1), this.storedSize) - start;
-    const stored = await readFully(this.base, start, Math.max(0, size), scratch);
-    if (size <= 0 || stored.length < size) {
+    const size = this.#sizeOf(first, last);
+    const stored = await readFully(this.base, start, size, scratch);
+    if (size === 0 || stored.length < size) {
       throw layout.truncated(layout.chunkAtStored(start + stored.length));
     }
     return stored;
@@ -101,23 +107,47 @@ export class ChunkReader implements Engine {
     const { layout } = this.codec;
     const first = layout.chunkAt(position);
     const last = layout.chunkAt(position + count - 1);
-    const scratch = borrowScratch((last - first + 1) * layout.storedChunkSize);
+    const isPartOfOne = first === last && count < layout.chunkSize;
+    const size = (last - first + 1) * layout.storedChunkSize;
+    const scratch = isPartOfOne
+      ? this.cache.reserve(this.#sizeOf(first, last))
+      : borrowScratch(size);
     const run = await this.fetch(first, last, scratch);
     const pacer = new Pacer();
     for (const { index, from, to } of layout.spans(position, count)) {
       const offset = (index - first) * layout.storedChunkSize;
       const stored = run.subarray(offset, offset + layout.storedChunkSize);
-      const mayBeReadAgain = to < layout.chunkSize || (from > 0 && first === last);
-      const chunk = mayBeReadAgain ? this.#keep(index, stored) : this.#open(index, stored);
+      const chunk =
+        isPartOfOne || to < layout.chunkSize
+          ? this.#keep(index, stored, isPartOfOne ? scratch : undefined)
+          : this.#open(index, stored);
       if (to > chunk.length) throw layout.truncated(index);
       take(chunk.decrypt(from, to));
-      if (pacer.spend(layout.storedChunkSize)) await pacer.rest();
+      if (first < last && pacer.spend(layout.storedChunkSize)) await pacer.rest();
     }
-    returnScratch(scratch);
+    if (!isPartOfOne) returnScratch(scratch);
   }
 
-  #keep(index: number, stored: Buffer): OpenChunk {
-    return this.cache.add(index, stored, (copy) => this.#open(index, copy));
+  async #fetchAndKeep(index: number) {
+    const memory = this.cache.reserve(this.#sizeOf(index, index));
+    const stored = await this.fetch(index, index, memory);
+    return { stored, chunk: this.#keep(index, stored, memory) };
+  }
+
+  /** Opens the chunk in memory of the cache's own, where nobody can change it after its check. */
+  #keep(index: number, stored: Buffer, memory = this.cache.reserve(stored.length)): OpenChunk {
+    if (stored.buffer !== memory.buffer || stored.byteOffset !== 0) stored.copy(memory);
+    const chunk = this.#open(index, memory.subarray(0, stored.length));
+    this.cache.add(index, chunk, memory);
+    return chunk;
+  }
+
+  #sizeOf(first: number, last: number): number {
+    const { layout } = this.codec;
+    return Math.max(
+      0,
+      Math.min(layout.storedOffsetOf(last + 1), this.storedSize) - layout.storedOffsetOf(first),
+    );
   }
 
   #open(index: number, stored: Buffer): OpenChunk {

@@ -1,5 +1,5 @@
 import { randomUUID } from "node:crypto";
-import { KiB, MiB, overlay, totalLength } from "../common/bytes.js";
+import { copyOf, KiB, MiB, overlay, totalLength } from "../common/bytes.js";
 import { Pacer } from "../common/pacer.js";
 import { Queue } from "../common/queue.js";
 import type { Codec } from "../formats/format.js";
@@ -123,7 +123,7 @@ export class ChunkWriter implements Engine {
   async writeHeader(): Promise<void> {
     if (!this.#headerIsDue) return;
     this.#headerIsDue = false;
-    await this.outbox.add(0, [this.codec.header]);
+    await this.outbox.add(0, [copyOf(this.codec.header)]);
   }
 
   async #storeLastChunk(index: number): Promise<void> {

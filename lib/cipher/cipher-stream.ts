@@ -223,6 +223,7 @@ export abstract class CipherStream extends ManagedStream {
         () => base.abort(),
       );
     }
+    this.#engine?.close?.();
     await base.close();
   }
 

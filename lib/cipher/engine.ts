@@ -8,4 +8,6 @@ export interface Engine {
   readonly revisionId?: string | undefined;
   /** Short only at the end. */
   read(position: number, count: number): Promise<Buffer>;
+  /** Frees its memory. No read is under way. */
+  close?(): void;
 }

@@ -1,4 +1,6 @@
-import { join, totalLength } from "../common/bytes.js";
+import { totalLength } from "../common/bytes.js";
+import { free } from "../common/memory.js";
+import { writeParts } from "../storage/internal.js";
 import { RandomAccessStream } from "../storage/random-access-stream.js";
 
 /** Gathers sealed chunks that follow one another into one write. */
@@ -10,6 +12,7 @@ export class Outbox {
 
   constructor(private readonly base: RandomAccessStream) {}
 
+  /** The parts become the outbox's, which frees them. */
   async add(offset: number, parts: Buffer[]): Promise<void> {
     if (offset !== this.#start + this.#size) {
       await this.drain();
@@ -23,7 +26,8 @@ export class Outbox {
   async drain(): Promise<void> {
     if (this.#size === 0) return;
     // Emptied only on success, so that a failed write cannot be forgotten by the next commit.
-    await this.base.writeAt(this.#start, join(this.#parts));
+    await this.base[writeParts](this.#start, this.#parts);
+    free(this.#parts);
     this.#start += this.#size;
     this.#parts = [];
     this.#size = 0;

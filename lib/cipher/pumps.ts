@@ -6,7 +6,8 @@ import { openCodec } from "../formats/table.js";
 import { Decoder, Encoder } from "./sequential.js";
 import type { Coder } from "./sequential.js";
 
-export type Emit = (parts: Buffer[]) => void;
+/** Takes over the parts, and may free them. */
+type Emit = (parts: Buffer[]) => void;
 
 /** A Coder that first waits for its keys, and that lets the event loop run during long input. */
 export class Pump {
@@ -29,6 +30,11 @@ export class Pump {
   static decrypting(settings: Settings, signal?: AbortSignal): Pump {
     const start = async (header: Buffer) => new Decoder(await openCodec(settings, header));
     return new Pump(settings.format.headerSize, start, signal);
+  }
+
+  /** Known once it has emitted. */
+  mostOutputFor(inputSize: number): number {
+    return this.#coder?.mostOutputFor(inputSize) ?? 0;
   }
 
   async push(data: Buffer, emit: Emit): Promise<void> {

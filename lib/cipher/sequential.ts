@@ -6,6 +6,7 @@ import type { Codec } from "../formats/format.js";
 export interface Coder {
   push(data: Buffer): Buffer[];
   finish(): Buffer[];
+  mostOutputFor(inputSize: number): number;
 }
 
 /** Turns plaintext into a whole file, header included. */
@@ -30,6 +31,10 @@ export class Encoder implements Coder {
     return rest.length > 0 || this.codec.layout.endMark !== "none"
       ? this.#seal(rest)
       : this.#header;
+  }
+
+  mostOutputFor(inputSize: number): number {
+    return this.codec.layout.storedSizeOf(inputSize);
   }
 
   #seal(chunk: Buffer): Buffer[] {
@@ -64,6 +69,10 @@ export class Decoder implements Coder {
       throw layout.truncated(this.#index);
     }
     return [rest.length > 0 ? this.#open(rest) : NO_BYTES];
+  }
+
+  mostOutputFor(inputSize: number): number {
+    return this.codec.layout.plainSizeWithin(inputSize);
   }
 
   #open(stored: Buffer): Buffer {

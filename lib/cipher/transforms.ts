@@ -1,5 +1,8 @@
 import { Transform } from "node:stream";
-import { join, totalLength } from "../common/bytes.js";
+import type { TransformCallback } from "node:stream";
+import { totalLength } from "../common/bytes.js";
+import { merge } from "../common/memory.js";
+import { afterSourceReads } from "../common/pacer.js";
 import type { CipherOptions } from "../formats/settings.js";
 import { settingsFor } from "../formats/table.js";
 import { RandomAccessStream } from "../storage/random-access-stream.js";
@@ -11,7 +14,7 @@ export interface JobOptions extends CipherOptions {
 
 /** A Transform from plaintext to a whole encrypted file. Only its end writes the end mark. */
 export function createEncryptStream(options: JobOptions): Transform {
-  return transformOf(Pump.encrypting(settingsFor(options, true)), options.signal);
+  return new PumpTransform(Pump.encrypting(settingsFor(options, true)), options.signal);
 }
 
 /**
@@ -19,22 +22,45 @@ export function createEncryptStream(options: JobOptions): Transform {
  * but only the end of the stream proves that none is missing.
  */
 export function createDecryptStream(options: JobOptions): Transform {
-  return transformOf(Pump.decrypting(settingsFor(options, false)), options.signal);
+  return new PumpTransform(Pump.decrypting(settingsFor(options, false)), options.signal);
 }
 
-export function transformOf(pump: Pump, signal?: AbortSignal): Transform {
-  const emit = (parts: Buffer[]) => {
-    if (totalLength(parts) > 0) transform.push(parts.length === 1 ? parts[0] : join(parts));
+const PIECE_SIZE = RandomAccessStream.DEFAULT_BUFFER_SIZE;
+/** Output waits this long for more, since each piece costs its consumer a system call. */
+const LINGER_MS = 2;
+
+class PumpTransform extends Transform {
+  readonly #pump: Pump;
+  #held: Buffer[] = [];
+  #timer: NodeJS.Timeout | undefined;
+
+  constructor(pump: Pump, signal: AbortSignal | undefined) {
+    super({ signal, highWaterMark: PIECE_SIZE });
+    this.#pump = pump;
+  }
+
+  override _transform(data: Buffer, _encoding: string, done: TransformCallback): void {
+    afterSourceReads(() => this.#pump.push(data, this.#hold)).then(() => done(), done);
+  }
+
+  override _flush(done: TransformCallback): void {
+    this.#pump.finish(this.#hold).then(() => {
+      this.#release();
+      done();
+    }, done);
+  }
+
+  readonly #hold = (parts: Buffer[]): void => {
+    if (parts.length === 0) return;
+    this.#held = this.#held.concat(parts);
+    if (totalLength(this.#held) >= PIECE_SIZE) this.#release();
+    else this.#timer ??= setTimeout(() => this.#release(), LINGER_MS);
   };
-  const transform = new Transform({
-    signal,
-    highWaterMark: RandomAccessStream.DEFAULT_BUFFER_SIZE,
-    transform(data: Buffer, _encoding, done) {
-      pump.push(data, emit).then(() => done(), done);
-    },
-    flush(done) {
-      pump.finish(emit).then(() => done(), done);
-    },
-  });
-  return transform;
+
+  #release(): void {
+    clearTimeout(this.#timer);
+    const parts = this.#held;
+    [this.#held, this.#timer] = [[], undefined];
+    if (!this.destroyed && totalLength(parts) > 0) this.push(merge(parts));
+  }
 }

@@ -33,7 +33,10 @@ export class Lru<Key, Value> {
     this.#entries.delete(key);
   }
 
-  clear(): void {
+  /** Returns what it held. */
+  clear(): Value[] {
+    const values = [...this.#entries.values()];
     this.#entries.clear();
+    return values;
   }
 }

@@ -1,8 +1,8 @@
 import { setImmediate } from "node:timers/promises";
-import { MiB } from "./bytes.js";
+import { KiB } from "./bytes.js";
 
 /** About a millisecond of cryptography. */
-export const BYTES_PER_TURN = MiB;
+export const BYTES_PER_TURN = 512 * KiB;
 
 /** Gives the event loop a turn during long work that never waits for real I/O. */
 export class Pacer {
@@ -18,4 +18,21 @@ export class Pacer {
     this.#spent = 0;
     return setImmediate();
   }
+}
+
+/** Copies a long run of bytes, with turns for the event loop in between. */
+export async function copyInTurns(
+  source: Uint8Array,
+  target: Buffer,
+  offset: number,
+): Promise<void> {
+  for (let done = 0; done < source.length; done += BYTES_PER_TURN) {
+    target.set(source.subarray(done, done + BYTES_PER_TURN), offset + done);
+    await setImmediate();
+  }
+}
+
+/** Lets a Readable start its next read, on its next tick, so that the read overlaps the task. */
+export function afterSourceReads<T>(task: () => Promise<T>): Promise<T> {
+  return Promise.resolve().then(task);
 }

@@ -1,4 +1,5 @@
-import { join, KiB, NO_BYTES } from "../common/bytes.js";
+import { KiB, NO_BYTES } from "../common/bytes.js";
+import { free, merge } from "../common/memory.js";
 import { openChunk } from "../formats/format.js";
 import type { Codec, Recipe } from "../formats/format.js";
 import { codecFrom } from "../formats/table.js";
@@ -70,7 +71,7 @@ export class Batches {
     const pieces = this.#from ? this.#open(this.#from, start, end, source, onDamage) : [source];
     const codec = this.#to;
     if (!codec) return pieces;
-    const plaintext = pieces.length === 1 && pieces[0] ? pieces[0] : join(pieces);
+    const plaintext = merge(pieces);
     const { chunkSize, endMark } = codec.layout;
     const parts: Buffer[] = [];
     for (let offset = 0; offset < plaintext.length; offset += chunkSize) {
@@ -79,6 +80,7 @@ export class Batches {
     if (batch === this.count - 1 && end % chunkSize === 0 && endMark !== "none") {
       parts.push(...codec.seal(end, NO_BYTES));
     }
+    if (this.#from) free([plaintext]);
     return parts;
   }
 

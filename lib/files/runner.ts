@@ -1,4 +1,5 @@
 import { sourceChanged } from "../common/errors.js";
+import { free } from "../common/memory.js";
 import { Pacer } from "../common/pacer.js";
 import type { RandomAccessStream } from "../storage/random-access-stream.js";
 import { readFully } from "../storage/reading.js";
@@ -72,6 +73,7 @@ export class Runner {
     if (bytes.length < size) throw sourceChanged("The source");
     const parts = this.#batches.convert(batch, bytes, this.onDamage);
     if (parts.length > 0) await this.output.write(this.#batches.targetOffset(batch), parts);
+    free(parts);
     this.#board.finish();
     this.#checkIn();
   }

@@ -2,6 +2,7 @@
 import { readSync, writevSync } from "node:fs";
 import { parentPort, workerData } from "node:worker_threads";
 import { totalLength } from "../common/bytes.js";
+import { free } from "../common/memory.js";
 import { Batches } from "./batches.js";
 import { Board } from "./board.js";
 import type { Assignment } from "./workers.js";
@@ -18,6 +19,7 @@ function work({ plan, memory, worker, sourceFd, targetFd }: Assignment): void {
     if (targetFd !== undefined && length > 0) {
       if (writevSync(targetFd, parts, batches.targetOffset(batch)) < length) return;
     }
+    free(parts);
     board.finish(worker);
   }
 }

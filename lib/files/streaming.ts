@@ -3,6 +3,7 @@ import { pipeline } from "node:stream/promises";
 import type { Pump } from "../cipher/pumps.js";
 import { checkTextOrBytes } from "../common/arguments.js";
 import { totalLength } from "../common/bytes.js";
+import { free } from "../common/memory.js";
 import type { Input } from "./input.js";
 import type { Output } from "./output.js";
 import type { RunOptions } from "./runner.js";
@@ -23,6 +24,7 @@ export async function runInOrder(
     if (!pump) {
       if (parts.length > 0) await output.write(written, parts);
       written += totalLength(parts);
+      free(parts);
       return;
     }
     const produced: Buffer[] = [];

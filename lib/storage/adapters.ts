@@ -2,6 +2,7 @@ import { Readable, Writable } from "node:stream";
 import type { ReadableStream as WebStream } from "node:stream/web";
 import { checkBoolean, checkInteger } from "../common/arguments.js";
 import { undoOnFailure } from "../common/errors.js";
+import { afterSourceReads } from "../common/pacer.js";
 import { giveUp, inOrder, pendingChanges } from "./internal.js";
 import type { RandomAccessStream } from "./random-access-stream.js";
 import { readPieces } from "./reading.js";
@@ -141,7 +142,11 @@ export function toWritable(
   return new Writable({
     highWaterMark,
     signal,
-    write: (data: Buffer, _encoding, callback) => report(stream.write(data), callback),
+    write: (data: Buffer, _encoding, callback) =>
+      report(
+        afterSourceReads(() => stream.write(data)),
+        callback,
+      ),
     final(callback) {
       ended = true;
       report(autoClose ? stream.close() : Promise.resolve(), callback);

@@ -10,6 +10,7 @@ export const inOrder = Symbol("inOrder");
 export const lengthNow = Symbol("lengthNow");
 export const pendingChanges = Symbol("pendingChanges");
 export const revision = Symbol("revision");
+export const writeParts = Symbol("writeParts");
 
 /** What tells one content of a stream from the next. */
 export interface Revision {

@@ -1,8 +1,9 @@
 import type { Readable, Writable } from "node:stream";
 import type { ReadableStream } from "node:stream/web";
 import { checkBytes, checkInteger, checkOneOf, wrongType } from "../common/arguments.js";
-import { KiB } from "../common/bytes.js";
+import { join, KiB, MiB } from "../common/bytes.js";
 import { StreamError, unsupported } from "../common/errors.js";
+import { BYTES_PER_TURN, copyInTurns } from "../common/pacer.js";
 import { Queue } from "../common/queue.js";
 import { toReadable, toWebStream, toWritable } from "./adapters.js";
 import type { ReadStreamOptions, WriteStreamOptions } from "./adapters.js";
@@ -16,9 +17,13 @@ import {
   lengthNow,
   pendingChanges,
   revision,
+  writeParts,
 } from "./internal.js";
 import type { Revision } from "./internal.js";
 import { readPieces } from "./reading.js";
+
+/** A longer cursor read goes in pieces, so that its bytes are not all in memory twice. */
+const MAX_PIECE = 16 * MiB;
 
 /** What the offset of a `seek` counts from. `End` counts backwards. */
 export const SeekOrigin = Object.freeze({ Begin: "begin", Current: "current", End: "end" });
@@ -130,9 +135,11 @@ export abstract class RandomAccessStream {
       if (target.length === 0) return 0;
       let filled = 0;
       while (filled < target.length) {
-        const bytes = await this.readAt(this.#position + filled, target.length - filled);
+        const wanted = Math.min(target.length - filled, MAX_PIECE);
+        const bytes = await this.readAt(this.#position + filled, wanted);
         if (bytes.length === 0) break;
-        target.set(bytes, filled);
+        if (bytes.length > BYTES_PER_TURN) await copyInTurns(bytes, target, filled);
+        else target.set(bytes, filled);
         filled += bytes.length;
       }
       // Only a read that succeeded moves the cursor, so damage is met again, not skipped.
@@ -249,6 +256,11 @@ export abstract class RandomAccessStream {
   /** @internal Whether every cursor write goes to the end. */
   [appends](): boolean {
     return false;
+  }
+
+  /** @internal Writes the parts as one, and keeps none of them. */
+  [writeParts](position: number, parts: Buffer[]): Promise<void> {
+    return this.writeAt(position, join(parts));
   }
 
   /** @internal Makes earlier writes durable before any later one, without being a commit. */

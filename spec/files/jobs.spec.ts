@@ -218,13 +218,17 @@ it.each([encryptFile, decryptFile, convertFile])(
 );
 
 it("never writes plaintext while it converts", async () => {
-  const writes = jest.spyOn(DiskFile.prototype, "writeParts");
+  const [{ writeParts }, writes] = [DiskFile.prototype, []];
+  jest.spyOn(DiskFile.prototype, "writeParts").mockImplementation(function (position, parts) {
+    writes.push(Buffer.concat(parts));
+    return writeParts.call(this, position, parts);
+  });
   await convertFile(
     write("old", await encrypt(plaintext, FORMATS.myaes)),
     path("new"),
     FORMATS.myaes,
   );
-  const written = Buffer.concat(writes.mock.calls.flatMap(([, parts]) => parts));
+  const written = Buffer.concat(writes);
   expect([written.length, written.includes(pattern(16))]).toEqual([read("new").length, false]);
 });
 

@@ -1,6 +1,6 @@
 import { randomBytes } from "node:crypto";
 import { checkLength } from "../../common/arguments.js";
-import { KiB, NO_BYTES, uint64 } from "../../common/bytes.js";
+import { KiB, NO_BYTES, slices, uint64 } from "../../common/bytes.js";
 import type { Codec, Format, Recipe } from "../format.js";
 import { Layout } from "../layout.js";
 import { BLOCK_SIZE, ctr, ctrAt, hmac, KEY_SIZE, TAG_SIZE, tagsMatch } from "../primitives.js";
@@ -49,12 +49,18 @@ function sealedLayout(wanted = 0): Layout {
   });
 }
 
+/** Drawn many at a time, since a call to the generator costs far more than its bytes. */
+function* randomIvs(): Generator<Buffer, never> {
+  for (;;) yield* slices(randomBytes(64 * IV_SIZE), IV_SIZE);
+}
+
 function sealedCodec(
   chunkSize: number,
   { cipherKey, chunkKey }: Record<Exclude<keyof FileKeys, "headerKey">, Uint8Array>,
   header: Buffer = NO_BYTES,
 ): Codec {
   const layout = sealedLayout(chunkSize);
+  const ivs = randomIvs();
   const recipe: SealedRecipe = { format: "sealed", chunkSize, cipherKey, chunkKey };
   return {
     layout,
@@ -66,7 +72,7 @@ function sealedCodec(
     firstChunkProvesHeader: false,
 
     seal(position, plaintext) {
-      const iv = randomBytes(IV_SIZE);
+      const iv = ivs.next().value;
       const body = ctr(cipherKey, iv, plaintext);
       return [iv, body, hmac(chunkKey, uint64(layout.chunkAt(position)), iv, body)];
     },

@@ -1,6 +1,8 @@
 import { dirname } from "node:path";
+import { join } from "../../common/bytes.js";
 import { undoOnFailure } from "../../common/errors.js";
-import { barrier, revision } from "../internal.js";
+import { free } from "../../common/memory.js";
+import { barrier, revision, writeParts } from "../internal.js";
 import type { Revision } from "../internal.js";
 import { ManagedStream } from "../managed-stream.js";
 import { DEFAULT_LIMITS, Edit } from "./edit.js";
@@ -81,6 +83,13 @@ export class JournaledFile extends ManagedStream {
     } finally {
       await this.site.file.close().finally(this.options.unlock);
     }
+  }
+
+  override async [writeParts](position: number, parts: Buffer[]): Promise<void> {
+    // Both ways of storing are done with the bytes when they return.
+    const joined = join(parts);
+    await this.writeAt(position, joined);
+    free([joined]);
   }
 
   override [barrier](): Promise<void> {
