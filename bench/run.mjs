@@ -12,6 +12,8 @@ const disk = mkdtempSync(join(tmpdir(), "seekcrypt-bench-"));
 process.on("exit", () => [memory, disk].forEach((folder) => rmSync(folder, { recursive: true })));
 process.on("SIGINT", () => process.exit(130));
 process.chdir(memory);
+// Where it is set, every Node process would start by parsing certificates that it never uses.
+delete process.env.NODE_EXTRA_CA_CERTS;
 
 writeFileSync("key", key.toString("hex"));
 for (let size = 0; size < GiB; size += 64 * MiB) appendFileSync("plain-1", randomBytes(64 * MiB));

@@ -43,7 +43,9 @@ delays.enable();
 await sleep(5);
 await JOBS[name]();
 await sleep(5);
-const megabytes = (process.resourceUsage().maxRSS * 1024) / 1e6;
+// Not getrusage, whose peak starts at that of the parent.
+const megabytes =
+  (/VmHWM:\s*(\d+)/.exec(readFileSync("/proc/self/status", "utf8"))[1] * 1024) / 1e6;
 console.log(
   JSON.stringify({ megabytes, p99: delays.percentile(99) / 1e6, longest: delays.max / 1e6 }),
 );

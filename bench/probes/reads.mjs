@@ -7,7 +7,7 @@ import { key, KiB, median } from "../common.mjs";
 import { openFloor } from "../contenders/floor-reader.mjs";
 
 const [encrypted, plain, mode] = process.argv.slice(2);
-const [ROUNDS, READS, LENGTH] = [21, 300, 4 * KiB];
+const [ROUNDS, READS, LENGTH] = [30, 500, 4 * KiB];
 const [size, reference, expected] = [
   statSync(plain).size,
   openSync(plain, "r"),
@@ -40,4 +40,6 @@ for (let i = 0; i < ROUNDS; i++) {
   ours.push(await round(() => AesStream.open(encrypted, { key })));
   floor.push(await round(() => openFloor(encrypted, key)));
 }
-console.log(JSON.stringify({ ours: median(ours), floor: median(floor) }));
+// The first third warms up the compiler.
+const warm = (rounds) => median(rounds.slice(ROUNDS / 3));
+console.log(JSON.stringify({ ours: warm(ours), floor: warm(floor) }));

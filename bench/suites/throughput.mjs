@@ -59,8 +59,17 @@ const ROWS = [
   ["MyAES, one thread", "myaes", "MyAES floor", 0.8],
 ];
 
+/** A virtual machine gives idle memory to its host, and whoever needs it next would pay for that. */
+function touchFreeMemory() {
+  execFileSync("dd", ["if=/dev/zero", "of=ballast", "bs=1M", "count=1500", "status=none"]);
+  rmSync("ballast");
+}
+
 function roundTrip(commandFor) {
-  const rate = (...job) => GiB / 1e6 / timeProcess(commandFor(...job));
+  const rate = (...job) => {
+    touchFreeMemory();
+    return GiB / 1e6 / timeProcess(commandFor(...job));
+  };
   const rates = {
     Encrypt: rate("encrypt", "plain-1", "encrypted"),
     Decrypt: rate("decrypt", "encrypted", "decrypted"),
