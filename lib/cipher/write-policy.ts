@@ -6,7 +6,7 @@ export function alignSizeOf({ layout }: Codec): number {
   return layout.bytewise ? BLOCK_SIZE : layout.chunkSize;
 }
 
-export interface Change {
+interface Change {
   kind: "write" | "resize";
   /** Where the write starts, or the new length. */
   position: number;

@@ -10,7 +10,7 @@ import { readFully } from "../storage/reading.js";
 /** How many chunks, spread over the file, may fail before the keys count as wrong. */
 const SAMPLES = 16;
 
-export interface Survey {
+interface Survey {
   codec: Codec;
   storedSize: number;
   /** Proven unless `truncated`; then it is as much as the stored bytes could hold. */

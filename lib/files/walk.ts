@@ -10,7 +10,7 @@ export interface Problem {
 }
 
 /** What a folder holds, by paths relative to it. Parents come before their children. */
-export interface Tree {
+interface Tree {
   folders: string[];
   files: { name: string; size: number }[];
   problems: Problem[];

@@ -8,7 +8,7 @@ import type { Plan } from "./batches.js";
 import type { Board } from "./board.js";
 
 /** A thread takes about as long to start as to get through this much. */
-export const BYTES_PER_THREAD = 32 * MiB;
+const BYTES_PER_THREAD = 32 * MiB;
 /** Beyond this, storage is the limit, and more threads only cost memory. */
 const DEFAULT_MAX_THREADS = 4;
 const MAX_THREADS = 64;

@@ -47,7 +47,7 @@ export interface Recipe {
 }
 
 /** What a header says to someone without the secret. Nothing of it is verified. */
-export interface HeaderFacts {
+interface HeaderFacts {
   layout: Layout;
   tagged: boolean;
   slots?: ("key" | "password" | "unknown")[];

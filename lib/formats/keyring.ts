@@ -3,7 +3,7 @@ import { checkTextOrBytes } from "../common/arguments.js";
 import { Lru } from "../common/lru.js";
 import { KEY_SIZE } from "./primitives.js";
 
-export const SCRYPT_SALT_SIZE = 16;
+const SCRYPT_SALT_SIZE = 16;
 const BLOCK_FACTOR = 8;
 const REMEMBERED_SECRETS = 1024;
 

@@ -1,7 +1,7 @@
 import { checkInteger } from "../common/arguments.js";
 import { IntegrityError } from "../common/errors.js";
 
-export interface Geometry {
+interface Geometry {
   /** The offset of the first chunk. */
   headerSize: number;
   /** The plaintext bytes in a full chunk. */
@@ -18,7 +18,7 @@ export interface Geometry {
 }
 
 /** The part of one chunk that a plaintext range covers, in offsets from that chunk's start. */
-export interface Span {
+interface Span {
   index: number;
   from: number;
   to: number;

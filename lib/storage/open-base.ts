@@ -16,7 +16,7 @@ import { RandomAccessStream } from "./random-access-stream.js";
 /** Where encrypted bytes are kept. */
 export type StreamSource = string | URL | FileHandle | RandomAccessStream;
 
-export interface Base {
+interface Base {
   stream: RandomAccessStream;
   /** Closes the stream if it was opened here. A caller's own stream or handle stays open. */
   discard: () => Promise<void>;

@@ -18,7 +18,7 @@ const DEFAULT_MAX_COST = 18;
 /** Safe, because a fresh slot salt makes each wrapping key one that is used once. */
 const ZERO_IV = Buffer.alloc(BLOCK_SIZE);
 
-export type SlotKind = (typeof KINDS)[number] | "unknown";
+type SlotKind = (typeof KINDS)[number] | "unknown";
 
 export function kindOf(slot: Buffer): SlotKind {
   return KINDS[slot.readUInt8(0)] ?? "unknown";

@@ -7,7 +7,7 @@ import { hasCode } from "../../common/errors.js";
 const UNKNOWN = "0";
 
 /** A process, described well enough to prove later that it is gone. */
-export interface Owner {
+interface Owner {
   pid: number;
   /** The system's id of the thread. A worker can be ended without its process. */
   thread: string;

@@ -1,4 +1,4 @@
-export interface ContentRange {
+interface ContentRange {
   /** Missing in the `bytes * /length` of a 416. */
   start?: number;
   /** Exclusive. */
