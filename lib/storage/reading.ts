@@ -37,7 +37,9 @@ export async function* readPieces(
     const piece = await stream.readAt(position, length);
     if (piece.length === 0) return;
     position += piece.length;
+    // Counted first: whoever gets the piece may free or transfer it.
+    const mustRest = pacer.spend(piece.length);
     yield piece;
-    if (pacer.spend(piece.length)) await pacer.rest();
+    if (mustRest) await pacer.rest();
   }
 }

@@ -212,3 +212,14 @@ describe("asWriteStream", () => {
     expect(release.mock.calls).toEqual([[true]]);
   });
 });
+
+it("gives the event loop its turns while a consumer transfers each piece away", async () => {
+  const order = [];
+  const turn = new Promise((resolve) => setImmediate(() => resolve(order.push("turn"))));
+  for await (const piece of new MemoryStream(pattern(4 * MiB)).asWebStream()) {
+    structuredClone(null, { transfer: [piece.buffer] });
+  }
+  order.push("end");
+  await turn;
+  expect(order).toEqual(["turn", "end"]);
+});
