@@ -68,15 +68,18 @@ export class ChunkReader implements Engine {
     const cached = this.cache.read(layout.chunkAt(position), from, to);
     if (cached?.length === count) return cached;
 
-    // A read within one chunk hands out the cipher's own output.
-    let result: Buffer | undefined =
-      to - from === count ? undefined : Buffer.allocUnsafeSlow(count);
+    let result: Buffer = NO_BYTES;
     let done = 0;
     const take = (piece: Buffer) => {
-      result?.set(piece, done);
+      // A read within one chunk hands out the cipher's own output.
+      if (piece.length === count) result = piece;
+      else {
+        // No sooner: what lives through the wait for I/O takes a full collection to free.
+        if (done === 0) result = Buffer.allocUnsafeSlow(count);
+        result.set(piece, done);
+      }
       done += piece.length;
-      if (result) free([piece]);
-      else result = piece;
+      if (piece !== result) free([piece]);
     };
     if (cached) take(cached);
     const fetchSize = Math.ceil(MAX_FETCH / layout.chunkSize) * layout.chunkSize;
@@ -88,7 +91,7 @@ export class ChunkReader implements Engine {
         take,
       );
     }
-    return result ?? NO_BYTES;
+    return result;
   }
 
   /** The stored bytes of a run of chunks, in one I/O. */

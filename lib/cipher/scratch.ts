@@ -1,4 +1,5 @@
 import { KiB } from "../common/bytes.js";
+import { free } from "../common/memory.js";
 
 /** Room for a default piece of 256 KiB, with a chunk on either side. */
 const SCRATCH_SIZE = 400 * KiB;
@@ -13,5 +14,7 @@ export function borrowScratch(size: number): Buffer | undefined {
 }
 
 export function returnScratch(scratch: Buffer | undefined): void {
-  if (scratch && idle.length < MAX_IDLE) idle.push(scratch);
+  if (!scratch) return;
+  if (idle.length < MAX_IDLE) idle.push(scratch);
+  else free([scratch]);
 }
