@@ -3,8 +3,7 @@ import { failsPrecondition, isNotModified, mayAnswerInPart } from "./conditions.
 import type { HeaderOf, Validators } from "./conditions.js";
 
 /** A status, and for 200 and 206 the bytes that it stands for, with `end` exclusive. */
-type Decision =
-  { status: 200 | 206; start: number; end: number } | { status: 304 | 412 | 416 };
+type Decision = { status: 200 | 206; start: number; end: number } | { status: 304 | 412 | 416 };
 
 /** What to answer to a GET or HEAD, in the order of RFC 9110, section 13.2.2. */
 export function decide(

@@ -4,6 +4,7 @@ import type { RandomAccessStream } from "../storage/random-access-stream.js";
 import { BROKEN_OFF, prepareAnswer, refusal, releaserOf, reportError } from "./answer.js";
 import type { Answer, RangeOptions } from "./answer.js";
 import { awaitTurn, hasLeft, watchDeparture } from "./departure.js";
+import { recyclerOf } from "./recycling.js";
 
 /** Headers that describe content, and so must not stay on an answer that has none of it. */
 const CONTENT_HEADERS = ["etag", "last-modified", "content-disposition", "content-range"];
@@ -31,7 +32,8 @@ export async function sendRange(
   });
   res.on("drain", onDrain);
   const send = async (piece: Buffer) => {
-    if (!res.write(piece) && isWanted()) await new Promise<void>((resolve) => (wake = resolve));
+    const hasRoom = res.write(piece, recyclerOf(piece, stream, res));
+    if (!hasRoom && isWanted()) await new Promise<void>((resolve) => (wake = resolve));
   };
   try {
     await awaitTurn(req, res);
