@@ -3,7 +3,7 @@ import { chromium } from "playwright-core";
 import { encrypt, encryptDirectory } from "../../lib";
 import { succeed, useCommand } from "../support/command";
 import { key, otherKey } from "../support/data";
-import { useFolder } from "../support/files";
+import { until, useFolder } from "../support/files";
 
 /* global document, window */
 
@@ -121,6 +121,16 @@ describe("Chromium", () => {
     expect(await page.getByRole("alert").textContent()).toMatch(/key does not open/);
   });
 
+  it("displays a PDF", async () => {
+    await page.setContent("<p>one</p><p style='break-before: page'>two</p>");
+    write("vault/sub/paper.pdf.enc", await encrypt(await page.pdf(), { key }));
+    await page.goto(`${url}sub/paper.pdf`);
+    const viewer = () => page.frames().find((frame) => frame.url().startsWith("chrome-extension:"));
+    await until(viewer);
+    await viewer().locator("#pagelength", { hasText: /[1-9]/ }).waitFor({ state: "attached" });
+    expect(await viewer().locator("#pagelength").textContent()).toBe("2");
+  });
+
   it.each(["page.html", "drawing.svg"])("shows %s without running its script", async (name) => {
     await page.goto(`${url}sub/${name}`);
     expect([
@@ -138,6 +148,15 @@ it("ffprobe reads an MP4 whose index is at the end", async () => {
     `${url}film.mp4`,
   ]);
   expect(stdout.trim()).toBe("320,600");
+});
+
+it("ffplay starts near the end of a video, and plays to it", async () => {
+  const { stderr } = await succeed(
+    "ffplay",
+    [..."-autoexit -nostats -ss 59 -vf showinfo".split(" "), `${url}film.mp4`],
+    { env: { SDL_VIDEODRIVER: "dummy", SDL_AUDIODRIVER: "dummy" } },
+  );
+  expect(stderr).toMatch(/pts_time:59\.[5-9]/);
 });
 
 it("curl -C - resumes a download", async () => {
