@@ -3,7 +3,14 @@ import type { ServerResponse } from "node:http";
 import { Socket } from "node:net";
 import { AesStream } from "../cipher/aes-stream.js";
 import { free } from "../common/memory.js";
+import { readsUnseen } from "../storage/managed-stream.js";
 import type { RandomAccessStream } from "../storage/random-access-stream.js";
+
+type Methods = Record<string, unknown>;
+
+// Noted at load, so that a later patch of a prototype does not pass for Node's own.
+const RESPONSE_METHODS = methodsOf(OutgoingMessage.prototype, ["write"]);
+const SOCKET_METHODS = methodsOf(Socket.prototype, ["write", "_write", "_writev"]);
 
 /**
  * The callback for a write of `piece`, which frees it if nobody else can have seen it. Left to the
@@ -16,21 +23,21 @@ export function recyclerOf(piece: Buffer, stream: RandomAccessStream, res: Serve
   };
 }
 
-/** Any other stream, or a wrapper around `readAt`, may hand out bytes that it keeps. */
+/** Any other stream may hand out bytes that it keeps. */
 function readsIntoNewMemory(stream: RandomAccessStream): boolean {
-  return (
-    stream instanceof AesStream && stream.canSeek() && stream.readAt === AesStream.prototype.readAt
-  );
+  return stream instanceof AesStream && stream.canSeek() && readsUnseen(stream);
 }
 
 /** Middleware that wraps `write`, or a stand-in for the socket, may keep what passes through. */
 function writesStraightOut(res: ServerResponse): boolean {
   const { socket } = res;
-  return (
-    res.write === OutgoingMessage.prototype.write &&
-    socket instanceof Socket &&
-    (["write", "_write", "_writev"] as const).every(
-      (method) => socket[method] === Socket.prototype[method],
-    )
-  );
+  return uses(res, RESPONSE_METHODS) && socket instanceof Socket && uses(socket, SOCKET_METHODS);
+}
+
+function methodsOf(owner: object, names: string[]): Methods {
+  return Object.fromEntries(names.map((name) => [name, Reflect.get(owner, name)]));
+}
+
+function uses(owner: object, methods: Methods): boolean {
+  return Object.entries(methods).every(([name, method]) => Reflect.get(owner, name) === method);
 }

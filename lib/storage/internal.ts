@@ -9,6 +9,7 @@ export const giveUp = Symbol("giveUp");
 export const inOrder = Symbol("inOrder");
 export const lengthNow = Symbol("lengthNow");
 export const pendingChanges = Symbol("pendingChanges");
+export const readInto = Symbol("readInto");
 export const revision = Symbol("revision");
 export const writeParts = Symbol("writeParts");
 

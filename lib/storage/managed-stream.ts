@@ -1,7 +1,7 @@
 import { checkBytes, checkInteger } from "../common/arguments.js";
 import { unsupported } from "../common/errors.js";
 import { Gate } from "../common/gate.js";
-import { assertOpen, inOrder, lengthNow } from "./internal.js";
+import { assertOpen, inOrder, lengthNow, readInto } from "./internal.js";
 import { RandomAccessStream } from "./random-access-stream.js";
 
 /**
@@ -35,16 +35,8 @@ export abstract class ManagedStream extends RandomAccessStream {
   /** @internal Refuses a change before it starts, which leaves the stream usable. */
   protected vet?(change: "write" | "resize", position: number): Promise<void> | undefined;
 
-  override async readAt(position: number, length: number, scratch?: Buffer): Promise<Buffer> {
-    checkInteger("position", position);
-    checkInteger("length", length);
-    this[assertOpen]();
-    if (!this.canRead()) throw unsupported("This stream is not open for reading.");
-    const room = scratch && scratch.length >= length ? scratch : undefined;
-    return this.#gate.shared(() => {
-      this.#assertSound();
-      return this.load(position, length, room);
-    });
+  override readAt(position: number, length: number): Promise<Buffer> {
+    return this.#read(position, length);
   }
 
   override async writeAt(position: number, data: Uint8Array): Promise<void> {
@@ -92,6 +84,23 @@ export abstract class ManagedStream extends RandomAccessStream {
     return this.#gate.shared(() => this.measure());
   }
 
+  /** @internal */
+  override [readInto](position: number, length: number, scratch: Buffer): Promise<Buffer> {
+    if (!readsUnseen(this)) return this.readAt(position, length);
+    return this.#read(position, length, scratch.length >= length ? scratch : undefined);
+  }
+
+  async #read(position: number, length: number, scratch?: Buffer): Promise<Buffer> {
+    checkInteger("position", position);
+    checkInteger("length", length);
+    this[assertOpen]();
+    if (!this.canRead()) throw unsupported("This stream is not open for reading.");
+    return this.#gate.shared(() => {
+      this.#assertSound();
+      return this.load(position, length, scratch);
+    });
+  }
+
   #change(kind: "write" | "resize" | undefined, position: number, task: () => Promise<void>) {
     return this.#gate.exclusive(async () => {
       this.#assertSound();
@@ -114,4 +123,11 @@ export abstract class ManagedStream extends RandomAccessStream {
     this[assertOpen]();
     if (!this.canWrite()) throw unsupported("This stream is not open for writing.");
   }
+}
+
+const ownReadAt: unknown = Reflect.get(ManagedStream.prototype, "readAt");
+
+/** Whether reads pass through none of a user's code, which might keep their results. */
+export function readsUnseen(stream: RandomAccessStream): boolean {
+  return stream.readAt === ownReadAt;
 }

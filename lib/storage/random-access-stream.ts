@@ -16,6 +16,7 @@ import {
   inOrder,
   lengthNow,
   pendingChanges,
+  readInto,
   revision,
   writeParts,
 } from "./internal.js";
@@ -49,10 +50,9 @@ export abstract class RandomAccessStream {
 
   /**
    * Reads `length` bytes at `position`; fewer only where the data ends. Safe to run concurrently.
-   * @param scratch Memory of at least `length` bytes that the result may be a view of, to save
-   * an allocation. An implementation is free to ignore it.
+   * The result must stay as it is: do not return memory that a later read refills.
    */
-  abstract readAt(position: number, length: number, scratch?: Buffer): Promise<Buffer>;
+  abstract readAt(position: number, length: number): Promise<Buffer>;
 
   /** The number of bytes in the stream. */
   abstract getLength(): Promise<number>;
@@ -153,8 +153,10 @@ export abstract class RandomAccessStream {
     const data = partOf(buffer, offset, count);
     return this[inOrder](async () => {
       if (this[appends]()) this.#position = await this[lengthNow]();
+      // Taken first: a subclass may transfer the bytes, which leaves them with no length.
+      const end = this.#position + data.length;
       await this.writeAt(this.#position, data);
-      this.#position += data.length;
+      this.#position = end;
     });
   }
 
@@ -198,8 +200,9 @@ export abstract class RandomAccessStream {
     return this[inOrder](async () => {
       const length = onProgress ? await this[lengthNow]() : 0;
       for await (const piece of readPieces(this, this.#position, Infinity, size)) {
+        const end = this.#position + piece.length;
         await target.write(piece);
-        this.#position += piece.length;
+        this.#position = end;
         onProgress?.(this.#position, length);
       }
     });
@@ -256,6 +259,12 @@ export abstract class RandomAccessStream {
   /** @internal Whether every cursor write goes to the end. */
   [appends](): boolean {
     return false;
+  }
+
+  /** @internal As `readAt`, but the result may be a view of `scratch`, which its lender reuses. */
+  [readInto](position: number, length: number, scratch: Buffer): Promise<Buffer>;
+  [readInto](position: number, length: number): Promise<Buffer> {
+    return this.readAt(position, length);
   }
 
   /** @internal Writes the parts as one, and keeps none of them. */

@@ -1,6 +1,7 @@
 import { checkBytes } from "../common/arguments.js";
-import { join, NO_BYTES } from "../common/bytes.js";
+import { copyOf, join, NO_BYTES } from "../common/bytes.js";
 import { Pacer } from "../common/pacer.js";
+import { readInto } from "./internal.js";
 import type { RandomAccessStream } from "./random-access-stream.js";
 
 /** Reads until `length` bytes or the end, even from a subclass that returns short reads. */
@@ -13,11 +14,13 @@ export async function readFully(
   if (length === 0) return NO_BYTES;
   const parts: Buffer[] = [];
   for (let done = 0; done < length;) {
-    const result = await stream.readAt(position + done, length - done, done ? undefined : scratch);
+    const result = await (scratch && done === 0
+      ? stream[readInto](position, length, scratch)
+      : stream.readAt(position + done, length - done));
     const part = checkBytes("the result of readAt", result);
     if (part.length === length) return part;
     if (part.length === 0) break;
-    parts.push(part);
+    parts.push(copyOf(part));
     done += part.length;
   }
   return join(parts);

@@ -1,4 +1,5 @@
-import { encrypt, MemoryStream } from "../../lib";
+import { OutgoingMessage } from "node:http";
+import { AesStream, encrypt, MemoryStream } from "../../lib";
 import { sendRange } from "../../lib/http";
 import { recyclerOf } from "../../lib/http/recycling";
 import { FORMATS, key, MiB, pattern } from "../support/data";
@@ -13,11 +14,13 @@ const openSample = async () => openBytes(await encrypt(plaintext, { key }), { ke
 function tap(owner, method, kept) {
   const real = owner[method];
   const keep = (value) => (Buffer.isBuffer(value) && kept.push(value), value);
-  owner[method] = function (first, ...rest) {
+  jest.spyOn(owner, method).mockImplementation(function (first, ...rest) {
     const result = real.call(this, keep(first), ...rest);
     return result?.then?.(keep) ?? result;
-  };
+  });
 }
+
+afterEach(() => jest.restoreAllMocks());
 
 it("frees a piece once the socket has sent it", async () => {
   const stream = await openSample();
@@ -34,6 +37,8 @@ it.each([
   ["wraps the response", openSample, ({ res }) => [res, "write"]],
   ["wraps the socket", openSample, ({ res }) => [res.socket, "write"]],
   ["wraps the stream", openSample, ({ stream }) => [stream, "readAt"]],
+  ["patches every response", openSample, () => [OutgoingMessage.prototype, "write"]],
+  ["patches every stream", openSample, () => [AesStream.prototype, "readAt"]],
   ["is another stream", () => new MemoryStream(plaintext), ({ stream }) => [stream, "load"]],
 ])("leaves the bytes alone for code that %s", async (_, open, choose) => {
   const [stream, kept] = [await open(), []];

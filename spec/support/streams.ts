@@ -8,9 +8,9 @@ export class SpyStream extends MemoryStream {
   writes = [];
   flushes = 0;
 
-  readAt(position, length, scratch) {
+  readAt(position, length) {
     this.reads.push([position, length]);
-    return super.readAt(position, length, scratch);
+    return super.readAt(position, length);
   }
 
   writeAt(position, data) {

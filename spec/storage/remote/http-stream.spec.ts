@@ -75,10 +75,8 @@ it("reads 1 GiB of chunks in order in at most 300 requests", async () => {
     subarray: (start, end) => zeros.subarray(0, Math.min(end, length) - start),
   });
   const stream = await HttpStream.open(origin.url);
-  const scratch = Buffer.alloc(4 * 65_584);
   let position = 256;
-  while (position < length)
-    position += (await stream.readAt(position, scratch.length, scratch)).length;
+  while (position < length) position += (await stream.readAt(position, 4 * 65_584)).length;
   expect(origin.requests.length).toBeLessThanOrEqual(300);
 });
 
