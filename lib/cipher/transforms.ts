@@ -33,6 +33,8 @@ class PumpTransform extends Transform {
   readonly #pump: Pump;
   #held: Buffer[] = [];
   #timer: NodeJS.Timeout | undefined;
+  #isFull = false;
+  #takeMore: TransformCallback | undefined;
 
   constructor(pump: Pump, signal: AbortSignal | undefined) {
     super({ signal, highWaterMark: PIECE_SIZE });
@@ -40,7 +42,19 @@ class PumpTransform extends Transform {
   }
 
   override _transform(data: Buffer, _encoding: string, done: TransformCallback): void {
-    afterSourceReads(() => this.#pump.push(data, this.#hold)).then(() => done(), done);
+    afterSourceReads(() => this.#pump.push(data, this.#hold)).then(() => {
+      // Transform holds back only a write that itself pushed, and the timer pushes between writes.
+      if (this.#isFull) this.#takeMore = done;
+      else done();
+    }, done);
+  }
+
+  override _read(size: number): void {
+    const takeMore = this.#takeMore;
+    [this.#isFull, this.#takeMore] = [false, undefined];
+    // First, since Transform may hold the write back once more, until its own _read.
+    takeMore?.();
+    super._read(size);
   }
 
   override _flush(done: TransformCallback): void {
@@ -61,6 +75,9 @@ class PumpTransform extends Transform {
     clearTimeout(this.#timer);
     const parts = this.#held;
     [this.#held, this.#timer] = [[], undefined];
-    if (!this.destroyed && totalLength(parts) > 0) this.push(merge(parts));
+    if (this.destroyed || totalLength(parts) === 0) return;
+    // Set beforehand, so that a _read from within the push clears it.
+    this.#isFull = true;
+    if (this.push(merge(parts))) this.#isFull = false;
   }
 }

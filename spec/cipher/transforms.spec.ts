@@ -1,4 +1,5 @@
 import { once } from "node:events";
+import { setTimeout as sleep } from "node:timers/promises";
 import {
   AesStream,
   createDecryptStream,
@@ -14,6 +15,20 @@ it("passes on a chunk without waiting for more input", async () => {
   const transform = createDecryptStream(FORMATS.sealed);
   transform.write((await encrypt(pattern(3 * KiB), FORMATS.sealed)).subarray(0, 1500));
   expect((await once(transform, "data"))[0]).toBeBytes(pattern(KiB));
+});
+
+it.each([
+  ["encrypting", createEncryptStream, (bytes) => bytes, (bytes) => decrypt(bytes, { key })],
+  ["decrypting", createDecryptStream, (bytes) => encrypt(bytes, { key }), (bytes) => bytes],
+])("stops a slow source behind a stalled consumer when %s", async (_, create, before, after) => {
+  const transform = create({ key });
+  for (const piece of split(await before(pattern(3 * MiB)), () => 64 * KiB)) {
+    transform.write(piece);
+    // Longer than output is held back for.
+    await sleep(6);
+  }
+  expect(transform.readableLength).toBeLessThan(MiB);
+  expect(await after(Buffer.concat(await transform.end().toArray()))).toBeBytes(pattern(3 * MiB));
 });
 
 it("stops on a signal, and then writes no end mark", async () => {
