@@ -48,7 +48,9 @@ export async function runWorkers(
       const thread = new Worker(script, { workerData, execArgv: [] });
       thread.on("error", () => undefined);
       thread.once("exit", resolve);
-      thread.once("message", () => {
+      thread.on("message", (message) => {
+        // Node posts messages of its own under --watch.
+        if (message !== "stopped") return;
         thread.unref();
         board.stopWorkers();
         resolve(undefined);

@@ -72,6 +72,17 @@ it("drop no check: damage keeps its class and place, and all of it is listed", a
   expect(folder.list()).toEqual(["enc"]);
 });
 
+it("are waited for, whatever else they post", async () => {
+  const chatter = write("chatter.js", `require("node:worker_threads").parentPort.postMessage({});`);
+  replaceWorker((script, options) => new Worker(script, { ...options, execArgv: ["-r", chatter] }));
+  const unref = jest.spyOn(Worker.prototype, "unref");
+  const wasLetGo = [];
+  const onProgress = (done, total) => done < total && wasLetGo.push(unref.mock.calls.length > 1);
+  await encryptFile(write("plain", plaintext), path("enc"), { key, threads: 2, onProgress });
+  expect([started.length, wasLetGo.includes(true)]).toEqual([2, false]);
+  expect(await decrypt(readFileSync(path("enc")), { key })).toBeBytes(plaintext);
+});
+
 it("stop on an abort", async () => {
   const controller = new AbortController();
   const onProgress = () => started.length > 0 && controller.abort();
