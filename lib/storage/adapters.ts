@@ -1,8 +1,8 @@
 import { Readable, Writable } from "node:stream";
-import type { ReadableStream as WebStream } from "node:stream/web";
 import { checkBoolean, checkInteger } from "../common/arguments.js";
 import { undoOnFailure } from "../common/errors.js";
 import { afterSourceReads } from "../common/pacer.js";
+import type { WebReadable } from "../common/web-streams.js";
 import { giveUp, inOrder, pendingChanges } from "./internal.js";
 import type { RandomAccessStream } from "./random-access-stream.js";
 import { readPieces } from "./reading.js";
@@ -99,7 +99,7 @@ export function toWebStream(
   stream: RandomAccessStream,
   options: ReadStreamOptions,
   pieceSize: number,
-): WebStream<Uint8Array> {
+): WebReadable {
   const range = openRange(stream, options, pieceSize);
   const { signal } = options;
   let onAbort = (): void => undefined;

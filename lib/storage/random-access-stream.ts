@@ -1,10 +1,10 @@
 import type { Readable, Writable } from "node:stream";
-import type { ReadableStream } from "node:stream/web";
 import { checkBytes, checkInteger, checkOneOf, wrongType } from "../common/arguments.js";
 import { join, KiB, MiB } from "../common/bytes.js";
 import { StreamError, unsupported } from "../common/errors.js";
 import { BYTES_PER_TURN, copyInTurns } from "../common/pacer.js";
 import { Queue } from "../common/queue.js";
+import type { WebReadable } from "../common/web-streams.js";
 import { toReadable, toWebStream, toWritable } from "./adapters.js";
 import type { ReadStreamOptions, WriteStreamOptions } from "./adapters.js";
 import {
@@ -219,7 +219,7 @@ export abstract class RandomAccessStream {
   }
 
   /** A web ReadableStream over a range. */
-  asWebStream(options: ReadStreamOptions = {}): ReadableStream<Uint8Array> {
+  asWebStream(options: ReadStreamOptions = {}): WebReadable {
     return toWebStream(this, options, DEFAULT_BUFFER_SIZE);
   }
 

@@ -28,7 +28,8 @@ console.log(AesStream.name, String(await decrypt(await encrypt("works", { key })
 
 const TYPED = `
 import { createServer } from "node:http";
-import { AesStream, encryptFile, generateKey, MemoryStream, RandomAccessStream, SalmonStream, SeekOrigin } from "seekcrypt";
+import { Readable } from "node:stream";
+import { AesGcmDecryptionStream, AesGcmEncryptionStream, AesStream, encryptFile, generateKey, MemoryStream, RandomAccessStream, SalmonStream, SeekOrigin } from "seekcrypt";
 import { rangeResponse, serveDirectory } from "seekcrypt/http";
 
 class Zeros extends RandomAccessStream {
@@ -41,6 +42,11 @@ export async function use(key = generateKey()): Promise<Response> {
   await file.seek(1, SeekOrigin.End);
   await new SalmonStream(key, key, "encrypt", new MemoryStream()).length();
   createServer(serveDirectory({ root: ".", key: (req) => (req.headers.cookie ? key : null) }));
+  new Response(new Blob(["a"]).stream().pipeThrough(new AesGcmEncryptionStream({ key })));
+  Readable.fromWeb(Readable.toWeb(process.stdin).pipeThrough(new AesGcmDecryptionStream({ key })));
+  await encryptFile(file.asWebStream(), "b.enc", { key });
+  Readable.fromWeb(file.asWebStream());
+  new Response(file.asWebStream());
   // @ts-expect-error a key is bytes
   await AesStream.open("a.enc", { key: "text" });
   return rangeResponse(new Request("http://127.0.0.1/"), file);
@@ -92,10 +98,10 @@ describe.each([
     );
   });
 
-  it("has types for both", async () => {
+  it.each(["es2022", "es2022,dom"])("has types for both, with the libraries %s", async (lib) => {
     const files = ["mts", "cts"].map((extension) => write(`${name}/typed.${extension}`, TYPED));
     const flags =
-      "--noEmit --strict --module node16 --target es2022 --lib es2022,esnext.disposable".split(" ");
+      `--noEmit --strict --module node16 --target es2022 --lib ${lib},esnext.disposable`.split(" ");
     expect(await start(tool("tsc"), [...flags, ...files], here()).done).toMatchObject({
       status: 0,
       stdout: "",

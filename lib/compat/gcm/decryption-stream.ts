@@ -1,4 +1,5 @@
 import { TransformStream } from "node:stream/web";
+import type { WebReadable, WebWritable } from "../../common/web-streams.js";
 import { FrameReader } from "./frame-reader.js";
 import type { AesGcmDecryptionOptions } from "./frame-reader.js";
 import { bytesOfChunk } from "./framing.js";
@@ -8,6 +9,9 @@ import { bytesOfChunk } from "./framing.js";
  * dropped, repeated or reordered, nor a cut between two frames.
  */
 export class AesGcmDecryptionStream extends TransformStream<Uint8Array, Uint8Array> {
+  declare readonly readable: WebReadable;
+  declare readonly writable: WebWritable;
+
   constructor(options: AesGcmDecryptionOptions) {
     const reader = new FrameReader(options);
     super({

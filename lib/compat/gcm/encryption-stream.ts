@@ -2,6 +2,7 @@ import { randomBytes, webcrypto } from "node:crypto";
 import { TransformStream } from "node:stream/web";
 import { checkBoolean, checkBytes, checkInteger } from "../../common/arguments.js";
 import { FormatError, SecurityError } from "../../common/errors.js";
+import type { WebReadable, WebWritable } from "../../common/web-streams.js";
 import { bytesOfChunk, DEFAULT_MAX_FRAME_SIZE, framingOf, keySource } from "./framing.js";
 import type { GcmOptions } from "./framing.js";
 import { concat } from "./helpers.js";
@@ -19,6 +20,9 @@ export interface AesGcmEncryptionOptions extends GcmOptions {
 
 /** Turns each write into one AES-GCM frame, or into several if it is over 64 MiB. */
 export class AesGcmEncryptionStream extends TransformStream<Uint8Array, Uint8Array> {
+  declare readonly readable: WebReadable;
+  declare readonly writable: WebWritable;
+
   constructor(options: AesGcmEncryptionOptions) {
     const getKey = keySource(options, "encrypt");
     const framing = framingOf(options);

@@ -1,0 +1,7 @@
+import type * as node from "node:stream/web";
+
+// Under TypeScript's DOM library the global stream types differ from Node's, though there is only
+// one class of each. These fit both.
+
+export type WebReadable = ReadableStream<Uint8Array> & node.ReadableStream<Uint8Array>;
+export type WebWritable = WritableStream<Uint8Array> & node.WritableStream<Uint8Array>;
