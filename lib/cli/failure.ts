@@ -27,6 +27,9 @@ const OUTCOMES: Record<string, [status: number, hint?: string]> = {
   EADDRINUSE: [Exit.io, "Choose another --port."],
 };
 
+/** Where the command that a hint names has been run already, or would find nothing. */
+const PAST_HINTS = /data is empty\.$|it has no header\.$|no chunk opens under it\.$/;
+
 /** The library's advice names its options. Here it must name the command's. */
 const FLAG_NAMES: [RegExp, string][] = [
   [/format: "(\w+)" or "(\w+)"/, "--format $1 or $2"],
@@ -40,6 +43,7 @@ const FLAG_NAMES: [RegExp, string][] = [
   [/\bmaxScryptCost/, "--max-scrypt-cost"],
   [/^(context|nonce|range|threads)(\.\w+)? must/, "--$1 must"],
   [/^target must (.*) source/, "The output must $1 the input"],
+  [/^target must/, "The output must"],
   [/Open it again to read the new content\./, "Run the command again."],
 ];
 
@@ -52,7 +56,7 @@ export function statusOf(error: unknown): number {
 export function explain(error: unknown, subject?: string): string {
   const reason = systemReason(error);
   const message = error instanceof Error ? error.message : String(error);
-  const hint = OUTCOMES[codeOf(error) ?? ""]?.[1];
+  const hint = PAST_HINTS.test(message) ? undefined : OUTCOMES[codeOf(error) ?? ""]?.[1];
   const where = (reason && (error as { path?: string }).path) ?? subject;
   const text = reason ?? FLAG_NAMES.reduce((line, [from, to]) => line.replace(from, to), message);
   const sentence = /[.?]$/.test(text) ? text : `${text}.`;
@@ -69,7 +73,7 @@ export function combined(statuses: number[]): number {
   return failures.size > 1 ? Exit.other : ([...failures][0] ?? Exit.ok);
 }
 
-function systemReason(error: unknown): string | undefined {
+export function systemReason(error: unknown): string | undefined {
   const { errno } = (error ?? {}) as { errno?: unknown };
   const [code, reason] = (typeof errno === "number" && getSystemErrorMap().get(errno)) || [];
   return reason && `${reason.charAt(0).toUpperCase()}${reason.slice(1)} (${code ?? ""})`;

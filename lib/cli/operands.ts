@@ -2,7 +2,7 @@ import { stat } from "node:fs/promises";
 import { join } from "node:path";
 import { isatty } from "node:tty";
 import { hasCode } from "../common/errors.js";
-import { plainNameOf } from "../files/directories.js";
+import { lacksSuffix, plainNameOf } from "../files/directories.js";
 import type { FileOptions } from "../files/jobs.js";
 import type { JobTarget } from "../files/output.js";
 import { walk } from "../files/walk.js";
@@ -64,7 +64,7 @@ export function failureOf(operand: string, error: unknown): number {
   return statusOf(error);
 }
 
-/** Replaces each folder by the `.enc` files below it. What cannot be listed is reported. */
+/** Replaces each folder by the `.enc` files below it. Everything else in it is reported. */
 export async function expandFolders(operands: string[]) {
   const inputs: string[] = [];
   const statuses: number[] = [];
@@ -74,10 +74,13 @@ export async function expandFolders(operands: string[]) {
       continue;
     }
     const { files, problems } = await walk(operand, undefined);
-    const encrypted = files.filter(({ name }) => plainNameOf(name) !== undefined);
-    for (const { name } of encrypted) inputs.push(join(operand, name));
     for (const { path, error } of problems) statuses.push(problemOf(path, error));
-    if (encrypted.length === 0) throw new UsageError(`${operand} has no .enc files in it.`);
+    const paths = files.map(({ name }) => join(operand, name));
+    if (!paths.some(plainNameOf)) throw new UsageError(`${operand} has no .enc files in it.`);
+    for (const path of paths) {
+      if (plainNameOf(path)) inputs.push(path);
+      else statuses.push(problemOf(path, lacksSuffix()));
+    }
   }
   return { inputs, statuses };
 }

@@ -1,24 +1,20 @@
-import { parseKey, readKeyFile, readPasswordFile } from "../files/secrets.js";
-import { FormatError } from "../common/errors.js";
+import { parseKey } from "../files/secrets.js";
 import type { EncryptionFormat } from "../formats/format.js";
 import { Keyring, sharedKeyring } from "../formats/keyring.js";
 import type { CipherOptions } from "../formats/settings.js";
 import { formatNamed } from "../formats/table.js";
 import { UsageError } from "./failure.js";
 import { Prompter } from "./prompt.js";
+import { keyFrom, passwordFrom } from "./secret-files.js";
+import type { SecretFileFlags } from "./secret-files.js";
 import { complain } from "./terminal.js";
 
 /** The flags that say how a file is opened, as the parser gives them. */
-export interface CipherFlags extends Pick<
-  CipherOptions,
-  "context" | "chunkSize" | "scryptCost" | "maxScryptCost"
-> {
-  keyFile?: string;
-  passwordFile?: string;
-  newKeyFile?: string;
-  newPasswordFile?: string;
+export interface CipherFlags
+  extends
+    SecretFileFlags,
+    Pick<CipherOptions, "context" | "chunkSize" | "scryptCost" | "maxScryptCost"> {
   format?: EncryptionFormat;
-  hashKeyFile?: string;
   nonce?: Buffer;
   /** False with --no-integrity. */
   integrity?: boolean;
@@ -35,7 +31,7 @@ interface Needs {
 
 /** Gathers the secrets from files, the environment or the terminal, in that order. */
 export async function readSecrets(flags: CipherFlags, { isNew = false, next }: Needs = {}) {
-  const { format, context, chunkSize, scryptCost, maxScryptCost, nonce, hashKeyFile } = flags;
+  const { format, context, chunkSize, scryptCost, maxScryptCost, nonce } = flags;
   const prompter = new Prompter();
   const typed = async (label: string, twice: boolean) => {
     const password = await prompter.password(label, twice);
@@ -43,8 +39,8 @@ export async function readSecrets(flags: CipherFlags, { isNew = false, next }: N
   };
   try {
     const takesPassword = formatNamed(format).options.includes("password");
-    const given = (await fromFiles(flags.keyFile, flags.passwordFile)) ?? fromEnvironment();
-    const nextGiven = await fromFiles(flags.newKeyFile, flags.newPasswordFile);
+    const given = (await fromFiles(flags, "keyFile", "passwordFile")) ?? fromEnvironment();
+    const nextGiven = await fromFiles(flags, "newKeyFile", "newPasswordFile");
     const secret = given ?? (takesPassword ? await typed("Password", isNew) : undefined);
     if (!secret) {
       throw new UsageError(
@@ -56,16 +52,13 @@ export async function readSecrets(flags: CipherFlags, { isNew = false, next }: N
     if (!nextSecret) {
       throw new UsageError("No new secret was given. Use --new-key-file or --new-password-file.");
     }
-    const hashKey = hashKeyFile === undefined ? undefined : await readKeyFile(hashKeyFile);
+    const hashKey = await keyFrom(flags, "hashKeyFile");
     const options: CipherOptions = {
       ...{ format, context, chunkSize, scryptCost, maxScryptCost, nonce, hashKey, ...secret },
       integrity: flags.integrity === false ? false : undefined,
       [sharedKeyring]: new Keyring(),
     };
     return { options, next: nextSecret as Secret };
-  } catch (error) {
-    // An unreadable secret is a wrong call, not damage to the data.
-    throw error instanceof FormatError ? new UsageError(error.message) : error;
   } finally {
     prompter.close();
   }
@@ -81,11 +74,15 @@ export function warnOfFormat(name: EncryptionFormat | undefined): void {
   );
 }
 
-async function fromFiles(keyFile?: string, passwordFile?: string): Promise<Secret | undefined> {
-  if (keyFile !== undefined) return { key: await readKeyFile(keyFile) };
-  return passwordFile === undefined
-    ? undefined
-    : { password: await readPasswordFile(passwordFile) };
+async function fromFiles(
+  flags: SecretFileFlags,
+  keyFlag: keyof SecretFileFlags,
+  passwordFlag: keyof SecretFileFlags,
+): Promise<Secret | undefined> {
+  const key = await keyFrom(flags, keyFlag);
+  if (key) return { key };
+  const password = await passwordFrom(flags, passwordFlag);
+  return password === undefined ? undefined : { password };
 }
 
 function fromEnvironment(): Secret | undefined {

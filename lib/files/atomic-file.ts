@@ -1,7 +1,7 @@
 import { randomBytes } from "node:crypto";
 import { rmSync } from "node:fs";
 import { link, lstat, realpath, rename, stat } from "node:fs/promises";
-import { dirname, join } from "node:path";
+import { dirname, join, sep } from "node:path";
 import { checkBoolean, checkInteger } from "../common/arguments.js";
 import { codeOf, hasCode, ignoring, undoOnFailure, unsupported } from "../common/errors.js";
 import { quoted } from "../common/text.js";
@@ -41,6 +41,9 @@ export async function writeAtomically<T>(
 ): Promise<T> {
   const overwrite = checkBoolean("overwrite", options.overwrite ?? false);
   const mode = checkInteger("mode", options.mode ?? PRIVATE_MODE, 0, 0o777);
+  if (target === "" || target.endsWith("/") || target.endsWith(sep)) {
+    throw new RangeError(`target must name a file; got ${quoted(target)}`);
+  }
   let claim = await claimTarget(target, overwrite, options.source);
   try {
     const result = await withTemporary(claim?.path ?? target, async (file, temporary) => {

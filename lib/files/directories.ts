@@ -52,9 +52,13 @@ export async function decryptDirectory(
   settingsFor(options, false);
   return runOnTree(source, target, options, decryptFile, (name) => {
     const plainName = plainNameOf(name);
-    if (plainName === undefined) throw unsupported("Skipped: its name does not end in .enc.");
+    if (plainName === undefined) throw lacksSuffix();
     return plainName;
   });
+}
+
+export function lacksSuffix(): Error {
+  return unsupported("Skipped: its name does not end in .enc.");
 }
 
 /** The path without its `.enc`, if it has one after a name. */

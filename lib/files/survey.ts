@@ -1,6 +1,6 @@
 import { ChunkReader } from "../cipher/chunk-reader.js";
 import { copyOf } from "../common/bytes.js";
-import { FormatError, IntegrityError, SecurityError } from "../common/errors.js";
+import { FormatError, hasCode, IntegrityError, SecurityError } from "../common/errors.js";
 import type { Codec } from "../formats/format.js";
 import type { Settings } from "../formats/settings.js";
 import { openCodec } from "../formats/table.js";
@@ -34,7 +34,7 @@ export async function survey(source: RandomAccessStream, settings: Settings): Pr
       if (await opensSomeChunk((reader = readerFor(codec)))) break;
       reader = undefined;
     }
-    if (!reader) throw error;
+    if (!reader) throw hasCode(error, "ERR_WRONG_CONTEXT") ? wrongContext() : error;
     headerDamaged = true;
   }
   const { codec } = reader;
@@ -44,6 +44,13 @@ export async function survey(source: RandomAccessStream, settings: Settings): Pr
   }
   const truncated = !(await passes(reader.proveLength()));
   return { codec, storedSize, length: reader.length, headerDamaged, truncated };
+}
+
+function wrongContext(): SecurityError {
+  return new SecurityError(
+    "ERR_WRONG_CONTEXT",
+    "The secret is right, but the context is wrong or missing: no chunk opens under it.",
+  );
 }
 
 async function guesses(header: Buffer, settings: Settings, cause: unknown): Promise<Codec[]> {

@@ -170,7 +170,10 @@ describe("a failure is one line, with its own status and no output", () => {
     ["decrypt a -o out -k k", 4, /not a Sealed file.*--format myaes/],
     ["decrypt none.enc -k k", 5, /none.enc: No such file/],
     ["encrypt a -o no/such -k k", 5, /no\/such: No such file/],
-    ["encrypt a -k none", 5, /none: No such file/],
+    ["encrypt a -k none", 2, /--key-file: No such file/],
+    ["encrypt a -k k -o new/", 2, /output must name a file/],
+    ["verify s.enc -k k --context c", 3, /context is wrong or missing.*it\.(?!.)/],
+    ["serve . -k k --port 99999", 2, /--port must be at most 65535/],
     ["encrypt a", 2, /No secret was given/],
     ["encrypt a --password hunter2", 2, /never taken from an argument/],
     ["encrypt a -k k --chunk-size 5", 2, /--chunk-size must be/],
@@ -188,6 +191,37 @@ describe("a failure is one line, with its own status and no output", () => {
     write("s.enc", flipped(stored, 5000));
     expect(await run("decrypt s.enc -o a -f -k k")).toMatchObject(oneLine(4, /Chunk 4.*--salvage/));
     expect([read("a").equals(plaintext), folder.list()]).toEqual([true, FILES]);
+  });
+
+  it("for an empty file, with no hint to salvage it", async () => {
+    write("s.enc", "");
+    expect(await run("decrypt s.enc -k k --salvage")).toMatchObject(oneLine(4, /is empty\.(?!.)/));
+  });
+
+  it("for a secret in place of its file, which is not printed", async () => {
+    const { status, stderr } = await run("encrypt a --password-file hunter2");
+    expect([status, stderr]).toEqual([2, expect.not.stringContaining("hunter2")]);
+  });
+
+  it.each([
+    "encrypt a -o k -f -k k",
+    "decrypt s.enc -o k -f -k k",
+    "convert s.enc -o other -f --from sealed -k k --new-key-file other",
+    "decrypt in -o out -f -k out/k",
+  ])("for an output that is a secret in use: %s", async (line) => {
+    write("in/k.enc", stored);
+    write("out/k", read("k"));
+    const secrets = () => ["k", "other", "out/k"].map((name) => read(name).toString("hex"));
+    const before = secrets();
+    expect(await run(line)).toMatchObject(oneLine(2, /could overwrite the --.*key-file/));
+    expect(secrets()).toEqual(before);
+  });
+
+  it("for a secret and data from one pipe", async () => {
+    const line = `echo data | "$0" "$1" encrypt - -o out --password-file /dev/stdin`;
+    const { done } = start("sh", ["-c", line, process.execPath, BINARY], { cwd: path() });
+    expect(await done).toMatchObject(oneLine(2, /would use up the input/));
+    expect(folder.list()).toEqual(FILES);
   });
 
   it("for an empty password", async () => {
@@ -239,6 +273,17 @@ it("verify lists all damage, as text or JSON", async () => {
     { file: "none", ok: false, code: "ENOENT" },
   ]);
 });
+
+it.each(["verify in -k k", "rekey in -k k --new-key-file other"])(
+  "%s reports the files that it passes over",
+  async (line) => {
+    for (const name of ["a.enc", "b.sealed"]) write(`in/${name}`, stored);
+    expect(await run(line)).toMatchObject({
+      status: 1,
+      stderr: "seekcrypt: in/b.sealed: Skipped: its name does not end in .enc.\n",
+    });
+  },
+);
 
 it("info needs no key, and says that its figures are unverified", async () => {
   expect((await run("info s.enc")).stdout).toMatch(

@@ -8,6 +8,7 @@ import type { CipherFlags } from "../secrets.js";
 import { complain, print, tell } from "../terminal.js";
 import { createViewer } from "../viewer/viewer.js";
 
+const MAX_PORT = 65_535;
 const LOOPBACK = /^(127\.|::1$|::ffff:127\.)/;
 /** Where a browser on this machine finds a server that listens on every address. */
 const WILDCARDS: Record<string, string> = { "0.0.0.0": "127.0.0.1", "::": "::1" };
@@ -19,6 +20,7 @@ export async function serve(
   if (!(await isFolder(root))) throw new UsageError("serve takes a folder of .enc files.");
   // Node takes an empty host, as from an unset variable, to mean every address.
   if (flags.host === "") throw new UsageError("--host must not be empty.");
+  if (flags.port > MAX_PORT) throw new UsageError(`--port must be at most ${MAX_PORT}.`);
   const { options } = await readSecrets(flags);
   const { token, handler } = createViewer(root, options, (error, path) =>
     complain(explain(error, path)),

@@ -26,6 +26,7 @@ import {
   targetOf,
 } from "../operands.js";
 import type { OutputFlags } from "../operands.js";
+import { assertSparesSecrets } from "../secret-files.js";
 import { readSecrets, warnOfFormat } from "../secrets.js";
 import type { CipherFlags } from "../secrets.js";
 import { countOf } from "../sizes.js";
@@ -41,6 +42,7 @@ export async function encrypt(input: string, flags: TransferFlags): Promise<numb
   const isTree = await isFolder(input);
   const output = flags.output ?? (input === "-" ? "-" : named(input) + ENCRYPTED_SUFFIX);
   const target = isTree ? folderTarget(output) : targetOf(output, "ciphertext");
+  await assertSparesSecrets(flags, input, output);
   const secrets = await readSecrets(flags, { isNew: true });
   const options = { ...secrets.options, ...jobOptions({ ...flags, output }) };
   if (isTree) {
@@ -62,6 +64,7 @@ export async function decrypt(
   if (isTree && (range ?? salvage)) throw new UsageError("--range and --salvage take one file.");
   const output = flags.output ?? plainOutputFor(input, Boolean(range));
   const target = isTree ? folderTarget(output) : targetOf(output, "plaintext");
+  await assertSparesSecrets(flags, input, output);
   const options = { ...(await readSecrets(flags)).options, ...jobOptions({ ...flags, output }) };
   warnOfFormat(flags.format);
   if (isTree) {
@@ -89,6 +92,7 @@ export async function convert(
 ): Promise<number> {
   if (await isFolder(input)) throw new UsageError("convert takes one file.");
   const target = targetOf(flags.output, "ciphertext");
+  await assertSparesSecrets(flags, input, flags.output);
   const { options, next } = await readSecrets(
     { ...flags, format: flags.from },
     { next: "optional" },
