@@ -1,7 +1,9 @@
 import { PassThrough } from "node:stream";
+import type { Writable } from "node:stream";
 import { pipeline } from "node:stream/promises";
 import { wrongType } from "../common/arguments.js";
 import { join } from "../common/bytes.js";
+import { hasCode } from "../common/errors.js";
 import { checkPath, isPath } from "../storage/disk.js";
 import type { DiskFile } from "../storage/disk.js";
 import { writeAtomically } from "./atomic-file.js";
@@ -43,7 +45,12 @@ async function withWritable<T>(
   task: (output: Output) => Promise<T>,
 ): Promise<T> {
   const feed = new PassThrough();
-  const piping = pipeline(feed, target, { signal });
+  const piping = pipeline(feed, target, { signal }).catch((error: unknown) => {
+    if (!hasCode(error, "ERR_STREAM_UNABLE_TO_PIPE")) throw error;
+    // Newer Nodes refuse a target that has already failed, hide its error and leave the feed open.
+    feed.destroy();
+    throw (target as Partial<Writable>).errored ?? error;
+  });
   // A write that waits for room is never called back once the pipeline has broken.
   let failWrite: (error: unknown) => void = () => undefined;
   piping.catch((error: unknown) => failWrite(error));

@@ -23,7 +23,7 @@ import {
   otherKey,
   pattern,
 } from "../support/data";
-import { useFolder } from "../support/files";
+import { until, useFolder } from "../support/files";
 
 const folder = useFolder();
 const { path, write } = folder;
@@ -216,6 +216,21 @@ it.each([encryptFile, decryptFile, convertFile])(
     expect([unused.destroyed, folder.list()]).toEqual([true, ["source", "taken"]]);
   },
 );
+
+it.each([encryptFile, decryptFile])("fails on a stream that is already dead: %p", async (job) => {
+  const source = write("source", await encrypt(plaintext, { key }));
+  const dead = async (error) => {
+    const stream = new PassThrough().on("error", () => undefined).destroy(error);
+    await until(() => stream.closed);
+    return stream;
+  };
+  const cause = new Error("the cause");
+  await expect(job(source, await dead(cause), { key })).rejects.toBe(cause);
+  await expect(job(await dead(cause), path("target"), { key })).rejects.toBe(cause);
+  expect(await codeOf(job(source, await dead(), { key }))).toMatch(/^ERR_STREAM_/);
+  expect(await codeOf(job(await dead(), path("target"), { key }))).toMatch(/^ERR_STREAM_/);
+  expect([folder.list(), folder.openFiles()]).toEqual([["source"], []]);
+});
 
 it("never writes plaintext while it converts", async () => {
   const [{ writeParts }, writes] = [DiskFile.prototype, []];
