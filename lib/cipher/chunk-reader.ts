@@ -110,25 +110,26 @@ export class ChunkReader implements Engine {
     const { layout } = this.codec;
     const first = layout.chunkAt(position);
     const last = layout.chunkAt(position + count - 1);
-    const isPartOfOne = first === last && count < layout.chunkSize;
-    const size = (last - first + 1) * layout.storedChunkSize;
-    const scratch = isPartOfOne
-      ? this.cache.reserve(this.#sizeOf(first, last))
-      : borrowScratch(size);
+    const crop = (chunk: OpenChunk, index: number, from: number, to: number) => {
+      if (to > chunk.length) throw layout.truncated(index);
+      take(chunk.decrypt(from, to));
+    };
+    if (first === last && count < layout.chunkSize) {
+      const from = position % layout.chunkSize;
+      crop((await this.#fetchAndKeep(first)).chunk, first, from, from + count);
+      return;
+    }
+    const scratch = borrowScratch((last - first + 1) * layout.storedChunkSize);
     const run = await this.fetch(first, last, scratch);
     const pacer = new Pacer();
     for (const { index, from, to } of layout.spans(position, count)) {
       const offset = (index - first) * layout.storedChunkSize;
       const stored = run.subarray(offset, offset + layout.storedChunkSize);
-      const chunk =
-        isPartOfOne || to < layout.chunkSize
-          ? this.#keep(index, stored, isPartOfOne ? scratch : undefined)
-          : this.#open(index, stored);
-      if (to > chunk.length) throw layout.truncated(index);
-      take(chunk.decrypt(from, to));
+      const chunk = to < layout.chunkSize ? this.#keep(index, stored) : this.#open(index, stored);
+      crop(chunk, index, from, to);
       if (first < last && pacer.spend(layout.storedChunkSize)) await pacer.rest();
     }
-    if (!isPartOfOne) returnScratch(scratch);
+    returnScratch(scratch);
   }
 
   async #fetchAndKeep(index: number) {
