@@ -187,10 +187,17 @@ describe("the table in docs/security.md", () => {
       .find((line) => line.startsWith(`| ${name} `))
       .split("|")
       .slice(2, 6);
-    const stated = cells.map((cell, i) =>
-      cell.includes("not reliably") ? found[i] : /yes|no/.exec(cell)[0],
-    );
+    // These plain attacks are the ones that "not reliably" does catch. The next test has another.
+    const stated = cells.map((cell) => /yes|no/.exec(cell.replace("not reliably", "yes"))[0]);
     expect(stated).toEqual(found);
     expect(found[0]).toBe("yes");
+  });
+
+  it("is right that MyAES can lose a chunk unnoticed", async () => {
+    const [text, nonce] = [pattern(3 * 65_528), Buffer.alloc(8)];
+    const whole = await encrypt(text, { ...FORMATS.myaes, nonce });
+    const nextNonce = Buffer.from(nonce).fill(1, 7);
+    const shorter = Buffer.concat([nextNonce, whole.subarray(8 + 64 * KiB)]);
+    expect(await decrypt(shorter, FORMATS.myaes)).toBeBytes(text.subarray(65_528));
   });
 });
