@@ -10,7 +10,8 @@ const remove = (path) => rmSync(path, { recursive: true, force: true });
 
 // Node always loads the CommonJS build, so `import` and `require` share one copy of each class.
 remove("dist");
-compile();
+// The tests ask for --quick: they need no types, and `npm run lint` checks them.
+compile(...(process.argv.includes("--quick") ? ["--noCheck", "--declaration", "false"] : []));
 
 // The ES build is for bundlers alone: they cannot turn `require("node:fs")` into an ES import.
 compile(
@@ -22,12 +23,12 @@ compile(
 // The worker lies beside each file that starts it.
 remove("dist/cli");
 remove("dist/esm/cli");
-const worker = "lib/files/seekcrypt-worker.ts";
+const worker = "lib/jobs/parallel/seekcrypt-worker.ts";
 buildSync({
   entryPoints: {
     "cli/main": "lib/cli/main.ts",
     "cli/seekcrypt-worker": worker,
-    "files/seekcrypt-worker": worker,
+    "jobs/parallel/seekcrypt-worker": worker,
   },
   outdir: "dist",
   bundle: true,

@@ -1,5 +1,5 @@
 import { constants } from "node:os";
-import { removeUnfinishedFiles } from "../files/atomic-file.js";
+import { removeUnfinishedFiles } from "../jobs/io/atomic-file.js";
 import { clearProgress } from "./terminal.js";
 
 const SIGNALS = ["SIGINT", "SIGTERM", "SIGHUP"] as const;

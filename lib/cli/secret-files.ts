@@ -1,7 +1,7 @@
 import { realpath, stat } from "node:fs/promises";
 import { FormatError } from "../common/errors.js";
 import { isWithin } from "../common/paths.js";
-import { readKeyFile, readPasswordFile } from "../files/secrets.js";
+import { readKeyFile, readPasswordFile } from "../keys/key-files.js";
 import { systemReason, UsageError } from "./failure.js";
 
 const FLAGS = {

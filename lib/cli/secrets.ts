@@ -1,6 +1,6 @@
-import { parseKey } from "../files/secrets.js";
+import { parseKey } from "../keys/key-files.js";
 import type { EncryptionFormat } from "../formats/format.js";
-import { Keyring, sharedKeyring } from "../formats/keyring.js";
+import { StretchCache } from "../keys/stretch-cache.js";
 import type { CipherOptions } from "../formats/settings.js";
 import { formatNamed } from "../formats/table.js";
 import { UsageError } from "./failure.js";
@@ -56,7 +56,7 @@ export async function readSecrets(flags: CipherFlags, { isNew = false, next }: N
     const options: CipherOptions = {
       ...{ format, context, chunkSize, scryptCost, maxScryptCost, nonce, hashKey, ...secret },
       integrity: flags.integrity === false ? false : undefined,
-      [sharedKeyring]: new Keyring(),
+      stretchCache: new StretchCache(),
     };
     return { options, next: nextSecret as Secret };
   } finally {

@@ -1,4 +1,4 @@
-import type { ByteRange } from "../files/jobs.js";
+import type { ByteRange } from "../jobs/transfer.js";
 import { UsageError } from "./failure.js";
 
 const UNITS = ["B", "KiB", "MiB", "GiB", "TiB", "PiB"];

@@ -1,15 +1,15 @@
 import { closeSync, openSync, readSync, statSync } from "node:fs";
-import { Decoder, Encoder } from "../cipher/sequential.js";
-import type { Coder } from "../cipher/sequential.js";
+import { Decoder, Encoder } from "../engine/sequential.js";
+import type { Coder } from "../engine/sequential.js";
 import { checkBoolean, checkTextOrBytes } from "../common/arguments.js";
 import { copyOf, join } from "../common/bytes.js";
 import { hasCode, StreamError } from "../common/errors.js";
 import { Splitter } from "../common/splitter.js";
-import { expandKey, myaes, myAesCodec, NONCE_SIZE } from "../formats/myaes.js";
-import type { MyAesCodec } from "../formats/myaes.js";
-import { BLOCK_SIZE } from "../formats/primitives.js";
+import { expandKey, myaes, myAesCodec, NONCE_SIZE } from "../formats/legacy/myaes.js";
+import type { MyAesCodec } from "../formats/legacy/myaes.js";
+import { BLOCK_SIZE } from "../common/primitives.js";
 import { assertHeader } from "../formats/table.js";
-import { checkPath } from "../storage/disk.js";
+import { checkPath } from "../store/disk.js";
 
 const SHORTEST_FILE = NONCE_SIZE + BLOCK_SIZE;
 

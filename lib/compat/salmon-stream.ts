@@ -1,19 +1,19 @@
-import { startJoining, startReading } from "../cipher/attach.js";
-import { CipherStream } from "../cipher/cipher-stream.js";
-import { isEncrypting } from "../cipher/modes.js";
-import type { EncryptionMode } from "../cipher/modes.js";
-import { positionalBase, positionalSettings } from "../cipher/positional.js";
-import type { Positional } from "../cipher/positional.js";
+import { startJoining, startReading } from "../engine/attach.js";
+import { CipherStream } from "../streams/cipher-stream.js";
+import { isEncrypting } from "../streams/modes.js";
+import type { EncryptionMode } from "../streams/modes.js";
+import { positionalBase, positionalSettings } from "../streams/positional.js";
+import type { Positional } from "../streams/positional.js";
 import { checkBytes, checkInteger, checkLength } from "../common/arguments.js";
 import { copyOf, MiB, NO_BYTES } from "../common/bytes.js";
-import { keystreamCodec, NONCE_SIZE } from "../formats/keystream.js";
-import type { KeystreamCodec } from "../formats/keystream.js";
-import { BLOCK_SIZE } from "../formats/primitives.js";
-import { activeHashKey, chunkSizeFor } from "../formats/salmon.js";
+import { keystreamCodec, NONCE_SIZE } from "../formats/legacy/keystream.js";
+import type { KeystreamCodec } from "../formats/legacy/keystream.js";
+import { BLOCK_SIZE } from "../common/primitives.js";
+import { activeHashKey, chunkSizeFor } from "../formats/legacy/salmon.js";
 import { keyOf } from "../formats/settings.js";
-import { assertOpen, cursor } from "../storage/internal.js";
-import type { RandomAccessStream } from "../storage/random-access-stream.js";
-import { readFully } from "../storage/reading.js";
+import { assertOpen, cursor } from "../streams/internal.js";
+import type { RandomAccessStream } from "../streams/random-access-stream.js";
+import { readFully } from "../streams/reading.js";
 
 const MAX_BUFFER_SIZE = 64 * MiB;
 

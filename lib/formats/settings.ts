@@ -8,8 +8,8 @@ import {
 } from "../common/arguments.js";
 import { copyOf } from "../common/bytes.js";
 import type { EncryptionFormat, Format } from "./format.js";
-import { Keyring, sharedKeyring } from "./keyring.js";
-import { KEY_SIZE } from "./primitives.js";
+import { StretchCache } from "../keys/stretch-cache.js";
+import { KEY_SIZE } from "../common/primitives.js";
 
 /** The secret and the format. Give `key` or `password`. */
 export interface CipherOptions {
@@ -33,11 +33,11 @@ export interface CipherOptions {
   integrity?: boolean;
   /** Salmon, MyAES: random if missing. Generic: required. Never use one twice with a key. */
   nonce?: Uint8Array | string | null;
-  /** @internal */
-  [sharedKeyring]?: Keyring;
+  /** @internal Lets the files of a batch or a server share one stretch of a password. */
+  stretchCache?: StretchCache;
 }
 
-export type OptionName = Exclude<keyof CipherOptions, "key" | "format" | symbol>;
+export type OptionName = Exclude<keyof CipherOptions, "key" | "format" | "stretchCache">;
 
 export type Secret = { key: Buffer; password?: never } | { password: string; key?: never };
 
@@ -52,7 +52,7 @@ export interface Settings {
   hashKey: Buffer | undefined;
   integrity: boolean | undefined;
   nonce: Buffer | undefined;
-  keyring: Keyring;
+  stretchCache: StretchCache;
 }
 
 export const MIN_SCRYPT_COST = 10;
@@ -77,7 +77,7 @@ export function toSettings(format: Format, options: CipherOptions): Settings {
     ),
     integrity: optional("integrity", checkBoolean),
     nonce: optional("nonce", textOrBytes),
-    keyring: options[sharedKeyring] ?? new Keyring(),
+    stretchCache: options.stretchCache ?? new StretchCache(),
   };
 }
 

@@ -2,10 +2,10 @@ import { createHash } from "node:crypto";
 import { STATUS_CODES, validateHeaderName, validateHeaderValue } from "node:http";
 import { checkBoolean, wrongType } from "../common/arguments.js";
 import { IntegrityError } from "../common/errors.js";
-import { closerOf } from "../storage/adapters.js";
-import { revision } from "../storage/internal.js";
-import { RandomAccessStream } from "../storage/random-access-stream.js";
-import { readPieces } from "../storage/reading.js";
+import { closerOf } from "../streams/adapters.js";
+import { revision } from "../streams/internal.js";
+import { RandomAccessStream } from "../streams/random-access-stream.js";
+import { readPieces } from "../streams/reading.js";
 import type { HeaderOf, Validators } from "./conditions.js";
 import { decide } from "./decide.js";
 

@@ -1,5 +1,5 @@
-import { checkStream } from "../storage/random-access-stream.js";
-import type { RandomAccessStream } from "../storage/random-access-stream.js";
+import { checkStream } from "../streams/random-access-stream.js";
+import type { RandomAccessStream } from "../streams/random-access-stream.js";
 import { BROKEN_OFF, prepareAnswer, refusal, releaserOf, reportError } from "./answer.js";
 import type { RangeOptions } from "./answer.js";
 

@@ -1,10 +1,10 @@
 import { OutgoingMessage } from "node:http";
 import type { ServerResponse } from "node:http";
 import { Socket } from "node:net";
-import { AesStream } from "../cipher/aes-stream.js";
+import { AesStream } from "../streams/aes-stream.js";
 import { free } from "../common/memory.js";
-import { readsUnseen } from "../storage/managed-stream.js";
-import type { RandomAccessStream } from "../storage/random-access-stream.js";
+import { readsUnseen } from "../streams/managed-stream.js";
+import type { RandomAccessStream } from "../streams/random-access-stream.js";
 
 type Methods = Record<string, unknown>;
 

@@ -1,9 +1,9 @@
 import type { IncomingMessage, ServerResponse } from "node:http";
-import { checkStream } from "../storage/random-access-stream.js";
-import type { RandomAccessStream } from "../storage/random-access-stream.js";
+import { checkStream } from "../streams/random-access-stream.js";
+import type { RandomAccessStream } from "../streams/random-access-stream.js";
 import { BROKEN_OFF, prepareAnswer, refusal, releaserOf, reportError } from "./answer.js";
 import type { Answer, RangeOptions } from "./answer.js";
-import { awaitTurn, hasLeft, watchDeparture } from "./departure.js";
+import { awaitTurn, isDisconnected, watchDisconnect } from "./disconnect.js";
 import { recyclerOf } from "./recycling.js";
 
 /** Headers that describe content, and so must not stay on an answer that has none of it. */
@@ -22,10 +22,10 @@ export async function sendRange(
   const release = releaserOf(checkStream("stream", stream), options);
   const { method = "GET" } = req;
   let wake = (): void => undefined;
-  let left = hasLeft(req, res);
+  let left = isDisconnected(req, res);
   const isWanted = () => !left;
   const onDrain = () => wake();
-  const stopWatching = watchDeparture(req, res, () => {
+  const stopWatching = watchDisconnect(req, res, () => {
     left = true;
     wake();
     void release();

@@ -3,18 +3,18 @@ import type { IncomingMessage, ServerResponse } from "node:http";
 import { extname, resolve } from "node:path";
 import { types } from "node:util";
 import { contentType } from "mime-types";
-import { AesStream } from "../cipher/aes-stream.js";
+import { AesStream } from "../streams/aes-stream.js";
 import { checkObject, wrongType } from "../common/arguments.js";
 import { copyOf } from "../common/bytes.js";
 import { SecurityError } from "../common/errors.js";
-import { ENCRYPTED_SUFFIX } from "../files/directories.js";
-import { Keyring, sharedKeyring } from "../formats/keyring.js";
+import { ENCRYPTED_SUFFIX } from "../jobs/folders/directories.js";
+import { StretchCache } from "../keys/stretch-cache.js";
 import type { CipherOptions } from "../formats/settings.js";
 import { formatNamed, settingsFor } from "../formats/table.js";
-import { checkPath } from "../storage/disk.js";
+import { checkPath } from "../store/disk.js";
 import { customHeaders, isReadMethod, refusal, reportError } from "./answer.js";
 import type { RangeOptions } from "./answer.js";
-import { awaitTurn, hasLeft } from "./departure.js";
+import { awaitTurn, isDisconnected } from "./disconnect.js";
 import { isMissing, isServable, locate, namesIn } from "./paths.js";
 import { sendRange, sendWhole } from "./send-range.js";
 
@@ -71,7 +71,7 @@ export function serveDirectory<Request extends IncomingMessage = IncomingMessage
     const path = await locate(root, names.with(-1, name + ENCRYPTED_SUFFIX));
     if (path === undefined || !(await stat(path).catch(isMissing))?.isFile()) return 404;
     await awaitTurn(req, res);
-    if (hasLeft(req, res)) return undefined;
+    if (isDisconnected(req, res)) return undefined;
     const stream = await AesStream.open(path, secrets).catch(isMissing);
     if (!stream) return 404;
     await sendRange(req, res, stream, {
@@ -107,7 +107,7 @@ export function contentTypeOf(name: string): string {
 /** Checks what can be checked at start-up, and returns the options for each request. */
 function secretSource<Request extends IncomingMessage>(options: ServeOptions<Request>) {
   const { key, password, format, context, hashKey, integrity, nonce, maxScryptCost } = options;
-  const keyring = options[sharedKeyring] ?? new Keyring();
+  const stretchCache = options.stretchCache ?? new StretchCache();
   const common = {
     format,
     context,
@@ -115,7 +115,7 @@ function secretSource<Request extends IncomingMessage>(options: ServeOptions<Req
     integrity,
     nonce,
     maxScryptCost,
-    [sharedKeyring]: keyring,
+    stretchCache,
   };
   if (typeof key !== "function") {
     settingsFor({ ...common, key, password }, false);

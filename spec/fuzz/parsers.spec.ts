@@ -2,9 +2,9 @@ import { createHash } from "node:crypto";
 import { readdirSync, readFileSync } from "node:fs";
 import { Writable } from "node:stream";
 import * as seekcrypt from "../../lib";
-import { parsePassword } from "../../lib/files/secrets";
+import { parsePassword } from "../../lib/keys/key-files";
 import { decide } from "../../lib/http/decide";
-import { parseContentRange } from "../../lib/storage/remote/headers";
+import { parseContentRange } from "../../lib/store/http/headers";
 import {
   eachFormat,
   fixture,

@@ -9,6 +9,9 @@ module.exports = () => {
   const built = modified("dist/esm/package.json");
   const sources = readdirSync(join(root, "lib"), { recursive: true });
   if (sources.some((name) => modified(join("lib", name)) > built)) {
-    execFileSync(process.execPath, ["scripts/build.mjs"], { cwd: root, stdio: "inherit" });
+    execFileSync(process.execPath, ["scripts/build.mjs", "--quick"], {
+      cwd: root,
+      stdio: "inherit",
+    });
   }
 };

@@ -1,7 +1,7 @@
 import { constants } from "node:fs";
 import { AesStream, rekeyFile } from "../../lib";
-import { CommittedFile } from "../../lib/storage/journal/committed-file";
-import { JournaledFile } from "../../lib/storage/journal/journaled-file";
+import { CommittedFile } from "../../lib/store/journal/committed-file";
+import { JournaledFile } from "../../lib/store/journal/journaled-file";
 import { key, KiB, otherKey, pattern, range, seeded, sha256 } from "./data";
 import { readFile } from "./streams";
 

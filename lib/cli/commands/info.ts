@@ -1,4 +1,4 @@
-import { inspectFile } from "../../files/inspect.js";
+import { inspectFile } from "../../jobs/inspect.js";
 import type { EncryptionFormat } from "../../formats/format.js";
 import { formatNamed } from "../../formats/table.js";
 import { Exit } from "../failure.js";

@@ -1,6 +1,6 @@
-import { generateKey } from "../../cipher/buffers.js";
+import { generateKey } from "../../streams/buffers.js";
 import { hasCode } from "../../common/errors.js";
-import { writeAtomically } from "../../files/atomic-file.js";
+import { writeAtomically } from "../../jobs/io/atomic-file.js";
 import { Exit } from "../failure.js";
 import { interruption } from "../interrupt.js";
 import { complain, print, tell } from "../terminal.js";

@@ -1,4 +1,4 @@
-import { rekeyFile } from "../../files/rekey.js";
+import { rekeyFile } from "../../jobs/rekey.js";
 import { combined } from "../failure.js";
 import { interruption } from "../interrupt.js";
 import { expandFolders, failureOf } from "../operands.js";

@@ -6,11 +6,11 @@ import {
   ENCRYPTED_SUFFIX,
   encryptDirectory,
   plainNameOf,
-} from "../../files/directories.js";
-import type { DirectoryReport } from "../../files/directories.js";
-import { convertFile, decryptFile, encryptFile } from "../../files/jobs.js";
-import type { ByteRange } from "../../files/jobs.js";
-import { salvageFile } from "../../files/verify.js";
+} from "../../jobs/folders/directories.js";
+import type { DirectoryReport } from "../../jobs/folders/directories.js";
+import { convertFile, decryptFile, encryptFile } from "../../jobs/transfer.js";
+import type { ByteRange } from "../../jobs/transfer.js";
+import { salvageFile } from "../../jobs/verify.js";
 import type { EncryptionFormat } from "../../formats/format.js";
 import { formatNamed } from "../../formats/table.js";
 import { combined, Exit, UsageError } from "../failure.js";

@@ -1,6 +1,6 @@
 import { codeOf } from "../../common/errors.js";
-import { verifyFile } from "../../files/verify.js";
-import type { DamageReport } from "../../files/verify.js";
+import { verifyFile } from "../../jobs/verify.js";
+import type { DamageReport } from "../../jobs/verify.js";
 import { formatNamed } from "../../formats/table.js";
 import { combined, Exit, explain } from "../failure.js";
 import { expandFolders, failureOf, jobOptions, labelOf, seekableSource } from "../operands.js";

@@ -1,6 +1,6 @@
 import { readdir, stat } from "node:fs/promises";
-import { plainNameOf } from "../../files/directories.js";
-import { inspectFile } from "../../files/inspect.js";
+import { plainNameOf } from "../../jobs/folders/directories.js";
+import { inspectFile } from "../../jobs/inspect.js";
 import type { EncryptionFormat } from "../../formats/format.js";
 import { isServable, locate } from "../../http/paths.js";
 import { contentTypeOf } from "../../http/serve-directory.js";

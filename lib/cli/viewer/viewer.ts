@@ -1,9 +1,9 @@
 import { randomBytes } from "node:crypto";
 import type { IncomingMessage, RequestListener, ServerResponse } from "node:http";
 import { basename, join, resolve } from "node:path";
-import { AesStream } from "../../cipher/aes-stream.js";
-import { ENCRYPTED_SUFFIX } from "../../files/directories.js";
-import { tagsMatch } from "../../formats/primitives.js";
+import { AesStream } from "../../streams/aes-stream.js";
+import { ENCRYPTED_SUFFIX } from "../../jobs/folders/directories.js";
+import { tagsMatch } from "../../common/primitives.js";
 import type { CipherOptions } from "../../formats/settings.js";
 import { isReadMethod, refusal } from "../../http/answer.js";
 import type { Answer } from "../../http/answer.js";

@@ -1,7 +1,7 @@
 import { createHash } from "node:crypto";
 import { KiB, MiB, NO_BYTES } from "../../common/bytes.js";
 import { FormatError, hasCode, SecurityError } from "../../common/errors.js";
-import { BLOCK_SIZE, hkdf, hmac, KEY_SIZE, tagsMatch } from "../primitives.js";
+import { BLOCK_SIZE, hkdf, hmac, KEY_SIZE, tagsMatch } from "../../common/primitives.js";
 import type { Settings } from "../settings.js";
 import { kindFor, kindOf, openSlot, SLOT_SIZE } from "./slot.js";
 

@@ -3,7 +3,15 @@ import { checkLength } from "../../common/arguments.js";
 import { KiB, NO_BYTES, slices, uint64 } from "../../common/bytes.js";
 import type { Codec, Format, Recipe } from "../format.js";
 import { Layout } from "../layout.js";
-import { BLOCK_SIZE, ctr, ctrAt, hmac, KEY_SIZE, TAG_SIZE, tagsMatch } from "../primitives.js";
+import {
+  BLOCK_SIZE,
+  ctr,
+  ctrAt,
+  hmac,
+  KEY_SIZE,
+  TAG_SIZE,
+  tagsMatch,
+} from "../../common/primitives.js";
 import {
   buildHeader,
   deriveKeys,

@@ -1,6 +1,6 @@
 import { randomFillSync } from "node:crypto";
 import { FormatError } from "../../common/errors.js";
-import { BLOCK_SIZE, ctr, hkdf, hmac, KEY_SIZE, tagsMatch } from "../primitives.js";
+import { BLOCK_SIZE, ctr, hkdf, hmac, KEY_SIZE, tagsMatch } from "../../common/primitives.js";
 import { MAX_SCRYPT_COST, MIN_SCRYPT_COST } from "../settings.js";
 import type { Secret, Settings } from "../settings.js";
 
@@ -33,7 +33,7 @@ export async function makeSlot(fileKey: Buffer, settings: Settings): Promise<Buf
   slot[0] = KINDS.indexOf(kindFor(settings.secret));
   if (!settings.secret.key) {
     slot[COST_AT] = settings.scryptCost ?? DEFAULT_COST;
-    slot.set(settings.keyring.salt, SCRYPT_SALT_AT);
+    slot.set(settings.stretchCache.salt, SCRYPT_SALT_AT);
   }
   randomFillSync(slot.subarray(SLOT_SALT_AT, WRAPPED_KEY_AT));
   const { wrapKey, checkKey } = await slotKeys(slot, settings);
@@ -72,9 +72,10 @@ function assertAffordable(cost: number, limit: number): void {
   );
 }
 
-async function slotKeys(slot: Buffer, { secret, keyring }: Settings) {
+async function slotKeys(slot: Buffer, { secret, stretchCache }: Settings) {
   const scryptSalt = slot.subarray(SCRYPT_SALT_AT, SLOT_SALT_AT);
-  const material = secret.key ?? (await keyring.stretch(secret.password, scryptSalt, costOf(slot)));
+  const material =
+    secret.key ?? (await stretchCache.stretch(secret.password, scryptSalt, costOf(slot)));
   const slotSalt = slot.subarray(SLOT_SALT_AT, WRAPPED_KEY_AT);
   const keys = hkdf(material, slotSalt, "seekcrypt/1 slot", 2 * KEY_SIZE);
   return { wrapKey: keys.subarray(0, KEY_SIZE), checkKey: keys.subarray(KEY_SIZE) };

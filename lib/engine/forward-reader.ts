@@ -1,0 +1,58 @@
+import { join, NO_BYTES } from "../common/bytes.js";
+import { unsupported } from "../common/errors.js";
+import { Queue } from "../common/queue.js";
+import type { Codec } from "../formats/format.js";
+import type { RandomAccessStream } from "../streams/random-access-stream.js";
+import { readFully } from "../streams/reading.js";
+import type { Engine } from "./engine.js";
+import { Decoder } from "./sequential.js";
+
+/** Reads in order from a base that cannot seek, and whose header has been consumed. */
+export class ForwardReader implements Engine {
+  readonly #decoder: Decoder;
+  readonly #reads = new Queue();
+  #plaintext: Buffer = NO_BYTES;
+  #position = 0;
+  #chunks = 0;
+  #ended = false;
+  /** Kept when it has failed: the base has moved on, so a retry would skip the damage. */
+  #fetching: Promise<void> | undefined;
+
+  constructor(
+    private readonly base: RandomAccessStream,
+    readonly codec: Codec,
+  ) {
+    this.#decoder = new Decoder(codec);
+  }
+
+  get length(): number {
+    throw unsupported("The length is not known, because the base cannot seek.");
+  }
+
+  read(position: number, count: number): Promise<Buffer> {
+    return this.#reads.run(async () => {
+      await this.#fetching;
+      if (position !== this.#position) throw unsupported("The base cannot seek: read in order.");
+      const parts: Buffer[] = [];
+      for (let left = count; left > 0 && (this.#plaintext.length > 0 || !this.#ended);) {
+        if (this.#plaintext.length === 0) await (this.#fetching = this.#fetchChunk());
+        const part = this.#plaintext.subarray(0, left);
+        this.#plaintext = this.#plaintext.subarray(part.length);
+        parts.push(part);
+        left -= part.length;
+      }
+      const result = join(parts);
+      this.#position += result.length;
+      return result;
+    });
+  }
+
+  async #fetchChunk(): Promise<void> {
+    const { layout } = this.codec;
+    const offset = layout.storedOffsetOf(this.#chunks++);
+    const stored = await readFully(this.base, offset, layout.storedChunkSize);
+    this.#ended = stored.length < layout.storedChunkSize;
+    const parts = this.#decoder.push(stored);
+    this.#plaintext = join(this.#ended ? this.#decoder.finish() : parts);
+  }
+}

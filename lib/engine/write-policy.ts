@@ -1,0 +1,49 @@
+import { SecurityError, unsupported } from "../common/errors.js";
+import type { Codec } from "../formats/format.js";
+import { BLOCK_SIZE } from "../common/primitives.js";
+
+export function alignSizeOf({ layout }: Codec): number {
+  return layout.bytewise ? BLOCK_SIZE : layout.chunkSize;
+}
+
+interface Change {
+  kind: "write" | "resize";
+  /** Where the write starts, or the new length. */
+  position: number;
+  length: number;
+  /** How much of the keystream may have been used: all of it, for a file that was not new. */
+  used: number;
+  canSeek: boolean;
+  appendOnly: boolean;
+  allowRangeWrite: boolean;
+}
+
+/** Throws for a change that the format or the stream cannot make safely. */
+export function vetChange(codec: Codec, change: Change): void {
+  const { kind, position, length } = change;
+  if (kind === "resize" && position === length) return;
+  if (position < length) {
+    if (!change.canSeek) throw unsupported("The base cannot seek, so it can only be appended to.");
+    if (change.appendOnly && kind === "write") {
+      throw unsupported('The stream is open for appending. Open it with "r+" to overwrite.');
+    }
+    if (codec.rewriting === "impossible") {
+      throw unsupported("This format is written from start to end only.");
+    }
+  }
+  const reusesKeystream = Math.min(position, length) < change.used;
+  if (codec.rewriting === "reuses-keystream" && reusesKeystream && !change.allowRangeWrite) {
+    throw new SecurityError(
+      "ERR_NONCE_REUSE",
+      "Overwriting, shrinking or adding to an existing file can use its keystream twice, which " +
+        "shows the plaintext to whoever sees both versions. Use Sealed, or allowRangeWrite.",
+    );
+  }
+}
+
+/** Whether a write past the end is one of several parts, with the gap left to the others. */
+export function leavesGap(codec: Codec, position: number, allowRangeWrite: boolean): boolean {
+  return (
+    allowRangeWrite && codec.rewriting === "reuses-keystream" && position % alignSizeOf(codec) === 0
+  );
+}

@@ -1,0 +1,43 @@
+import { checkLength } from "../../common/arguments.js";
+import { NO_BYTES } from "../../common/bytes.js";
+import type { Format } from "../format.js";
+import { keystreamCodec, keystreamLayout, NONCE_SIZE } from "./keystream.js";
+import type { KeystreamRecipe } from "./keystream.js";
+import { BLOCK_SIZE } from "../../common/primitives.js";
+import { keyOf } from "../settings.js";
+import type { Settings } from "../settings.js";
+
+function genericCodec(settings: Settings) {
+  const key = keyOf(settings);
+  if (!settings.nonce) throw new TypeError('nonce must be given: format "generic" stores none');
+  const nonce = checkLength("nonce", settings.nonce, NONCE_SIZE, BLOCK_SIZE);
+  return keystreamCodec({ format: "generic", key, nonce, header: NO_BYTES, chunkSize: 0 });
+}
+
+function genericLayout(chunkSize = 0) {
+  if (chunkSize !== 0) {
+    throw new RangeError(`chunkSize must be 0: format "generic" has no tags; got ${chunkSize}`);
+  }
+  return keystreamLayout(0, 0);
+}
+
+/** Bare AES-CTR: no header and no tags. */
+export const generic: Format<KeystreamRecipe> = {
+  name: "generic",
+  title: "Generic",
+  headerSize: 0,
+  options: ["nonce", "chunkSize"],
+  noticesWrongKey: false,
+  journaled: false,
+  authenticates: () => false,
+  layout: genericLayout,
+  describe: () => ({ layout: genericLayout(), tagged: false }),
+  create: genericCodec,
+  open: (_header, settings) => genericCodec(settings),
+  fromRecipe: keystreamCodec,
+
+  check(settings) {
+    genericLayout(settings.chunkSize);
+    genericCodec(settings);
+  },
+};

@@ -1,0 +1,94 @@
+import { join, KiB, MiB, NO_BYTES } from "../../common/bytes.js";
+import type { Codec, Recipe } from "../format.js";
+import { Layout } from "../layout.js";
+import {
+  BLOCK_SIZE,
+  counterAt,
+  ctrAt,
+  hmac,
+  TAG_SIZE,
+  tagsMatch,
+} from "../../common/primitives.js";
+
+// The body that Salmon 3, Salmon 2 and Generic share: one AES-CTR keystream over the whole
+// plaintext, with or without a tag before each chunk.
+
+export const NONCE_SIZE = 8;
+export const DEFAULT_TAGGED_CHUNK_SIZE = 256 * KiB;
+export const MAX_TAGGED_CHUNK_SIZE = 64 * MiB;
+/** Without tags a file has no chunks, and this is only how much the engine handles at once. */
+const UNTAGGED_CHUNK_SIZE = 64 * KiB;
+
+export interface KeystreamRecipe extends Recipe {
+  key: Uint8Array;
+  /** The start of the first counter block; zeros fill the rest. */
+  nonce: Uint8Array;
+  /** What precedes the body. Chunk 0's tag covers it. */
+  header: Uint8Array;
+  /** 0 for no tags. */
+  chunkSize: number;
+  /** Without it, tags are skipped unchecked. */
+  hashKey?: Uint8Array;
+}
+
+export type KeystreamCodec = Codec & Required<Pick<Codec, "nonce" | "counterAt">>;
+
+export function isTaggedChunkSize(size: number): boolean {
+  return size <= MAX_TAGGED_CHUNK_SIZE && size % BLOCK_SIZE === 0;
+}
+
+export function keystreamLayout(headerSize: number, chunkSize: number): Layout {
+  if (!isTaggedChunkSize(chunkSize)) {
+    throw new RangeError(
+      `chunkSize must be a multiple of 16, up to ${MAX_TAGGED_CHUNK_SIZE}; got ${chunkSize}`,
+    );
+  }
+  return new Layout({
+    headerSize,
+    chunkSize: chunkSize || UNTAGGED_CHUNK_SIZE,
+    overhead: chunkSize ? TAG_SIZE : 0,
+    endMark: "none",
+  });
+}
+
+export function keystreamCodec(recipe: KeystreamRecipe): KeystreamCodec {
+  const { key, nonce, header, chunkSize, hashKey } = recipe;
+  const layout = keystreamLayout(header.length, chunkSize);
+  const firstCounter = join([nonce, Buffer.alloc(BLOCK_SIZE - nonce.length)]);
+  const tagOf = (index: number, body: Buffer) =>
+    hashKey && hmac(hashKey, index === 0 ? header : NO_BYTES, body);
+  return {
+    layout,
+    recipe,
+    header: Buffer.from(header),
+    nonce: Buffer.from(nonce),
+    tagged: chunkSize > 0,
+    authenticated: hashKey !== undefined,
+    // New tags cannot be made without the hash key.
+    rewriting: chunkSize > 0 && !hashKey ? "impossible" : "reuses-keystream",
+    firstChunkProvesHeader: hashKey !== undefined,
+    counterAt: (position) => counterAt(firstCounter, position),
+
+    seal(position, plaintext) {
+      const body = ctrAt(key, firstCounter, position, plaintext);
+      const tag = tagOf(layout.chunkAt(position), body);
+      return tag ? [tag, body] : [body];
+    },
+
+    open(index, stored) {
+      const body = stored.subarray(layout.overhead);
+      if (body.length === 0) throw layout.truncated(index);
+      const tag = tagOf(index, body);
+      if (tag && !tagsMatch(tag, stored.subarray(0, TAG_SIZE))) {
+        const cut = body.length < chunkSize ? "cut short, " : "";
+        const wrongKey = index === 0 ? ", or the hash key or the header is wrong" : "";
+        throw layout.corrupt(index, `${cut}damaged or tampered with${wrongKey}`);
+      }
+      const start = layout.plainOffsetOf(index);
+      return {
+        length: body.length,
+        decrypt: (from, to) => ctrAt(key, firstCounter, start + from, body.subarray(from, to)),
+      };
+    },
+  };
+}

@@ -1,0 +1,50 @@
+import { checkObject } from "../common/arguments.js";
+import { unsupported } from "../common/errors.js";
+import type { EncryptionFormat } from "../formats/format.js";
+import { assertHeader, formatNamed, LONGEST_HEADER, recognise } from "../formats/table.js";
+import type { StreamSource } from "../streams/open-base.js";
+import { readFully } from "../streams/reading.js";
+import { withInput } from "./io/input.js";
+
+/** What a file says about itself. Whoever can write to the file can make it say anything. */
+export interface FileInfo {
+  format: EncryptionFormat;
+  /** 0 where the file has no chunks. */
+  chunkSize: number;
+  /** The plaintext bytes. For MyAES, up to 16 too many. */
+  size: number;
+  encryptedSize: number;
+  hasIntegrity: boolean;
+  /** The kinds of secret that open a Sealed file. */
+  slots: ("key" | "password" | "unknown")[];
+  /** No whole file has this length. A file that passes here may still be cut. */
+  truncated: boolean;
+  verified: false;
+}
+
+/** Reads a file's header without a secret. It recognises Sealed and Salmon; name the others. */
+export async function inspectFile(
+  source: StreamSource,
+  options: { format?: EncryptionFormat } = {},
+): Promise<FileInfo> {
+  checkObject("options", options);
+  return withInput(source, formatNamed(options.format).journaled, async ({ stream }) => {
+    if (!stream) throw unsupported("Inspecting needs a source that can seek.");
+    const start = await readFully(stream, 0, LONGEST_HEADER);
+    const format = formatNamed(options.format ?? recognise(start)?.name);
+    const header = start.subarray(0, format.headerSize);
+    assertHeader(format, header);
+    const { layout, tagged, slots = [] } = format.describe(header);
+    const encryptedSize = await stream.getLength();
+    return {
+      format: format.name,
+      chunkSize: layout.bytewise ? 0 : layout.chunkSize,
+      size: layout.plainSizeWithin(encryptedSize),
+      encryptedSize,
+      hasIntegrity: tagged,
+      slots,
+      truncated: !layout.isPossible(encryptedSize),
+      verified: false,
+    };
+  });
+}

@@ -1,0 +1,116 @@
+import { sourceChanged } from "../../common/errors.js";
+import { free } from "../../common/memory.js";
+import { Pacer } from "../../common/pacer.js";
+import type { RandomAccessStream } from "../../streams/random-access-stream.js";
+import { readFully } from "../../streams/reading.js";
+import { Batches } from "./batches.js";
+import type { OnDamage, Plan } from "./batches.js";
+import { BatchQueue } from "./batch-queue.js";
+import { hasFile, readDirectly } from "../io/input.js";
+import type { Output } from "../io/output.js";
+import { runWorkers, workersFor } from "./workers.js";
+
+/** On the main thread, one batch is read and one written while a third is converted. */
+const LANES = 3;
+const WATCH_INTERVAL_MS = 50;
+
+export interface RunOptions {
+  signal?: AbortSignal;
+  /** Gets the plaintext bytes done so far, and their total where that is known. */
+  onProgress?: (done: number, total: number | undefined) => void;
+  /** The most threads to use. Default: one for each core, up to 4. 1 starts no worker. */
+  threads?: number;
+}
+
+/** Carries out a plan: on workers as far as they get, and the rest on this thread. */
+export class Runner {
+  readonly #batches: Batches;
+  #queue: BatchQueue;
+  #reported = -1;
+
+  constructor(
+    private readonly plan: Plan,
+    private readonly source: RandomAccessStream,
+    private readonly output: Output,
+    private readonly options: RunOptions,
+    private readonly onDamage?: OnDamage,
+  ) {
+    this.#batches = new Batches(plan);
+    this.#queue = BatchQueue.create(this.#batches.count, 0);
+  }
+
+  async run(): Promise<void> {
+    this.#checkIn();
+    const inAnyOrder = hasFile(this.source) && Boolean(this.output.file ?? this.plan.checkOnly);
+    const workers = workersFor(this.plan.end - this.plan.start, this.options.threads);
+    if (inAnyOrder && workers > 0) await this.#runOnWorkers(workers);
+
+    const dropped = this.#queue.dropped();
+    const failures: { batch: number; error: unknown }[] = [];
+    const lane = async () => {
+      const scratch = Buffer.allocUnsafeSlow(this.#batches.maxSourceSize);
+      const pacer = new Pacer();
+      while (failures.length === 0) {
+        const batch = dropped.shift() ?? this.#queue.take();
+        if (batch === undefined) return;
+        await this.#runBatch(batch, scratch).catch((error: unknown) =>
+          failures.push({ batch, error }),
+        );
+        if (!inAnyOrder && pacer.spend(this.#batches.size)) await pacer.rest();
+      }
+    };
+    const lanes = inAnyOrder ? Math.min(LANES, this.#batches.count) : 1;
+    await Promise.all(Array.from({ length: lanes }, lane));
+    // Of several errors, the one nearest the start is the one that a single lane would have met.
+    const [first] = failures.sort((a, b) => a.batch - b.batch);
+    if (first) throw first.error;
+    if (this.#queue.done !== this.#batches.count) throw new Error("A worker thread lost a batch.");
+  }
+
+  async #runBatch(batch: number, scratch: Buffer): Promise<void> {
+    const { offset, size } = this.#batches.sourceRange(batch);
+    const bytes = await readFully(this.source, offset, size, scratch);
+    if (bytes.length < size) throw sourceChanged("The source");
+    const parts = this.#batches.convert(batch, bytes, this.onDamage);
+    if (parts.length > 0) await this.output.write(this.#batches.targetOffset(batch), parts);
+    free(parts);
+    this.#queue.finish();
+    this.#checkIn();
+  }
+
+  async #runOnWorkers(workers: number): Promise<void> {
+    const queue = BatchQueue.create(this.#batches.count, workers);
+    const untouched = this.#queue;
+    this.#queue = queue;
+    const counts = await readDirectly(this.source, async (file) => {
+      const job = {
+        plan: this.plan,
+        sourceFd: file.handle.fd,
+        targetFd: this.output.file?.handle.fd,
+      };
+      let failure: { error: unknown } | undefined;
+      const watch = setInterval(() => {
+        try {
+          if (!failure) this.#checkIn();
+        } catch (error) {
+          failure = { error };
+          queue.stopWorkers();
+        }
+      }, WATCH_INTERVAL_MS);
+      await runWorkers(workers, queue, job);
+      clearInterval(watch);
+      if (failure) throw failure.error;
+    });
+    // A writer was at work beside the workers, so what they read may not have been committed.
+    if (!counts) this.#queue = untouched;
+    this.#checkIn();
+  }
+
+  /** Throws if the job is to stop, and reports progress. */
+  #checkIn(): void {
+    this.options.signal?.throwIfAborted();
+    const total = this.plan.end - this.plan.start;
+    const done = Math.min(total, this.#queue.done * this.#batches.size);
+    if (done > this.#reported) this.options.onProgress?.((this.#reported = done), total);
+  }
+}

@@ -1,0 +1,33 @@
+// The entry of a worker thread. Its name is unlike any that a bundle's own scripts would have.
+import { readSync, writevSync } from "node:fs";
+import { parentPort, workerData } from "node:worker_threads";
+import { totalLength } from "../../common/bytes.js";
+import { free } from "../../common/memory.js";
+import { Batches } from "./batches.js";
+import { BatchQueue } from "./batch-queue.js";
+import type { Assignment } from "./workers.js";
+
+function work({ plan, memory, worker, sourceFd, targetFd }: Assignment): void {
+  const batches = new Batches(plan);
+  const queue = new BatchQueue(batches.count, memory);
+  const scratch = Buffer.allocUnsafeSlow(batches.maxSourceSize);
+  for (let batch = queue.take(worker); batch !== undefined; batch = queue.take(worker)) {
+    const { offset, size } = batches.sourceRange(batch);
+    if (readSync(sourceFd, scratch, 0, size, offset) < size) return;
+    const parts = batches.convert(batch, scratch.subarray(0, size));
+    const length = totalLength(parts);
+    if (targetFd !== undefined && length > 0) {
+      if (writevSync(targetFd, parts, batches.targetOffset(batch)) < length) return;
+    }
+    free(parts);
+    queue.finish(worker);
+  }
+}
+
+try {
+  work(workerData as Assignment);
+} finally {
+  // A worker gives up at the first thing that is out of the ordinary, and reports nothing. The
+  // main thread repeats its batch, and there the error keeps its class.
+  parentPort?.postMessage("stopped");
+}

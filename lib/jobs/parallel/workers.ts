@@ -1,0 +1,60 @@
+import { existsSync } from "node:fs";
+import { availableParallelism } from "node:os";
+import { join } from "node:path";
+import { Worker } from "node:worker_threads";
+import { checkInteger } from "../../common/arguments.js";
+import { MiB } from "../../common/bytes.js";
+import type { Plan } from "./batches.js";
+import type { BatchQueue } from "./batch-queue.js";
+
+/** A thread takes about as long to start as to get through this much. */
+const BYTES_PER_THREAD = 32 * MiB;
+/** Beyond this, storage is the limit, and more threads only cost memory. */
+const DEFAULT_MAX_THREADS = 4;
+const MAX_THREADS = 64;
+
+export interface Assignment {
+  plan: Plan;
+  memory: SharedArrayBuffer;
+  worker: number;
+  sourceFd: number;
+  targetFd: number | undefined;
+}
+
+/** How many workers a job of this size gets: none, where one thread is all that it would be. */
+export function workersFor(size: number, threads: number | undefined): number {
+  const allowed = threads ?? Math.min(availableParallelism(), DEFAULT_MAX_THREADS);
+  const count = Math.min(allowed, Math.floor(size / BYTES_PER_THREAD));
+  return count > 1 ? count : 0;
+}
+
+export function checkThreads(threads: unknown): void {
+  if (threads !== undefined) checkInteger("threads", threads, 1, MAX_THREADS);
+}
+
+/** Resolves once every worker has left the descriptors alone for good. It never rejects. */
+export async function runWorkers(
+  count: number,
+  queue: BatchQueue,
+  job: Omit<Assignment, "memory" | "worker">,
+): Promise<void> {
+  // A bundle has no such file, and perhaps no __dirname. The main thread then does it all.
+  const script = typeof __dirname === "string" ? join(__dirname, "seekcrypt-worker.js") : "";
+  if (!existsSync(script)) return;
+  const run = (worker: number) =>
+    new Promise<unknown>((resolve) => {
+      const workerData: Assignment = { ...job, memory: queue.memory, worker };
+      // The parent's flags may name loaders or an input type that this script has no use for.
+      const thread = new Worker(script, { workerData, execArgv: [] });
+      thread.on("error", () => undefined);
+      thread.once("exit", resolve);
+      thread.on("message", (message) => {
+        // Node posts messages of its own under --watch.
+        if (message !== "stopped") return;
+        thread.unref();
+        queue.stopWorkers();
+        resolve(undefined);
+      });
+    });
+  await Promise.allSettled(Array.from({ length: count }, (_, worker) => run(worker)));
+}

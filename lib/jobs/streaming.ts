@@ -1,0 +1,51 @@
+import { Writable } from "node:stream";
+import { pipeline } from "node:stream/promises";
+import type { Pump } from "../engine/pumps.js";
+import { checkTextOrBytes } from "../common/arguments.js";
+import { totalLength } from "../common/bytes.js";
+import { free } from "../common/memory.js";
+import type { Input } from "./io/input.js";
+import type { Output } from "./io/output.js";
+import type { RunOptions } from "./parallel/runner.js";
+
+/** Runs a job on a source that cannot seek, through one pump after the other. */
+export async function runInOrder(
+  input: Input,
+  pumps: Pump[],
+  output: Output,
+  { signal, onProgress }: RunOptions,
+): Promise<void> {
+  let read = 0;
+  let written = 0;
+
+  /** Sends bytes through the pumps from `stage` on, and ends them if `isLast`. */
+  async function advance(stage: number, parts: Buffer[], isLast: boolean): Promise<void> {
+    const pump = pumps[stage];
+    if (!pump) {
+      if (parts.length > 0) await output.write(written, parts);
+      written += totalLength(parts);
+      free(parts);
+      return;
+    }
+    const produced: Buffer[] = [];
+    const emit = (more: Buffer[]) => more.forEach((part) => produced.push(part));
+    for (const part of parts) await pump.push(part, emit);
+    if (isLast) await pump.finish(emit);
+    await advance(stage + 1, produced, isLast);
+  }
+
+  async function take(data: unknown): Promise<void> {
+    const bytes = checkTextOrBytes("each piece of source", data);
+    await advance(0, [bytes], false);
+    onProgress?.((read += bytes.length), undefined);
+  }
+
+  // Through a pipeline, so that an abort does not wait for a source that has stalled.
+  const sink = new Writable({
+    objectMode: true,
+    highWaterMark: 1,
+    write: (data, _encoding, done) => void take(data).then(() => done(), done),
+  });
+  await pipeline(input.pieces(), sink, { signal });
+  await advance(0, [], true);
+}

@@ -1,0 +1,100 @@
+import { ChunkReader } from "../engine/chunk-reader.js";
+import { copyOf } from "../common/bytes.js";
+import { FormatError, hasCode, IntegrityError, SecurityError } from "../common/errors.js";
+import type { Codec } from "../formats/format.js";
+import type { Settings } from "../formats/settings.js";
+import { openCodec } from "../formats/table.js";
+import type { RandomAccessStream } from "../streams/random-access-stream.js";
+import { readFully } from "../streams/reading.js";
+
+/** How many chunks, spread over the file, may fail before the keys count as wrong. */
+const SAMPLES = 16;
+
+interface Survey {
+  codec: Codec;
+  storedSize: number;
+  /** Proven unless `truncated`; then it is as much as the stored bytes could hold. */
+  length: number;
+  headerDamaged: boolean;
+  truncated: boolean;
+}
+
+/** Opens a file as far as it will go. It throws only where nothing can be read at all. */
+export async function survey(source: RandomAccessStream, settings: Settings): Promise<Survey> {
+  const storedSize = await source.getLength();
+  const header = await readFully(source, 0, settings.format.headerSize);
+  const readerFor = (codec: Codec) => new ChunkReader(source, codec, storedSize);
+  let reader: ChunkReader | undefined;
+  let headerDamaged = false;
+  try {
+    reader = readerFor(await openCodec(settings, header));
+  } catch (error) {
+    // A chunk that opens tells a damaged header from a wrong context or another kind of file.
+    for (const codec of await guesses(header, settings, error)) {
+      if (await opensSomeChunk((reader = readerFor(codec)))) break;
+      reader = undefined;
+    }
+    if (!reader) throw hasCode(error, "ERR_WRONG_CONTEXT") ? wrongContext() : error;
+    headerDamaged = true;
+  }
+  const { codec } = reader;
+  if (codec.firstChunkProvesHeader && !(await opensFirstChunk(reader))) {
+    // Later chunks pass their tags under any nonce, and a wrong one turns them into garbage.
+    headerDamaged = codec.authenticated;
+  }
+  const truncated = !(await passes(reader.proveLength()));
+  return { codec, storedSize, length: reader.length, headerDamaged, truncated };
+}
+
+function wrongContext(): SecurityError {
+  return new SecurityError(
+    "ERR_WRONG_CONTEXT",
+    "The secret is right, but the context is wrong or missing: no chunk opens under it.",
+  );
+}
+
+async function guesses(header: Buffer, settings: Settings, cause: unknown): Promise<Codec[]> {
+  const { format } = settings;
+  const mayBeDamage = isVerdict(cause) && header.length === format.headerSize;
+  if (!mayBeDamage || !format.guess) return [];
+  return format.guess(copyOf(header), settings).catch((error: unknown) => {
+    if (isVerdict(error)) return [];
+    throw error;
+  });
+}
+
+/** Where a wrong key shows in chunk 0, so does damage there. Later chunks tell them apart. */
+async function opensFirstChunk(reader: ChunkReader): Promise<boolean> {
+  if (reader.length === 0) return true;
+  try {
+    await reader.check(0);
+    return true;
+  } catch (error) {
+    if (isVerdict(error) && (await opensSomeChunk(reader))) return false;
+    throw error;
+  }
+}
+
+async function opensSomeChunk(reader: ChunkReader): Promise<boolean> {
+  const last = reader.codec.layout.chunkAtStored(reader.storedSize - 1);
+  const samples = Array.from({ length: SAMPLES }, (_, i) => Math.round((i * last) / (SAMPLES - 1)));
+  for (const index of new Set(samples)) {
+    if (await passes(reader.check(index))) return true;
+  }
+  return false;
+}
+
+async function passes(check: Promise<void>): Promise<boolean> {
+  try {
+    await check;
+    return true;
+  } catch (error) {
+    if (isVerdict(error)) return false;
+    throw error;
+  }
+}
+
+/** An error about the data, as opposed to one in getting at it. */
+function isVerdict(error: unknown): boolean {
+  return [IntegrityError, SecurityError, FormatError].some((kind) => error instanceof kind);
+}

@@ -1,0 +1,107 @@
+import type { JobOptions } from "../streams/transforms.js";
+import { unsupported } from "../common/errors.js";
+import type { EncryptionFormat } from "../formats/format.js";
+import type { Settings } from "../formats/settings.js";
+import { settingsFor } from "../formats/table.js";
+import type { StreamSource } from "../streams/open-base.js";
+import { withInput } from "./io/input.js";
+import type { Input } from "./io/input.js";
+import type { FileOptions } from "./transfer.js";
+import { owningStreams } from "./io/operands.js";
+import { NO_OUTPUT, withOutput } from "./io/output.js";
+import type { JobTarget, Output } from "./io/output.js";
+import { Runner } from "./parallel/runner.js";
+import type { RunOptions } from "./parallel/runner.js";
+import { survey } from "./survey.js";
+import { checkThreads } from "./parallel/workers.js";
+
+export interface VerifyOptions extends JobOptions, RunOptions {}
+
+export interface DamageReport {
+  /** True only if tags were checked, and all of them passed. */
+  ok: boolean;
+  /** `unverifiable`: nothing was found, but the file has no tags or they were not checked. */
+  status: "ok" | "damaged" | "unverifiable";
+  format: EncryptionFormat;
+  /** The plaintext bytes. If `truncated`, the original may have been longer. */
+  size: number;
+  /** The lost plaintext ranges, in order, with `end` inclusive. */
+  damaged: { start: number; end: number }[];
+  /** The end of the file is missing or damaged. */
+  truncated: boolean;
+  /**
+   * Sealed: the header is damaged, though a key slot still opens. Salmon: chunk 0 fails, so nothing
+   * vouches for the nonce, and all that was salvaged may be garbage.
+   */
+  headerDamaged: boolean;
+}
+
+/** Checks every chunk, and reports all the damage. A wrong secret is an error, not a report. */
+export async function verifyFile(
+  source: StreamSource,
+  options: VerifyOptions,
+): Promise<DamageReport> {
+  const settings = settingsFor(options, false);
+  return withInput(source, settings.format.journaled, (input) =>
+    scan(input, NO_OUTPUT, settings, options),
+  );
+}
+
+/** Decrypts what is intact, writes zeros for the rest, and reports which is which. */
+export async function salvageFile(
+  source: StreamSource,
+  target: JobTarget,
+  options: FileOptions,
+): Promise<DamageReport> {
+  return owningStreams([target], () => {
+    const settings = settingsFor(options, false);
+    return withInput(source, settings.format.journaled, (input) =>
+      withOutput(target, input, options, (output) => scan(input, output, settings, options)),
+    );
+  });
+}
+
+async function scan(
+  { stream }: Input,
+  output: Output,
+  settings: Settings,
+  options: RunOptions,
+): Promise<DamageReport> {
+  checkThreads(options.threads);
+  if (!stream) throw unsupported("Verifying and salvaging need a source that can seek.");
+  const { codec, storedSize, length, headerDamaged, truncated } = await survey(stream, settings);
+  const checkOnly = output === NO_OUTPUT;
+  const plan = { from: codec.recipe, sourceSize: storedSize, start: 0, end: length, checkOnly };
+  const runs: Run[] = [];
+  await new Runner(plan, stream, output, options, (index) => addToRuns(runs, index)).run();
+
+  const damaged = merged(runs).map(({ first, last }) => ({
+    start: codec.layout.plainOffsetOf(first),
+    end: Math.min(codec.layout.plainOffsetOf(last + 1), length) - 1,
+  }));
+  const isDamaged = damaged.length > 0 || truncated || headerDamaged;
+  // An empty Salmon file has no tag at all, and any other can be cut down to one.
+  const wasChecked = codec.authenticated && storedSize > codec.layout.headerSize;
+  const status = isDamaged ? "damaged" : wasChecked ? "ok" : "unverifiable";
+  const { name: format } = settings.format;
+  return { ok: status === "ok", status, format, size: length, damaged, truncated, headerDamaged };
+}
+
+interface Run {
+  first: number;
+  last: number;
+}
+
+function addToRuns(runs: Run[], first: number, last = first): void {
+  const previous = runs.at(-1);
+  if (previous?.last === first - 1) previous.last = last;
+  else runs.push({ first, last });
+}
+
+/** Batches finish in any order. */
+function merged(runs: Run[]): Run[] {
+  const result: Run[] = [];
+  for (const run of runs.toSorted((a, b) => a.first - b.first))
+    addToRuns(result, run.first, run.last);
+  return result;
+}

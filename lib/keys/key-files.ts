@@ -1,0 +1,128 @@
+import { checkBytes } from "../common/arguments.js";
+import { copyOf, KiB } from "../common/bytes.js";
+import { FormatError } from "../common/errors.js";
+import { quoted } from "../common/text.js";
+import { KEY_SIZE } from "../common/primitives.js";
+import { checkPath, localDisk } from "../store/disk.js";
+
+// No message here quotes its input: a key with one wrong digit is still a secret.
+
+const MAX_SECRET_FILE = 64 * KiB;
+const HEX_KEY = /^(?:0x)?([0-9a-f]{64})$/i;
+/** The last character holds two spare bits, which are zero in a real encoding. */
+const BASE64_KEY = /^[\w+/-]{42}[AEIMQUYcgkosw048]=?$/;
+
+/**
+ * Reads a 32-byte key from 64 hex digits or base64, as text or as a file's bytes, or from the
+ * 32 bytes themselves. Blank lines, `#` comment lines and a byte-order mark are passed over.
+ */
+export function parseKey(textOrBytes: string | Uint8Array): Buffer {
+  if (typeof textOrBytes === "string") return parseKeyText(textOrBytes);
+  const bytes = checkBytes("textOrBytes", textOrBytes);
+  assertSmall(bytes);
+  const text = decodeText(bytes);
+  // 32 characters of text are half a hex key or a password, far more likely than random bytes.
+  const looksTyped = text !== undefined && /^[\t\r\n -~\xa0-\u024f]*$/.test(text);
+  if (bytes.length === KEY_SIZE && !looksTyped) return copyOf(bytes);
+  // A key is ASCII, so a comment in some legacy code page does it no harm.
+  const legible = text ?? bytes.toString("latin1");
+  if (/[^\P{Cc}\t\r\n\x80-\x9f]/u.test(withoutEndOfFile(legible))) {
+    throw badSecret(`The key is ${bytes.length} bytes of binary data. A raw key is exactly 32.`);
+  }
+  return parseKeyText(legible);
+}
+
+/** Reads a key file, in any form that `parseKey` takes. */
+export async function readKeyFile(path: string | URL): Promise<Buffer> {
+  return readSecretFile(checkPath("path", path), parseKey);
+}
+
+/** Reads a password file: UTF-8, or UTF-16 with its mark. One line ending is dropped. */
+export async function readPasswordFile(path: string | URL): Promise<string> {
+  return readSecretFile(checkPath("path", path), parsePassword);
+}
+
+export function parsePassword(bytes: Buffer): string {
+  assertSmall(bytes);
+  const text = decodeText(bytes);
+  if (text === undefined || text.includes("\0")) {
+    throw badSecret(
+      "The password is not UTF-8 text. It may be in Latin-1, or in UTF-16 without a " +
+        "byte-order mark, where its letters can only be guessed. Save it as UTF-8.",
+    );
+  }
+  const password = text.replace(/(\r\n|\n|\r)$/, "");
+  if (password === "") throw badSecret("The password is empty.");
+  // A blank line at the end is invisible, and would make a password that cannot be typed.
+  if (/[\r\n]/.test(password)) {
+    throw badSecret("The password has more than one line. Remove the others, blank ones too.");
+  }
+  return password;
+}
+
+function parseKeyText(text: string): Buffer {
+  const lines = withoutEndOfFile(text)
+    .split(/[\r\n]+/)
+    .map((line) => line.trim())
+    .filter((line) => line !== "" && !line.startsWith("#"));
+  const [line] = lines;
+  if (line === undefined) throw badSecret("There is no key: the text is empty, or all comments.");
+  if (lines.length > 1) {
+    throw badSecret(`There are ${lines.length} lines that could be keys. Keep only one.`);
+  }
+  const key = Buffer.alloc(KEY_SIZE);
+  const hex = HEX_KEY.exec(line)?.[1];
+  const isAllHex = /^[0-9a-f]+$/i.test(line);
+  if (hex) key.write(hex, "hex");
+  else if (!isAllHex && BASE64_KEY.test(line)) key.write(line, "base64");
+  else throw badSecret(isAllHex ? wrongDigitCount(line.length) : NOT_A_KEY);
+  return key;
+}
+
+/** Windows' `copy` can end a text file with a Ctrl-Z. */
+function withoutEndOfFile(text: string): string {
+  const trimmed = text.trimEnd();
+  return trimmed.endsWith("\x1a") ? trimmed.slice(0, -1) : text;
+}
+
+const NOT_A_KEY =
+  "The key is neither 64 hex digits nor 32 bytes in base64. If it is a password, give it as one.";
+
+function wrongDigitCount(digits: number): string {
+  const size = digits === 32 || digits === 48 ? `, which make a ${digits * 4}-bit key` : "";
+  return `The key has ${digits} hex digits${size}. A 256-bit key has 64.`;
+}
+
+/** Undefined unless the bytes are valid in the encoding that their mark names, or in UTF-8. */
+function decodeText(bytes: Buffer): string | undefined {
+  const mark = bytes.toString("hex", 0, 2);
+  if (mark === "feff" && bytes.length % 2 === 0) return decodeText(copyOf(bytes).swap16());
+  try {
+    return new TextDecoder(mark === "fffe" ? "utf-16le" : "utf-8", { fatal: true }).decode(bytes);
+  } catch {
+    return undefined;
+  }
+}
+
+async function readSecretFile<T>(path: string, parse: (bytes: Buffer) => T): Promise<T> {
+  const file = await localDisk.open(path, "r");
+  try {
+    // In order and up to a limit, so that a pipe works, and a film given by mistake is not read.
+    return parse(await file.read(null, Buffer.alloc(MAX_SECRET_FILE + 1)));
+  } catch (error) {
+    if (!(error instanceof FormatError)) throw error;
+    throw new FormatError(error.code, `${quoted(path)}: ${error.message}`);
+  } finally {
+    await file.close();
+  }
+}
+
+function assertSmall(bytes: Buffer): void {
+  if (bytes.length > MAX_SECRET_FILE) {
+    throw new FormatError("ERR_LIMIT", "This is over 64 KiB, so it is not a key or a password.");
+  }
+}
+
+function badSecret(message: string): FormatError {
+  return new FormatError("ERR_FORMAT", message);
+}

@@ -1,0 +1,83 @@
+import { Transform } from "node:stream";
+import type { TransformCallback } from "node:stream";
+import { totalLength } from "../common/bytes.js";
+import { merge } from "../common/memory.js";
+import { afterSourceReads } from "../common/pacer.js";
+import type { CipherOptions } from "../formats/settings.js";
+import { settingsFor } from "../formats/table.js";
+import { RandomAccessStream } from "./random-access-stream.js";
+import { Pump } from "../engine/pumps.js";
+
+export interface JobOptions extends CipherOptions {
+  signal?: AbortSignal;
+}
+
+/** A Transform from plaintext to a whole encrypted file. Only its end writes the end mark. */
+export function createEncryptStream(options: JobOptions): Transform {
+  return new PumpTransform(Pump.encrypting(settingsFor(options, true)), options.signal);
+}
+
+/**
+ * A Transform from an encrypted file to plaintext. Each chunk is verified before it is passed on,
+ * but only the end of the stream proves that none is missing.
+ */
+export function createDecryptStream(options: JobOptions): Transform {
+  return new PumpTransform(Pump.decrypting(settingsFor(options, false)), options.signal);
+}
+
+const PIECE_SIZE = RandomAccessStream.DEFAULT_BUFFER_SIZE;
+/** Output waits this long for more, since each piece costs its consumer a system call. */
+const LINGER_MS = 2;
+
+class PumpTransform extends Transform {
+  readonly #pump: Pump;
+  #held: Buffer[] = [];
+  #timer: NodeJS.Timeout | undefined;
+  #isFull = false;
+  #takeMore: TransformCallback | undefined;
+
+  constructor(pump: Pump, signal: AbortSignal | undefined) {
+    super({ signal, highWaterMark: PIECE_SIZE });
+    this.#pump = pump;
+  }
+
+  override _transform(data: Buffer, _encoding: string, done: TransformCallback): void {
+    afterSourceReads(() => this.#pump.push(data, this.#hold)).then(() => {
+      // Transform holds back only a write that itself pushed, and the timer pushes between writes.
+      if (this.#isFull) this.#takeMore = done;
+      else done();
+    }, done);
+  }
+
+  override _read(size: number): void {
+    const takeMore = this.#takeMore;
+    [this.#isFull, this.#takeMore] = [false, undefined];
+    // First, since Transform may hold the write back once more, until its own _read.
+    takeMore?.();
+    super._read(size);
+  }
+
+  override _flush(done: TransformCallback): void {
+    this.#pump.finish(this.#hold).then(() => {
+      this.#release();
+      done();
+    }, done);
+  }
+
+  readonly #hold = (parts: Buffer[]): void => {
+    if (parts.length === 0) return;
+    this.#held = this.#held.concat(parts);
+    if (totalLength(this.#held) >= PIECE_SIZE) this.#release();
+    else this.#timer ??= setTimeout(() => this.#release(), LINGER_MS);
+  };
+
+  #release(): void {
+    clearTimeout(this.#timer);
+    const parts = this.#held;
+    [this.#held, this.#timer] = [[], undefined];
+    if (this.destroyed || totalLength(parts) === 0) return;
+    // Set beforehand, so that a _read from within the push clears it.
+    this.#isFull = true;
+    if (this.push(merge(parts))) this.#isFull = false;
+  }
+}

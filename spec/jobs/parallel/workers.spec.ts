@@ -1,0 +1,114 @@
+import { readFileSync } from "node:fs";
+import threads from "node:worker_threads";
+import { convertFile, decrypt, decryptFile, encrypt, encryptFile, verifyFile } from "../../../dist";
+import { codeOf, flipped, hashKey, key, MiB, nonce, pattern } from "../../support/data";
+import { until, useFolder } from "../../support/files";
+
+// These run the compiled package, since a worker cannot load TypeScript.
+
+const folder = useFolder();
+const { path, write } = folder;
+const plaintext = pattern(70 * MiB + 5);
+const { Worker } = threads;
+let started;
+
+function replaceWorker(make) {
+  jest.spyOn(threads, "Worker").mockImplementation((...given) => {
+    started.push(make(...given));
+    return started.at(-1);
+  });
+}
+
+beforeEach(() => {
+  started = [];
+  replaceWorker((...given) => new Worker(...given));
+});
+
+afterEach(async () => {
+  jest.restoreAllMocks();
+  await until(() => started.every((worker) => worker.threadId === -1));
+});
+
+it.each([
+  ["salmon", { key, hashKey, nonce, format: "salmon" }],
+  ["myaes", { key, nonce, format: "myaes" }],
+])("give the bytes of one thread in %s", async (_, options) => {
+  await encryptFile(write("plain", plaintext), path("enc"), { ...options, threads: 2 });
+  expect(started.length).toBeGreaterThan(0);
+  expect(readFileSync(path("enc"))).toBeBytes(await encrypt(plaintext, options));
+});
+
+it("serve every whole-file job", async () => {
+  const options = { key, threads: 2 };
+  const jobs = [
+    () => encryptFile(write("plain", plaintext), path("enc"), options),
+    () => convertFile(path("enc"), path("new"), options),
+    () => verifyFile(path("new"), options).then(({ ok }) => expect(ok).toBe(true)),
+    () => decryptFile(path("new"), path("back"), options),
+  ];
+  for (const job of jobs) {
+    const before = started.length;
+    await job();
+    expect(started.length).toBeGreaterThan(before);
+  }
+  expect(readFileSync(path("back"))).toBeBytes(plaintext);
+});
+
+it("are not started for a small file, or with threads: 1", async () => {
+  await encryptFile(write("small", pattern(4 * MiB)), path("a"), { key, threads: 4 });
+  await encryptFile(write("large", plaintext), path("b"), { key, threads: 1 });
+  expect(started).toEqual([]);
+});
+
+it("drop no check: damage keeps its class and place, and all of it is listed", async () => {
+  const places = [300, 700, 1100].map((chunk) => 256 + chunk * 65_584);
+  const source = write("enc", flipped(await encrypt(plaintext, { key }), ...places));
+  await expect(decryptFile(source, path("back"), { key, threads: 2 })).rejects.toMatchObject({
+    name: "IntegrityError",
+    chunk: 300,
+  });
+  const { damaged } = await verifyFile(source, { key, threads: 2 });
+  expect(damaged.map(({ start }) => start / 65_536)).toEqual([300, 700, 1100]);
+  expect(folder.list()).toEqual(["enc"]);
+});
+
+it("are waited for, whatever else they post", async () => {
+  const chatter = write("chatter.js", `require("node:worker_threads").parentPort.postMessage({});`);
+  replaceWorker((script, options) => new Worker(script, { ...options, execArgv: ["-r", chatter] }));
+  const unref = jest.spyOn(Worker.prototype, "unref");
+  const wasLetGo = [];
+  const onProgress = (done, total) => done < total && wasLetGo.push(unref.mock.calls.length > 1);
+  await encryptFile(write("plain", plaintext), path("enc"), { key, threads: 2, onProgress });
+  expect([started.length, wasLetGo.includes(true)]).toEqual([2, false]);
+  expect(await decrypt(readFileSync(path("enc")), { key })).toBeBytes(plaintext);
+});
+
+it("stop on an abort", async () => {
+  const controller = new AbortController();
+  const onProgress = () => started.length > 0 && controller.abort();
+  const job = encryptFile(write("plain", plaintext), path("enc"), {
+    key,
+    threads: 2,
+    signal: controller.signal,
+    onProgress,
+  });
+  await expect(job).rejects.toMatchObject({ name: "AbortError" });
+  expect([folder.list(), folder.openFiles()]).toEqual([["plain"], []]);
+});
+
+it.each([
+  [
+    "cannot be made",
+    () => {
+      throw new Error("no threads here");
+    },
+  ],
+  ["die as they start", () => new Worker("throw 1", { eval: true })],
+])("give way to one thread where they %s", async (_, make) => {
+  replaceWorker(make);
+  expect(
+    await codeOf(encryptFile(write("plain", plaintext), path("enc"), { key, threads: 2 })),
+  ).toBe("none");
+  expect(threads.Worker).toHaveBeenCalled();
+  expect(await decrypt(readFileSync(path("enc")), { key })).toBeBytes(plaintext);
+});

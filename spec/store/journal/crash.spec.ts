@@ -1,0 +1,160 @@
+import { readdirSync, readFileSync } from "node:fs";
+import { join } from "node:path";
+import { encrypt } from "../../../lib";
+import { FORMATS, ROOT, seeded, sha256, SOAK } from "../../support/data";
+import {
+  editScripts,
+  FILE,
+  INITIAL,
+  JOURNAL,
+  observe,
+  openForWriting,
+  ScriptRun,
+} from "../../support/edit-scripts";
+import { FailingDisk } from "../../support/failing-disk";
+import { expectDocumented } from "../../support/figures";
+
+const scripts = editScripts(4 * SOAK);
+let stored;
+beforeAll(async () => (stored = await encrypt(INITIAL, FORMATS.sealed)));
+
+const diskFor = (name) => new FailingDisk(/there is none/.test(name) ? {} : { [FILE]: stored });
+
+/** Runs `task`, and returns the disk as it was after each change, with the states allowed then. */
+async function record(disk, task, allowed) {
+  const moments = [];
+  disk.after = () => moments.push({ disk: disk.afterKill(), allowed: allowed() });
+  await task();
+  disk.after = () => undefined;
+  return moments;
+}
+
+/** Tries every crash, and throws at the first that leaves anything but a committed state. */
+class Explorer {
+  draw = seeded();
+  points = 0;
+  passed = new Set();
+
+  constructor(allowsSync) {
+    this.allowsSync = allowsSync;
+  }
+
+  async script(name, script) {
+    const disk = Object.assign(diskFor(name), { allowsSync: this.allowsSync });
+    const run = new ScriptRun(disk);
+    for (const moment of await record(
+      disk,
+      () => run.run(script),
+      () => run.allowed,
+    )) {
+      await this.crash(moment, true);
+    }
+  }
+
+  async crash({ disk, allowed }, crashesAgain) {
+    this.points++;
+    await this.restart(disk.afterKill(), allowed, crashesAgain);
+    for (const image of disk.powerCuts(this.draw, crashesAgain ? 9 : 2)) {
+      const goesOn = crashesAgain && this.draw(30) === 0;
+      const id = [...allowed, ...Object.values(image).map(sha256)].join();
+      if (goesOn || !this.passed.has(id))
+        await this.restart(new FailingDisk(image), allowed, goesOn);
+      this.passed.add(id);
+    }
+  }
+
+  /** A reader comes first, then a writer recovers the file, and both must find the same. */
+  async restart(disk, allowed, crashesAgain) {
+    const seen = await observe(disk);
+    if (!allowed.includes(seen)) throw new Error(`Found ${seen}; allowed: ${allowed.join(" or ")}`);
+    if (!disk.stamp(JOURNAL)) return;
+    disk.allowsSync = this.allowsSync;
+    const recover = async () => (await openForWriting(disk)).close();
+    const moments = await record(disk, recover, () => allowed);
+    const recovered = await observe(disk);
+    if (recovered !== seen || disk.stamp(JOURNAL))
+      throw new Error(`Found ${seen}, then ${recovered}`);
+    if (crashesAgain) for (const moment of moments) await this.crash(moment, false);
+  }
+}
+
+it(
+  "leaves a committed state after a power cut or a kill at any write or sync, also in recovery",
+  async () => {
+    const explorer = new Explorer();
+    for (const [name, script] of scripts) {
+      await explorer.script(name, script).catch((error) => {
+        throw new Error(`${name}: ${error.message}`, { cause: error });
+      });
+    }
+    expectDocumented("Edit scripts", scripts.length);
+    expectDocumented("Crash points", explorer.points);
+  },
+  120_000 * SOAK,
+);
+
+describe("the proof fails without the sync at", () => {
+  const folder = join(ROOT, "lib/store/journal");
+  const sites = readdirSync(folder).flatMap((file) =>
+    readFileSync(join(folder, file), "utf8")
+      .split("\n")
+      .flatMap((line, i) => (/\.sync(Folder)?\(/.test(line) ? [`${file}:${i + 1}`] : [])),
+  );
+
+  it.each(sites)("%s", async (site) => {
+    let reached = false;
+    const allowsSync = (caller) => !(caller === site && (reached = true));
+    const exploreAll = async () => {
+      for (const [name, script] of editScripts(0)) {
+        reached = false;
+        await new ScriptRun(Object.assign(diskFor(name), { allowsSync })).run(script);
+        if (reached) await new Explorer(allowsSync).script(name, script);
+      }
+    };
+    await expect(exploreAll()).rejects.toThrow(/^Found /);
+  });
+
+  it("each of as many places as the docs say", () =>
+    expectDocumented("Syncs whose removal is caught", sites.length));
+});
+
+it(
+  "leaves a committed state when any call fails, once or from then on, and power is cut after",
+  async () => {
+    const explorer = new Explorer();
+    let failures = 0;
+    for (const [name, script] of scripts) {
+      let total = 0;
+      await new ScriptRun(Object.assign(diskFor(name), { before: () => total++ })).run(script);
+      for (let failAt = 0; failAt < total; failAt++) {
+        for (const [code, isLasting] of [
+          ["ENOSPC", false],
+          ["ENOSPC", true],
+          ["EIO", false],
+          ["EIO", true],
+        ]) {
+          const disk = diskFor(name);
+          let calls = 0;
+          disk.before = (call) => {
+            // A full disk still reads, truncates and removes.
+            const stillFails = isLasting && (code === "EIO" || /write|sync/.test(call));
+            if (calls++ === failAt || (calls > failAt && stillFails))
+              throw Object.assign(new Error(code), { code });
+          };
+          const run = new ScriptRun(disk);
+          const outcome = await run.run(script).catch((error) => error.code);
+          const where = `${name}, call ${failAt}`;
+          // Only abort() may swallow a failure.
+          if (!name.includes("abort")) expect([where, outcome]).toEqual([where, code]);
+          expect([where, disk.openCount]).toEqual([where, 0]);
+          await explorer.crash({ disk, allowed: run.allowed }, false).catch((error) => {
+            throw new Error(`${where}, ${code}: ${error.message}`, { cause: error });
+          });
+          failures++;
+        }
+      }
+    }
+    expectDocumented("Injected ENOSPC and EIO failures", failures);
+  },
+  120_000 * SOAK,
+);
