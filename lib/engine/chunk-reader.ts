@@ -36,15 +36,15 @@ export class ChunkReader implements Engine {
     this.length = layout.plainSizeOf(this.storedSize);
     if (layout.endMark === "none") return;
     const last = layout.chunkAtStored(this.storedSize - 1);
-    const { chunk, stored } = await this.#fetchAndKeep(last);
-    this.length = layout.plainOffsetOf(last) + chunk.length;
+    const stored = await this.fetch(last, last);
+    this.length = layout.plainOffsetOf(last) + this.#keep(last, stored).length;
     // Every commit reseals the last chunk, so its tag names this version of the content.
     if (authenticated) this.revisionId = stored.toString("hex", stored.length - TAG_SIZE);
   }
 
   /** Throws unless the chunk opens. */
   async check(index: number): Promise<void> {
-    await this.#fetchAndKeep(index);
+    this.#keep(index, await this.fetch(index, index));
   }
 
   close(): void {
@@ -114,11 +114,6 @@ export class ChunkReader implements Engine {
       if (to > chunk.length) throw layout.truncated(index);
       take(chunk.decrypt(from, to));
     };
-    if (first === last && count < layout.chunkSize) {
-      const from = position % layout.chunkSize;
-      crop((await this.#fetchAndKeep(first)).chunk, first, from, from + count);
-      return;
-    }
     const scratch = borrowScratch((last - first + 1) * layout.storedChunkSize);
     const run = await this.fetch(first, last, scratch);
     const pacer = new Pacer();
@@ -132,15 +127,10 @@ export class ChunkReader implements Engine {
     returnScratch(scratch);
   }
 
-  async #fetchAndKeep(index: number) {
-    const memory = this.cache.reserve(this.#sizeOf(index, index));
-    const stored = await this.fetch(index, index, memory);
-    return { stored, chunk: this.#keep(index, stored, memory) };
-  }
-
   /** Opens the chunk in memory of the cache's own, where nobody can change it after its check. */
-  #keep(index: number, stored: Buffer, memory = this.cache.reserve(stored.length)): OpenChunk {
-    if (stored.buffer !== memory.buffer || stored.byteOffset !== 0) stored.copy(memory);
+  #keep(index: number, stored: Buffer): OpenChunk {
+    const memory = this.cache.reserve(stored.length);
+    stored.copy(memory);
     const chunk = this.#open(index, memory.subarray(0, stored.length));
     this.cache.add(index, chunk, memory);
     return chunk;
