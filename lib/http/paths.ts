@@ -5,6 +5,8 @@ import { isWithin } from "../common/paths.js";
 
 /** On Windows a backslash parts folders, and a colon names a drive or a hidden stream. */
 const FORBIDDEN = sep === "/" ? /[/\0]/ : /[/\0\\:]/;
+/** Starts a title, not a dotfile. Two dots do not: Kubernetes keeps secrets in `..data`. */
+const ELLIPSIS = /^\.{3}.*[^. ]/s;
 
 export const isMissing = ignoring("ENOENT", "ENOTDIR", "ELOOP", "ENAMETOOLONG");
 
@@ -20,7 +22,8 @@ export function namesIn(url: string): string[] | undefined {
 
 /** Rules out dot segments along with dotfiles, after decoding. */
 export function isServable(name: string): boolean {
-  return name !== "" && !name.startsWith(".") && !FORBIDDEN.test(name);
+  const isHidden = name.startsWith(".") && !ELLIPSIS.test(name);
+  return name !== "" && !isHidden && !FORBIDDEN.test(name);
 }
 
 /** The real path of `names` below `root`, unless it is missing, hidden or leads elsewhere. */
