@@ -1,10 +1,19 @@
-import { types } from "node:util";
+// Browsers load this too. Only the checks that return a Buffer need Node, and only when called.
+
+/** By its tag, since `instanceof` fails for an array of another realm. */
+export function isUint8Array(value: unknown): value is Uint8Array {
+  return ArrayBuffer.isView(value) && tagOf(value) === "Uint8Array";
+}
+
+function tagOf(value: unknown): unknown {
+  return (value as { [Symbol.toStringTag]?: unknown })[Symbol.toStringTag];
+}
 
 /** Says what came without showing text, numbers or bytes: any may be a misplaced secret. */
 export function describe(value: unknown): string {
   if (value === null || value === undefined || typeof value === "boolean") return String(value);
-  if (types.isUint8Array(value)) return `${value.length} bytes`;
-  if (types.isPromise(value)) return "a Promise (is an await missing?)";
+  if (isUint8Array(value)) return `${value.length} bytes`;
+  if (tagOf(value) === "Promise") return "a Promise (is an await missing?)";
   return typeof value === "object" ? "an object" : `a ${typeof value}`;
 }
 
@@ -40,7 +49,7 @@ export function checkOneOf<T>(name: string, value: unknown, allowed: readonly T[
 }
 
 export function checkObject(name: string, value: unknown): void {
-  if (typeof value !== "object" || value === null || types.isUint8Array(value)) {
+  if (typeof value !== "object" || value === null || isUint8Array(value)) {
     throw wrongType(name, "an object", value);
   }
 }
@@ -48,19 +57,19 @@ export function checkObject(name: string, value: unknown): void {
 /** A Buffer over the same memory, for a byte array of any realm. */
 export function checkBytes(name: string, value: unknown): Buffer {
   if (Buffer.isBuffer(value)) return value;
-  if (!types.isUint8Array(value)) throw wrongType(name, "a Uint8Array or Buffer", value);
+  if (!isUint8Array(value)) throw wrongType(name, "a Uint8Array or Buffer", value);
   return Buffer.from(value.buffer, value.byteOffset, value.length);
 }
 
 export function checkTextOrBytes(name: string, value: unknown): Buffer {
-  if (types.isUint8Array(value)) return checkBytes(name, value);
+  if (isUint8Array(value)) return checkBytes(name, value);
   if (typeof value !== "string") throw wrongType(name, "a string or a Uint8Array", value);
   const bytes = Buffer.alloc(Buffer.byteLength(value));
   bytes.write(value);
   return bytes;
 }
 
-export function checkLength(name: string, bytes: Buffer, ...lengths: number[]): Buffer {
+export function checkLength<T extends Uint8Array>(name: string, bytes: T, ...lengths: number[]): T {
   if (!lengths.includes(bytes.length)) {
     throw new RangeError(`${name} must be ${lengths.join(" or ")} bytes; got ${bytes.length}`);
   }

@@ -1,4 +1,3 @@
-import { unescape } from "node:querystring";
 import { wrongType } from "../../common/arguments.js";
 
 /** A URL, or a function that makes a fresh one whenever the last has been refused. */
@@ -10,17 +9,31 @@ export interface Address {
   authorization: string | undefined;
   /** Safe to show: no credentials, and no query string. */
   label: string;
+  /** It has redirected in a browser, which does not say where to. */
+  redirectsOpaquely?: boolean;
 }
 
 export async function resolveAddress(source: UrlSource): Promise<Address> {
   const given: unknown = typeof source === "function" ? await source() : source;
   const text = given instanceof URL ? given.href : given;
-  // Checked first, because the error of `new URL` carries its input.
-  const url = typeof text === "string" && URL.canParse(text) ? new URL(text) : undefined;
-  if (!url || !/^https?:$/.test(url.protocol)) throw wrongType("url", "an http(s) URL", given);
-  const credentials = `${unescape(url.username)}:${unescape(url.password)}`;
-  const authorization =
-    credentials === ":" ? undefined : `Basic ${Buffer.from(credentials).toString("base64")}`;
+  // A page or a worker has an address of its own, which a URL may be relative to.
+  const base = (globalThis as { location?: { href: string } }).location?.href;
+  const url = typeof text === "string" ? parseHttpUrl(text, base) : undefined;
+  if (!url) throw wrongType("url", "an http(s) URL", given);
+  const credentials = `${url.username}:${url.password}`.replace(/%[\da-f]{2}/gi, (escape) =>
+    String.fromCharCode(parseInt(escape.slice(1), 16)),
+  );
+  const authorization = credentials === ":" ? undefined : `Basic ${btoa(credentials)}`;
   url.username = url.password = "";
   return { url, authorization, label: url.origin + url.pathname };
+}
+
+export function parseHttpUrl(text: string, base: string | undefined): URL | undefined {
+  try {
+    const url = new URL(text, base);
+    return /^https?:$/.test(url.protocol) ? url : undefined;
+  } catch {
+    // The error carries its input, which may hold a signature.
+    return undefined;
+  }
 }

@@ -22,3 +22,16 @@ export function parseRetryAfter(header: string | null): number | undefined {
   const wait = /^\d+$/.test(header) ? Number(header) * 1000 : Date.parse(header) - Date.now();
   return Number.isNaN(wait) ? undefined : Math.max(0, wait);
 }
+
+export function parseContentLength(header: string | null): number | undefined {
+  return /^\d{1,15}$/.test(header ?? "") ? Number(header) : undefined;
+}
+
+/**
+ * Whether a `Content-Encoding` changes the body. S3 stores the header as it was uploaded, and so
+ * repeats `aws-chunked`, which described the upload, and labels that are no codings at all.
+ */
+export function isEncoded(header: string | null): boolean {
+  const harmless = /^\s*(identity|aws-chunked|none|binary|[78]bit|utf-?8)?\s*$/i;
+  return !(header ?? "").split(",").every((coding) => harmless.test(coding));
+}

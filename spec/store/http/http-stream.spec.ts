@@ -1,7 +1,8 @@
-import timers from "node:timers/promises";
+import { getEventListeners } from "node:events";
 import { inspect } from "node:util";
 import { gzipSync } from "node:zlib";
 import { AesStream, decryptFile, encrypt, HttpStream } from "../../../lib";
+import * as abort from "../../../lib/store/http/abort";
 import { codeOf, key, KiB, MiB, pattern } from "../../support/data";
 import { until, useFolder } from "../../support/files";
 import { freePort, useServers } from "../../support/http";
@@ -14,10 +15,7 @@ let waits;
 
 beforeEach(() => {
   waits = [];
-  jest.spyOn(timers, "setTimeout").mockImplementation((ms) => {
-    if (ms > 50) waits.push(ms);
-    return new Promise((resolve) => setTimeout(resolve, 1));
-  });
+  jest.spyOn(abort, "pause").mockImplementation(async (ms) => void waits.push(ms));
 });
 afterEach(() => jest.restoreAllMocks());
 
@@ -46,7 +44,7 @@ const status = (code, headers) => (res) => res.writeHead(code, headers).end();
 const reset = (res) => res.destroy();
 const silence = () => undefined;
 
-it("opens a Sealed file in 2 requests, and reads a little in 1 more", async () => {
+it("opens a Sealed file in 2 requests, and reads a little in 1 more, all cacheable", async () => {
   const origin = await startOrigin(await encrypt(content, { key }));
   const stream = await AesStream.open(
     await HttpStream.open(origin.url, { headers: { "x-token": "t" } }),
@@ -57,13 +55,13 @@ it("opens a Sealed file in 2 requests, and reads a little in 1 more", async () =
   expect(
     origin.requests.map(({ headers }) => [
       headers["x-token"],
-      headers["if-match"],
+      headers["cache-control"] ?? headers.pragma ?? headers["if-match"],
       headers["accept-encoding"],
     ]),
   ).toEqual([
     ["t", undefined, "identity"],
-    ["t", '"1"', "identity"],
-    ["t", '"1"', "identity"],
+    ["t", undefined, "identity"],
+    ["t", undefined, "identity"],
   ]);
 });
 
@@ -87,7 +85,6 @@ it.each([0, 1, 1024, 1025])("reads an object of %i bytes", async (size) => {
 });
 
 it.each([
-  ["ignores Range", (res) => res.end(content), /ignores the Range header/],
   [
     "sends another range",
     (res, headers, body) =>
@@ -108,7 +105,7 @@ it.each([
   [
     "sends too much",
     (res, headers) =>
-      res.writeHead(206, { "content-range": headers["content-range"] }).end(content),
+      res.writeHead(206, { ...headers, "content-length": content.length }).end(content),
     /more bytes/,
   ],
   ["has lost the object", status(404), /status 404/],
@@ -121,6 +118,136 @@ it.each([
     message: expect.stringMatching(cause),
   });
   expect(origin.requests).toHaveLength(2);
+});
+
+it.each(["aws-chunked", "identity, AWS-Chunked", "UTF-8", ""])(
+  "reads through Content-Encoding: %j, which leaves the body as it is",
+  async (coding) => {
+    const origin = await startOrigin();
+    origin.validators["content-encoding"] = coding;
+    expect(await readAll(await HttpStream.open(origin.url))).toBeBytes(content);
+  },
+);
+
+describe("a 200 in answer to a range", () => {
+  const large = pattern(3 * MiB);
+  const stated = (bytes) => (res) => res.setHeader("etag", '"1"').end(bytes);
+  const chunked = (bytes) => (res) => (res.setHeader("etag", '"1"').write(bytes), res.end());
+
+  describe.each([
+    ["with its length", stated],
+    ["without its length", chunked],
+  ])("%s", (_, whole) => {
+    it.each([0, 1, 1024, 1025, MiB])("is used for an object of %i bytes", async (size) => {
+      const url = await listen((_req, res) => whole(pattern(size))(res));
+      const stream = await HttpStream.open(url);
+      expect(await stream.getLength()).toBe(size);
+      expect(await stream.readAt(size >> 1, 99)).toBeBytes(
+        pattern(size).subarray(size >> 1, (size >> 1) + 99),
+      );
+      expect(await readAll(stream)).toBeBytes(pattern(size));
+      expect(waits).toEqual([]);
+    });
+
+    it("is used near the start of a large object, and asked again once further in", async () => {
+      const origin = await startOrigin(large);
+      const stream = await HttpStream.open(origin.url, { retries: 0 });
+      origin.mishaps.push(...Array(2).fill(whole(large)));
+      expect(await stream.readAt(MiB, 70_000)).toBeBytes(pattern(70_000, MiB));
+      expect(origin.requests).toHaveLength(2);
+      expect(await stream.readAt(2 * MiB, 10)).toBeBytes(pattern(10, 2 * MiB));
+      expect(origin.requests.map(({ headers }) => headers["cache-control"])).toEqual(
+        Array(4).fill(undefined),
+      );
+      origin.mishaps.push(...Array(3).fill(whole(large)));
+      await expect(stream.readAt(MiB + 99_000, 10)).rejects.toMatchObject({
+        code: "ERR_HTTP",
+        status: 200,
+        message: expect.stringMatching(/ignores the Range header/),
+      });
+      expect(origin.requests).toHaveLength(6);
+    });
+
+    it("opens a large object that a CDN has missed", async () => {
+      const origin = await startOrigin(large);
+      origin.mishaps.push(whole(large));
+      expect(await readAll(await HttpStream.open(origin.url))).toBeBytes(large);
+    });
+
+    it("is not used if it is of another version", async () => {
+      const origin = Object.assign(await startOrigin(), { validators: { etag: '"0"' } });
+      const stream = await HttpStream.open(origin.url);
+      origin.mishaps.push(...Array(2).fill(whole(content)));
+      expect(await codeOf(stream.readAt(5000, 10))).toBe("ERR_SOURCE_CHANGED");
+    });
+  });
+
+  it("is not read on once the range has come", async () => {
+    let isDropped = false;
+    const url = await listen((_req, res) => {
+      res.on("close", () => (isDropped = true));
+      res.writeHead(200, { "content-length": 2 ** 40 }).write(content);
+    });
+    expect(await (await HttpStream.open(url)).getLength()).toBe(2 ** 40);
+    await until(() => isDropped);
+  });
+
+  it("is not taken for all there is when it is cut, nor joined to another version", async () => {
+    const origin = await startOrigin();
+    origin.mishaps.push((res) => res.write(Buffer.alloc(500), () => setTimeout(reset, 50, res)));
+    expect(await readAll(await HttpStream.open(origin.url))).toBeBytes(content);
+  });
+
+  it("is a part where its Content-Range says so", async () => {
+    const origin = await startOrigin();
+    origin.mishaps.push(
+      ...Array(2).fill((res, headers, body) => res.writeHead(200, headers).end(body)),
+    );
+    expect(await (await HttpStream.open(origin.url)).readAt(5000, 9)).toBeBytes(pattern(9, 5000));
+  });
+
+  it("is refused if it is compressed both times", async () => {
+    const url = await listen((_req, res) =>
+      res.setHeader("content-encoding", "gzip").end(gzipSync(content)),
+    );
+    await expect(HttpStream.open(url)).rejects.toThrow(/re-encodes/);
+    expect(waits).toHaveLength(1);
+  });
+});
+
+describe("an object that stays the same", () => {
+  it.each([
+    ['"1"', 'W/"1"'],
+    ['W/"1"', '"1"'],
+  ])("is read on when a proxy turns its ETag %s into %s", async (first, later) => {
+    const origin = Object.assign(await startOrigin(), { validators: { etag: first } });
+    const stream = await HttpStream.open(origin.url);
+    origin.validators = { etag: later };
+    expect(await stream.readAt(5000, 10)).toBeBytes(pattern(10, 5000));
+    expect(origin.requests).toHaveLength(2);
+  });
+
+  it("is read past a cache that still holds a part of an older one", async () => {
+    const origin = await startOrigin();
+    const stream = await HttpStream.open(origin.url);
+    origin.mishaps.push((res, headers, body) =>
+      res.writeHead(206, { ...headers, etag: '"0"' }).end(Buffer.alloc(body.length)),
+    );
+    expect(await stream.readAt(5000, 10)).toBeBytes(pattern(10, 5000));
+    expect(origin.requests.at(-1).headers["cache-control"]).toBe("no-cache");
+  });
+
+  it("is vouched for by the origin, where an answer has no validator", async () => {
+    const origin = await startOrigin();
+    const stream = await HttpStream.open(origin.url);
+    origin.validators = {};
+    expect(await stream.readAt(5000, 10)).toBeBytes(pattern(10, 5000));
+    expect(origin.requests.map(({ headers }) => headers["if-match"])).toEqual([
+      undefined,
+      undefined,
+      '"1"',
+    ]);
+  });
 });
 
 describe("an object that is replaced", () => {
@@ -231,9 +358,11 @@ it.each(["signal", "abort"])("ends a stalled read on %s", async (way) => {
 
 it("sends a URL's credentials, and shows neither them nor its query in any error", async () => {
   const origin = await startOrigin();
-  const secretly = (url) => `${url.replace("//", "//user:SECRET@")}/file?signature=SECRET`;
+  const secretly = (url) => `${url.replace("//", "//us%C3%A9r:SECRET@")}/file?signature=SECRET`;
   const stream = await HttpStream.open(secretly(origin.url));
-  expect(origin.requests[0].headers.authorization).toBe(`Basic ${btoa("user:SECRET")}`);
+  expect(origin.requests[0].headers.authorization).toBe(
+    `Basic ${Buffer.from("usér:SECRET").toString("base64")}`,
+  );
   origin.mishaps.push(status(403), reset);
   const attempts = [
     [origin.url],
@@ -270,4 +399,16 @@ it("follows redirects, and keeps the caller's headers from another origin", asyn
   ).toEqual(["K", "K", undefined]);
   first.mishaps.push(...Array(11).fill(status(302, { location: "/" })));
   await expect(HttpStream.open(first.url)).rejects.toThrow(/circle/);
+});
+
+it("lets many streams share one signal without a warning, and ends a wait on it", async () => {
+  jest.restoreAllMocks();
+  const [origin, controller] = [await startOrigin(), new AbortController()];
+  const { signal } = controller;
+  origin.mishaps.push(...Array(20).fill(status(503, { "retry-after": "50" })));
+  const opening = Array.from({ length: 20 }, () => codeOf(HttpStream.open(origin.url, { signal })));
+  await until(() => origin.requests.length === 20);
+  expect(getEventListeners(signal, "abort")).toHaveLength(1);
+  controller.abort({ code: "mine" });
+  expect(await Promise.all(opening)).toEqual(Array(20).fill("mine"));
 });

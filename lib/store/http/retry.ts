@@ -1,0 +1,47 @@
+import { sourceChanged, StreamError } from "../../common/errors.js";
+import { parseRetryAfter } from "./headers.js";
+
+const FIRST_BACKOFF_MS = 200;
+const MAX_BACKOFF_MS = 10_000;
+const MAX_RETRY_AFTER_MS = 60_000;
+/** How S3 and its kin refuse a URL that has expired. */
+const EXPIRED = [400, 401, 403];
+
+/** Why an attempt failed, where another may succeed. */
+export interface Setback {
+  /**
+   * A passing failure is tried again up to `retries` times, and each of the others once:
+   * - `expired`: with a new URL.
+   * - `whole`: a CDN that missed sent the whole object, and may have it in its cache by now.
+   * - `other`: the answer is of another version, which may be a cache's stale copy.
+   * - `unknown`: the answer does not say which version it is of, so the origin must check.
+   */
+  kind: "passing" | "expired" | "whole" | "other" | "unknown";
+  what?: string;
+  status?: number;
+  wait?: number | undefined;
+}
+
+export function setbackOf({ status, headers }: Response, mayRenew: boolean): Setback | undefined {
+  const isExpired = mayRenew && EXPIRED.includes(status);
+  if (!isExpired && status !== 408 && status !== 429 && status < 500) return undefined;
+  const wait = parseRetryAfter(headers.get("retry-after"));
+  const asked = wait === undefined ? "" : `, and asked to wait ${Math.ceil(wait / 1000)} s`;
+  const what = `answered with status ${status}${asked}`;
+  return { kind: isExpired ? "expired" : "passing", what, status, wait };
+}
+
+/** The milliseconds to wait after the last of a row of setbacks. Throws if it is time to give up. */
+export function waitAfter(last: Setback, earlier: Setback[], retries: number, label: string) {
+  const { kind, what = "", status } = last;
+  const repeats = earlier.filter((each) => each.kind === kind).length;
+  const backoff = Math.min(FIRST_BACKOFF_MS * 2 ** repeats, MAX_BACKOFF_MS);
+  const wait = Math.max(last.wait ?? 0, backoff * (0.5 + Math.random() / 2));
+  const needsTime = kind === "passing" || kind === "whole";
+  if (repeats >= (kind === "passing" ? retries : 1) || (needsTime && wait > MAX_RETRY_AFTER_MS)) {
+    throw kind === "other"
+      ? sourceChanged(label)
+      : new StreamError("ERR_HTTP", `${label} ${what}.`, status);
+  }
+  return needsTime ? wait : 0;
+}
