@@ -159,7 +159,7 @@ async function validatorsOf(
   const time = Math.min((modified ?? known.modified)?.getTime() ?? NaN, Date.now());
   return {
     etag: etag ?? (hash && `"${hash}"`),
-    lastModified: Number.isNaN(time) ? undefined : new Date(time - (time % 1000)),
+    lastModified: Number.isNaN(time) ? undefined : new Date(time),
   };
 }
 

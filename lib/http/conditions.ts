@@ -1,12 +1,10 @@
-import fresh from "fresh";
-
 // The conditional headers of RFC 9110, section 13.
 
 export type HeaderOf = (name: string) => string | undefined;
 
 export interface Validators {
   etag: string | undefined;
-  /** In whole seconds, as HTTP dates are. */
+  /** As exactly as it is known, though an HTTP date has whole seconds. */
   lastModified: Date | undefined;
 }
 
@@ -18,21 +16,14 @@ const ASCTIME_DATE = new RegExp(String.raw`^\w{3} \w{3} [ \d]\d ${TIME} \d{4}$`)
 
 export function failsPrecondition(header: HeaderOf, { etag, lastModified }: Validators): boolean {
   const ifMatch = header("if-match");
-  if (ifMatch !== undefined) {
-    const tags = ifMatch.match(/(W\/)?"[^"]*"/g) ?? [];
-    return ifMatch !== "*" && !tags.some((tag) => matchesStrongly(tag, etag));
-  }
-  const limit = parseHttpDate(header("if-unmodified-since"));
-  return limit !== undefined && lastModified !== undefined && lastModified > limit;
+  if (ifMatch !== undefined) return !listMatches(ifMatch, (tag) => matchesStrongly(tag, etag));
+  return secondsAfter(lastModified, header("if-unmodified-since")) >= 1;
 }
 
 export function isNotModified(header: HeaderOf, { etag, lastModified }: Validators): boolean {
-  // Only these two: `fresh` would also obey a request's Cache-Control, which is meant for caches.
-  const request = {
-    "if-none-match": header("if-none-match"),
-    "if-modified-since": parseHttpDate(header("if-modified-since"))?.toUTCString(),
-  };
-  return fresh(request, { etag, "last-modified": lastModified?.toUTCString() });
+  const ifNoneMatch = header("if-none-match");
+  if (ifNoneMatch) return listMatches(ifNoneMatch, (tag) => opaqueTag(tag) === opaqueTag(etag));
+  return secondsAfter(lastModified, header("if-modified-since")) < 1;
 }
 
 /** Whether the part that the client already has is of this very content. */
@@ -40,18 +31,31 @@ export function mayAnswerInPart(header: HeaderOf, { etag, lastModified }: Valida
   const ifRange = header("if-range");
   if (ifRange === undefined) return true;
   if (ifRange.includes('"')) return matchesStrongly(ifRange, etag);
-  const time = lastModified?.getTime() ?? NaN;
-  // A date is a strong validator only once its second is over.
-  return parseHttpDate(ifRange)?.getTime() === time && Date.now() - time >= 1000;
+  // A date is a strong validator only if one version alone can have borne it (section 8.8.2.2):
+  // the content dates from the very start of that second, and the second is over.
+  return secondsAfter(lastModified, ifRange) === 0 && Date.now() - Number(lastModified) >= 1000;
+}
+
+/**
+ * Whether a header is `*`, or lists a tag that matches. Members may be empty, have spaces and tabs
+ * around them, and hold commas within their quotes. One that is no entity tag matches nothing.
+ */
+function listMatches(list: string, matches: (tag: string) => boolean): boolean {
+  const members = list.match(/(?:[^,"]|"[^"]*"?)+/g) ?? [];
+  return list.trim() === "*" || members.some((member) => matches(member.trim()));
+}
+
+function opaqueTag(tag: string | undefined): string | undefined {
+  return tag?.replace(/^W\//, "");
 }
 
 function matchesStrongly(tag: string, etag: string | undefined): boolean {
   return tag === etag && !tag.startsWith("W/");
 }
 
-/** `Date.parse` alone would make a date of almost anything. */
-function parseHttpDate(text = ""): Date | undefined {
+/** NaN, for which no comparison holds, if the time is unknown or the text is no HTTP date. */
+function secondsAfter(time: Date | undefined, text = ""): number {
+  // `Date.parse` alone would make a date of almost anything.
   const zoned = ASCTIME_DATE.test(text) ? `${text} GMT` : ZONED_DATE.test(text) ? text : "";
-  const time = Date.parse(zoned);
-  return Number.isNaN(time) ? undefined : new Date(time);
+  return (Number(time) - Date.parse(zoned)) / 1000;
 }

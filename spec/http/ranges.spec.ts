@@ -134,6 +134,16 @@ describe.each(Object.entries(SERVERS))("on %s", (_, handlerFor) => {
     });
   });
 
+  it("If-Range with a date gets the whole of a file that changed within that second", async () => {
+    const changed = new Date(Date.parse(MODIFIED) + 500);
+    utimesSync(folder.path("a"), changed, changed);
+    expect(await ask(url, { "if-range": MODIFIED, range: "bytes=0-9" })).toMatchObject({
+      status: 200,
+      headers: { "last-modified": MODIFIED },
+    });
+    expect((await ask(url, { "if-modified-since": MODIFIED })).status).toBe(304);
+  });
+
   it("an empty file is 200, and a start in it 416", async () => {
     folder.write("a", await encrypt("", { key }));
     expect(await ask(url)).toMatchObject({ status: 200, headers: { "content-length": "0" } });
