@@ -7,6 +7,7 @@ import { revision } from "../streams/internal.js";
 import { RandomAccessStream } from "../streams/random-access-stream.js";
 import { readPieces } from "../streams/reading.js";
 import type { HeaderOf, Validators } from "./conditions.js";
+import { rangeHeaders, sandboxHeaders } from "./content-headers.js";
 import { decide } from "./decide.js";
 
 export interface RangeOptions {
@@ -35,10 +36,6 @@ export interface Answer {
   /** Present if more follows. It throws rather than end short. */
   rest?: AsyncGenerator<Buffer, void>;
 }
-
-/** Types that a browser shows without running script. A sandbox would stop some from showing. */
-const PASSIVE_TYPE = /^(?:(?:video|audio|image)\/[\w.-]+|application\/pdf)\s*(?:;[^,]*)?$/i;
-const SANDBOX = "sandbox; default-src 'none'; img-src data:; style-src 'unsafe-inline'";
 
 /** What a server is told in place of the cause, which some of them write into the response. */
 export const BROKEN_OFF = "The response was broken off.";
@@ -101,8 +98,7 @@ export async function prepareAnswer(
   // A 304 carries these too: its headers replace the stored ones, and an app may set a laxer policy.
   const storedHeaders = {
     "cache-control": "private",
-    "x-content-type-options": "nosniff",
-    ...(!PASSIVE_TYPE.test(type) && { "content-security-policy": SANDBOX }),
+    ...sandboxHeaders(type),
     ...(lastModified && { "last-modified": lastModified.toUTCString() }),
     ...(etag && { etag }),
   };
@@ -119,9 +115,7 @@ export async function prepareAnswer(
     ...storedHeaders,
     "content-type": type,
     ...custom,
-    "accept-ranges": "bytes",
-    "content-length": String(end - start),
-    ...(status === 206 && { "content-range": `bytes ${start}-${end - 1}/${length}` }),
+    ...rangeHeaders(decision, length),
   };
   if (method === "HEAD" || start === end) return { status, headers };
   const rest = readExactly(stream, start, end);
