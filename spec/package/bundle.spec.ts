@@ -34,6 +34,22 @@ it.each([
   },
 );
 
+it("the built entry points keep their names, and share one copy of each class", async () => {
+  const script = `import assert from "node:assert/strict";
+    import * as core from "seekcrypt";
+    import { rangeResponse } from "seekcrypt/http";
+    for (const [name, value] of Object.entries(core))
+      if (typeof value === "function") assert.equal(value.name, name);
+    class Short extends core.RandomAccessStream {
+      async getLength() { return 9; }
+      async readAt() { return Buffer.alloc(0); }
+    }
+    const onError = (error) => console.log(error instanceof core.IntegrityError);
+    await rangeResponse(new Request("http://127.0.0.1/"), new Short(), { onError });`;
+  const args = ["--input-type=module", "-e", script];
+  expect((await succeed(process.execPath, args, { cwd: ROOT })).stdout).toBe("true\n");
+});
+
 it("exports what it has promised, and documents all of it", () => {
   const promised =
     `AesGcmDecryptionStream AesGcmEncryptionStream AesStream EncryptionFormat EncryptionMode FileStream

@@ -7,8 +7,8 @@ const modified = (path) => statSync(join(root, path), { throwIfNoEntry: false })
 
 module.exports = () => {
   const built = modified("dist/esm/package.json");
-  const sources = readdirSync(join(root, "lib"), { recursive: true });
-  if (sources.some((name) => modified(join("lib", name)) > built)) {
+  const sources = readdirSync(join(root, "lib"), { recursive: true }).map((name) => `lib/${name}`);
+  if ([...sources, "scripts/build.mjs"].some((path) => modified(path) > built)) {
     execFileSync(process.execPath, ["scripts/build.mjs", "--quick"], {
       cwd: root,
       stdio: "inherit",
