@@ -1,23 +1,54 @@
 import { fstatSync, statSync } from "node:fs";
-import type { Stats } from "node:fs";
-import { open, unlink } from "node:fs/promises";
+import type { BigIntStats, Stats, TimeLike } from "node:fs";
+import { chmod, open, rename, unlink, utimes } from "node:fs/promises";
 import type { FileHandle } from "node:fs/promises";
+import { dirname } from "node:path";
 import { fileURLToPath } from "node:url";
 import { wrongType } from "../common/arguments.js";
 import { MiB, totalLength } from "../common/bytes.js";
-import { ignoring } from "../common/errors.js";
+import { codeOf, ignoring } from "../common/errors.js";
+import { quoted } from "../common/text.js";
+import { accessOf, systemFlags } from "./flags.js";
+import type { OpenFlags } from "./flags.js";
+import {
+  isForbidden,
+  isInUse,
+  isLocal,
+  isMountedFile,
+  isWindows,
+  retryWhileInUse,
+} from "./platform.js";
+import { durableFlags, sync } from "./sync.js";
 
 /** Node refuses a single read or write of 2 GiB or more. */
 const MAX_TRANSFER = 1024 * MiB;
 
+/** A path that is not UTF-8 must come as bytes. */
+type SystemPath = string | Buffer;
+
 export type Ownership = Pick<Stats, "mode" | "uid" | "gid">;
 
+/** Which file it is. NTFS's numbers do not fit a double, where two files could look the same. */
+export type Identity = Pick<BigIntStats, "dev" | "ino">;
+
 /** Enough of a file's status to tell that it is another file, or has been written to. */
-export type Stamp = Pick<
-  Stats,
-  "dev" | "ino" | "size" | "mtimeMs" | "ctimeMs" | "nlink" | "isFile"
-> &
-  Ownership;
+export type Stamp = Identity &
+  Ownership &
+  Pick<Stats, "size" | "mtimeMs" | "ctimeMs" | "nlink" | "isFile">;
+
+/** Asks for the slower `bigint` status only where a number has lost digits. */
+function stampOf(status: Stats, exact: () => Identity | undefined): Stamp {
+  const isExact = Number.isSafeInteger(status.ino) && Number.isSafeInteger(status.dev);
+  const { dev, ino } = (isExact ? undefined : exact()) ?? status;
+  return Object.assign(status as Omit<Stats, keyof Identity>, {
+    dev: BigInt(dev),
+    ino: BigInt(ino),
+  });
+}
+
+export function sameFile(a: Identity | undefined, b: Identity | undefined): boolean {
+  return a !== undefined && a.ino === b?.ino && a.dev === b.dev;
+}
 
 export function sameStamp(a: Stamp | undefined, b: Stamp | undefined): boolean {
   return (
@@ -30,7 +61,11 @@ export function sameStamp(a: Stamp | undefined, b: Stamp | undefined): boolean {
 
 /** An open file whose reads and writes are never partial. */
 export class DiskFile {
-  constructor(readonly handle: FileHandle) {}
+  /** @param path For what Node's permission model allows by name alone. */
+  constructor(
+    readonly handle: FileHandle,
+    private readonly path?: SystemPath,
+  ) {}
 
   /** Fills `target` unless the file ends, and returns the part filled. `null` reads in order. */
   async read(position: number | null, target: Buffer): Promise<Buffer> {
@@ -65,18 +100,34 @@ export class DiskFile {
   }
 
   sync(): Promise<void> {
-    return this.handle.sync();
+    return sync(this.handle);
   }
 
   /** Synchronous, because it runs after every read and costs a tenth of the thread pool's round. */
   stamp(): Stamp {
-    return fstatSync(this.handle.fd);
+    const { fd } = this.handle;
+    return stampOf(fstatSync(fd), () => fstatSync(fd, { bigint: true }));
   }
 
   /** Moves the file's time by a finer step than the kernel's tick, where we are allowed to. */
   async touch(): Promise<void> {
     const seconds = Math.max(Date.now(), this.stamp().mtimeMs + 1) / 1000;
-    await this.handle.utimes(seconds, seconds).catch(ignoring("EPERM", "ENOTSUP", "ENOSYS"));
+    const cannot = ignoring("EPERM", "ENOTSUP", "ENOSYS", "ERR_ACCESS_DENIED");
+    await this.setTimes(seconds, seconds).catch(cannot);
+  }
+
+  setTimes(accessed: TimeLike, modified: TimeLike): Promise<void> {
+    return this.#orByName(
+      () => this.handle.utimes(accessed, modified),
+      (path) => utimes(path, accessed, modified),
+    );
+  }
+
+  setMode(mode: number): Promise<void> {
+    return this.#orByName(
+      () => this.handle.chmod(mode),
+      (path) => chmod(path, mode),
+    );
   }
 
   /** Gives the file to the same people as another, whatever the umask, as far as we may. */
@@ -89,34 +140,60 @@ export class DiskFile {
         .catch(() => undefined);
     }
     const wanted = mode & (this.stamp().gid === gid ? 0o7777 : 0o7757);
-    if ((own.mode & 0o7777) !== wanted) await this.handle.chmod(wanted).catch(() => undefined);
+    if ((own.mode & 0o7777) !== wanted) await this.setMode(wanted).catch(() => undefined);
   }
 
   close(): Promise<void> {
     return this.handle.close();
   }
+
+  async #orByName(call: () => Promise<void>, byName: (path: SystemPath) => Promise<void>) {
+    try {
+      await call();
+    } catch (error) {
+      const { path } = this;
+      if (!isForbidden(error) || !path || !sameFile(localDisk.stamp(path), this.stamp()))
+        throw error;
+      await byName(path);
+    }
+  }
 }
 
 /** The file system calls that crash safety rests on. Tests put a failing disk in its place. */
 export const localDisk = {
-  async open(path: string, flags: number | string, mode?: number): Promise<DiskFile> {
-    return new DiskFile(await open(path, flags, mode));
+  async open(path: SystemPath, flags: number | OpenFlags, mode?: number): Promise<DiskFile> {
+    const asked = typeof flags === "number" ? flags : systemFlags(accessOf(flags));
+    return new DiskFile(await open(path, await durableFlags(asked, path), mode), path);
   },
 
-  stamp(path: string): Stamp | undefined {
-    return statSync(path, { throwIfNoEntry: false });
+  stamp(path: SystemPath): Stamp | undefined {
+    const status = statSync(path, { throwIfNoEntry: false });
+    return status && stampOf(status, () => statSync(path, { throwIfNoEntry: false, bigint: true }));
   },
 
-  async remove(path: string): Promise<void> {
-    await unlink(path).catch(ignoring("ENOENT"));
+  async remove(path: SystemPath): Promise<void> {
+    await retryWhileInUse(() => unlink(path)).catch(ignoring("ENOENT"));
+  },
+
+  /** Windows and its shares refuse to replace a file that is open, if only in a virus scanner. */
+  async rename(from: SystemPath, to: SystemPath): Promise<void> {
+    const path = to.toString();
+    const mayBeShared = () => isWindows() || !isLocal(dirname(path));
+    await retryWhileInUse(() => rename(from, to), mayBeShared).catch((error: unknown) => {
+      if (!isInUse(error)) throw error;
+      assertReplaceable(path);
+      if (!mayBeShared()) throw error;
+      const reason = "another program has it open, or it is read-only. Close it, and try again";
+      throw Object.assign(cannotReplace(path, reason, codeOf(error)), { cause: error });
+    });
   },
 
   /** Makes a folder's entries durable. Windows and some file systems have no way to ask. */
-  async syncFolder(path: string): Promise<void> {
+  async syncFolder(path: SystemPath): Promise<void> {
     const cannotAsk = ignoring("EACCES", "EINVAL", "EISDIR", "ENOTSUP", "EPERM");
     const folder = await open(path, "r").catch(cannotAsk);
     try {
-      await folder?.sync().catch(cannotAsk);
+      if (folder) await sync(folder).catch(cannotAsk);
     } finally {
       await folder?.close();
     }
@@ -124,6 +201,16 @@ export const localDisk = {
 };
 
 export type Disk = typeof localDisk;
+
+/** Lets a job fail before its work, where the rename at its end is sure to. */
+export function assertReplaceable(realPath: string): void {
+  if (!isMountedFile(realPath)) return;
+  throw cannotReplace(realPath, "it is mounted by itself. Mount its folder instead", "EBUSY");
+}
+
+function cannotReplace(path: string, reason: string, code: string | undefined): Error {
+  return Object.assign(new Error(`${quoted(path)} cannot be replaced: ${reason}.`), { code, path });
+}
 
 export function isPath(value: unknown): value is string | URL {
   return typeof value === "string" || value instanceof URL;

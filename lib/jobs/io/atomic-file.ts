@@ -5,7 +5,7 @@ import { dirname, join, sep } from "node:path";
 import { checkBoolean, checkInteger } from "../../common/arguments.js";
 import { codeOf, hasCode, ignoring, undoOnFailure, unsupported } from "../../common/errors.js";
 import { quoted } from "../../common/text.js";
-import { localDisk } from "../../store/disk.js";
+import { localDisk, sameFile } from "../../store/disk.js";
 import type { DiskFile } from "../../store/disk.js";
 import { lock } from "../../store/lock/lock.js";
 import { journalPathOf } from "../../store/sidecar.js";
@@ -75,8 +75,8 @@ function alreadyExists(path: string): Error {
 /** Locks the file that is to be replaced, if there is one: its writer would lose later commits. */
 async function claimTarget(target: string, overwrite: boolean, source: Input["identity"]) {
   if (!(await lstat(target).catch(ignoring("ENOENT")))) return undefined;
-  const existing = await stat(target).catch(ignoring("ENOENT"));
-  if (existing && existing.ino === source?.ino && existing.dev === source.dev) {
+  const existing = await stat(target, { bigint: true }).catch(ignoring("ENOENT"));
+  if (sameFile(existing, source)) {
     throw new RangeError(`target must not be the same file as source; got ${quoted(target)}`);
   }
   if (existing && !existing.isFile()) {

@@ -1,7 +1,7 @@
 import { PassThrough, pipeline, Readable } from "node:stream";
 import { sourceChanged, StreamError } from "../../common/errors.js";
 import { checkPath, isPath, localDisk } from "../../store/disk.js";
-import type { DiskFile } from "../../store/disk.js";
+import type { DiskFile, Identity } from "../../store/disk.js";
 import { FileStream } from "../../streams/file-stream.js";
 import { accessOf } from "../../store/flags.js";
 import { CommittedFile } from "../../store/journal/committed-file.js";
@@ -17,7 +17,7 @@ export interface Input {
   /** Present if the source can seek. */
   stream?: RandomAccessStream;
   /** The file behind the source, where there is one. */
-  identity?: { dev: number; ino: number };
+  identity?: Identity;
   pieces(): AsyncIterable<Uint8Array>;
 }
 

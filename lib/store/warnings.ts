@@ -1,0 +1,8 @@
+const given = new Set<string>();
+
+/** A process warning, for work that goes on with less protection than it was promised. */
+export function warnOnce(code: `SEEKCRYPT_${string}`, message: string): void {
+  if (given.has(message)) return;
+  given.add(message);
+  process.emitWarning(message, { code });
+}
