@@ -1,51 +1,95 @@
 import { constants } from "node:fs";
-import { mkdir, readdir, rmdir, stat, writeFile } from "node:fs/promises";
+import { mkdir, rmdir, stat, writeFile } from "node:fs/promises";
 import { dirname, join } from "node:path";
 import { setTimeout as sleep } from "node:timers/promises";
 import { hasCode, ignoring, StreamError, undoOnFailure } from "../../common/errors.js";
 import { quoted } from "../../common/text.js";
 import { localDisk } from "../disk.js";
-import { claimName, fateOf, parseClaim, thisProcess } from "./owner.js";
+import { isMountedFile, retryWhileInUse } from "../platform.js";
 import { lockPathOf } from "../sidecar.js";
+import { warnOnce } from "../warnings.js";
+import { openLivenessFile } from "./liveness.js";
+import type { LivenessFile } from "./liveness.js";
+import { cannotTell, findOtherOwner } from "./other-owners.js";
+import { claimName, thisProcess } from "./owner.js";
 
-// Node has no flock. A lock is a folder in which each contender leaves an empty file, and then
-// looks for others: whoever sees none holds the lock. Two can both see a rival, but never both
+// Node has no flock. A lock is a folder in which each contender leaves an empty file, its claim, and
+// then looks for others: whoever sees none holds the lock. Two can see each other, but never both
 // see none. No claim shares a name with another, so removing a dead one cannot hit a live one.
+// A claim's liveness file is opened before it is made, and closed after it is removed.
 
 const ATTEMPTS = 6;
 const MAX_PAUSE_MS = 20;
 
-/** Takes the one writer's place at `path`, and returns the function that gives it up. */
+interface Claim {
+  folder: string;
+  name: string;
+  liveness: LivenessFile | undefined;
+}
+
+/** Takes the one writer's place at the real `path`, and returns the function that gives it up. */
 export async function lock(path: string): Promise<() => Promise<void>> {
+  if (isMountedFile(path)) warnOfMount(path);
   const folder = lockPathOf(path);
-  const claim = claimName(thisProcess());
-  const unlock = async () => {
-    await localDisk.remove(join(folder, claim));
-    await rmdir(folder).catch(ignoring("ENOTEMPTY", "EEXIST", "ENOENT"));
-  };
-  let rival = cannotTell("another user", folder);
+  let owner = cannotTell("another user", folder);
   for (let attempt = 0; attempt < ATTEMPTS; attempt++) {
     // Contenders that met each other part again by chance.
     if (attempt > 0) await sleep(Math.random() * MAX_PAUSE_MS);
-    if (!(await undoOnFailure(() => leaveClaim(folder, claim), unlock))) continue;
-    const found = await undoOnFailure(() => findRival(folder, claim), unlock);
-    if (!found) return unlock;
-    rival = found;
+    const claim = await leaveClaim(folder);
+    if (!claim) continue;
+    const unlock = () => withdraw(claim);
+    const isHeld = await undoOnFailure(async () => {
+      const other = await findOtherOwner(folder, claim.name);
+      owner = other ?? owner;
+      return !other && (await hasLivenessIfPossible(claim));
+    }, unlock);
+    if (isHeld) return unlock;
     await unlock();
   }
-  throw new StreamError("ERR_LOCKED", `${quoted(path)} is open for writing by ${rival}.`);
+  throw new StreamError("ERR_LOCKED", `${quoted(path)} is open for writing by ${owner}.`);
 }
 
-/** False if the last holder removed the folder in between, or it is closed to this user. */
-async function leaveClaim(folder: string, claim: string): Promise<boolean> {
-  await mkdir(folder).then(() => shareLikeParent(folder), ignoring("EEXIST"));
+function warnOfMount(path: string): void {
+  warnOnce(
+    "SEEKCRYPT_MOUNTED_FILE",
+    `${quoted(path)} is mounted by itself, so its lock and journal stay in this container. ` +
+      "Edits are not protected from other writers or from a crash. Mount its folder instead.",
+  );
+}
+
+/** Undefined if the last holder removed the folder in between, or it is closed to this user. */
+async function leaveClaim(folder: string): Promise<Claim | undefined> {
+  await retryWhileInUse(() => mkdir(folder)).then(
+    () => shareLikeParent(folder),
+    ignoring("EEXIST"),
+  );
+  const liveness = await openLivenessFile(folder);
+  const claim = { folder, name: claimName(thisProcess(), liveness?.name), liveness };
   try {
-    await writeFile(join(folder, claim), "", { flag: "wx" });
-    return true;
+    await retryWhileInUse(() => writeFile(join(folder, claim.name), "", { flag: "wx" }));
+    return claim;
   } catch (error) {
-    if (hasCode(error, "ENOENT", "EACCES")) return false;
+    await withdraw(claim).catch(() => undefined);
+    if (hasCode(error, "ENOENT", "EACCES")) return undefined;
     throw error;
   }
+}
+
+/** Until its claim was made, a contender could take a liveness file, or its folder, away. */
+async function hasLivenessIfPossible(claim: Claim): Promise<boolean> {
+  const { folder, liveness } = claim;
+  if (liveness) return localDisk.stamp(join(folder, liveness.name)) !== undefined;
+  claim.liveness = await openLivenessFile(folder);
+  return !claim.liveness;
+}
+
+async function withdraw(claim: Claim): Promise<void> {
+  const { folder, name, liveness } = claim;
+  claim.liveness = undefined;
+  await localDisk.remove(join(folder, name)).finally(() => liveness?.close());
+  if (liveness) await localDisk.remove(join(folder, liveness.name));
+  // An empty folder locks nothing, so one that cannot go may stay.
+  await rmdir(folder).catch(() => undefined);
 }
 
 /** So that whoever may write beside the file can clear the claim of another user's dead process. */
@@ -57,25 +101,4 @@ async function shareLikeParent(folder: string): Promise<void> {
   } finally {
     await opened?.close();
   }
-}
-
-function cannotTell(who: string, folder: string): string {
-  return `${who}. If that has ended, delete the folder ${quoted(folder)}, but not the journal`;
-}
-
-/** Clears the claims of the dead, and describes one that remains. */
-async function findRival(folder: string, ownClaim: string): Promise<string | undefined> {
-  for (const claim of await readdir(folder)) {
-    // Dotfiles are what file managers leave in any folder that they show.
-    if (claim === ownClaim || claim.startsWith(".")) continue;
-    const status = await stat(join(folder, claim)).catch(ignoring("ENOENT"));
-    if (!status) continue;
-    const owner = parseClaim(claim);
-    const fate = owner ? fateOf(owner, status.mtimeMs) : "unknown";
-    if (owner && fate === "alive") return `process ${owner.pid}. Close it there first`;
-    if (fate === "unknown")
-      return cannotTell("a process on another machine or in another container", folder);
-    await localDisk.remove(join(folder, claim));
-  }
-  return undefined;
 }

@@ -1,0 +1,141 @@
+// A liveness file lies beside a claim, and its owner keeps it open: a listening socket on Linux, an
+// exclusively opened file elsewhere. The kernel closes it when the owner dies. Unlike a pid, it
+// means the same in every container, and is never reused.
+import { randomBytes } from "node:crypto";
+import { once } from "node:events";
+import { chmodSync, closeSync, constants, existsSync, fstatSync, openSync } from "node:fs";
+import { lstat, open, symlink, unlink } from "node:fs/promises";
+import { connect, createServer } from "node:net";
+import { tmpdir } from "node:os";
+import { basename, dirname, join } from "node:path";
+import { hasCode } from "../../common/errors.js";
+import { exclusiveOpenFlags, ifOffered, isLinux, isLocal, withPinned } from "../platform.js";
+import type { Fate } from "./owner.js";
+
+interface Kind {
+  /** Ends the name, since one system cannot check another's kind. */
+  letter: string;
+  /** Returns the function that closes it. */
+  open(path: string): Promise<() => void>;
+  check(path: string): Promise<Fate>;
+}
+
+export interface LivenessFile {
+  name: string;
+  /** The caller then removes the file. */
+  close(): void;
+}
+
+/** The dot hides it from version 0.1, which takes every other name for a claim. */
+export const isLivenessFile = (name: string): boolean => /^\.[0-9a-f]{12}[sx]$/.test(name);
+
+/** Undefined where there can be none: on a network's file system, or in a strict sandbox. */
+export async function openLivenessFile(folder: string): Promise<LivenessFile | undefined> {
+  const kind = kindFor(folder);
+  if (!kind) return undefined;
+  const name = `.${randomBytes(6).toString("hex")}${kind.letter}`;
+  const path = join(folder, name);
+  try {
+    return { name, close: await kind.open(path) };
+  } catch {
+    await unlink(path).catch(() => undefined);
+    return undefined;
+  }
+}
+
+export async function checkLiveness(folder: string, name: string): Promise<Fate> {
+  const kind = kindFor(folder);
+  if (!kind || !name.endsWith(kind.letter)) return "unknown";
+  const path = join(folder, name);
+  const fate = await kind.check(path).catch(() => "unknown" as const);
+  if (fate !== "unknown") return fate;
+  // Node removes a socket when its thread ends in good order, and archives leave sockets out.
+  return lstat(path).then(
+    () => "unknown",
+    (error: unknown) => (hasCode(error, "ENOENT") ? "dead" : "unknown"),
+  );
+}
+
+/** Only the kernel that has a file open knows that, so both sides must find the folder local. */
+function kindFor(folder: string): Kind | undefined {
+  if (!isLocal(folder)) return undefined;
+  const flags = exclusiveOpenFlags();
+  return isLinux() ? listeningSocket : flags && exclusiveFile(flags);
+}
+
+/** Not for macOS or the BSDs, where a listener with a full queue refuses as a dead one does. */
+const listeningSocket: Kind = {
+  letter: "s",
+
+  async open(path) {
+    const server = createServer((connection) => connection.destroy());
+    server.on("error", () => undefined).unref();
+    // Without `exclusive`, a cluster's primary process would listen in our place.
+    await withAddress(path, (address) =>
+      once(server.listen({ path: address, exclusive: true }), "listening"),
+    );
+    ifOffered(() => letAnyoneConnect(path));
+    return () => void server.close();
+  },
+
+  check: (path) =>
+    withAddress(path, async (address) => {
+      const connection = connect(address);
+      try {
+        await once(connection, "connect");
+        return "alive";
+      } catch (error) {
+        // The queue of an owner that is paused fills up.
+        if (hasCode(error, "EAGAIN")) return "alive";
+        return hasCode(error, "ECONNREFUSED") ? "dead" : "unknown";
+      } finally {
+        connection.destroy();
+      }
+    }),
+};
+
+/** The next container may run as another user. By descriptor, as a name could become a link. */
+function letAnyoneConnect(path: string): void {
+  withPinned(path, (fd) => {
+    if (fstatSync(fd).isSocket()) chmodSync(`/proc/self/fd/${fd}`, 0o666);
+  });
+}
+
+/** Node cuts a longer address short without a word. */
+const MAX_ADDRESS_BYTES = 107;
+const fits = (address: string) => Buffer.byteLength(address) <= MAX_ADDRESS_BYTES;
+
+/** Lends `use` a way to `path` that is short enough for a socket's address. */
+async function withAddress<T>(path: string, use: (address: string) => Promise<T>): Promise<T> {
+  if (fits(path)) return use(path);
+  // Where we may not look, the socket's own call says whether there is such a path.
+  if (ifOffered(() => existsSync("/proc/self/fd")) ?? true) {
+    const folder = await open(dirname(path), constants.O_DIRECTORY);
+    return use(`/proc/self/fd/${folder.fd}/${basename(path)}`).finally(() => folder.close());
+  }
+  const link = join(tmpdir(), `seekcrypt-${randomBytes(6).toString("hex")}`);
+  const address = join(link, basename(path));
+  if (!fits(address)) throw new RangeError("The temporary folder's path is too long.");
+  await symlink(dirname(path), link);
+  return use(address).finally(() => unlink(link).catch(() => undefined));
+}
+
+function exclusiveFile(flags: { hold: number; test: number }): Kind {
+  async function check(path: string): Promise<Fate> {
+    try {
+      await (await open(path, flags.test)).close();
+      return "dead";
+    } catch (error) {
+      return hasCode(error, "EBUSY", "EAGAIN") ? "alive" : "unknown";
+    }
+  }
+  async function hold(path: string) {
+    const { O_CREAT, O_EXCL, O_WRONLY } = constants;
+    const fd = openSync(path, O_CREAT | O_EXCL | O_WRONLY | flags.hold);
+    if ((await check(path)) === "alive") return () => closeSync(fd);
+    // A runtime or file system that ignores the flag would make us look dead.
+    closeSync(fd);
+    throw new Error("The file is not held.");
+  }
+  return { letter: "x", open: hold, check };
+}
