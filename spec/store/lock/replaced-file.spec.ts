@@ -1,0 +1,49 @@
+import { promises, renameSync } from "node:fs";
+import { AesStream, encrypt, rekeyFile } from "../../../lib";
+import { key, otherKey } from "../../support/data";
+import { useFolder } from "../../support/files";
+import { readFile } from "../../support/streams";
+
+// A job may put a new file in place between a writer's open and its lock. The writer must not go
+// on with the old one, which has no name any more: it would report commits that nobody can read.
+
+const folder = useFolder();
+let path;
+
+beforeEach(async () => {
+  path = folder.write("a", await encrypt("old", { key }));
+  const replacement = folder.write("b", await encrypt("new", { key }));
+  const { mkdir } = promises;
+  // Taking the lock starts with making its folder.
+  jest.spyOn(promises, "mkdir").mockImplementationOnce((...given) => {
+    expect([given[0], folder.openFiles()]).toEqual([`${path}.seekcrypt-lock`, [path]]);
+    renameSync(replacement, path);
+    return mkdir(...given);
+  });
+});
+afterEach(() => jest.restoreAllMocks());
+
+describe("a file that is replaced just before it is locked", () => {
+  it.each([
+    ["r+", "!ew"],
+    ["a", "new!"],
+    ["w", "!"],
+  ])("gets the commit of a writer with the flags %s", async (flags, expected) => {
+    const writer = await AesStream.open(path, { key, flags });
+    await writer.write(Buffer.from("!"));
+    await writer.close();
+    expect(await readFile(path, { key })).toBeBytes(expected);
+    expect([folder.list(), folder.openFiles()]).toEqual([["a"], []]);
+  });
+
+  it("is rekeyed, or the rekey fails", async () => {
+    const secret = await rekeyFile(path, { key, newKey: otherKey }).then(
+      () => otherKey,
+      (error) => {
+        expect(error.code).toBe("ERR_SOURCE_CHANGED");
+        return key;
+      },
+    );
+    expect(await readFile(path, { key: secret })).toBeBytes("new");
+  });
+});
