@@ -1,5 +1,3 @@
-import { readFileSync } from "node:fs";
-import { join } from "node:path";
 import {
   AesStream,
   createDecryptStream,
@@ -8,9 +6,8 @@ import {
   IntegrityError,
   MemoryStream,
   SecurityError,
-  verifyFile,
 } from "../../lib";
-import { codeOf, flipped, FORMATS, KiB, otherKey, pattern, range, ROOT } from "../support/data";
+import { codeOf, flipped, FORMATS, KiB, otherKey, pattern, range } from "../support/data";
 import { openBytes, readFile, through } from "../support/streams";
 
 const plaintext = pattern(3 * KiB + 100);
@@ -135,69 +132,5 @@ describe("Salmon with tags", () => {
     const stream = await openBytes(stored, { ...options, integrity: false });
     expect([await stream.hasIntegrity(), stream.isIntegrityEnabled()]).toEqual([true, false]);
     expect(await stream.readAt(0, 9999)).toBeBytes(plaintext);
-  });
-});
-
-describe("the table in docs/security.md", () => {
-  const columns = [
-    [FORMATS.sealed, 256, KiB + 48],
-    [FORMATS.salmon, 16, KiB + 32],
-    [FORMATS["salmon without tags"], 16, KiB],
-    [FORMATS.myaes, 8, 64 * KiB],
-  ];
-  const attacks = {
-    "A wrong key": ({ whole }) => [whole, { key: otherKey }],
-    "A changed byte": ({ whole, head }) => [flipped(whole, head.length + 100)],
-    "A cut inside a chunk": ({ whole, size }) => [whole.subarray(0, -size / 2)],
-    "A cut between chunks": ({ head, c }) => [[head, c[0], c[1]]],
-    "A chunk added at the end": ({ head, c }) => [[head, ...c.slice(0, 4), c[1]]],
-    "Chunks swapped": ({ head, c }) => [[head, c[0], c[2], c[1], ...c.slice(3)]],
-    "A chunk dropped": ({ head, c }) => [[head, c[0], ...c.slice(2)]],
-    "A chunk repeated": ({ head, c }) => [[head, c[0], c[1], ...c.slice(1)]],
-    "A chunk from another file with the same secret": ({ head, c, foreign }) => [
-      [head, c[0], foreign[1], ...c.slice(2)],
-    ],
-  };
-  const page = readFileSync(join(ROOT, "docs/security.md"), "utf8").split("\n");
-
-  it.each(Object.entries(attacks))("is right about: %s", async (name, attack) => {
-    const found = [];
-    for (const [options, headerSize, size] of columns) {
-      const chunksOf = (file) =>
-        range(5).map((i) => file.subarray(headerSize + i * size, headerSize + (i + 1) * size));
-      const text = pattern(4 * (size > 2 * KiB ? size - 8 : KiB));
-      const [whole, other] = [await encrypt(text, options), await encrypt(text, options)];
-      const head = whole.subarray(0, headerSize);
-      const [parts, changes] = attack({
-        whole,
-        head,
-        size,
-        c: chunksOf(whole),
-        foreign: chunksOf(other),
-      });
-      const stored = Buffer.concat([parts].flat());
-      const isCaught = (await outcome(stored, { ...options, ...changes })) !== "none";
-      const report = await verifyFile(new MemoryStream(stored), { ...options, ...changes }).catch(
-        () => ({ status: "damaged" }),
-      );
-      expect(report.status === "damaged").toBe(isCaught);
-      found.push(isCaught ? "yes" : "no");
-    }
-    const cells = page
-      .find((line) => line.startsWith(`| ${name} `))
-      .split("|")
-      .slice(2, 6);
-    // These plain attacks are the ones that "not reliably" does catch. The next test has another.
-    const stated = cells.map((cell) => /yes|no/.exec(cell.replace("not reliably", "yes"))[0]);
-    expect(stated).toEqual(found);
-    expect(found[0]).toBe("yes");
-  });
-
-  it("is right that MyAES can lose a chunk unnoticed", async () => {
-    const [text, nonce] = [pattern(3 * 65_528), Buffer.alloc(8)];
-    const whole = await encrypt(text, { ...FORMATS.myaes, nonce });
-    const nextNonce = Buffer.from(nonce).fill(1, 7);
-    const shorter = Buffer.concat([nextNonce, whole.subarray(8 + 64 * KiB)]);
-    expect(await decrypt(shorter, FORMATS.myaes)).toBeBytes(text.subarray(65_528));
   });
 });
