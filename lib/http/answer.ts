@@ -147,7 +147,11 @@ async function validatorsOf(
   etag: string | undefined,
   modified: Date | undefined,
 ): Promise<Validators> {
-  const known = await stream[revision]();
+  const known = await stream[revision]().catch(async (error: unknown) => {
+    // If the stream was closed meanwhile, this says so in place of a complaint about a descriptor.
+    await stream.getPosition();
+    throw error;
+  });
   // An id is made of ciphertext or file status, never of plaintext. The hash hides even those.
   const hash = known.id && createHash("sha256").update(known.id).digest("base64url").slice(0, 27);
   const time = Math.min((modified ?? known.modified)?.getTime() ?? NaN, Date.now());
