@@ -41,9 +41,9 @@ const owners = [];
 afterEach(() => Promise.all(owners.splice(0).map((kill) => kill())));
 
 async function startOwner() {
-  const code = `require(process.argv[1]).lock(process.argv[2]).then(() => console.log("held"));
-    setInterval(() => {}, 1000);`;
-  const args = ["-e", code, join(ROOT, "dist/store/lock/lock.js"), path];
+  const code = `require(process.argv[1]).AesStream.open(process.argv[2], { key: Buffer.alloc(32), flags: "w" })
+    .then((file) => (setInterval(() => file, 1000), console.log("held")));`;
+  const args = ["-e", code, join(ROOT, "dist"), path];
   const { child, done, prints } = start(process.execPath, args);
   const kill = () => (child.kill("SIGKILL"), done);
   owners.push(kill);
