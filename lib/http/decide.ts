@@ -1,6 +1,7 @@
-import parseRange from "range-parser";
 import { failsPrecondition, isNotModified, mayAnswerInPart } from "./conditions.js";
 import type { HeaderOf, Validators } from "./conditions.js";
+
+// Browsers load this too, so it uses no package.
 
 /** A status, and for 200 and 206 the bytes that it stands for, with `end` exclusive. */
 type Decision = { status: 200 | 206; start: number; end: number } | { status: 304 | 412 | 416 };
@@ -21,14 +22,24 @@ export function decide(
 
   // A suffix of an empty file is satisfiable, yet no Content-Range can state it.
   if (length === 0 && specs.some((spec) => /^-0*[1-9]/.test(spec))) return whole;
-  // `range-parser` drops a suffix that is longer than the file, where the RFC asks for all of it.
-  const fitted = specs.map((spec) => (-Number(spec) > length ? "0-" : spec));
-  const ranges = parseRange(length, `bytes=${fitted.join()}`, { combine: true });
-  if (typeof ranges === "number") return { status: 416 };
-  const [range] = ranges;
-  return range && ranges.length === 1
-    ? { status: 206, start: range.start, end: range.end + 1 }
-    : whole;
+  const [first, ...others] = specs
+    .map((spec) => rangeOf(spec, length))
+    .filter(({ start, end }) => start < end)
+    .sort((a, b) => a.start - b.start);
+  if (!first) return { status: 416 };
+  let { end } = first;
+  for (const range of others) {
+    if (range.start > end) return whole;
+    end = Math.max(end, range.end);
+  }
+  return { status: 206, start: first.start, end };
+}
+
+/** The bytes of a well-formed spec that exist, which may be none. */
+function rangeOf(spec: string, length: number): { start: number; end: number } {
+  const [first, last] = spec.split("-");
+  if (!first) return { start: Math.max(0, length - Number(last)), end: length };
+  return { start: Number(first), end: last ? Math.min(Number(last) + 1, length) : length };
 }
 
 /** Undefined for a header that is missing, in another unit or malformed: all are ignored. */
