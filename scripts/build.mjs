@@ -59,6 +59,12 @@ await command.write({
 });
 chmodSync("dist/cli/main.js", 0o755);
 
+await esbuild.build({
+  entryPoints: ["lib/cli/viewer/browser/script.ts"],
+  outfile: "dist/cli/page-script.js",
+  bundle: true,
+});
+
 // Loaded as a package, it was a third of the command's start.
 const commander = locate("commander");
 await esbuild.build({

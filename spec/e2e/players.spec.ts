@@ -1,6 +1,6 @@
 import { readFileSync, writeFileSync } from "node:fs";
-import { chromium } from "playwright-core";
 import { encrypt, encryptDirectory } from "../../lib";
+import { launchChromium } from "../support/browser";
 import { succeed, useCommand } from "../support/command";
 import { key, otherKey } from "../support/data";
 import { until, useFolder } from "../support/files";
@@ -35,14 +35,7 @@ beforeAll(async () => {
   write(`media/${AWKWARD}`, readFileSync(path("media/still.png")));
   await encryptDirectory(path("media"), path("vault"), { key });
   write("vault/sub/foreign.mp4.enc", await encrypt("x", { key: otherKey }));
-  browser = await chromium.launch({
-    executablePath: (await succeed("which", ["chromium"])).stdout.trim(),
-    args: [
-      "--disable-gpu",
-      "--disable-quic",
-      "--host-resolver-rules=MAP * ~NOTFOUND, EXCLUDE 127.0.0.1",
-    ],
-  });
+  browser = await launchChromium();
 });
 afterAll(() => browser?.close());
 
@@ -115,6 +108,7 @@ describe("Chromium", () => {
     ).toBeLessThanOrEqual(0);
     await page.goto(url);
     await page.keyboard.press("Tab");
+    await page.keyboard.press("ArrowDown");
     await page.keyboard.press("Enter");
     await page.waitForURL(`${url}sub/`);
     await page.getByRole("link", { name: /^foreign/ }).press("Enter");

@@ -6,6 +6,7 @@ import { isFolder } from "../operands.js";
 import { readSecrets } from "../secrets.js";
 import type { CipherFlags } from "../secrets.js";
 import { complain, print, tell } from "../terminal.js";
+import { checkSecret } from "../viewer/secret-check.js";
 import { createViewer } from "../viewer/viewer.js";
 
 const MAX_PORT = 65_535;
@@ -22,6 +23,8 @@ export async function serve(
   if (flags.host === "") throw new UsageError("--host must not be empty.");
   if (flags.port > MAX_PORT) throw new UsageError(`--port must be at most ${MAX_PORT}.`);
   const { options } = await readSecrets(flags);
+  const warning = await checkSecret(root, options);
+  if (warning) complain(`warning: ${warning}`);
   const { token, handler } = createViewer(root, options, (error, path) =>
     complain(explain(error, path)),
   );

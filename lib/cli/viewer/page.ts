@@ -1,13 +1,25 @@
 import { createHash } from "node:crypto";
-import { printable } from "../../common/text.js";
+import { readFileSync } from "node:fs";
+import { join } from "node:path";
 import { countOf, formatSize } from "../sizes.js";
 import type { Entry } from "./listing.js";
-import { ICONS, STYLE } from "./style.js";
+import { fileLink, Markup, markup, showLink } from "./markup.js";
+import { isMedia, renderPlayer } from "./player.js";
+import type { Player } from "./player.js";
+import { STYLE } from "./style.js";
 
-/** The page has no script, and may load nothing but its own style and the vault's media. */
+/** Built from browser/script.ts, and put beside the command. */
+const SCRIPT = readFileSync(join(__dirname, "page-script.js"), "utf8");
+/** The browser lays out only the groups of rows that are in view. */
+const GROUP_SIZE = 50;
+
+const hashOf = (text: string) => `'sha256-${createHash("sha256").update(text).digest("base64")}'`;
+
+/** The script goes by its hash: `'self'` would also let a `.js` file in the folder run. */
 export const PAGE_POLICY = [
   "default-src 'none'",
-  `style-src 'sha256-${createHash("sha256").update(STYLE).digest("base64")}'`,
+  `script-src ${hashOf(SCRIPT)}`,
+  `style-src ${hashOf(STYLE)}`,
   "img-src 'self' data:",
   "media-src 'self'",
   "base-uri 'none'",
@@ -19,27 +31,10 @@ export interface Page {
   /** The vault's name, then the folders below it down to this one. */
   trail: string[];
   entries: Entry[];
-  shown?: Entry | undefined;
-  /** Why `shown` does not open. */
-  problem?: string | undefined;
+  player: Player | undefined;
 }
 
-/** Markup that is safe as it stands. Anything else that `markup` is given is escaped. */
-class Markup {
-  constructor(readonly text: string) {}
-}
-
-function markup(parts: TemplateStringsArray, ...values: (string | Markup | Markup[])[]): Markup {
-  const render = (value: string | Markup) =>
-    typeof value === "string"
-      ? printable(value).replace(/[&<>"']/g, (character) => `&#${character.charCodeAt(0)};`)
-      : value.text;
-  return new Markup(
-    String.raw({ raw: parts }, ...values.map((value) => [value].flat().map(render).join(""))),
-  );
-}
-
-export function renderPage({ trail, entries, shown, problem }: Page): string {
+export function renderPage({ trail, entries, player }: Page): string {
   const here = trail.at(-1) ?? "";
   const parents = trail
     .slice(0, -1)
@@ -47,19 +42,21 @@ export function renderPage({ trail, entries, shown, problem }: Page): string {
       (name, i) =>
         markup`<a href="${"../".repeat(trail.length - 1 - i)}"><bdi>${name}</bdi></a><span>/</span>`,
     );
-  const list =
+  const listing =
     entries.length > 0
-      ? markup`<ul>${entries.map((entry) => row(entry, entry === shown))}</ul>`
+      ? renderList(entries, player?.file)
       : markup`<p class="empty">There are no encrypted files in this folder.</p>`;
   return markup`<!doctype html>
 <html lang="en">
 <meta charset="utf-8">
 <meta name="viewport" content="width=device-width, initial-scale=1">
-<title>${shown?.name ?? here} · seekcrypt</title>
+<title>${player?.file.name ?? here} · seekcrypt</title>
 <link rel="icon" href="data:,">
 <style>${new Markup(STYLE)}</style>
-<header><h1>${icon("lock")}${parents}<bdi>${here}</bdi></h1><p>${summary(entries)}</p></header>
-<main>${shown ? player(shown, problem) : []}${list}</main>
+<body${player && markup` class="playing"`}>
+<header><h1>${parents}<bdi>${here}</bdi></h1><p>${summary(entries)}</p></header>
+<main>${player && renderPlayer(player, entries)}${listing}</main>
+<script>${new Markup(SCRIPT)}</script>
 </html>
 `.text;
 }
@@ -77,34 +74,37 @@ function summary(entries: Entry[]): string {
     .join(" · ");
 }
 
-function player({ name, kind }: Entry, problem: string | undefined): Markup {
-  const source = linkTo(name);
-  const media: Partial<Record<Entry["kind"], Markup>> = {
-    video: markup`<video src="${source}" controls autoplay autofocus playsinline></video>`,
-    audio: markup`<audio src="${source}" controls autoplay autofocus></audio>`,
-    image: markup`<img src="${source}" alt="${name}">`,
-  };
-  const content = problem
-    ? markup`<p class="problem" role="alert">${problem}</p>`
-    : (media[kind] ?? []);
-  const actions = markup`<span><a href="${source}">Direct link</a> <a href="./">Close</a></span>`;
-  return markup`<figure>${content}<figcaption><bdi>${name}</bdi>${actions}</figcaption></figure>`;
+function renderList(entries: Entry[], shown: Entry | undefined): Markup {
+  const rows = entries.map((entry) => row(entry, entry === shown));
+  const groups = Array.from({ length: Math.ceil(rows.length / GROUP_SIZE) }, (_, i) => {
+    return markup`<ul>${rows.slice(i * GROUP_SIZE, (i + 1) * GROUP_SIZE)}</ul>`;
+  });
+  return markup`<section aria-label="Files">
+<div class="tools"><input type="search" placeholder="Filter" title="Filter (/)" aria-label="Filter by name" autocomplete="off" spellcheck="false">
+<div role="group" aria-label="Sort by"><button value="name">Name</button><button value="date">Date</button><button value="size">Size</button></div></div>
+<div id="list" data-group-size="${String(GROUP_SIZE)}">${groups}</div>
+<p id="matches" role="status"></p>
+</section>`;
 }
 
-function row({ name, kind, size }: Entry, isShown: boolean): Markup {
-  const label = markup`${icon(kind)}<bdi>${name}</bdi>`;
-  if (kind === "folder") return markup`<li><a href="${linkTo(name)}/">${label}</a></li>`;
-  const href = kind === "file" ? linkTo(name) : `?show=${encodeURIComponent(name)}`;
-  const current = isShown ? markup` aria-current="true"` : [];
-  const amount = markup`<span class="size">${size === undefined ? "unreadable" : formatSize(size)}</span>`;
-  const save = markup`<a class="save" href="${linkTo(name)}" download aria-label="Download ${name}">`;
-  return markup`<li><a href="${href}"${current}>${label}${amount}</a>${save}${icon("save")}</a></li>`;
+function row(entry: Entry, isShown: boolean): Markup {
+  const { name, kind, size, modified } = entry;
+  const start = markup`<li class="${kind}" data-date="${String(modified?.getTime() ?? 0)}" data-size="${String(size ?? 0)}">`;
+  const label = markup`<bdi>${name}</bdi> <time>${modified && formatDate(modified)}</time>`;
+  const file = fileLink(name);
+  if (kind === "folder") return markup`${start}<a href="${file}/">${label}</a>`;
+  // The player's page says why a file is unreadable.
+  const href = isMedia(entry) || size === undefined ? showLink(name) : file;
+  return markup`${start}<a href="${href}"${isShown && markup` aria-current="true"`}>${label} <span>${size === undefined ? "unreadable" : formatSize(size)}</span></a><a class="save" href="${file}" download aria-label="Download ${name}"></a>`;
 }
 
-function icon(name: keyof typeof ICONS): Markup {
-  return markup`<svg viewBox="0 0 24 24" aria-hidden="true"><path d="${ICONS[name]}"/></svg>`;
-}
-
-function linkTo(name: string): string {
-  return `./${encodeURIComponent(name)}`;
+/** In the server's time zone. */
+function formatDate(date: Date): string {
+  const [month, day, hours, minutes] = [
+    date.getMonth() + 1,
+    date.getDate(),
+    date.getHours(),
+    date.getMinutes(),
+  ].map((part) => String(part).padStart(2, "0")) as [string, string, string, string];
+  return `${date.getFullYear()}-${month}-${day} ${hours}:${minutes}`;
 }

@@ -1,7 +1,6 @@
 import { randomBytes } from "node:crypto";
 import type { IncomingMessage, RequestListener, ServerResponse } from "node:http";
 import { basename, join, resolve } from "node:path";
-import { AesStream } from "../../streams/aes-stream.js";
 import { ENCRYPTED_SUFFIX } from "../../jobs/folders/directories.js";
 import { tagsMatch } from "../../common/primitives.js";
 import type { CipherOptions } from "../../formats/settings.js";
@@ -10,9 +9,10 @@ import type { Answer } from "../../http/answer.js";
 import { namesIn } from "../../http/paths.js";
 import { sendWhole } from "../../http/send-range.js";
 import { serveDirectory } from "../../http/serve-directory.js";
-import { explain } from "../failure.js";
 import { listFolder } from "./listing.js";
 import { PAGE_POLICY, renderPage } from "./page.js";
+import { problemWith } from "./secret-check.js";
+import { preferredTrack, readSubtitles, tracksOf } from "./subtitles.js";
 
 /** The browser's cache would be plaintext on disk, in a place that the user did not choose. */
 const CACHE_CONTROL = "private, no-store";
@@ -37,10 +37,12 @@ export function createViewer(
     onError: report,
   });
 
-  async function pageFor(url: string, method: string): Promise<Answer> {
+  async function answerFor(url: string, req: IncomingMessage): Promise<Answer> {
+    const { method = "" } = req;
     const names = namesIn(url) ?? [];
     const hasSlash = names.at(-1) === "";
     const folder = hasSlash ? names.slice(0, -1) : names;
+    const query = new URLSearchParams(/\?(.*)/s.exec(url)?.[1]);
     const entries = await listFolder(root, folder, secrets.format);
     if (!entries) return refusal(404, method);
     if (!hasSlash) {
@@ -48,28 +50,31 @@ export function createViewer(
       const location = `/${[token, ...folder].map(encodeURIComponent).join("/")}/`;
       return refusal(302, method, { location });
     }
-    const wanted = new URLSearchParams(/\?(.*)/s.exec(url)?.[1]).get("show");
-    const shown = entries.find(({ name, kind }) => name === wanted && kind !== "folder");
-    const problem =
-      shown && (await problemWith(join(root, ...folder, shown.name + ENCRYPTED_SUFFIX)));
-    const trail = [basename(resolve(root)), ...folder];
-    const page = Buffer.from(renderPage({ trail, entries, shown, problem }));
-    const headers = {
-      "content-type": "text/html; charset=utf-8",
-      "content-length": String(page.length),
-      "content-security-policy": PAGE_POLICY,
-      "cache-control": CACHE_CONTROL,
-      "x-content-type-options": "nosniff",
-    };
-    return { status: 200, headers, first: page };
-  }
+    const file = entries.find(({ name, kind }) => name === query.get("show") && kind !== "folder");
+    const pathOf = (name: string) => join(root, ...folder, name + ENCRYPTED_SUFFIX);
+    const tracks = file?.kind === "video" ? tracksOf(file.name, entries) : [];
 
-  /** A player shows a wrong key as a mere black box, so the page says it in words. */
-  function problemWith(path: string): Promise<string | undefined> {
-    return AesStream.open(path, secrets).then(
-      (stream) => stream.close().then(() => undefined),
-      (error: unknown) => explain(error),
-    );
+    if (query.has("subtitles")) {
+      const track = tracks.find(({ name }) => name === query.get("subtitles"));
+      if (!track) return refusal(404, method);
+      const path = pathOf(track.name);
+      return readSubtitles(path, track.language, secrets).then(
+        (text) => textAnswer("text/vtt", text),
+        (error: unknown) => {
+          onError(error, path);
+          return refusal(500, method);
+        },
+      );
+    }
+    const player = file && {
+      file,
+      // A player shows a wrong key as a mere black box, so the page says it in words.
+      problem: await problemWith(pathOf(file.name), secrets),
+      tracks,
+      defaultTrack: preferredTrack(tracks, req.headers["accept-language"]),
+    };
+    const trail = [basename(resolve(root)), ...folder];
+    return textAnswer("text/html", renderPage({ trail, entries, player }));
   }
 
   function handler(req: IncomingMessage, res: ServerResponse): void {
@@ -82,7 +87,7 @@ export function createViewer(
     }
     if (!isReadMethod(method)) return sendWhole(res, refusal(405, method));
     const sendPage = () => {
-      void pageFor(rest, method)
+      void answerFor(rest, req)
         .catch((error: unknown) => {
           report(error, req);
           return refusal(500, method);
@@ -95,4 +100,16 @@ export function createViewer(
   }
 
   return { token, handler };
+}
+
+function textAnswer(type: string, text: string): Answer {
+  const body = Buffer.from(text);
+  const headers = {
+    "content-type": `${type}; charset=utf-8`,
+    "content-length": String(body.length),
+    "content-security-policy": PAGE_POLICY,
+    "cache-control": CACHE_CONTROL,
+    "x-content-type-options": "nosniff",
+  };
+  return { status: 200, headers, first: body };
 }
