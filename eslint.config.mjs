@@ -19,6 +19,7 @@ const layers = [
 const forbiddenTo = (layer) => [
   ...layers.slice(layers.indexOf(layer) + 1).map((above) => `../**/${above}/*`),
   ...(layer === "formats" ? ["../**/store/*", "node:fs", "node:fs/*"] : []),
+  ...(layer === "store" ? ["../**/primitives.js"] : []),
 ];
 
 export default defineConfig(
@@ -39,12 +40,10 @@ export default defineConfig(
       "@typescript-eslint/require-await": "off",
     },
   },
-  layers
-    .filter((layer) => !["store", "engine"].includes(layer))
-    .map((layer) => ({
-      files: [`lib/${layer}/**/*.ts`],
-      rules: { "no-restricted-imports": ["error", { patterns: forbiddenTo(layer) }] },
-    })),
+  layers.map((layer) => ({
+    files: [`lib/${layer}/**/*.ts`],
+    rules: { "no-restricted-imports": ["error", { patterns: forbiddenTo(layer) }] },
+  })),
   {
     files: ["spec/**/*.ts"],
     extends: [typescript.configs.recommended],

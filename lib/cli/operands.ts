@@ -6,7 +6,7 @@ import { lacksSuffix, plainNameOf } from "../jobs/folders/directories.js";
 import type { FileOptions } from "../jobs/transfer.js";
 import type { JobTarget } from "../jobs/io/output.js";
 import { walk } from "../jobs/folders/walk.js";
-import type { StreamSource } from "../streams/open-base.js";
+import type { StreamSource } from "../streams/source.js";
 import { HttpStream } from "../streams/http-stream.js";
 import { Exit, explain, statusOf, UsageError } from "./failure.js";
 import { dieIfInterrupted, interruption } from "./interrupt.js";

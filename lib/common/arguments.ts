@@ -1,3 +1,5 @@
+import { badOption } from "./errors.js";
+
 // Browsers load this too. Only the checks that return a Buffer need Node, and only when called.
 
 /** By its tag, since `instanceof` fails for an array of another realm. */
@@ -18,7 +20,7 @@ export function describe(value: unknown): string {
 }
 
 export function wrongType(name: string, expected: string, value: unknown): TypeError {
-  return new TypeError(`${name} must be ${expected}; got ${describe(value)}`);
+  return badOption(TypeError, name, `must be ${expected}; got ${describe(value)}`);
 }
 
 export function checkInteger(
@@ -29,7 +31,7 @@ export function checkInteger(
 ): number {
   if (typeof value !== "number") throw wrongType(name, "a number", value);
   if (!Number.isSafeInteger(value) || value < min || value > max) {
-    throw new RangeError(`${name} must be an integer from ${min} to ${max}; got ${value}`);
+    throw badOption(RangeError, name, `must be an integer from ${min} to ${max}; got ${value}`);
   }
   return value;
 }
@@ -71,7 +73,7 @@ export function checkTextOrBytes(name: string, value: unknown): Buffer {
 
 export function checkLength<T extends Uint8Array>(name: string, bytes: T, ...lengths: number[]): T {
   if (!lengths.includes(bytes.length)) {
-    throw new RangeError(`${name} must be ${lengths.join(" or ")} bytes; got ${bytes.length}`);
+    throw badOption(RangeError, name, `must be ${lengths.join(" or ")} bytes; got ${bytes.length}`);
   }
   return bytes;
 }

@@ -56,15 +56,41 @@ export class StreamError extends Error {
   }
 }
 
+/** What a face with names of its own, such as the command, needs in order to word an error. */
+export interface Advice {
+  /** The option or argument at fault. The message starts with its name. */
+  option?: string;
+  /** What happened, without the message's own way out. */
+  problem?: string;
+  /** The options that would help. */
+  remedies?: { option: string; value?: string | number | boolean }[];
+  /** There is nothing in the data to verify or salvage. */
+  hopeless?: boolean;
+}
+
+const advice = new WeakMap<object, Advice>();
+
+export function withAdvice<E extends Error>(error: E, given: Advice): E {
+  advice.set(error, given);
+  return error;
+}
+
+export function adviceOf(error: unknown): Advice {
+  return advice.get(error as object) ?? {};
+}
+
+export function badOption(Kind: new (message: string) => Error, option: string, complaint: string) {
+  return withAdvice(new Kind(`${option} ${complaint}`), { option });
+}
+
 export function unsupported(message: string): StreamError {
   return new StreamError("ERR_UNSUPPORTED", message);
 }
 
 export function sourceChanged(what: string): StreamError {
-  return new StreamError(
-    "ERR_SOURCE_CHANGED",
-    `${what} changed while it was being read. Open it again to read the new content.`,
-  );
+  const problem = `${what} changed while it was being read.`;
+  const message = `${problem} Open it again to read the new content.`;
+  return withAdvice(new StreamError("ERR_SOURCE_CHANGED", message), { problem });
 }
 
 /** Reads `code` without `instanceof`, which fails for Node's own errors inside a `vm` context. */

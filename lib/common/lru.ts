@@ -15,28 +15,18 @@ export class Lru<Key, Value> {
 
   set(key: Key, value: Value): void {
     this.#entries.delete(key);
-    this.makeRoom();
     this.#entries.set(key, value);
-  }
-
-  /** Frees one place, and returns the entry that had to go for it, if any. */
-  makeRoom(): Value | undefined {
-    if (this.#entries.size < this.capacity) return undefined;
-    for (const [key, value] of this.#entries) {
-      this.#entries.delete(key);
-      return value;
+    for (const oldest of this.#entries.keys()) {
+      if (this.#entries.size <= this.capacity) break;
+      this.#entries.delete(oldest);
     }
-    return undefined;
   }
 
   delete(key: Key): void {
     this.#entries.delete(key);
   }
 
-  /** Returns what it held. */
-  clear(): Value[] {
-    const values = [...this.#entries.values()];
+  clear(): void {
     this.#entries.clear();
-    return values;
   }
 }

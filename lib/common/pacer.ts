@@ -1,5 +1,6 @@
 import { setImmediate } from "node:timers/promises";
 import { KiB } from "./bytes.js";
+import { StreamError } from "./errors.js";
 
 /** About a millisecond of cryptography. */
 export const BYTES_PER_TURN = 512 * KiB;
@@ -7,6 +8,7 @@ export const BYTES_PER_TURN = 512 * KiB;
 /** Gives the event loop a turn during long work that never waits for real I/O. */
 export class Pacer {
   #spent = 0;
+  #interrupted = false;
 
   /** Counts work done, and says whether it is time to `rest`. */
   spend(bytes: number): boolean {
@@ -14,9 +16,15 @@ export class Pacer {
     return this.#spent >= BYTES_PER_TURN;
   }
 
-  rest(): Promise<void> {
+  async rest(): Promise<void> {
     this.#spent = 0;
-    return setImmediate();
+    await setImmediate();
+    if (this.#interrupted) throw new StreamError("ERR_CLOSED", "The stream was aborted.");
+  }
+
+  /** Makes the work fail at its next rest. */
+  interrupt(): void {
+    this.#interrupted = true;
   }
 }
 

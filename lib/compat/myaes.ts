@@ -2,7 +2,7 @@ import { closeSync, openSync, readSync, statSync } from "node:fs";
 import { Decoder, Encoder } from "../engine/sequential.js";
 import type { Coder } from "../engine/sequential.js";
 import { checkBoolean, checkTextOrBytes } from "../common/arguments.js";
-import { copyOf, join } from "../common/bytes.js";
+import { copyOf, join, NO_BYTES } from "../common/bytes.js";
 import { hasCode, StreamError } from "../common/errors.js";
 import { Splitter } from "../common/splitter.js";
 import { expandKey, myaes, myAesCodec, NONCE_SIZE } from "../formats/legacy/myaes.js";
@@ -109,15 +109,15 @@ export class MyAES {
     if (this.#coder) return this.#coder;
     assertHeader(myaes, this.#nonce.rest);
     const codec = myAesCodec(this.#key, this.#nonce.rest);
-    const open: MyAesCodec["open"] = (index, stored) =>
-      this.prefixMode ? openPrefixOnly(codec, index, stored) : codec.open(index, stored);
+    const open: MyAesCodec["open"] = (index, stored, from, to) =>
+      this.prefixMode ? openPrefixOnly(codec, index, stored) : codec.open(index, stored, from, to);
     return (this.#coder = new Decoder({ ...codec, open }));
   }
 }
 
 function openPrefixOnly(codec: MyAesCodec, index: number, stored: Buffer) {
   codec.checkPrefix(index, stored);
-  return { length: codec.layout.chunkSize, decrypt: () => Buffer.alloc(0) };
+  return { length: codec.layout.chunkSize, plaintext: NO_BYTES };
 }
 
 function opensFirstBlock(key: Buffer, start: Buffer, size: number): boolean {

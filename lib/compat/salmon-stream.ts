@@ -1,19 +1,21 @@
-import { startJoining, startReading } from "../engine/attach.js";
-import { CipherStream } from "../streams/cipher-stream.js";
-import { isEncrypting } from "../streams/modes.js";
-import type { EncryptionMode } from "../streams/modes.js";
-import { positionalBase, positionalSettings } from "../streams/positional.js";
-import type { Positional } from "../streams/positional.js";
 import { checkBytes, checkInteger, checkLength } from "../common/arguments.js";
 import { copyOf, MiB, NO_BYTES } from "../common/bytes.js";
+import { BLOCK_SIZE } from "../common/primitives.js";
+import { openEngine } from "../engine/open.js";
 import { keystreamCodec, NONCE_SIZE } from "../formats/legacy/keystream.js";
 import type { KeystreamCodec } from "../formats/legacy/keystream.js";
-import { BLOCK_SIZE } from "../common/primitives.js";
 import { activeHashKey, chunkSizeFor } from "../formats/legacy/salmon.js";
 import { keyOf } from "../formats/settings.js";
-import { assertOpen, cursor } from "../streams/internal.js";
+import { CipherStore } from "../streams/cipher-store.js";
+import { getProvider, isEncrypting, setProvider } from "../streams/modes.js";
+import type { EncryptionMode, ProviderType } from "../streams/modes.js";
+import { positionalBase, positionalSettings } from "../streams/positional.js";
+import type { Positional } from "../streams/positional.js";
 import type { RandomAccessStream } from "../streams/random-access-stream.js";
-import { readFully } from "../streams/reading.js";
+import { salmonMethods } from "../streams/salmon-methods.js";
+import type { SalmonMethods } from "../streams/salmon-methods.js";
+import { StoreStream } from "../streams/store-stream.js";
+import { stateOf } from "../streams/stream-state.js";
 
 const MAX_BUFFER_SIZE = 64 * MiB;
 
@@ -26,8 +28,8 @@ export interface SalmonTransformer {
 }
 
 /** Salmon 2's stream: the Salmon body, after a header that the caller writes and parses. */
-export class SalmonStream extends CipherStream {
-  readonly #base: RandomAccessStream;
+export class SalmonStream extends StoreStream {
+  readonly #salmon: SalmonMethods;
   readonly #codec: KeystreamCodec;
 
   /**
@@ -50,13 +52,10 @@ export class SalmonStream extends CipherStream {
       headerData,
     );
     const { base, access } = positionalBase(baseStream, mode);
-    const start = async () => {
-      if (access.write) return startJoining(base, codec, false);
-      if (!base.canSeek()) await readFully(base, 0, codec.layout.headerSize);
-      return startReading(base, codec);
-    };
-    super({ base, settings, access, start });
-    this.#base = base;
+    const engine = () => openEngine(base, { settings, access, codec, adopt: "chunks only" });
+    const store = new CipherStore({ base, settings, access, engine });
+    super(store, store.checkChange);
+    this.#salmon = salmonMethods(store, stateOf(this));
     this.#codec = codec;
   }
 
@@ -86,8 +85,8 @@ export class SalmonStream extends CipherStream {
 
   /** The length of the base, header and tags included, once what is buffered has reached it. */
   async actualLength(): Promise<number> {
-    this[assertOpen]();
-    if (!this.canWrite()) return this.#base.getLength();
+    stateOf(this).assertOpen();
+    if (!this.canWrite()) return this.#salmon.store.base.size();
     return this.#codec.layout.storedSizeOf(await this.getLength());
   }
 
@@ -102,21 +101,79 @@ export class SalmonStream extends CipherStream {
   }
 
   getBufferSize(): number {
-    return this.bufferSize;
+    return this.#salmon.store.bufferSize;
   }
 
   /** Sets how much ciphertext is gathered into one write of the base. 0 writes each chunk alone. */
   setBufferSize(bufferSize: number): void {
-    this.bufferSize = checkInteger("bufferSize", bufferSize, 0, MAX_BUFFER_SIZE);
+    this.#salmon.store.bufferSize = checkInteger("bufferSize", bufferSize, 0, MAX_BUFFER_SIZE);
   }
 
   getTransformer(): SalmonTransformer {
     return {
       getKey: () => this.getKey(),
       getNonce: () => copyOf(this.#codec.nonce),
-      getCounter: () => this.#codec.counterAt(this[cursor]()),
-      getBlock: () => Math.floor(this[cursor]() / BLOCK_SIZE),
+      getCounter: () => this.#codec.counterAt(stateOf(this).position),
+      getBlock: () => Math.floor(stateOf(this).position / BLOCK_SIZE),
     };
+  }
+
+  // The rest is as on AesStream, which documents it.
+
+  static getAesProviderType(): ProviderType {
+    return getProvider();
+  }
+
+  static setAesProviderType(providerType: ProviderType): void {
+    setProvider(providerType);
+  }
+
+  override getAlignSize(): Promise<number> {
+    return this.#salmon.alignSize();
+  }
+
+  override read(buffer: Uint8Array, offset?: number, count?: number): Promise<number> {
+    return this.#salmon.silence(super.read(buffer, offset, count));
+  }
+
+  getEncryptionMode(): EncryptionMode {
+    return this.#salmon.mode();
+  }
+
+  isIntegrityEnabled(): boolean {
+    return this.#salmon.checksTags();
+  }
+
+  getKey(): Buffer {
+    return this.#salmon.key();
+  }
+
+  getHashKey(): Buffer | null {
+    return this.#salmon.hashKey();
+  }
+
+  getNonce(): Promise<Buffer> {
+    return this.#salmon.nonce();
+  }
+
+  getCounter(): Promise<Buffer> {
+    return this.#salmon.counter();
+  }
+
+  getBlock(): Promise<number> {
+    return this.#salmon.block();
+  }
+
+  isAllowRangeWrite(): boolean {
+    return this.#salmon.store.allowRangeWrite;
+  }
+
+  setAllowRangeWrite(value: boolean): void {
+    this.#salmon.setAllowRangeWrite(value);
+  }
+
+  setFailSilently(value: boolean): void {
+    this.#salmon.setFailSilently(value);
   }
 }
 

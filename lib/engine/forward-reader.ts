@@ -2,12 +2,11 @@ import { join, NO_BYTES } from "../common/bytes.js";
 import { unsupported } from "../common/errors.js";
 import { Queue } from "../common/queue.js";
 import type { Codec } from "../formats/format.js";
-import type { RandomAccessStream } from "../streams/random-access-stream.js";
-import { readFully } from "../streams/reading.js";
-import type { Engine } from "./engine.js";
+import type { Store } from "../store/store.js";
+import type { Engine } from "./open.js";
 import { Decoder } from "./sequential.js";
 
-/** Reads in order from a base that cannot seek, and whose header has been consumed. */
+/** Reads in order from a store that cannot seek, and whose header has been consumed. */
 export class ForwardReader implements Engine {
   readonly #decoder: Decoder;
   readonly #reads = new Queue();
@@ -15,11 +14,11 @@ export class ForwardReader implements Engine {
   #position = 0;
   #chunks = 0;
   #ended = false;
-  /** Kept when it has failed: the base has moved on, so a retry would skip the damage. */
+  /** Kept when it has failed: the store has moved on, so a retry would skip the damage. */
   #fetching: Promise<void> | undefined;
 
   constructor(
-    private readonly base: RandomAccessStream,
+    private readonly store: Store,
     readonly codec: Codec,
   ) {
     this.#decoder = new Decoder(codec);
@@ -47,10 +46,14 @@ export class ForwardReader implements Engine {
     });
   }
 
+  interrupt(): void {
+    this.store.interrupt?.();
+  }
+
   async #fetchChunk(): Promise<void> {
     const { layout } = this.codec;
     const offset = layout.storedOffsetOf(this.#chunks++);
-    const stored = await readFully(this.base, offset, layout.storedChunkSize);
+    const stored = await this.store.read(offset, layout.storedChunkSize);
     this.#ended = stored.length < layout.storedChunkSize;
     const parts = this.#decoder.push(stored);
     this.#plaintext = join(this.#ended ? this.#decoder.finish() : parts);

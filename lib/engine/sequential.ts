@@ -1,12 +1,13 @@
-import { NO_BYTES } from "../common/bytes.js";
+import { copyOf } from "../common/bytes.js";
 import { Splitter } from "../common/splitter.js";
 import type { Codec } from "../formats/format.js";
+import { EVERYTHING, openRun, sealRun, SHORT_BEFORE_THE_END } from "./chunks.js";
 
 /** Works through a file from start to end, in pieces of any size. It keeps none of them. */
 export interface Coder {
+  readonly codec: Codec;
   push(data: Buffer): Buffer[];
   finish(): Buffer[];
-  mostOutputFor(inputSize: number): number;
 }
 
 /** Turns plaintext into a whole file, header included. */
@@ -15,30 +16,23 @@ export class Encoder implements Coder {
   #position = 0;
   #header: Buffer[];
 
-  constructor(private readonly codec: Codec) {
+  constructor(readonly codec: Codec) {
     this.#splitter = new Splitter(codec.layout.chunkSize);
-    this.#header = [codec.header];
+    this.#header = [copyOf(codec.header)];
   }
 
   push(data: Buffer): Buffer[] {
     const output: Buffer[] = [];
-    for (const chunk of this.#splitter.push(data)) output.push(...this.#seal(chunk));
+    for (const chunk of this.#splitter.push(data)) output.push(...this.#seal(chunk, false));
     return output;
   }
 
   finish(): Buffer[] {
-    const { rest } = this.#splitter;
-    return rest.length > 0 || this.codec.layout.endMark !== "none"
-      ? this.#seal(rest)
-      : this.#header;
+    return this.#seal(this.#splitter.rest, true);
   }
 
-  mostOutputFor(inputSize: number): number {
-    return this.codec.layout.storedSizeOf(inputSize);
-  }
-
-  #seal(chunk: Buffer): Buffer[] {
-    const output = [...this.#header, ...this.codec.seal(this.#position, chunk)];
+  #seal(chunk: Buffer, endsFile: boolean): Buffer[] {
+    const output = [...this.#header, ...sealRun(this.codec, this.#position, chunk, endsFile)];
     this.#header = [];
     this.#position += chunk.length;
     return output;
@@ -52,13 +46,13 @@ export class Decoder implements Coder {
   /** Padding can make a last chunk as long as a full one. */
   #sawLast = false;
 
-  constructor(private readonly codec: Codec) {
+  constructor(readonly codec: Codec) {
     this.#splitter = new Splitter(codec.layout.storedChunkSize);
   }
 
   push(data: Buffer): Buffer[] {
     const output: Buffer[] = [];
-    for (const stored of this.#splitter.push(data)) output.push(this.#open(stored));
+    for (const stored of this.#splitter.push(data)) output.push(...this.#open(stored));
     return output;
   }
 
@@ -68,17 +62,15 @@ export class Decoder implements Coder {
     if (!layout.isPossible(layout.storedOffsetOf(this.#index) + rest.length)) {
       throw layout.truncated(this.#index);
     }
-    return [rest.length > 0 ? this.#open(rest) : NO_BYTES];
+    return rest.length > 0 ? this.#open(rest) : [];
   }
 
-  mostOutputFor(inputSize: number): number {
-    return this.codec.layout.plainSizeWithin(inputSize);
-  }
-
-  #open(stored: Buffer): Buffer {
-    if (this.#sawLast) throw this.codec.layout.corrupt(this.#index - 1, "short, but not the last");
-    const chunk = this.codec.open(this.#index++, stored);
-    this.#sawLast = chunk.length < this.codec.layout.chunkSize;
-    return chunk.decrypt(0, chunk.length);
+  #open(stored: Buffer): Buffer[] {
+    const { layout } = this.codec;
+    if (this.#sawLast) throw layout.corrupt(this.#index - 1, SHORT_BEFORE_THE_END);
+    const run = { first: this.#index++, stored, endsFile: true };
+    const { pieces, end } = openRun(this.codec, run, EVERYTHING);
+    this.#sawLast = end < layout.plainOffsetOf(this.#index);
+    return pieces;
   }
 }

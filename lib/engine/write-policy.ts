@@ -12,18 +12,18 @@ interface Change {
   position: number;
   length: number;
   /** How much of the keystream may have been used: all of it, for a file that was not new. */
-  used: number;
-  canSeek: boolean;
+  keystreamUsed: number;
+  seekable: boolean;
   appendOnly: boolean;
   allowRangeWrite: boolean;
 }
 
 /** Throws for a change that the format or the stream cannot make safely. */
-export function vetChange(codec: Codec, change: Change): void {
+export function checkChange(codec: Codec, change: Change): void {
   const { kind, position, length } = change;
   if (kind === "resize" && position === length) return;
   if (position < length) {
-    if (!change.canSeek) throw unsupported("The base cannot seek, so it can only be appended to.");
+    if (!change.seekable) throw unsupported("The base cannot seek, so it can only be appended to.");
     if (change.appendOnly && kind === "write") {
       throw unsupported('The stream is open for appending. Open it with "r+" to overwrite.');
     }
@@ -31,7 +31,7 @@ export function vetChange(codec: Codec, change: Change): void {
       throw unsupported("This format is written from start to end only.");
     }
   }
-  const reusesKeystream = Math.min(position, length) < change.used;
+  const reusesKeystream = Math.min(position, length) < change.keystreamUsed;
   if (codec.rewriting === "reuses-keystream" && reusesKeystream && !change.allowRangeWrite) {
     throw new SecurityError(
       "ERR_NONCE_REUSE",

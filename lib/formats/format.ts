@@ -1,3 +1,4 @@
+import type { SlotKind } from "../keys/slot-layout.js";
 import type { Layout } from "./layout.js";
 import type { OptionName, Settings } from "./settings.js";
 
@@ -10,11 +11,12 @@ export const EncryptionFormat = Object.freeze({
 });
 export type EncryptionFormat = (typeof EncryptionFormat)[keyof typeof EncryptionFormat];
 
-/** A chunk that has passed its format's checks. There is no other way to its plaintext. */
-export interface OpenChunk {
+/** A chunk that has passed its format's checks. */
+export interface OpenedChunk {
+  /** The plaintext bytes in the whole chunk. */
   length: number;
-  /** Decrypts a part into a new Buffer. Valid for as long as the stored bytes stay unchanged. */
-  decrypt(from: number, to: number): Buffer;
+  /** The part that was asked for, in a new Buffer. */
+  plaintext: Buffer;
 }
 
 /** Seals and opens the chunks of one file. It holds the keys, and does no I/O. */
@@ -31,6 +33,8 @@ export interface Codec {
   /** Only chunk 0 can show that the secret or the header is wrong. */
   readonly firstChunkProvesHeader: boolean;
   readonly nonce?: Buffer;
+  /** The cost of the password that opened the file. */
+  readonly scryptCost?: number;
   /** The counter block at a plaintext offset, where the file has one keystream. */
   readonly counterAt?: (position: number) => Buffer;
   /** Plain data from which another thread builds the same codec. It holds keys. */
@@ -38,8 +42,8 @@ export interface Codec {
 
   /** Encrypts the chunk at `position`, which is a chunk's start unless the layout is bytewise. */
   seal(position: number, plaintext: Buffer): Buffer[];
-  /** Checks a stored chunk, and throws if it fails. */
-  open(index: number, stored: Buffer): OpenChunk;
+  /** Checks a whole stored chunk, or throws, and in the same step decrypts from `from` to `to`. */
+  open(index: number, stored: Buffer, from: number, to: number): OpenedChunk;
 }
 
 export interface Recipe {
@@ -50,7 +54,7 @@ export interface Recipe {
 interface HeaderFacts {
   layout: Layout;
   tagged: boolean;
-  slots?: ("key" | "password" | "unknown")[];
+  slots?: (SlotKind | "unknown")[];
 }
 
 export interface Format<R extends Recipe = Recipe> {
@@ -77,13 +81,4 @@ export interface Format<R extends Recipe = Recipe> {
   /** As `open`, for a damaged header: the codecs that may fit, most likely first. */
   guess?(header: Buffer, settings: Settings): Promise<Codec[]>;
   fromRecipe(recipe: R): Codec;
-}
-
-/** Opens a chunk in its place in a file: none but the last may be short. */
-export function openChunk(codec: Codec, index: number, stored: Buffer, isLast: boolean): OpenChunk {
-  const chunk = codec.open(index, stored);
-  if (!isLast && chunk.length < codec.layout.chunkSize) {
-    throw codec.layout.corrupt(index, "short, but not the last");
-  }
-  return chunk;
 }

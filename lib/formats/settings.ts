@@ -7,7 +7,9 @@ import {
   wrongType,
 } from "../common/arguments.js";
 import { copyOf } from "../common/bytes.js";
+import { badOption } from "../common/errors.js";
 import type { EncryptionFormat, Format } from "./format.js";
+import { MAX_SCRYPT_COST, MIN_SCRYPT_COST } from "../keys/password.js";
 import { StretchCache } from "../keys/stretch-cache.js";
 import { KEY_SIZE } from "../common/primitives.js";
 
@@ -54,9 +56,6 @@ export interface Settings {
   nonce: Buffer | undefined;
   stretchCache: StretchCache;
 }
-
-export const MIN_SCRYPT_COST = 10;
-export const MAX_SCRYPT_COST = 20;
 
 export function toSettings(format: Format, options: CipherOptions): Settings {
   const optional = <T>(name: OptionName, check: (name: string, value: unknown) => T) =>
@@ -118,7 +117,11 @@ export function refuseForeignOptions(settings: Settings): void {
   const { format } = settings;
   for (const name of ["context", "chunkSize", "scryptCost", "hashKey", "nonce"] as const) {
     if (settings[name] !== undefined && !format.options.includes(name)) {
-      throw new TypeError(`${name} must not be given: format "${format.name}" has no use for it`);
+      throw badOption(
+        TypeError,
+        name,
+        `must not be given: format "${format.name}" has no use for it`,
+      );
     }
   }
   if (settings.integrity === true && !format.options.includes("integrity")) {

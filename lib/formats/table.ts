@@ -1,6 +1,6 @@
 import { checkObject, checkOneOf } from "../common/arguments.js";
 import { copyOf, isAllZero } from "../common/bytes.js";
-import { FormatError, IntegrityError } from "../common/errors.js";
+import { FormatError, IntegrityError, withAdvice } from "../common/errors.js";
 import { EncryptionFormat } from "./format.js";
 import type { Codec, Format, Recipe } from "./format.js";
 import { generic } from "./legacy/generic.js";
@@ -41,7 +41,8 @@ export function assertHeader(format: Format, header: Buffer): void {
   if (hasMagic === false && !isAllZero(header)) throw wrongFormat(format, recognise(header));
   if (hasMagic === false || header.length < headerSize) {
     const problem = header.length === 0 ? "is empty" : "is cut short or damaged: it has no header";
-    throw new IntegrityError("ERR_TRUNCATED", `The ${format.title} data ${problem}.`);
+    const error = new IntegrityError("ERR_TRUNCATED", `The ${format.title} data ${problem}.`);
+    throw withAdvice(error, { hopeless: true });
   }
 }
 
@@ -57,8 +58,11 @@ export function codecFrom(recipe: Recipe): Codec {
 }
 
 function wrongFormat(expected: Format, likely: Format | undefined): FormatError {
-  const advice = likely
-    ? `It looks like a ${likely.title} file, which opens with format: "${likely.name}".`
-    : 'It may not be encrypted. Files without a mark open with format: "myaes" or "generic".';
-  return new FormatError("ERR_FORMAT", `This is not a ${expected.title} file. ${advice}`);
+  const [guess, names] = likely
+    ? [`It looks like a ${likely.title} file.`, [likely.name]]
+    : ["It may not be encrypted, or be in a format that has no mark.", ["myaes", "generic"]];
+  const problem = `This is not a ${expected.title} file. ${guess}`;
+  const message = `${problem} Try format: ${names.map((name) => `"${name}"`).join(" or ")}.`;
+  const remedies = names.map((value) => ({ option: "format", value }));
+  return withAdvice(new FormatError("ERR_FORMAT", message), { problem, remedies });
 }

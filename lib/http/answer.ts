@@ -2,10 +2,10 @@ import { createHash } from "node:crypto";
 import { STATUS_CODES, validateHeaderName, validateHeaderValue } from "node:http";
 import { checkBoolean, wrongType } from "../common/arguments.js";
 import { IntegrityError } from "../common/errors.js";
+import { readPieces } from "../common/pieces.js";
 import { closerOf } from "../streams/adapters.js";
-import { revision } from "../streams/internal.js";
-import { RandomAccessStream } from "../streams/random-access-stream.js";
-import { readPieces } from "../streams/reading.js";
+import type { RandomAccessStream } from "../streams/random-access-stream.js";
+import { stateOf } from "../streams/stream-state.js";
 import type { HeaderOf, Validators } from "./conditions.js";
 import { rangeHeaders, sandboxHeaders } from "./content-headers.js";
 import { decide } from "./decide.js";
@@ -147,11 +147,7 @@ async function validatorsOf(
   etag: string | undefined,
   modified: Date | undefined,
 ): Promise<Validators> {
-  const known = await stream[revision]().catch(async (error: unknown) => {
-    // If the stream was closed meanwhile, this says so in place of a complaint about a descriptor.
-    await stream.getPosition();
-    throw error;
-  });
+  const known = (await stateOf(stream).direct?.revision()) ?? {};
   // An id is made of ciphertext or file status, never of plaintext. The hash hides even those.
   const hash = known.id && createHash("sha256").update(known.id).digest("base64url").slice(0, 27);
   const time = Math.min((modified ?? known.modified)?.getTime() ?? NaN, Date.now());
@@ -163,12 +159,7 @@ async function validatorsOf(
 
 async function* readExactly(stream: RandomAccessStream, start: number, end: number) {
   let position = start;
-  for await (const piece of readPieces(
-    stream,
-    start,
-    end,
-    RandomAccessStream.DEFAULT_BUFFER_SIZE,
-  )) {
+  for await (const piece of readPieces(stream.readAt.bind(stream), start, end)) {
     position += piece.length;
     yield piece;
   }

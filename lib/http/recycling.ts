@@ -3,7 +3,7 @@ import type { ServerResponse } from "node:http";
 import { Socket } from "node:net";
 import { AesStream } from "../streams/aes-stream.js";
 import { free } from "../common/memory.js";
-import { readsUnseen } from "../streams/managed-stream.js";
+import { isLibraryMethod } from "../streams/stream-state.js";
 import type { RandomAccessStream } from "../streams/random-access-stream.js";
 
 type Methods = Record<string, unknown>;
@@ -25,7 +25,7 @@ export function recyclerOf(piece: Buffer, stream: RandomAccessStream, res: Serve
 
 /** Any other stream may hand out bytes that it keeps. */
 function readsIntoNewMemory(stream: RandomAccessStream): boolean {
-  return stream instanceof AesStream && stream.canSeek() && readsUnseen(stream);
+  return stream instanceof AesStream && stream.canSeek() && isLibraryMethod(stream, "readAt");
 }
 
 /** Middleware that wraps `write`, or a stand-in for the socket, may keep what passes through. */

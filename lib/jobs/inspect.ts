@@ -2,8 +2,8 @@ import { checkObject } from "../common/arguments.js";
 import { unsupported } from "../common/errors.js";
 import type { EncryptionFormat } from "../formats/format.js";
 import { assertHeader, formatNamed, LONGEST_HEADER, recognise } from "../formats/table.js";
-import type { StreamSource } from "../streams/open-base.js";
-import { readFully } from "../streams/reading.js";
+import type { SlotKind } from "../keys/slot-layout.js";
+import type { StreamSource } from "../streams/source.js";
 import { withInput } from "./io/input.js";
 
 /** What a file says about itself. Whoever can write to the file can make it say anything. */
@@ -16,7 +16,7 @@ export interface FileInfo {
   encryptedSize: number;
   hasIntegrity: boolean;
   /** The kinds of secret that open a Sealed file. */
-  slots: ("key" | "password" | "unknown")[];
+  slots: (SlotKind | "unknown")[];
   /** No whole file has this length. A file that passes here may still be cut. */
   truncated: boolean;
   verified: false;
@@ -28,14 +28,14 @@ export async function inspectFile(
   options: { format?: EncryptionFormat } = {},
 ): Promise<FileInfo> {
   checkObject("options", options);
-  return withInput(source, formatNamed(options.format).journaled, async ({ stream }) => {
-    if (!stream) throw unsupported("Inspecting needs a source that can seek.");
-    const start = await readFully(stream, 0, LONGEST_HEADER);
+  return withInput(source, formatNamed(options.format).journaled, async ({ store }) => {
+    if (!store) throw unsupported("Inspecting needs a source that can seek.");
+    const start = await store.read(0, LONGEST_HEADER);
     const format = formatNamed(options.format ?? recognise(start)?.name);
     const header = start.subarray(0, format.headerSize);
     assertHeader(format, header);
     const { layout, tagged, slots = [] } = format.describe(header);
-    const encryptedSize = await stream.getLength();
+    const encryptedSize = await store.size();
     return {
       format: format.name,
       chunkSize: layout.bytewise ? 0 : layout.chunkSize,

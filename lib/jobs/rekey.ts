@@ -8,9 +8,9 @@ import { refuseForeignOptions, toSecret } from "../formats/settings.js";
 import type { Settings } from "../formats/settings.js";
 import { assertHeader, settingsFor } from "../formats/table.js";
 import { accessOf } from "../store/flags.js";
-import { openBase } from "../streams/open-base.js";
-import type { StreamSource } from "../streams/open-base.js";
-import { readFully } from "../streams/reading.js";
+import { isWritable } from "../store/store.js";
+import { openSource } from "../streams/source.js";
+import type { StreamSource } from "../streams/source.js";
 
 /** `key` or `password` must open the file now. By default the new secret takes its place. */
 export interface RekeyOptions extends JobOptions {
@@ -33,14 +33,15 @@ export async function rekeyFile(source: StreamSource, options: RekeyOptions): Pr
   if (current.format !== sealed) throw unsupported("Only Sealed files can be rekeyed. Convert it.");
   refuseForeignOptions(current);
   const change = changeOf(options, current);
-  const { stream, discard } = await openBase(source, accessOf("r+"), true);
+  const { store, discard } = await openSource(source, accessOf("r+"), true);
   await undoOnFailure(async () => {
-    const header = await readFully(stream, 0, sealed.headerSize);
+    const header = await store.read(0, sealed.headerSize);
     assertHeader(sealed, header);
     const rekeyed = await rekeyHeader(header, current, change);
     options.signal?.throwIfAborted();
-    await stream.writeAt(0, rekeyed);
-    await stream.flush();
+    if (!isWritable(store)) throw unsupported("The file is not open for writing.");
+    await store.write(0, [rekeyed]);
+    await store.commit();
   }, discard);
   await discard();
 }

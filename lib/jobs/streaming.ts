@@ -1,6 +1,6 @@
 import { Writable } from "node:stream";
 import { pipeline } from "node:stream/promises";
-import type { Pump } from "../engine/pumps.js";
+import type { AsyncCoder } from "../engine/async-coder.js";
 import { checkTextOrBytes } from "../common/arguments.js";
 import { totalLength } from "../common/bytes.js";
 import { free } from "../common/memory.js";
@@ -8,20 +8,20 @@ import type { Input } from "./io/input.js";
 import type { Output } from "./io/output.js";
 import type { RunOptions } from "./parallel/runner.js";
 
-/** Runs a job on a source that cannot seek, through one pump after the other. */
+/** Runs a job on a source that cannot seek, through one coder after the other. */
 export async function runInOrder(
   input: Input,
-  pumps: Pump[],
+  coders: AsyncCoder[],
   output: Output,
   { signal, onProgress }: RunOptions,
 ): Promise<void> {
   let read = 0;
   let written = 0;
 
-  /** Sends bytes through the pumps from `stage` on, and ends them if `isLast`. */
+  /** Sends bytes through the coders from `stage` on, and ends them if `isLast`. */
   async function advance(stage: number, parts: Buffer[], isLast: boolean): Promise<void> {
-    const pump = pumps[stage];
-    if (!pump) {
+    const coder = coders[stage];
+    if (!coder) {
       if (parts.length > 0) await output.write(written, parts);
       written += totalLength(parts);
       free(parts);
@@ -29,8 +29,8 @@ export async function runInOrder(
     }
     const produced: Buffer[] = [];
     const emit = (more: Buffer[]) => more.forEach((part) => produced.push(part));
-    for (const part of parts) await pump.push(part, emit);
-    if (isLast) await pump.finish(emit);
+    for (const part of parts) await coder.push(part, emit);
+    if (isLast) await coder.finish(emit);
     await advance(stage + 1, produced, isLast);
   }
 

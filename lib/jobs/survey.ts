@@ -1,11 +1,16 @@
-import { ChunkReader } from "../engine/chunk-reader.js";
+import { Reader } from "../engine/reader.js";
 import { copyOf } from "../common/bytes.js";
-import { FormatError, hasCode, IntegrityError, SecurityError } from "../common/errors.js";
+import {
+  FormatError,
+  hasCode,
+  IntegrityError,
+  SecurityError,
+  withAdvice,
+} from "../common/errors.js";
 import type { Codec } from "../formats/format.js";
 import type { Settings } from "../formats/settings.js";
 import { openCodec } from "../formats/table.js";
-import type { RandomAccessStream } from "../streams/random-access-stream.js";
-import { readFully } from "../streams/reading.js";
+import type { Store } from "../store/store.js";
 
 /** How many chunks, spread over the file, may fail before the keys count as wrong. */
 const SAMPLES = 16;
@@ -20,11 +25,11 @@ interface Survey {
 }
 
 /** Opens a file as far as it will go. It throws only where nothing can be read at all. */
-export async function survey(source: RandomAccessStream, settings: Settings): Promise<Survey> {
-  const storedSize = await source.getLength();
-  const header = await readFully(source, 0, settings.format.headerSize);
-  const readerFor = (codec: Codec) => new ChunkReader(source, codec, storedSize);
-  let reader: ChunkReader | undefined;
+export async function survey(source: Store, settings: Settings): Promise<Survey> {
+  const storedSize = await source.size();
+  const header = await source.read(0, settings.format.headerSize);
+  const readerFor = (codec: Codec) => new Reader(source, codec, storedSize);
+  let reader: Reader | undefined;
   let headerDamaged = false;
   try {
     reader = readerFor(await openCodec(settings, header));
@@ -47,10 +52,11 @@ export async function survey(source: RandomAccessStream, settings: Settings): Pr
 }
 
 function wrongContext(): SecurityError {
-  return new SecurityError(
+  const error = new SecurityError(
     "ERR_WRONG_CONTEXT",
     "The secret is right, but the context is wrong or missing: no chunk opens under it.",
   );
+  return withAdvice(error, { hopeless: true });
 }
 
 async function guesses(header: Buffer, settings: Settings, cause: unknown): Promise<Codec[]> {
@@ -64,7 +70,7 @@ async function guesses(header: Buffer, settings: Settings, cause: unknown): Prom
 }
 
 /** Where a wrong key shows in chunk 0, so does damage there. Later chunks tell them apart. */
-async function opensFirstChunk(reader: ChunkReader): Promise<boolean> {
+async function opensFirstChunk(reader: Reader): Promise<boolean> {
   if (reader.length === 0) return true;
   try {
     await reader.check(0);
@@ -75,7 +81,7 @@ async function opensFirstChunk(reader: ChunkReader): Promise<boolean> {
   }
 }
 
-async function opensSomeChunk(reader: ChunkReader): Promise<boolean> {
+async function opensSomeChunk(reader: Reader): Promise<boolean> {
   const last = reader.codec.layout.chunkAtStored(reader.storedSize - 1);
   const samples = Array.from({ length: SAMPLES }, (_, i) => Math.round((i * last) / (SAMPLES - 1)));
   for (const index of new Set(samples)) {

@@ -1,27 +1,21 @@
-import { openChunks, readCodec } from "../engine/attach.js";
-import { Pump } from "../engine/pumps.js";
-import type { JobOptions } from "../streams/transforms.js";
-import { checkInteger, checkObject } from "../common/arguments.js";
-import { unsupported } from "../common/errors.js";
-import type { CipherOptions, Settings } from "../formats/settings.js";
+import { checkObject } from "../common/arguments.js";
+import type { CipherOptions } from "../formats/settings.js";
 import { settingsFor } from "../formats/table.js";
-import type { RandomAccessStream } from "../streams/random-access-stream.js";
+import type { JobOptions } from "../streams/transforms.js";
 import type { OutputOptions } from "./io/atomic-file.js";
-import type { Plan } from "./parallel/batches.js";
 import { withInput } from "./io/input.js";
 import type { JobSource } from "./io/input.js";
 import { owningStreams } from "./io/operands.js";
 import { withOutput } from "./io/output.js";
-import type { JobTarget, Output } from "./io/output.js";
-import { Runner } from "./parallel/runner.js";
+import type { JobTarget } from "./io/output.js";
 import type { RunOptions } from "./parallel/runner.js";
-import { runInOrder } from "./streaming.js";
 import { checkThreads } from "./parallel/workers.js";
+import { recode } from "./recode.js";
+import type { ByteRange, Route } from "./recode.js";
+
+export type { ByteRange };
 
 export interface FileOptions extends JobOptions, RunOptions, OutputOptions {}
-
-/** From `start` to `end` inclusive, or the `last` so many bytes. A long end is cut to fit. */
-export type ByteRange = { start: number; end?: number } | { last: number };
 
 export interface DecryptFileOptions extends FileOptions {
   /** Decrypt only this part of the plaintext. The source must be able to seek. */
@@ -78,63 +72,10 @@ function conversionOf(options: ConvertOptions): Route {
   return { from, to };
 }
 
-interface Route {
-  from?: Settings;
-  to?: Settings;
-  range?: ByteRange | undefined;
-}
-
 async function transfer(source: JobSource, target: JobTarget, route: Route, options: FileOptions) {
-  const { from, to, range } = route;
   checkThreads(options.threads);
   options.signal?.throwIfAborted();
-  await withInput(source, from?.format.journaled ?? false, (input, assertUnchanged) =>
-    withOutput(target, input, options, async (output) => {
-      const { stream } = input;
-      // A plain file that states no size, as in /proc, may still have content.
-      if (stream && (from ?? (await stream.getLength()) > 0)) {
-        await runPlanned(stream, output, route, options);
-      } else if (range) {
-        throw unsupported("A range needs a source that can seek.");
-      } else {
-        const pumps = [from && Pump.decrypting(from), to && Pump.encrypting(to)];
-        await runInOrder(
-          input,
-          pumps.filter((pump) => pump !== undefined),
-          output,
-          options,
-        );
-      }
-      assertUnchanged();
-    }),
+  await withInput(source, route.from?.format.journaled ?? false, (input) =>
+    withOutput(target, input, options, (output) => recode(input, output, route, options)),
   );
-}
-
-async function runPlanned(
-  source: RandomAccessStream,
-  output: Output,
-  route: Route,
-  options: RunOptions,
-) {
-  const reader = route.from && (await openChunks(source, await readCodec(source, route.from)));
-  const sourceSize = reader?.storedSize ?? (await source.getLength());
-  const bounds = boundsOf(route.range, reader?.length ?? sourceSize);
-  const codec = await route.to?.format.create(route.to);
-  if (codec) await output.write(0, [codec.header]);
-  const plan: Plan = { from: reader?.codec.recipe, to: codec?.recipe, sourceSize, ...bounds };
-  await new Runner(plan, source, output, options).run();
-}
-
-function boundsOf(range: ByteRange | undefined, length: number): { start: number; end: number } {
-  if (range === undefined) return { start: 0, end: length };
-  checkObject("range", range);
-  if ("last" in range) {
-    return { start: Math.max(0, length - checkInteger("range.last", range.last, 1)), end: length };
-  }
-  const start = checkInteger("range.start", range.start);
-  const last = range.end === undefined ? Infinity : checkInteger("range.end", range.end, start);
-  if (start >= length) {
-    throw new RangeError(`range must start within the plaintext's ${length} bytes; got ${start}`);
-  }
-  return { start, end: Math.min(last + 1, length) };
 }

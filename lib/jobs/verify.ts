@@ -3,7 +3,7 @@ import { unsupported } from "../common/errors.js";
 import type { EncryptionFormat } from "../formats/format.js";
 import type { Settings } from "../formats/settings.js";
 import { settingsFor } from "../formats/table.js";
-import type { StreamSource } from "../streams/open-base.js";
+import type { StreamSource } from "../streams/source.js";
 import { withInput } from "./io/input.js";
 import type { Input } from "./io/input.js";
 import type { FileOptions } from "./transfer.js";
@@ -62,18 +62,20 @@ export async function salvageFile(
 }
 
 async function scan(
-  { stream }: Input,
+  input: Input,
   output: Output,
   settings: Settings,
   options: RunOptions,
 ): Promise<DamageReport> {
   checkThreads(options.threads);
-  if (!stream) throw unsupported("Verifying and salvaging need a source that can seek.");
-  const { codec, storedSize, length, headerDamaged, truncated } = await survey(stream, settings);
+  const { store } = input;
+  if (!store) throw unsupported("Verifying and salvaging need a source that can seek.");
+  const { codec, storedSize, length, headerDamaged, truncated } = await survey(store, settings);
   const checkOnly = output === NO_OUTPUT;
   const plan = { from: codec.recipe, sourceSize: storedSize, start: 0, end: length, checkOnly };
   const runs: Run[] = [];
-  await new Runner(plan, stream, output, options, (index) => addToRuns(runs, index)).run();
+  await new Runner(plan, store, output, options, (index) => addToRuns(runs, index)).run();
+  await input.assertUnchanged();
 
   const damaged = merged(runs).map(({ first, last }) => ({
     start: codec.layout.plainOffsetOf(first),

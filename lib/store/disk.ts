@@ -34,7 +34,7 @@ export type Identity = Pick<BigIntStats, "dev" | "ino">;
 /** Enough of a file's status to tell that it is another file, or has been written to. */
 export type Stamp = Identity &
   Ownership &
-  Pick<Stats, "size" | "mtimeMs" | "ctimeMs" | "nlink" | "isFile">;
+  Pick<Stats, "size" | "mtimeMs" | "ctimeMs" | "birthtimeMs" | "nlink" | "isFile">;
 
 /** Asks for the slower `bigint` status only where a number has lost digits. */
 function stampOf(status: Stats, exact: () => Identity | undefined): Stamp {

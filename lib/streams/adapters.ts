@@ -2,10 +2,10 @@ import { Readable, Writable } from "node:stream";
 import { checkBoolean, checkInteger } from "../common/arguments.js";
 import { undoOnFailure } from "../common/errors.js";
 import { afterSourceReads } from "../common/pacer.js";
+import { PIECE_SIZE, readPieces } from "../common/pieces.js";
 import type { WebReadable } from "../common/web-streams.js";
-import { giveUp, inOrder, pendingChanges } from "./internal.js";
 import type { RandomAccessStream } from "./random-access-stream.js";
-import { readPieces } from "./reading.js";
+import { stateOf } from "./stream-state.js";
 
 export interface WriteStreamOptions {
   /**
@@ -28,9 +28,10 @@ export interface ReadStreamOptions extends WriteStreamOptions {
  * stream stays open for its owner if it was changed meanwhile, or has changes and the read failed.
  */
 export function closerOf(stream: RandomAccessStream): (succeeded: boolean) => Promise<void> {
+  const state = stateOf(stream);
   // Abort, because a read that is stalled must not be waited for.
-  if (!stream.canWrite()) return () => stream.abort();
-  const countChanges = () => stream[inOrder](async () => stream[pendingChanges]()).catch(() => 0);
+  if (!stream.canWrite() && !state.hasWritableBase) return () => stream.abort();
+  const countChanges = () => state.inOrder(async () => state.pendingChanges).catch(() => 0);
   const atStart = countChanges();
   return async (succeeded) => {
     const changes = await countChanges();
@@ -39,7 +40,7 @@ export function closerOf(stream: RandomAccessStream): (succeeded: boolean) => Pr
 }
 
 /** The pieces of a range, pulled one by one. */
-function openRange(stream: RandomAccessStream, options: ReadStreamOptions, pieceSize: number) {
+function openRange(stream: RandomAccessStream, options: ReadStreamOptions) {
   const { start, end = Infinity, autoClose = true } = options;
   checkBoolean("autoClose", autoClose);
   if (start !== undefined) checkInteger("start", start);
@@ -54,7 +55,7 @@ function openRange(stream: RandomAccessStream, options: ReadStreamOptions, piece
     async next(): Promise<Buffer | null> {
       if (!pieces) {
         const cursor = await position;
-        pieces = readPieces(stream, start ?? cursor, end + 1, pieceSize);
+        pieces = readPieces(stream.readAt.bind(stream), start ?? cursor, end + 1);
       }
       return (await pieces.next()).value ?? null;
     },
@@ -74,14 +75,10 @@ function report(task: Promise<void>, callback: Callback, earlier: Error | null =
   );
 }
 
-export function toReadable(
-  stream: RandomAccessStream,
-  options: ReadStreamOptions,
-  pieceSize: number,
-): Readable {
-  const range = openRange(stream, options, pieceSize);
+export function toReadable(stream: RandomAccessStream, options: ReadStreamOptions): Readable {
+  const range = openRange(stream, options);
   return new Readable({
-    highWaterMark: pieceSize,
+    highWaterMark: PIECE_SIZE,
     signal: options.signal,
     read() {
       range.next().then(
@@ -95,12 +92,8 @@ export function toReadable(
   });
 }
 
-export function toWebStream(
-  stream: RandomAccessStream,
-  options: ReadStreamOptions,
-  pieceSize: number,
-): WebReadable {
-  const range = openRange(stream, options, pieceSize);
+export function toWebStream(stream: RandomAccessStream, options: ReadStreamOptions): WebReadable {
+  const range = openRange(stream, options);
   const { signal } = options;
   let onAbort = (): void => undefined;
   const finish = (succeeded = false) => {
@@ -135,12 +128,11 @@ export function toWebStream(
 export function toWritable(
   stream: RandomAccessStream,
   { autoClose = true, signal }: WriteStreamOptions,
-  highWaterMark: number,
 ): Writable {
   checkBoolean("autoClose", autoClose);
   let ended = false;
   return new Writable({
-    highWaterMark,
+    highWaterMark: PIECE_SIZE,
     signal,
     write: (data: Buffer, _encoding, callback) =>
       report(
@@ -154,7 +146,16 @@ export function toWritable(
     // Also without autoClose: a later close() would seal half the data as if it were all.
     destroy(error, callback) {
       if (ended) callback(error);
-      else report(autoClose ? stream.abort() : stream[giveUp](), callback, error);
+      else report(autoClose ? stream.abort() : abortForOwner(stream), callback, error);
     },
   });
+}
+
+/** Aborts behind the owner's back, whose `close` must then not pass for a commit. */
+function abortForOwner(stream: RandomAccessStream): Promise<void> {
+  const state = stateOf(stream);
+  const losesChanges = !state.closing && state.pendingChanges > 0;
+  const aborting = stream.abort();
+  state.lostChanges = losesChanges;
+  return aborting;
 }

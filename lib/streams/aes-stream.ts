@@ -1,23 +1,23 @@
-import { checkBoolean, checkInteger, checkObject } from "../common/arguments.js";
+import { checkInteger } from "../common/arguments.js";
 import { EncryptionFormat } from "../formats/format.js";
 import { formatNamed } from "../formats/table.js";
-import type { StreamSource } from "./open-base.js";
-import type { RandomAccessStream } from "./random-access-stream.js";
-import { CipherStream } from "./cipher-stream.js";
-import type { Attachment } from "./cipher-stream.js";
-import { isEncrypting } from "./modes.js";
-import type { EncryptionMode } from "./modes.js";
-import { attachTo } from "./open.js";
+import { CipherStore } from "./cipher-store.js";
+import { getProvider, isEncrypting, setProvider } from "./modes.js";
+import type { EncryptionMode, ProviderType } from "./modes.js";
+import { openCipherStore } from "./open.js";
 import type { OpenOptions } from "./open.js";
-import { positionalAttachment } from "./positional.js";
-
-/** How `open` hands its work to the constructor, in a form that no caller can make. */
-class Opened {
-  constructor(readonly attachment: Attachment) {}
-}
+import { positionalStore } from "./positional.js";
+import type { RandomAccessStream } from "./random-access-stream.js";
+import { salmonMethods } from "./salmon-methods.js";
+import type { SalmonMethods } from "./salmon-methods.js";
+import type { StreamSource } from "./source.js";
+import { StoreStream } from "./store-stream.js";
+import { stateOf } from "./stream-state.js";
 
 /** An encrypted file that reads, seeks and writes like a plain one. Start with `AesStream.open`. */
-export class AesStream extends CipherStream {
+export class AesStream extends StoreStream {
+  readonly #salmon: SalmonMethods;
+
   /**
    * Salmon's constructor. It does no I/O: the header is read or written when first needed.
    * @param nonce 8 bytes that are never used twice with this key. Null draws one when encrypting;
@@ -35,9 +35,9 @@ export class AesStream extends CipherStream {
     chunkSize?: number | null,
   );
   /** @internal */
-  constructor(opened: Opened);
+  constructor(store: CipherStore);
   constructor(
-    key: Uint8Array | Opened,
+    key: Uint8Array | CipherStore,
     nonce?: Uint8Array | null,
     mode?: EncryptionMode,
     baseStream?: RandomAccessStream,
@@ -47,7 +47,9 @@ export class AesStream extends CipherStream {
     chunkSize: number | null = 0,
   ) {
     const given = { key, nonce, mode, format, integrity, hashKey, chunkSize };
-    super(key instanceof Opened ? key.attachment : positionalAttachment(baseStream, given));
+    const store = key instanceof CipherStore ? key : positionalStore(baseStream, given);
+    super(store, store.checkChange);
+    this.#salmon = salmonMethods(store, stateOf(this));
   }
 
   /**
@@ -55,13 +57,10 @@ export class AesStream extends CipherStream {
    * On success the stream owns `source`. On failure a handle or stream that you passed stays open.
    */
   static async open(source: StreamSource, options: OpenOptions): Promise<AesStream> {
-    checkObject("options", options);
-    const allowRangeWrite = checkBoolean("allowRangeWrite", options.allowRangeWrite ?? false);
-    const attachment = await attachTo(source, options);
-    const stream = new AesStream(new Opened(attachment));
-    stream.setAllowRangeWrite(allowRangeWrite);
-    await stream.codec();
-    if (attachment.access.append && stream.canSeek()) await stream.seek(0, "end");
+    const store = await openCipherStore(source, options);
+    const stream = new AesStream(store);
+    stateOf(stream).appends = store.appends;
+    if (store.appends && store.seekable) await stream.seek(0, "end");
     return stream;
   }
 
@@ -87,12 +86,82 @@ export class AesStream extends CipherStream {
 
   /** The plaintext bytes in a chunk, or 0 where the file has no chunks. */
   async getChunkSize(): Promise<number> {
-    const { layout } = await this.codec();
+    const { layout } = await this.#salmon.codec();
     return layout.bytewise ? 0 : layout.chunkSize;
   }
 
   /** Whether the file carries tags. `isIntegrityEnabled` says whether they are checked. */
   async hasIntegrity(): Promise<boolean> {
-    return (await this.codec()).tagged;
+    return (await this.#salmon.codec()).tagged;
+  }
+
+  static getAesProviderType(): ProviderType {
+    return getProvider();
+  }
+
+  /** Records the choice, which changes nothing: OpenSSL picks the path. `AesGPU` is refused. */
+  static setAesProviderType(providerType: ProviderType): void {
+    setProvider(providerType);
+  }
+
+  /** The chunk size, or 16 where the file has no chunks. */
+  override getAlignSize(): Promise<number> {
+    return this.#salmon.alignSize();
+  }
+
+  override read(buffer: Uint8Array, offset?: number, count?: number): Promise<number> {
+    return this.#salmon.silence(super.read(buffer, offset, count));
+  }
+
+  /** `Encrypt` for a stream that can be written to. */
+  getEncryptionMode(): EncryptionMode {
+    return this.#salmon.mode();
+  }
+
+  /** Whether this stream makes and checks tags. */
+  isIntegrityEnabled(): boolean {
+    return this.#salmon.checksTags();
+  }
+
+  /** A copy of the key that the stream was given. */
+  getKey(): Buffer {
+    return this.#salmon.key();
+  }
+
+  /** A copy of the hash key, or null if none was given. */
+  getHashKey(): Buffer | null {
+    return this.#salmon.hashKey();
+  }
+
+  /** A copy of the nonce. */
+  getNonce(): Promise<Buffer> {
+    return this.#salmon.nonce();
+  }
+
+  /** The 16-byte counter of the block at the cursor. */
+  getCounter(): Promise<Buffer> {
+    return this.#salmon.counter();
+  }
+
+  /** The index of the 16-byte block at the cursor. */
+  getBlock(): Promise<number> {
+    return this.#salmon.block();
+  }
+
+  isAllowRangeWrite(): boolean {
+    return this.#salmon.store.allowRangeWrite;
+  }
+
+  /**
+   * Lets a Salmon or Generic stream write to an existing file, overwrite and shrink. That is safe
+   * only for filling disjoint parts of a new file: writing a byte twice reuses its keystream.
+   */
+  setAllowRangeWrite(value: boolean): void {
+    this.#salmon.setAllowRangeWrite(value);
+  }
+
+  /** Makes `read` return -1 in place of an IntegrityError. No other method is silenced. */
+  setFailSilently(value: boolean): void {
+    this.#salmon.setFailSilently(value);
   }
 }

@@ -1,9 +1,9 @@
 import { randomBytes } from "node:crypto";
 import { checkBytes, checkTextOrBytes } from "../common/arguments.js";
-import { free } from "../common/memory.js";
+import { Collector } from "../common/memory.js";
 import { KEY_SIZE } from "../common/primitives.js";
 import { settingsFor } from "../formats/table.js";
-import { Pump } from "../engine/pumps.js";
+import { AsyncCoder } from "../engine/async-coder.js";
 import type { JobOptions } from "./transforms.js";
 
 /** A new random 32-byte key. */
@@ -14,24 +14,28 @@ export function generateKey(): Buffer {
 /** Encrypts bytes, or text as UTF-8, into a whole file in memory. */
 export async function encrypt(data: Uint8Array | string, options: JobOptions): Promise<Buffer> {
   const plaintext = checkTextOrBytes("data", data);
-  return runWhole(Pump.encrypting(settingsFor(options, true), options.signal), plaintext);
+  const coder = AsyncCoder.encrypting(settingsFor(options, true), options.signal);
+  return runWhole(coder, plaintext, "storedSizeOf");
 }
 
 /** Decrypts a whole file in memory. Nothing is returned unless all of it passes. */
 export async function decrypt(data: Uint8Array, options: JobOptions): Promise<Buffer> {
   const stored = checkBytes("data", data);
-  return runWhole(Pump.decrypting(settingsFor(options, false), options.signal), stored);
+  const coder = AsyncCoder.decrypting(settingsFor(options, false), options.signal);
+  return runWhole(coder, stored, "plainSizeWithin");
 }
 
-async function runWhole(pump: Pump, input: Buffer): Promise<Buffer> {
-  let result: Buffer | undefined;
-  let length = 0;
+async function runWhole(
+  coder: AsyncCoder,
+  input: Buffer,
+  outputSize: "storedSizeOf" | "plainSizeWithin",
+): Promise<Buffer> {
+  let output: Collector | undefined;
   const emit = (parts: Buffer[]) => {
-    result ??= Buffer.alloc(pump.mostOutputFor(input.length));
-    for (const part of parts) length += part.copy(result, length);
-    free(parts);
+    output ??= new Collector(coder.codec?.layout[outputSize](input.length) ?? 0);
+    for (const part of parts) output.add(part);
   };
-  await pump.push(input, emit);
-  await pump.finish(emit);
-  return result?.subarray(0, length) ?? Buffer.alloc(0);
+  await coder.push(input, emit);
+  await coder.finish(emit);
+  return output?.length ? output.result : Buffer.alloc(0);
 }

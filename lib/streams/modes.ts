@@ -17,7 +17,13 @@ export function isEncrypting(mode: unknown): boolean {
   return checkOneOf("mode", mode, Object.values(EncryptionMode)) === EncryptionMode.Encrypt;
 }
 
-export function checkProvider(value: unknown): ProviderType {
+let chosenProvider: ProviderType = ProviderType.Default;
+
+export function getProvider(): ProviderType {
+  return chosenProvider;
+}
+
+export function setProvider(value: unknown): void {
   const provider = checkOneOf("providerType", value, Object.values(ProviderType));
   if (provider === ProviderType.AesGPU) {
     throw unsupported(
@@ -25,5 +31,5 @@ export function checkProvider(value: unknown): ProviderType {
         "Use Default, which takes the processor's AES instructions where it has them.",
     );
   }
-  return provider;
+  chosenProvider = provider;
 }

@@ -1,19 +1,13 @@
 import { checkBoolean, checkBytes } from "../common/arguments.js";
-import type { EncryptionFormat } from "../formats/format.js";
+import { assertSameFile, assertUsable, openEngine } from "../engine/open.js";
+import type { Codec, EncryptionFormat } from "../formats/format.js";
 import type { Settings } from "../formats/settings.js";
 import { formatNamed, settingsFor } from "../formats/table.js";
-import { checkStream } from "./random-access-stream.js";
-import {
-  assertSameFile,
-  readCodec,
-  startEditing,
-  startJoining,
-  startNew,
-  startReading,
-} from "../engine/attach.js";
-import type { Attachment } from "./cipher-stream.js";
+import { accessOf } from "../store/flags.js";
+import { CipherStore } from "./cipher-store.js";
 import { isEncrypting } from "./modes.js";
-import { assertUsable } from "./open.js";
+import { checkStream } from "./random-access-stream.js";
+import { storeOver } from "./source.js";
 
 /** The arguments of Salmon's constructors. */
 export interface Positional {
@@ -44,26 +38,21 @@ export function positionalSettings(given: Positional): Settings {
 }
 
 export function positionalBase(baseStream: unknown, mode: unknown) {
-  const base = checkStream("baseStream", baseStream);
+  const base = storeOver(checkStream("baseStream", baseStream));
   const write = isEncrypting(mode);
   assertUsable(base, write);
-  return { base, access: { read: !write, write, append: false } };
+  // What the base holds is kept.
+  return { base, access: { ...accessOf("r"), read: !write, write, create: write } };
 }
 
-export function positionalAttachment(baseStream: unknown, given: Positional): Attachment {
+export function positionalStore(baseStream: unknown, given: Positional): CipherStore {
   const settings = positionalSettings(given);
   const { base, access } = positionalBase(baseStream, given.mode);
-  if (!access.write) {
-    const start = async () => startReading(base, await readCodec(base, settings));
-    return { base, access, settings, start };
-  }
-  const start = async () => {
-    const codec = await settings.format.create(settings);
-    if (codec.rewriting === "reuses-keystream") return startJoining(base, codec, true);
-    if (!base.canSeek() || (await base.getLength()) === 0) return startNew(base, codec);
-    return startEditing(base, await readCodec(base, settings));
+  const engine = async () => {
+    const codec = access.write ? await settings.format.create(settings) : undefined;
+    const adopt = codec?.rewriting === "reuses-keystream" ? "header too" : undefined;
+    return openEngine(base, { settings, access, codec, adopt });
   };
-  const beforeEdit: Attachment["beforeEdit"] = (codec) =>
-    assertSameFile(base, codec, settings.nonce !== undefined);
-  return { base, access, settings, start, beforeEdit };
+  const beforeEdit = (codec: Codec) => assertSameFile(base, codec, settings.nonce !== undefined);
+  return new CipherStore({ base, access, settings, engine, beforeEdit });
 }

@@ -1,27 +1,13 @@
 import type { Readable, Writable } from "node:stream";
 import { checkBytes, checkInteger, checkOneOf, wrongType } from "../common/arguments.js";
-import { join, KiB, MiB } from "../common/bytes.js";
+import { MiB } from "../common/bytes.js";
 import { StreamError, unsupported } from "../common/errors.js";
 import { BYTES_PER_TURN, copyInTurns } from "../common/pacer.js";
-import { Queue } from "../common/queue.js";
+import { PIECE_SIZE, readPieces } from "../common/pieces.js";
 import type { WebReadable } from "../common/web-streams.js";
 import { toReadable, toWebStream, toWritable } from "./adapters.js";
 import type { ReadStreamOptions, WriteStreamOptions } from "./adapters.js";
-import {
-  appends,
-  assertOpen,
-  barrier,
-  cursor,
-  giveUp,
-  inOrder,
-  lengthNow,
-  pendingChanges,
-  readInto,
-  revision,
-  writeParts,
-} from "./internal.js";
-import type { Revision } from "./internal.js";
-import { readPieces } from "./reading.js";
+import { isLibraryMethod, stateOf } from "./stream-state.js";
 
 /** A longer cursor read goes in pieces, so that its bytes are not all in memory twice. */
 const MAX_PIECE = 16 * MiB;
@@ -38,15 +24,10 @@ export type SeekOrigin = (typeof SeekOrigin)[keyof typeof SeekOrigin];
  */
 export abstract class RandomAccessStream {
   /** The size of the pieces that `copyTo` and the adapters read. */
-  static readonly DEFAULT_BUFFER_SIZE: number = 256 * KiB;
+  static readonly DEFAULT_BUFFER_SIZE: number = PIECE_SIZE;
   static readonly SeekOrigin = SeekOrigin;
 
-  readonly #calls = new Queue();
-  #position = 0;
-  #closed = false;
-  #aborted = false;
-  #lostChanges = false;
-  #closing: Promise<void> | undefined;
+  readonly #state = stateOf(this);
 
   /**
    * Reads `length` bytes at `position`; fewer only where the data ends. Safe to run concurrently.
@@ -89,7 +70,7 @@ export abstract class RandomAccessStream {
 
   /** Makes what was written durable. */
   flush(): Promise<void> {
-    return this[inOrder](async () => undefined);
+    return this.#state.inOrder(async () => undefined);
   }
 
   /** Frees the storage behind the stream. `close` or `abort` calls it, once. */
@@ -97,11 +78,11 @@ export abstract class RandomAccessStream {
 
   /** Finishes the calls made so far, then closes the stream and its base. Idempotent. */
   async close(): Promise<void> {
-    await (this.#closing ??= this.#calls.run(async () => {
-      this.#closed = true;
-      await this.release?.(this.#aborted);
+    await (this.#state.closing ??= this.#state.evenIfClosed(async () => {
+      this.#state.closed = true;
+      await this.release?.(this.#state.aborted);
     }));
-    if (this.#lostChanges) {
+    if (this.#state.lostChanges) {
       throw new StreamError(
         "ERR_CLOSED",
         "A Writable of this stream failed, which aborted it. Changes since the last flush are gone.",
@@ -114,9 +95,9 @@ export abstract class RandomAccessStream {
    * It never rejects, so it cannot hide the error that made the caller give up.
    */
   async abort(): Promise<void> {
-    this.#lostChanges = false;
+    this.#state.lostChanges = false;
     // A close that is under way has promised to finish.
-    if (!this.#closing) this.#closed = this.#aborted = true;
+    if (!this.#state.closing) this.#state.closed = this.#state.aborted = true;
     await this.close().catch(() => undefined);
   }
 
@@ -131,19 +112,19 @@ export abstract class RandomAccessStream {
    */
   async read(buffer: Uint8Array, offset = 0, count?: number): Promise<number> {
     const target = partOf(buffer, offset, count);
-    return this[inOrder](async () => {
+    return this.#state.inOrder(async () => {
       if (target.length === 0) return 0;
       let filled = 0;
       while (filled < target.length) {
         const wanted = Math.min(target.length - filled, MAX_PIECE);
-        const bytes = await this.readAt(this.#position + filled, wanted);
+        const bytes = await this.#readAt(this.#state.position + filled, wanted);
         if (bytes.length === 0) break;
         if (bytes.length > BYTES_PER_TURN) await copyInTurns(bytes, target, filled);
         else target.set(bytes, filled);
         filled += bytes.length;
       }
       // Only a read that succeeded moves the cursor, so damage is met again, not skipped.
-      this.#position += filled;
+      this.#state.position += filled;
       return filled === 0 ? -1 : filled;
     });
   }
@@ -151,12 +132,12 @@ export abstract class RandomAccessStream {
   /** Writes at the cursor. Leave the bytes alone until the promise settles. */
   async write(buffer: Uint8Array, offset = 0, count?: number): Promise<void> {
     const data = partOf(buffer, offset, count);
-    return this[inOrder](async () => {
-      if (this[appends]()) this.#position = await this[lengthNow]();
+    return this.#state.inOrder(async () => {
+      if (this.#state.appends) this.#state.position = await this.#length();
       // Taken first: a subclass may transfer the bytes, which leaves them with no length.
-      const end = this.#position + data.length;
-      await this.writeAt(this.#position, data);
-      this.#position = end;
+      const end = this.#state.position + data.length;
+      await this.#writeAt(this.#state.position, data);
+      this.#state.position = end;
     });
   }
 
@@ -169,19 +150,19 @@ export abstract class RandomAccessStream {
         `offset must not be negative: SeekOrigin.End counts back from the end, so pass ${-offset}`,
       );
     }
-    return this[inOrder](async () => {
-      let position = origin === SeekOrigin.Current ? this.#position + offset : offset;
-      if (origin === SeekOrigin.End) position = (await this[lengthNow]()) - offset;
+    return this.#state.inOrder(async () => {
+      let position = origin === SeekOrigin.Current ? this.#state.position + offset : offset;
+      if (origin === SeekOrigin.End) position = (await this.#length()) - offset;
       checkInteger("the position sought", position);
-      if (position !== this.#position && !this.canSeek()) {
+      if (position !== this.#state.position && !this.canSeek()) {
         throw unsupported("This stream cannot seek.");
       }
-      return (this.#position = position);
+      return (this.#state.position = position);
     });
   }
 
   getPosition(): Promise<number> {
-    return this[inOrder](async () => this.#position);
+    return this.#state.inOrder(async () => this.#state.position);
   }
 
   async setPosition(position: number): Promise<void> {
@@ -196,105 +177,54 @@ export abstract class RandomAccessStream {
   ): Promise<void> {
     checkStream("target", target);
     if (target === this) throw new RangeError("target must be another stream than this one");
-    const size = checkInteger("bufferSize", bufferSize ?? 0) || DEFAULT_BUFFER_SIZE;
-    return this[inOrder](async () => {
-      const length = onProgress ? await this[lengthNow]() : 0;
-      for await (const piece of readPieces(this, this.#position, Infinity, size)) {
-        const end = this.#position + piece.length;
+    const size = checkInteger("bufferSize", bufferSize ?? 0) || PIECE_SIZE;
+    return this.#state.inOrder(async () => {
+      const length = onProgress ? await this.#length() : 0;
+      const read = (position: number, count: number) => this.#readAt(position, count);
+      for await (const piece of readPieces(read, this.#state.position, Infinity, size)) {
+        const end = this.#state.position + piece.length;
         await target.write(piece);
-        this.#position = end;
-        onProgress?.(this.#position, length);
+        this.#state.position = end;
+        onProgress?.(this.#state.position, length);
       }
     });
   }
 
   /** A Node Readable over a range. It keeps a position of its own, so several can run at once. */
   asReadStream(options: ReadStreamOptions = {}): Readable {
-    return toReadable(this, options, DEFAULT_BUFFER_SIZE);
+    return toReadable(this, options);
   }
 
   /** A Node Writable that writes at the cursor. Destroying it before its end aborts this stream. */
   asWriteStream(options: WriteStreamOptions = {}): Writable {
-    return toWritable(this, options, DEFAULT_BUFFER_SIZE);
+    return toWritable(this, options);
   }
 
   /** A web ReadableStream over a range. */
   asWebStream(options: ReadStreamOptions = {}): WebReadable {
-    return toWebStream(this, options, DEFAULT_BUFFER_SIZE);
+    return toWebStream(this, options);
   }
 
-  /** @internal Runs `task` after the cursor calls made so far. */
-  [inOrder]<T>(task: () => Promise<T>): Promise<T> {
-    return this.#calls.run(() => (this.#closed ? Promise.reject(closedError()) : task()));
+  // These three are called within a cursor call, which a subclass's method must not wait for.
+
+  #readAt(position: number, length: number): Promise<Buffer> {
+    const read = () => this.readAt(position, length);
+    return isLibraryMethod(this, "readAt") ? read() : this.#state.callSubclass(read);
   }
 
-  /** @internal Aborts behind the owner's back, whose `close` must then not pass for a commit. */
-  [giveUp](): Promise<void> {
-    const losesChanges = !this.#closing && this[pendingChanges]() > 0;
-    const aborting = this.abort();
-    this.#lostChanges = losesChanges;
-    return aborting;
+  #writeAt(position: number, data: Buffer): Promise<void> {
+    const write = () => this.writeAt(position, data);
+    return isLibraryMethod(this, "writeAt") ? write() : this.#state.callSubclass(write);
   }
 
-  /** @internal How many changes `close` would commit, and `abort` discard. */
-  [pendingChanges](): number {
-    return 0;
-  }
-
-  /** @internal */
-  [assertOpen](): void {
-    if (this.#closed) throw closedError();
-  }
-
-  /** @internal The cursor, without waiting for the calls under way. */
-  [cursor](): number {
-    return this.#position;
-  }
-
-  /** @internal The length, for a caller that already has its turn among the cursor calls. */
-  [lengthNow](): Promise<number> {
-    return this.getLength();
-  }
-
-  /** @internal Whether every cursor write goes to the end. */
-  [appends](): boolean {
-    return false;
-  }
-
-  /** @internal As `readAt`, but the result may be a view of `scratch`, which its lender reuses. */
-  [readInto](position: number, length: number, scratch: Buffer): Promise<Buffer>;
-  [readInto](position: number, length: number): Promise<Buffer> {
-    return this.readAt(position, length);
-  }
-
-  /** @internal Writes the parts as one, and keeps none of them. */
-  [writeParts](position: number, parts: Buffer[]): Promise<void> {
-    return this.writeAt(position, join(parts));
-  }
-
-  /** @internal Makes earlier writes durable before any later one, without being a commit. */
-  [barrier](): Promise<void> {
-    return this.flush();
-  }
-
-  /** @internal */
-  async [revision](): Promise<Revision> {
-    return {};
+  #length(): Promise<number> {
+    return this.#state.direct?.size() ?? this.#state.callSubclass(() => this.getLength());
   }
 }
-
-const { DEFAULT_BUFFER_SIZE } = RandomAccessStream;
 
 export function checkStream(name: string, value: unknown): RandomAccessStream {
   if (!(value instanceof RandomAccessStream)) throw wrongType(name, "a RandomAccessStream", value);
   return value;
-}
-
-function closedError(): StreamError {
-  return new StreamError(
-    "ERR_CLOSED",
-    "The stream is closed. To share it between readers, pass autoClose: false to each.",
-  );
 }
 
 function partOf(buffer: Uint8Array, offset: number, count: number | undefined): Buffer {

@@ -3,10 +3,10 @@ import type { TransformCallback } from "node:stream";
 import { totalLength } from "../common/bytes.js";
 import { merge } from "../common/memory.js";
 import { afterSourceReads } from "../common/pacer.js";
+import { PIECE_SIZE } from "../common/pieces.js";
+import { AsyncCoder } from "../engine/async-coder.js";
 import type { CipherOptions } from "../formats/settings.js";
 import { settingsFor } from "../formats/table.js";
-import { RandomAccessStream } from "./random-access-stream.js";
-import { Pump } from "../engine/pumps.js";
 
 export interface JobOptions extends CipherOptions {
   signal?: AbortSignal;
@@ -14,7 +14,7 @@ export interface JobOptions extends CipherOptions {
 
 /** A Transform from plaintext to a whole encrypted file. Only its end writes the end mark. */
 export function createEncryptStream(options: JobOptions): Transform {
-  return new PumpTransform(Pump.encrypting(settingsFor(options, true)), options.signal);
+  return new CoderTransform(AsyncCoder.encrypting(settingsFor(options, true)), options.signal);
 }
 
 /**
@@ -22,27 +22,26 @@ export function createEncryptStream(options: JobOptions): Transform {
  * but only the end of the stream proves that none is missing.
  */
 export function createDecryptStream(options: JobOptions): Transform {
-  return new PumpTransform(Pump.decrypting(settingsFor(options, false)), options.signal);
+  return new CoderTransform(AsyncCoder.decrypting(settingsFor(options, false)), options.signal);
 }
 
-const PIECE_SIZE = RandomAccessStream.DEFAULT_BUFFER_SIZE;
 /** Output waits this long for more, since each piece costs its consumer a system call. */
 const LINGER_MS = 2;
 
-class PumpTransform extends Transform {
-  readonly #pump: Pump;
+class CoderTransform extends Transform {
+  readonly #coder: AsyncCoder;
   #held: Buffer[] = [];
   #timer: NodeJS.Timeout | undefined;
   #isFull = false;
   #takeMore: TransformCallback | undefined;
 
-  constructor(pump: Pump, signal: AbortSignal | undefined) {
+  constructor(coder: AsyncCoder, signal: AbortSignal | undefined) {
     super({ signal, highWaterMark: PIECE_SIZE });
-    this.#pump = pump;
+    this.#coder = coder;
   }
 
   override _transform(data: Buffer, _encoding: string, done: TransformCallback): void {
-    afterSourceReads(() => this.#pump.push(data, this.#hold)).then(() => {
+    afterSourceReads(() => this.#coder.push(data, this.#hold)).then(() => {
       // Transform holds back only a write that itself pushed, and the timer pushes between writes.
       if (this.#isFull) this.#takeMore = done;
       else done();
@@ -58,7 +57,7 @@ class PumpTransform extends Transform {
   }
 
   override _flush(done: TransformCallback): void {
-    this.#pump.finish(this.#hold).then(() => {
+    this.#coder.finish(this.#hold).then(() => {
       this.#release();
       done();
     }, done);

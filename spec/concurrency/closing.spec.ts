@@ -12,10 +12,10 @@ it.each(["close", "abort"])("gives ERR_CLOSED to a request that %s cuts off", as
   const codes = new Set();
   for (const delay of range(60)) {
     const stream = await AesStream.open(await open(path), { key });
-    const request = new Request("http://localhost/", { method: "HEAD" });
+    const request = new Request("http://localhost/");
     const onError = (error) => codes.add(error.code);
     const answering = rangeResponse(request, stream, { autoClose: false, onError });
-    await ticks(delay);
+    await (delay < 59 ? ticks(delay) : answering);
     await stream[ending]();
     if ((await answering).ok) codes.add("none");
   }

@@ -1,6 +1,7 @@
 import { OutgoingMessage } from "node:http";
 import { AesStream, encrypt, MemoryStream } from "../../lib";
 import { sendRange } from "../../lib/http";
+import { MemoryStore } from "../../lib/store/memory-store";
 import { recyclerOf } from "../../lib/http/recycling";
 import { FORMATS, key, MiB, pattern } from "../support/data";
 import { ask, useServers } from "../support/http";
@@ -39,7 +40,7 @@ it.each([
   ["wraps the stream", openSample, ({ stream }) => [stream, "readAt"]],
   ["patches every response", openSample, () => [OutgoingMessage.prototype, "write"]],
   ["patches every stream", openSample, () => [AesStream.prototype, "readAt"]],
-  ["is another stream", () => new MemoryStream(plaintext), ({ stream }) => [stream, "load"]],
+  ["is another stream", () => new MemoryStream(plaintext), () => [MemoryStore.prototype, "read"]],
 ])("leaves the bytes alone for code that %s", async (_, open, choose) => {
   const [stream, kept] = [await open(), []];
   const url = await listen((req, res) => {

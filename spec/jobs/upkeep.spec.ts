@@ -1,6 +1,7 @@
 import { readFileSync } from "node:fs";
 import { decrypt, encrypt, inspectFile, rekeyFile, salvageFile, verifyFile } from "../../lib";
-import { buildHeader, slotsOf, unlockHeader } from "../../lib/formats/sealed/header";
+import { buildHeader, unlockHeader } from "../../lib/formats/sealed/file-keys";
+import { slotsOf } from "../../lib/formats/sealed/header";
 import {
   codeOf,
   flipped,
@@ -202,11 +203,14 @@ describe("rekeyFile", () => {
   });
 
   it("keeps a slot of an unknown kind", async () => {
-    const { keys } = await unlockHeader(stored.subarray(0, 256), { secret: { key } });
+    const { fields, keys } = await unlockHeader(stored.subarray(0, 256), { secret: { key } });
     const unknown = Buffer.alloc(104, 9);
     write(
       "a",
-      Buffer.concat([buildHeader(KiB, [unknown, slotsOf(stored)[0]], keys), stored.subarray(256)]),
+      Buffer.concat([
+        buildHeader(fields, [unknown, slotsOf(stored)[0]], keys),
+        stored.subarray(256),
+      ]),
     );
     await rekeyFile(path("a"), { key, newKey: otherKey });
     expect(await openers()).toEqual(["other"]);

@@ -1,7 +1,9 @@
+import { randomUUID } from "node:crypto";
 import { constants } from "node:fs";
 import { AesStream, rekeyFile } from "../../lib";
-import { CommittedFile } from "../../lib/store/journal/committed-file";
-import { JournaledFile } from "../../lib/store/journal/journaled-file";
+import { SnapshotStore } from "../../lib/store/journal/snapshot-store";
+import { JournaledStore } from "../../lib/store/journal/journaled-store";
+import * as paths from "../../lib/store/open";
 import { key, KiB, otherKey, pattern, range, seeded, sha256 } from "./data";
 import { readFile } from "./streams";
 
@@ -53,14 +55,35 @@ export function editScripts(randomCount) {
 const stateOf = (secret, bytes) =>
   `${secret === key ? "old" : "new"} key, ${bytes.length} bytes, ${sha256(bytes).slice(0, 8)}`;
 
-export async function openForWriting(disk, truncate = false) {
-  const file = await disk.open(FILE, disk.stamp(FILE) ? constants.O_RDWR : "wx+");
-  const site = { disk, file, path: FILE, journalPath: JOURNAL };
-  return JournaledFile.over(site, { truncate, limits, unlock: async () => undefined }).catch(
-    async (error) => {
-      await file.close();
-      throw error;
-    },
+const stores = new Map();
+const { openPath } = paths;
+// Not a spy, which would remember every disk of every crash.
+Object.assign(paths, {
+  openPath(path, ...rest) {
+    const open = stores.get(path);
+    stores.delete(path);
+    return open ? open() : openPath(path, ...rest);
+  },
+});
+
+/** A path at which the library finds, once, the store that `open` gives. */
+function pathTo(open) {
+  const path = randomUUID();
+  stores.set(path, open);
+  return path;
+}
+
+async function openOn(disk, flags, open) {
+  const file = await disk.open(FILE, flags);
+  return open({ disk, file, path: FILE, journalPath: JOURNAL }).catch(async (error) => {
+    await file.close();
+    throw error;
+  });
+}
+
+export function openForWriting(disk, truncate = false) {
+  return openOn(disk, disk.stamp(FILE) ? constants.O_RDWR : "wx+", (target) =>
+    JournaledStore.open(target, { truncate, limits, unlock: async () => undefined }),
   );
 }
 
@@ -68,10 +91,9 @@ export async function openForWriting(disk, truncate = false) {
 export async function observe(disk) {
   if (!disk.stamp(FILE)) return "ERR_TRUNCATED";
   for (const secret of [key, otherKey]) {
-    const file = await disk.open(FILE, constants.O_RDONLY);
+    const path = pathTo(() => openOn(disk, constants.O_RDONLY, SnapshotStore.open));
     try {
-      const base = await CommittedFile.over({ disk, file, path: FILE, journalPath: JOURNAL });
-      return stateOf(secret, await readFile(base, { key: secret }));
+      return stateOf(secret, await readFile(path, { key: secret }));
     } catch (error) {
       if (error.code !== "ERR_WRONG_KEY" || secret === otherKey) return error.code ?? error.message;
     }
@@ -83,7 +105,6 @@ export class ScriptRun {
   #secret = key;
   #content = INITIAL;
   #committed = INITIAL;
-  #base;
   #stream;
 
   constructor(disk) {
@@ -96,7 +117,7 @@ export class ScriptRun {
       for (const [index, [name, ...given]] of script.entries()) await this[name](...given, index);
     } catch (error) {
       // As a careless caller would: this must not commit half an edit.
-      await (this.#stream ?? this.#base)?.close().catch(() => undefined);
+      await this.#stream?.close().catch(() => undefined);
       throw error;
     }
   }
@@ -105,15 +126,8 @@ export class ScriptRun {
     const isNew = flags === "w+";
     if (isNew) this.allowed = [...this.allowed, "ERR_TRUNCATED"];
     this.#stream = undefined;
-    this.#base = await openForWriting(this.disk, isNew);
-    this.#stream = await AesStream.open(this.#base, {
-      key: this.#secret,
-      flags,
-      chunkSize: KiB,
-    }).catch(async (error) => {
-      await this.#base.abort();
-      throw error;
-    });
+    const path = pathTo(() => openForWriting(this.disk, isNew));
+    this.#stream = await AesStream.open(path, { key: this.#secret, flags, chunkSize: KiB });
     this.#content = isNew ? Buffer.alloc(0) : this.#committed;
   }
 
@@ -150,11 +164,9 @@ export class ScriptRun {
   }
 
   async rekey() {
-    const base = await openForWriting(this.disk);
+    const path = pathTo(() => openForWriting(this.disk));
     this.#secret = otherKey;
-    await this.#commit(() => rekeyFile(base, { key, newKey: otherKey })).finally(() =>
-      base.abort(),
-    );
+    await this.#commit(() => rekeyFile(path, { key, newKey: otherKey }));
   }
 
   async #commit(task) {

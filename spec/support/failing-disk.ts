@@ -139,7 +139,7 @@ export class FailingDisk {
       });
       this.after();
     };
-    return {
+    const file = {
       stamp: () => stampOf(node),
       shareLike: async () => undefined,
       touch: async () => void (node.time = ++clock),
@@ -155,6 +155,7 @@ export class FailingDisk {
         await this.#call("write", () => change({ at, data: data.subarray(0, data.length >> 1) }));
         change({ at, data });
       },
+      writeParts: (at, parts) => file.write(at, Buffer.concat(parts)),
       truncate: async (length) => {
         await this.#call("truncate");
         change({ length });
@@ -169,6 +170,7 @@ export class FailingDisk {
         this.after();
       },
     };
+    return file;
   }
 
   async #call(name, onFailure) {
@@ -197,5 +199,12 @@ export class FailingDisk {
 }
 
 function stampOf({ ino, cached, time }) {
-  return { ino, size: cached.length, mtimeMs: time + 0.5, ctimeMs: time + 0.5, mode: 0o600 };
+  return {
+    ino,
+    size: cached.length,
+    mtimeMs: time + 0.5,
+    ctimeMs: time + 0.5,
+    mode: 0o600,
+    uid: 0,
+  };
 }

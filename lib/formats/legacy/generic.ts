@@ -1,5 +1,6 @@
 import { checkLength } from "../../common/arguments.js";
 import { NO_BYTES } from "../../common/bytes.js";
+import { badOption } from "../../common/errors.js";
 import type { Format } from "../format.js";
 import { keystreamCodec, keystreamLayout, NONCE_SIZE } from "./keystream.js";
 import type { KeystreamRecipe } from "./keystream.js";
@@ -9,14 +10,19 @@ import type { Settings } from "../settings.js";
 
 function genericCodec(settings: Settings) {
   const key = keyOf(settings);
-  if (!settings.nonce) throw new TypeError('nonce must be given: format "generic" stores none');
+  if (!settings.nonce)
+    throw badOption(TypeError, "nonce", 'must be given: format "generic" stores none');
   const nonce = checkLength("nonce", settings.nonce, NONCE_SIZE, BLOCK_SIZE);
   return keystreamCodec({ format: "generic", key, nonce, header: NO_BYTES, chunkSize: 0 });
 }
 
 function genericLayout(chunkSize = 0) {
   if (chunkSize !== 0) {
-    throw new RangeError(`chunkSize must be 0: format "generic" has no tags; got ${chunkSize}`);
+    throw badOption(
+      RangeError,
+      "chunkSize",
+      `must be 0: format "generic" has no tags; got ${chunkSize}`,
+    );
   }
   return keystreamLayout(0, 0);
 }

@@ -1,4 +1,5 @@
 import { join, KiB, MiB, NO_BYTES } from "../../common/bytes.js";
+import { badOption } from "../../common/errors.js";
 import type { Codec, Recipe } from "../format.js";
 import { Layout } from "../layout.js";
 import {
@@ -39,8 +40,10 @@ export function isTaggedChunkSize(size: number): boolean {
 
 export function keystreamLayout(headerSize: number, chunkSize: number): Layout {
   if (!isTaggedChunkSize(chunkSize)) {
-    throw new RangeError(
-      `chunkSize must be a multiple of 16, up to ${MAX_TAGGED_CHUNK_SIZE}; got ${chunkSize}`,
+    throw badOption(
+      RangeError,
+      "chunkSize",
+      `must be a multiple of 16, up to ${MAX_TAGGED_CHUNK_SIZE}; got ${chunkSize}`,
     );
   }
   return new Layout({
@@ -75,7 +78,7 @@ export function keystreamCodec(recipe: KeystreamRecipe): KeystreamCodec {
       return tag ? [tag, body] : [body];
     },
 
-    open(index, stored) {
+    open(index, stored, from, to) {
       const body = stored.subarray(layout.overhead);
       if (body.length === 0) throw layout.truncated(index);
       const tag = tagOf(index, body);
@@ -84,10 +87,10 @@ export function keystreamCodec(recipe: KeystreamRecipe): KeystreamCodec {
         const wrongKey = index === 0 ? ", or the hash key or the header is wrong" : "";
         throw layout.corrupt(index, `${cut}damaged or tampered with${wrongKey}`);
       }
-      const start = layout.plainOffsetOf(index);
+      const start = layout.plainOffsetOf(index) + from;
       return {
         length: body.length,
-        decrypt: (from, to) => ctrAt(key, firstCounter, start + from, body.subarray(from, to)),
+        plaintext: ctrAt(key, firstCounter, start, body.subarray(from, to)),
       };
     },
   };

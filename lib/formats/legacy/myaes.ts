@@ -1,6 +1,6 @@
 import { createCipheriv, createDecipheriv, randomBytes } from "node:crypto";
 import { checkTextOrBytes } from "../../common/arguments.js";
-import { isAllZero, KiB } from "../../common/bytes.js";
+import { isAllZero, KiB, NO_BYTES } from "../../common/bytes.js";
 import { FormatError, SecurityError } from "../../common/errors.js";
 import type { Codec, Format, Recipe } from "../format.js";
 import { Layout } from "../layout.js";
@@ -107,7 +107,7 @@ export function myAesCodec(
         .filter((part) => part.length > 0);
     },
 
-    open(index, stored) {
+    open(index, stored, from, to) {
       const padding = checkPrefix(index, stored);
       const end = stored.length - padding;
       const isPadding = (byte: number) => byte === PADDING_BYTE;
@@ -118,10 +118,9 @@ export function myAesCodec(
       ) {
         throw layout.corrupt(index, "damaged or cut short: it has bad padding");
       }
-      return {
-        length: end - PREFIX_SIZE,
-        decrypt: (from, to) => decryptPart(index, stored, PREFIX_SIZE + from, PREFIX_SIZE + to),
-      };
+      const [start, stop] = [PREFIX_SIZE + from, Math.min(PREFIX_SIZE + to, end)];
+      const plaintext = start < stop ? decryptPart(index, stored, start, stop) : NO_BYTES;
+      return { length: end - PREFIX_SIZE, plaintext };
     },
   };
 }

@@ -1,6 +1,6 @@
 import { randomBytes } from "node:crypto";
 import { checkLength } from "../../common/arguments.js";
-import { FormatError, SecurityError } from "../../common/errors.js";
+import { badOption, FormatError, SecurityError, withAdvice } from "../../common/errors.js";
 import type { Format } from "../format.js";
 import {
   DEFAULT_TAGGED_CHUNK_SIZE,
@@ -23,7 +23,8 @@ const NONCE_AT = 8;
 
 /** The key that tags are made and checked with, if integrity is on. */
 export function activeHashKey({ integrity, hashKey }: Settings): Buffer | undefined {
-  if (integrity && !hashKey) throw new TypeError("hashKey must be given when integrity is on");
+  if (integrity && !hashKey)
+    throw badOption(TypeError, "hashKey", "must be given when integrity is on");
   return integrity === false ? undefined : hashKey;
 }
 
@@ -32,9 +33,10 @@ export function chunkSizeFor(settings: Settings, creating: boolean): number {
   const { chunkSize = 0 } = settings;
   if (activeHashKey(settings)) return chunkSize || DEFAULT_TAGGED_CHUNK_SIZE;
   if (creating && chunkSize > 0) {
-    throw new RangeError(
-      `chunkSize must be 0 without integrity, or the file would promise tags and have none; ` +
-        `got ${chunkSize}`,
+    throw badOption(
+      RangeError,
+      "chunkSize",
+      `must be 0 without integrity, or the file would promise tags and have none; got ${chunkSize}`,
     );
   }
   return chunkSize;
@@ -71,10 +73,12 @@ function openSalmon(header: Buffer, settings: Settings) {
     );
   }
   if (!hashKey && chunkSize > 0 && settings.integrity !== false) {
-    throw new SecurityError(
-      "ERR_WRONG_KEY",
-      "This Salmon file has tags. Give its hashKey, or integrity: false to read it unchecked.",
-    );
+    const problem = "This Salmon file has tags.";
+    const message = `${problem} Give its hashKey, or integrity: false to read it unchecked.`;
+    throw withAdvice(new SecurityError("ERR_WRONG_KEY", message), {
+      problem,
+      remedies: [{ option: "hashKey" }, { option: "integrity", value: false }],
+    });
   }
   const [key, nonce] = [keyOf(settings), header.subarray(NONCE_AT)];
   return keystreamCodec({ format: "salmon", key, nonce, header, chunkSize, hashKey });

@@ -1,7 +1,9 @@
 import { ignoring, unsupported } from "../../common/errors.js";
+import { costOf, kindOf, SLOT_SIZE } from "../../keys/slot-layout.js";
 import type { Settings } from "../settings.js";
-import { buildHeader, slotsOf, unlockHeader } from "./header.js";
-import { costOf, DEFAULT_COST, kindOf, makeSlot, openSlot, SLOT_SIZE } from "./slot.js";
+import { buildHeader, unlockHeader } from "./file-keys.js";
+import { slotsOf } from "./header.js";
+import { keepingCost, openSlot, wrapperFor } from "./slots.js";
 
 export type SlotChange =
   { action: "replace" | "add"; next: Settings } | { action: "remove" | "removeOther" };
@@ -14,14 +16,17 @@ export async function rekeyHeader(
   current: Settings,
   change: SlotChange,
 ): Promise<Buffer> {
-  const { chunkSize, fileKey, keys } = await unlockHeader(header, current);
+  const { fields, fileKey, keys } = await unlockHeader(header, current);
   const slots = slotsOf(header);
+  const wrapper = wrapperFor(current);
   // All of them: a secret that was stored twice must not outlive its removal.
   const own: Buffer[] = [];
   const tolerated = change.action === "removeOther" ? ignoring("ERR_LIMIT") : undefined;
-  for (const slot of slots) if (await openSlot(slot, current).catch(tolerated)) own.push(slot);
+  for (const slot of slots) if (await openSlot(slot, wrapper).catch(tolerated)) own.push(slot);
   // A slot of an unknown kind belongs to a later release. It is kept, and never relied on.
-  const other = slots.find((slot) => !own.includes(slot) && /key|password/.test(kindOf(slot)));
+  const other = slots.find(
+    (slot) => !own.includes(slot) && !["empty", "unknown"].includes(kindOf(slot)),
+  );
   const without = (gone: Buffer[]) =>
     slots.map((slot) => (gone.includes(slot) ? EMPTY_SLOT : slot));
 
@@ -29,13 +34,12 @@ export async function rekeyHeader(
     if (!other) {
       throw unsupported("The file has no other secret, and its last one cannot be removed.");
     }
-    return buildHeader(chunkSize, without(change.action === "remove" ? own : [other]), keys);
+    return buildHeader(fields, without(change.action === "remove" ? own : [other]), keys);
   }
   const next = without(change.action === "replace" ? own : own.slice(1));
   const free = next.findIndex((slot) => kindOf(slot) === "empty");
   if (free < 0) throw unsupported("Both key slots are in use. Remove a secret before adding one.");
-  // A new password is not made cheaper to guess than the old one, unless that is asked for.
-  const { scryptCost = Math.max(DEFAULT_COST, ...own.map(costOf)) } = change.next;
-  next[free] = await makeSlot(fileKey, { ...change.next, scryptCost });
-  return buildHeader(chunkSize, next, keys);
+  const oldCost = Math.max(...own.map(costOf));
+  next[free] = await wrapperFor(keepingCost(change.next, oldCost)).wrap(fileKey);
+  return buildHeader(fields, next, keys);
 }

@@ -1,106 +1,76 @@
 import { randomBytes } from "node:crypto";
-import { checkLength } from "../../common/arguments.js";
-import { KiB, NO_BYTES, slices, uint64 } from "../../common/bytes.js";
-import type { Codec, Format, Recipe } from "../format.js";
-import { Layout } from "../layout.js";
+import { KEY_SIZE } from "../../common/primitives.js";
+import { costOf, kindOf } from "../../keys/slot-layout.js";
+import type { Codec, Format } from "../format.js";
+import { sealed1 } from "./codec-1.js";
+import type { SealedRecipe } from "./codec-1.js";
+import { buildHeader, deriveKeys, hasValidTag, unlockHeader } from "./file-keys.js";
+import type { FileKeys } from "./file-keys.js";
 import {
-  BLOCK_SIZE,
-  ctr,
-  ctrAt,
-  hmac,
-  KEY_SIZE,
-  TAG_SIZE,
-  tagsMatch,
-} from "../../common/primitives.js";
-import {
-  buildHeader,
-  deriveKeys,
-  hasValidTag,
+  DEFAULT_CHUNK_SIZE,
   HEADER_SIZE,
   isChunkSize,
   MAGIC,
-  MAX_CHUNK_SIZE,
-  MIN_CHUNK_SIZE,
   parseHeader,
+  sealedLayout,
   slotsOf,
-  statedChunkSize,
-  unlockHeader,
-  unwrapFileKey,
+  statedFields,
 } from "./header.js";
-import type { FileKeys } from "./header.js";
-import { kindOf, makeSlot } from "./slot.js";
+import type { HeaderFields, Version } from "./header.js";
+import { unwrapFileKey, wrapFileKey, wrapperFor } from "./slots.js";
 
-const IV_SIZE = BLOCK_SIZE;
-const OVERHEAD = IV_SIZE + TAG_SIZE;
-const DEFAULT_CHUNK_SIZE = 64 * KiB;
+const CODECS: Record<Version, (recipe: SealedRecipe) => Codec> = { 1: sealed1 };
 
-interface SealedRecipe extends Recipe {
-  chunkSize: number;
-  cipherKey: Uint8Array;
-  chunkKey: Uint8Array;
-}
+export const sealed: Format<SealedRecipe> = {
+  name: "sealed",
+  title: "Sealed",
+  headerSize: HEADER_SIZE,
+  magic: Buffer.from(MAGIC),
+  options: ["password", "context", "chunkSize", "scryptCost", "integrity"],
+  noticesWrongKey: true,
+  journaled: true,
+  authenticates: () => true,
+  layout: sealedLayout,
+  fromRecipe: (recipe) => CODECS[recipe.version](recipe),
 
-/** @param wanted Missing or 0 for the default. */
-function sealedLayout(wanted = 0): Layout {
-  const chunkSize = wanted || DEFAULT_CHUNK_SIZE;
-  if (!isChunkSize(chunkSize)) {
-    throw new RangeError(
-      `chunkSize must be a multiple of 16 from ${MIN_CHUNK_SIZE} to ${MAX_CHUNK_SIZE}; ` +
-        `got ${chunkSize}`,
-    );
-  }
-  return new Layout({
-    headerSize: HEADER_SIZE,
-    chunkSize,
-    overhead: OVERHEAD,
-    endMark: "required",
-  });
-}
+  check(settings, creating) {
+    wrapperFor(settings);
+    if (creating) sealedLayout(settings.chunkSize);
+  },
 
-/** Drawn many at a time, since a call to the generator costs far more than its bytes. */
-function* randomIvs(): Generator<Buffer, never> {
-  for (;;) yield* slices(randomBytes(64 * IV_SIZE), IV_SIZE);
-}
-
-function sealedCodec(
-  chunkSize: number,
-  { cipherKey, chunkKey }: Record<Exclude<keyof FileKeys, "headerKey">, Uint8Array>,
-  header: Buffer = NO_BYTES,
-): Codec {
-  const layout = sealedLayout(chunkSize);
-  const ivs = randomIvs();
-  const recipe: SealedRecipe = { format: "sealed", chunkSize, cipherKey, chunkKey };
-  return {
-    layout,
-    header,
-    recipe,
+  describe: (header) => ({
+    layout: sealedLayout(parseHeader(header).chunkSize),
     tagged: true,
-    authenticated: true,
-    rewriting: "safe",
-    firstChunkProvesHeader: false,
+    slots: slotsOf(header)
+      .map(kindOf)
+      .filter((kind) => kind !== "empty"),
+  }),
 
-    seal(position, plaintext) {
-      const iv = ivs.next().value;
-      const body = ctr(cipherKey, iv, plaintext);
-      return [iv, body, hmac(chunkKey, uint64(layout.chunkAt(position)), iv, body)];
-    },
+  async create(settings) {
+    const fields = { version: 1, chunkSize: sealedLayout(settings.chunkSize).chunkSize } as const;
+    const fileKey = randomBytes(KEY_SIZE);
+    const keys = deriveKeys(fileKey, settings.context);
+    const header = buildHeader(fields, await wrapFileKey(fileKey, settings), keys);
+    return { ...codecOf(fields, keys), header };
+  },
 
-    open(index, stored) {
-      const length = stored.length - OVERHEAD;
-      if (length < 0) throw layout.truncated(index);
-      const tag = hmac(chunkKey, uint64(index), stored.subarray(0, IV_SIZE + length));
-      if (!tagsMatch(tag, stored.subarray(IV_SIZE + length))) {
-        // A cut inside a chunk cannot be told from damage to a short last chunk.
-        throw length < chunkSize ? layout.truncated(index) : layout.corrupt(index);
-      }
-      const iv = stored.subarray(0, IV_SIZE);
-      return {
-        length,
-        decrypt: (from, to) =>
-          ctrAt(cipherKey, iv, from, stored.subarray(IV_SIZE + from, IV_SIZE + to)),
-      };
-    },
-  };
+  async open(header, settings) {
+    const { fields, keys, slot } = await unlockHeader(header, settings);
+    return { ...codecOf(fields, keys), header, scryptCost: costOf(slot) };
+  },
+
+  async guess(header, settings) {
+    const { fileKey } = await unwrapFileKey(slotsOf(header), settings);
+    const keys = deriveKeys(fileKey, settings.context);
+    // A header with a valid tag is not damaged: it is of a kind that this release cannot read.
+    if (hasValidTag(header, keys)) return [];
+    const sizes = likelyChunkSizes(statedFields(header).chunkSize);
+    return sizes.map((chunkSize) => codecOf({ version: 1, chunkSize }, keys));
+  },
+};
+
+function codecOf(fields: HeaderFields, keys: FileKeys): Codec {
+  return sealed.fromRecipe({ format: "sealed", ...fields, ...keys });
 }
 
 /** The stated size, then the powers of two, then what one damaged bit could have been. */
@@ -109,49 +79,3 @@ function likelyChunkSizes(stated: number): number[] {
   const sizes = [stated, DEFAULT_CHUNK_SIZE, ...bits, ...bits.map((bit) => (stated ^ bit) >>> 0)];
   return [...new Set(sizes)].filter(isChunkSize);
 }
-
-export const sealed: Format<SealedRecipe> = {
-  name: "sealed",
-  title: "Sealed",
-  headerSize: HEADER_SIZE,
-  magic: MAGIC,
-  options: ["password", "context", "chunkSize", "scryptCost", "integrity"],
-  noticesWrongKey: true,
-  journaled: true,
-  authenticates: () => true,
-  layout: sealedLayout,
-  fromRecipe: (recipe) => sealedCodec(recipe.chunkSize, recipe),
-
-  check({ secret, chunkSize }, creating) {
-    if (secret.key) checkLength("key", secret.key, KEY_SIZE);
-    if (creating) sealedLayout(chunkSize);
-  },
-
-  describe: (header) => ({
-    layout: sealedLayout(parseHeader(header)),
-    tagged: true,
-    slots: slotsOf(header)
-      .map(kindOf)
-      .filter((kind) => kind !== "empty"),
-  }),
-
-  async create(settings) {
-    const { chunkSize } = sealedLayout(settings.chunkSize);
-    const fileKey = randomBytes(KEY_SIZE);
-    const keys = deriveKeys(fileKey, settings.context);
-    const header = buildHeader(chunkSize, [await makeSlot(fileKey, settings)], keys);
-    return sealedCodec(chunkSize, keys, header);
-  },
-
-  async open(header, settings) {
-    const { chunkSize, keys } = await unlockHeader(header, settings);
-    return sealedCodec(chunkSize, keys, header);
-  },
-
-  async guess(header, settings) {
-    const keys = deriveKeys(await unwrapFileKey(header, settings), settings.context);
-    // A header with a valid tag is not damaged: it is of a kind that this release cannot read.
-    if (hasValidTag(header, keys)) return [];
-    return likelyChunkSizes(statedChunkSize(header)).map((size) => sealedCodec(size, keys));
-  },
-};

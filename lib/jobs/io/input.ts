@@ -1,71 +1,67 @@
 import { PassThrough, pipeline, Readable } from "node:stream";
-import { sourceChanged, StreamError } from "../../common/errors.js";
+import { hasCode, sourceChanged, StreamError } from "../../common/errors.js";
+import { readPieces } from "../../common/pieces.js";
 import { checkPath, isPath, localDisk } from "../../store/disk.js";
-import type { DiskFile, Identity } from "../../store/disk.js";
-import { FileStream } from "../../streams/file-stream.js";
+import type { Identity } from "../../store/disk.js";
 import { accessOf } from "../../store/flags.js";
-import { CommittedFile } from "../../store/journal/committed-file.js";
-import { openBase } from "../../streams/open-base.js";
-import type { StreamSource } from "../../streams/open-base.js";
-import { RandomAccessStream } from "../../streams/random-access-stream.js";
-import { readPieces } from "../../streams/reading.js";
+import { SnapshotStore } from "../../store/journal/snapshot-store.js";
+import type { Store } from "../../store/store.js";
+import { openSource } from "../../streams/source.js";
+import type { StreamSource } from "../../streams/source.js";
 
 /** What a job reads. A handle or stream is read from its start, and is left open. */
 export type JobSource = StreamSource | AsyncIterable<Uint8Array>;
 
 export interface Input {
   /** Present if the source can seek. */
-  stream?: RandomAccessStream;
+  store?: Store | undefined;
   /** The file behind the source, where there is one. */
-  identity?: Identity;
+  identity?: Identity | undefined;
   pieces(): AsyncIterable<Uint8Array>;
+  /** Throws if the source has been written to. A job asks before it lets its result stand. */
+  assertUnchanged(): Promise<void>;
 }
 
-/** Runs `task` on the source. A file that is written to meanwhile fails the job. */
+/** Runs `task` on the source. Damage in a source that has changed is reported as the change. */
 export async function withInput<T>(
   source: JobSource,
   journaled: boolean,
-  task: (input: Input, assertUnchanged: () => void) => Promise<T>,
+  task: (input: Input) => Promise<T>,
 ): Promise<T> {
   if (isAsyncIterable(source)) {
     const { path } = source as { path?: unknown };
     const identity = isPath(path) ? localDisk.stamp(checkPath("source", path)) : undefined;
     const pieces = source instanceof Readable ? tap(source) : source;
-    return task({ identity, pieces: () => pieces }, () => undefined);
+    return task({ identity, pieces: () => pieces, assertUnchanged: async () => undefined });
   }
-  const { stream, discard } = await openBase(source, accessOf("r"), journaled);
+  const { store, discard } = await openSource(source, accessOf("r"), journaled);
   try {
-    const file = hasFile(stream) ? stream.file : undefined;
-    const before = file?.stamp();
-    // A committed file guards its own reads, and files such as those in /proc state no size.
-    const isWatched = stream instanceof FileStream && stream.canSeek() && before?.size !== 0;
-    const assertUnchanged = () => {
-      const after = isWatched ? file?.stamp() : before;
-      if (after?.size !== before?.size || after?.mtimeMs !== before?.mtimeMs) {
-        throw sourceChanged("The source");
-      }
+    const before = await stateOfContent(store);
+    const assertUnchanged = async () => {
+      if (before && before !== (await stateOfContent(store))) throw sourceChanged("The source");
     };
-    const pieces = () => readPieces(stream, 0, Infinity, RandomAccessStream.DEFAULT_BUFFER_SIZE);
-    const input = { stream: stream.canSeek() ? stream : undefined, identity: before, pieces };
-    return await task(input, assertUnchanged);
+    return await task({
+      store: store.seekable ? store : undefined,
+      identity: store.file?.stamp(),
+      pieces: () => readPieces((position, length) => store.read(position, length)),
+      assertUnchanged,
+    }).catch(async (error: unknown) => {
+      if (hasCode(error, "ERR_CORRUPT", "ERR_TRUNCATED")) await assertUnchanged();
+      throw error;
+    });
   } finally {
     await discard();
   }
 }
 
-/** Whether the stream is a file as it lies on disk. A subclass may read differently. */
-export function hasFile(stream: RandomAccessStream): stream is FileStream | CommittedFile {
-  return stream.constructor === FileStream || stream instanceof CommittedFile;
-}
-
-/** Lets `task` read the file behind a stream itself. False if it could not, or did so in vain. */
-export async function readDirectly(
-  stream: RandomAccessStream,
-  task: (file: DiskFile) => Promise<void>,
-): Promise<boolean> {
-  if (stream instanceof CommittedFile) return stream.readDirectly(task);
-  if (hasFile(stream)) await task(stream.file);
-  return hasFile(stream);
+/** Undefined where there is nothing to watch. */
+async function stateOfContent(store: Store): Promise<string | undefined> {
+  // A snapshot guards its own reads.
+  if (!store.seekable || store instanceof SnapshotStore) return undefined;
+  if (!store.file) return (await store.revision()).id;
+  // Not the revision, which a new mode or link changes too. Files in /proc state no size.
+  const { size, mtimeMs } = store.file.stamp();
+  return size > 0 ? `${size} ${mtimeMs}` : undefined;
 }
 
 /** Pipes at once: a `data` listener elsewhere would let the start flow by while the job opens. */

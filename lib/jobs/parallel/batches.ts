@@ -1,6 +1,7 @@
-import { KiB, NO_BYTES } from "../../common/bytes.js";
+import { KiB } from "../../common/bytes.js";
 import { free, merge } from "../../common/memory.js";
-import { openChunk } from "../../formats/format.js";
+import { NOTHING, openRun, sealRun } from "../../engine/chunks.js";
+import type { OnDamage } from "../../engine/chunks.js";
 import type { Codec, Recipe } from "../../formats/format.js";
 import { codecFrom } from "../../formats/table.js";
 
@@ -20,9 +21,6 @@ export interface Plan {
   /** Check the chunks, and produce nothing. */
   checkOnly?: boolean;
 }
-
-/** Is told of a chunk that fails. The job then goes on, with zeros in its place. */
-export type OnDamage = (index: number) => void;
 
 /** Cuts a job into batches that are independent of one another. It does no I/O. */
 export class Batches {
@@ -72,37 +70,20 @@ export class Batches {
     const codec = this.#to;
     if (!codec) return pieces;
     const plaintext = merge(pieces);
-    const { chunkSize, endMark } = codec.layout;
-    const parts: Buffer[] = [];
-    for (let offset = 0; offset < plaintext.length; offset += chunkSize) {
-      parts.push(...codec.seal(start + offset, plaintext.subarray(offset, offset + chunkSize)));
-    }
-    if (batch === this.count - 1 && end % chunkSize === 0 && endMark !== "none") {
-      parts.push(...codec.seal(end, NO_BYTES));
-    }
+    const parts = sealRun(codec, start, plaintext, batch === this.count - 1);
     if (this.#from) free([plaintext]);
     return parts;
   }
 
-  #open(codec: Codec, start: number, end: number, run: Buffer, onDamage?: OnDamage): Buffer[] {
+  #open(codec: Codec, start: number, end: number, stored: Buffer, onDamage?: OnDamage): Buffer[] {
+    if (start === end) return [];
     const { layout } = codec;
     const first = layout.chunkAt(start);
-    const pieces: Buffer[] = [];
-    for (const { index, from, to } of layout.spans(start, end - start)) {
-      const offset = (index - first) * layout.storedChunkSize;
-      const stored = run.subarray(offset, offset + layout.storedChunkSize);
-      const isLast = layout.storedOffsetOf(index + 1) >= this.plan.sourceSize;
-      try {
-        const chunk = openChunk(codec, index, stored, isLast);
-        if (chunk.length < to) throw layout.truncated(index);
-        if (!this.plan.checkOnly) pieces.push(chunk.decrypt(from, to));
-      } catch (error) {
-        if (!onDamage) throw error;
-        onDamage(index);
-        if (!this.plan.checkOnly) pieces.push(Buffer.alloc(to - from));
-      }
-    }
-    return pieces;
+    const endsFile = layout.storedOffsetOf(first) + stored.length === this.plan.sourceSize;
+    const wanted = this.plan.checkOnly ? NOTHING : { start, end };
+    const opened = openRun(codec, { first, stored, endsFile }, wanted, onDamage);
+    if (opened.end < end) throw layout.truncated(layout.chunkAt(opened.end));
+    return opened.pieces;
   }
 
   #plainRange(batch: number): { start: number; end: number } {

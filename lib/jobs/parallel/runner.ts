@@ -1,12 +1,11 @@
 import { sourceChanged } from "../../common/errors.js";
 import { free } from "../../common/memory.js";
 import { Pacer } from "../../common/pacer.js";
-import type { RandomAccessStream } from "../../streams/random-access-stream.js";
-import { readFully } from "../../streams/reading.js";
-import { Batches } from "./batches.js";
-import type { OnDamage, Plan } from "./batches.js";
+import type { OnDamage } from "../../engine/chunks.js";
+import type { Store } from "../../store/store.js";
 import { BatchQueue } from "./batch-queue.js";
-import { hasFile, readDirectly } from "../io/input.js";
+import { Batches } from "./batches.js";
+import type { Plan } from "./batches.js";
 import type { Output } from "../io/output.js";
 import { runWorkers, workersFor } from "./workers.js";
 
@@ -30,7 +29,7 @@ export class Runner {
 
   constructor(
     private readonly plan: Plan,
-    private readonly source: RandomAccessStream,
+    private readonly source: Store,
     private readonly output: Output,
     private readonly options: RunOptions,
     private readonly onDamage?: OnDamage,
@@ -41,7 +40,9 @@ export class Runner {
 
   async run(): Promise<void> {
     this.#checkIn();
-    const inAnyOrder = hasFile(this.source) && Boolean(this.output.file ?? this.plan.checkOnly);
+    const inAnyOrder = Boolean(
+      this.source.readDirectly && (this.output.file ?? this.plan.checkOnly),
+    );
     const workers = workersFor(this.plan.end - this.plan.start, this.options.threads);
     if (inAnyOrder && workers > 0) await this.#runOnWorkers(workers);
 
@@ -69,7 +70,7 @@ export class Runner {
 
   async #runBatch(batch: number, scratch: Buffer): Promise<void> {
     const { offset, size } = this.#batches.sourceRange(batch);
-    const bytes = await readFully(this.source, offset, size, scratch);
+    const bytes = await this.source.read(offset, size, scratch);
     if (bytes.length < size) throw sourceChanged("The source");
     const parts = this.#batches.convert(batch, bytes, this.onDamage);
     if (parts.length > 0) await this.output.write(this.#batches.targetOffset(batch), parts);
@@ -82,7 +83,7 @@ export class Runner {
     const queue = BatchQueue.create(this.#batches.count, workers);
     const untouched = this.#queue;
     this.#queue = queue;
-    const counts = await readDirectly(this.source, async (file) => {
+    const counts = await this.source.readDirectly?.(async (file) => {
       const job = {
         plan: this.plan,
         sourceFd: file.handle.fd,

@@ -1,12 +1,12 @@
 import { dirname } from "node:path";
 import { copyOf, MiB, overlay } from "../../common/bytes.js";
 import { Journal } from "./journal.js";
-import { END_SIZE, HEAD_SIZE, readPadded, showMarks, TAIL_SIZE } from "./marks.js";
-import type { Marks, Version } from "./marks.js";
+import type { JournaledPath } from "./journal.js";
+import { END_SIZE, HEAD_SIZE, readPadded, overlayEnds, TAIL_SIZE } from "./file-ends.js";
+import type { FileEnds, Version } from "./file-ends.js";
 import { DEFAULT_PAGE_SIZE, newHeader } from "./records.js";
 import type { Page } from "./records.js";
 import { recover, rollForward } from "./recovery.js";
-import type { Site } from "./recovery.js";
 
 export const DEFAULT_LIMITS = {
   pageSize: DEFAULT_PAGE_SIZE,
@@ -26,29 +26,29 @@ interface Write {
 export class Edit {
   /** A shorter length takes effect only at the commit, so what is cut off needs no saving. */
   length: number;
-  readonly #marks: Marks;
+  readonly #ends: FileEnds;
   readonly #savedPages = new Set<number>();
   #held: Write[] = [];
   #heldBytes = 0;
   #journal: Journal | undefined;
 
   constructor(
-    private readonly site: Site,
+    private readonly target: JournaledPath,
     private readonly before: Version,
     private readonly limits: EditLimits,
   ) {
     this.length = before.length;
-    this.#marks = { head: copyOf(before.head), tail: copyOf(before.tail), tailAt: before.tailAt };
+    this.#ends = { head: copyOf(before.head), tail: copyOf(before.tail), tailAt: before.tailAt };
   }
 
   async read(position: number, count: number): Promise<Buffer> {
-    const bytes = await readPadded(this.site.file, position, count);
+    const bytes = await readPadded(this.target.file, position, count);
     for (const write of this.#held) overlay(bytes, position, write.data, write.position);
-    return showMarks(bytes, position, this.#marks);
+    return overlayEnds(bytes, position, this.#ends);
   }
 
   async write(position: number, data: Buffer): Promise<void> {
-    const { head, tail, tailAt } = this.#marks;
+    const { head, tail, tailAt } = this.#ends;
     const end = position + data.length;
     overlay(head, 0, data, position);
     overlay(tail, tailAt, data, position);
@@ -67,12 +67,12 @@ export class Edit {
   }
 
   async commit(): Promise<void> {
-    const { disk, file, journalPath } = this.site;
+    const { disk, file, journalPath } = this.target;
     const journal = await this.#spill();
     // The commit record vouches for these writes, so they must be durable before it is.
     await file.sync();
     const end = await this.read(Math.max(0, this.length - END_SIZE), END_SIZE);
-    await rollForward(file, journal, { ...this.#marks, length: this.length, end });
+    await rollForward(file, journal, { ...this.#ends, length: this.length, end });
     await this.#closeJournal();
     await disk.remove(journalPath);
   }
@@ -80,17 +80,15 @@ export class Edit {
   /** Settles the edit as the next writer would after a crash. */
   async abandon(): Promise<void> {
     await this.#closeJournal();
-    await recover(this.site);
+    await recover(this.target);
   }
 
   /** Carries out the held writes. No byte is overwritten before its old value is durable. */
   async #spill(): Promise<Journal> {
-    const { disk, file, journalPath } = this.site;
+    const { disk, file, journalPath } = this.target;
     const isFirst = !this.#journal;
     const journal = (this.#journal ??= await Journal.create(
-      disk,
-      journalPath,
-      file.stamp(),
+      this.target,
       newHeader(this.before, this.limits.pageSize),
     ));
     const slots = journal.slots;
@@ -115,7 +113,7 @@ export class Edit {
     for (let i = 0; i < count; i++) {
       if (this.#savedPages.has(first + i)) continue;
       this.#savedPages.add(first + i);
-      old ??= await readPadded(this.site.file, first * pageSize, count * pageSize);
+      old ??= await readPadded(this.target.file, first * pageSize, count * pageSize);
       pages.push({ page: first + i, bytes: old.subarray(i * pageSize, (i + 1) * pageSize) });
     }
     await journal.appendPages(pages);

@@ -1,6 +1,8 @@
 import { NO_BYTES, overlay } from "../../common/bytes.js";
-import type { Journal } from "./journal.js";
-import { showMarks, TAIL_SIZE } from "./marks.js";
+import { undoOnFailure } from "../../common/errors.js";
+import { Journal } from "./journal.js";
+import type { JournaledPath } from "./journal.js";
+import { overlayEnds, TAIL_SIZE } from "./file-ends.js";
 
 const PAGES_PER_BLOCK = 256;
 
@@ -10,6 +12,20 @@ export class JournalView {
   readonly #blocks = new Map<number, Uint32Array>();
 
   constructor(readonly journal: Journal) {}
+
+  /** Undefined unless there is a journal, and it is this file's. */
+  static async open(target: JournaledPath): Promise<JournalView | undefined> {
+    const journal = await Journal.open(target, false);
+    if (!journal) return undefined;
+    const view = new JournalView(journal);
+    const belongs = await undoOnFailure(
+      () => view.catchUp().then(() => journal.belongsTo(target.file)),
+      () => journal.file.close(),
+    );
+    if (belongs) return view;
+    await journal.file.close();
+    return undefined;
+  }
 
   /** The length and last bytes of the committed content. */
   get ending(): { length: number; tail: Buffer } {
@@ -31,7 +47,7 @@ export class JournalView {
   /** Turns bytes that were read at `position`, before the last `catchUp`, into committed ones. */
   async restore(bytes: Buffer, position: number): Promise<Buffer> {
     const { commit, header, newHead: head = NO_BYTES } = this.journal;
-    if (commit) return showMarks(bytes, position, { ...commit, head });
+    if (commit) return overlayEnds(bytes, position, { ...commit, head });
     const { pageSize } = header;
     const end = position + bytes.length;
     for (let page = Math.floor(position / pageSize); page * pageSize < end; page++) {
@@ -39,6 +55,6 @@ export class JournalView {
       const saved = slot ? await this.journal.readPage(slot - 1) : undefined;
       if (saved) overlay(bytes, position, saved.bytes, saved.position);
     }
-    return showMarks(bytes, position, { ...header.before, head });
+    return overlayEnds(bytes, position, { ...header.before, head });
   }
 }

@@ -1,7 +1,7 @@
 import { constants } from "node:fs";
 import { ignoring, undoOnFailure } from "../../common/errors.js";
-import type { Disk, DiskFile, Ownership } from "../disk.js";
-import { END_SIZE, HEAD_SIZE, readMarks, readPadded, showMarks } from "./marks.js";
+import type { Disk, DiskFile } from "../disk.js";
+import { END_SIZE, HEAD_SIZE, readEnds, readPadded, overlayEnds } from "./file-ends.js";
 import {
   decodeHeader,
   decodeRecord,
@@ -11,6 +11,15 @@ import {
   recordSize,
 } from "./records.js";
 import type { Commit, Header, Page } from "./records.js";
+import { isTrusted } from "./trust.js";
+
+/** An open file, and where its journal is kept. */
+export interface JournaledPath {
+  disk: Disk;
+  file: DiskFile;
+  path: string;
+  journalPath: string;
+}
 
 /** The file of one edit: the old content of the pages that it overwrites, then its commit. */
 export class Journal {
@@ -23,10 +32,11 @@ export class Journal {
     readonly header: Header,
   ) {}
 
-  /** @param like The edited file, since whoever reads or recovers that needs this too. */
-  static async create(disk: Disk, path: string, like: Ownership, header: Header): Promise<Journal> {
+  static async create(target: JournaledPath, header: Header): Promise<Journal> {
+    // Whoever reads or recovers the edited file needs this one too.
+    const like = target.file.stamp();
     const mode = like.mode & 0o666;
-    const file = await disk.open(path, "wx+", mode);
+    const file = await target.disk.open(target.journalPath, "wx+", mode);
     await undoOnFailure(
       async () => {
         await file.shareLike({ mode, uid: like.uid, gid: like.gid });
@@ -37,14 +47,23 @@ export class Journal {
     return new Journal(file, header);
   }
 
-  /** Undefined if there is none, or only one whose header never became whole. */
-  static async open(disk: Disk, path: string, writable: boolean): Promise<Journal | undefined> {
-    // Without O_NONBLOCK, a FIFO under this name would hang the open.
-    const flags = (writable ? constants.O_RDWR : constants.O_RDONLY) | constants.O_NONBLOCK;
-    const file = await disk.open(path, flags).catch(ignoring("ENOENT"));
+  /** Undefined if there is none, or a stranger's, or one whose header never became whole. */
+  static async open(target: JournaledPath, writable: boolean): Promise<Journal | undefined> {
+    const { disk, journalPath } = target;
+    // Asked first too, since a stranger's may be one that we cannot open.
+    const found = disk.stamp(journalPath);
+    if (!found || !isTrusted(target, found)) return undefined;
+    // Without O_NONBLOCK, a FIFO under this name would hang the open. A link would lend a stranger
+    // the owner of its target.
+    const { O_RDWR, O_RDONLY, O_NONBLOCK, O_NOFOLLOW } = constants;
+    const flags = (writable ? O_RDWR : O_RDONLY) | O_NONBLOCK | O_NOFOLLOW;
+    const file = await disk.open(journalPath, flags).catch(ignoring("ENOENT", "ELOOP"));
     if (!file) return undefined;
     const header = await undoOnFailure(
-      async () => decodeHeader(await file.read(0, Buffer.alloc(HEADER_SIZE))),
+      async () =>
+        isTrusted(target, file.stamp())
+          ? decodeHeader(await file.read(0, Buffer.alloc(HEADER_SIZE)))
+          : undefined,
       () => file.close(),
     );
     if (header) return new Journal(file, header);
@@ -103,17 +122,19 @@ export class Journal {
     const { before } = this.header;
     const after = this.commit ?? before;
     if (file.stamp().size < after.length) return false;
-    const found = await readMarks(file, before.tailAt);
-    // Once committed, the marks are being replaced: each byte may be the old one or the new.
-    const fits = (mark: "head" | "tail", offset: number) =>
-      found[mark].every(
+    const found = await readEnds(file, before.tailAt);
+    // Once committed, the ends are being replaced: each byte may be the old one or the new.
+    const fits = (part: "head" | "tail", offset: number) =>
+      found[part].every(
         (byte, i) =>
-          byte === before[mark][i] || byte === after[mark][i] || offset + i >= after.length,
+          byte === before[part][i] || byte === after[part][i] || offset + i >= after.length,
       );
     if (!fits("tail", before.tailAt) || (this.newHead && !fits("head", 0))) return false;
     if (!this.commit) return true;
     const endAt = Math.max(0, after.length - END_SIZE);
-    return showMarks(await readPadded(file, endAt, END_SIZE), endAt, after).equals(this.commit.end);
+    return overlayEnds(await readPadded(file, endAt, END_SIZE), endAt, after).equals(
+      this.commit.end,
+    );
   }
 
   async #readRecord(slot: number): Promise<Page | Commit | undefined> {

@@ -1,8 +1,8 @@
 import { createHash, randomBytes } from "node:crypto";
 import { KiB, MiB, uint64 } from "../../common/bytes.js";
 import { FormatError } from "../../common/errors.js";
-import { END_SIZE, HEAD_SIZE, TAIL_SIZE, tailOffset } from "./marks.js";
-import type { Version } from "./marks.js";
+import { END_SIZE, HEAD_SIZE, TAIL_SIZE, tailOffset } from "./file-ends.js";
+import type { Version } from "./file-ends.js";
 
 // The journal's stored layout, version 1, as docs/formats.md gives it.
 
@@ -33,7 +33,7 @@ export interface Header {
   before: Version;
 }
 
-/** The state after an edit. Its marks lie where those of the version before do. */
+/** The state after an edit. Its ends lie where those of the version before do. */
 export interface Commit extends Version {
   end: Buffer;
 }

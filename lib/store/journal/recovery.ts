@@ -1,17 +1,12 @@
-import type { Disk, DiskFile } from "../disk.js";
+import { hasCode } from "../../common/errors.js";
+import type { DiskFile } from "../disk.js";
 import { Journal } from "./journal.js";
+import type { JournaledPath } from "./journal.js";
 import type { Commit } from "./records.js";
+import { foreignJournal } from "./trust.js";
 
 // Both ways of settling an edit can be repeated, so a crash in either is harmless. For the same
 // reason the journal's removal needs no sync: one that comes back changes nothing.
-
-/** An open file, and where its journal is kept. */
-export interface Site {
-  disk: Disk;
-  file: DiskFile;
-  path: string;
-  journalPath: string;
-}
 
 /** Makes the commit durable, and only then lets it show in the file. */
 export async function rollForward(file: DiskFile, journal: Journal, commit: Commit): Promise<void> {
@@ -40,9 +35,9 @@ async function rollBack(file: DiskFile, journal: Journal): Promise<void> {
 }
 
 /** Brings the file to its last commit, and removes any journal. The caller holds the lock. */
-export async function recover({ disk, file, journalPath }: Site): Promise<void> {
-  if (!disk.stamp(journalPath)) return;
-  const journal = await Journal.open(disk, journalPath, true);
+export async function recover(target: JournaledPath): Promise<void> {
+  const { file } = target;
+  const journal = await Journal.open(target, true);
   try {
     await journal?.scan();
     if (journal && (await journal.belongsTo(file))) {
@@ -51,5 +46,14 @@ export async function recover({ disk, file, journalPath }: Site): Promise<void> 
   } finally {
     await journal?.file.close();
   }
-  await disk.remove(journalPath);
+  await removeJournal(target);
+}
+
+export async function removeJournal(target: JournaledPath): Promise<void> {
+  const found = target.disk.stamp(target.journalPath);
+  if (!found) return;
+  await target.disk.remove(target.journalPath).catch((error: unknown) => {
+    // A sticky folder lets only its owner remove a file.
+    throw hasCode(error, "EPERM") ? foreignJournal(target, found) : error;
+  });
 }

@@ -69,7 +69,11 @@ class Explorer {
     if (!allowed.includes(seen)) throw new Error(`Found ${seen}; allowed: ${allowed.join(" or ")}`);
     if (!disk.stamp(JOURNAL)) return;
     disk.allowsSync = this.allowsSync;
-    const recover = async () => (await openForWriting(disk)).close();
+    const recover = async () => {
+      const store = await openForWriting(disk);
+      await store.recover();
+      await store.close();
+    };
     const moments = await record(disk, recover, () => allowed);
     const recovered = await observe(disk);
     if (recovered !== seen || disk.stamp(JOURNAL))

@@ -1,6 +1,7 @@
 import { slices } from "../common/bytes.js";
 import { BYTES_PER_TURN, Pacer } from "../common/pacer.js";
 import { Splitter } from "../common/splitter.js";
+import type { Codec } from "../formats/format.js";
 import type { Settings } from "../formats/settings.js";
 import { openCodec } from "../formats/table.js";
 import { Decoder, Encoder } from "./sequential.js";
@@ -10,7 +11,7 @@ import type { Coder } from "./sequential.js";
 type Emit = (parts: Buffer[]) => void;
 
 /** A Coder that first waits for its keys, and that lets the event loop run during long input. */
-export class Pump {
+export class AsyncCoder {
   readonly #header: Splitter;
   readonly #pacer = new Pacer();
   #coder: Coder | undefined;
@@ -23,18 +24,23 @@ export class Pump {
     this.#header = new Splitter(headerSize);
   }
 
-  static encrypting(settings: Settings, signal?: AbortSignal): Pump {
-    return new Pump(0, async () => new Encoder(await settings.format.create(settings)), signal);
+  /** @param given A function is called when the first bytes come. */
+  static encrypting(given: Settings | (() => Settings), signal?: AbortSignal): AsyncCoder {
+    const start = async () => {
+      const settings = typeof given === "function" ? given() : given;
+      return new Encoder(await settings.format.create(settings));
+    };
+    return new AsyncCoder(0, start, signal);
   }
 
-  static decrypting(settings: Settings, signal?: AbortSignal): Pump {
+  static decrypting(settings: Settings, signal?: AbortSignal): AsyncCoder {
     const start = async (header: Buffer) => new Decoder(await openCodec(settings, header));
-    return new Pump(settings.format.headerSize, start, signal);
+    return new AsyncCoder(settings.format.headerSize, start, signal);
   }
 
   /** Known once it has emitted. */
-  mostOutputFor(inputSize: number): number {
-    return this.#coder?.mostOutputFor(inputSize) ?? 0;
+  get codec(): Codec | undefined {
+    return this.#coder?.codec;
   }
 
   async push(data: Buffer, emit: Emit): Promise<void> {

@@ -4,52 +4,59 @@ import { Pacer } from "../common/pacer.js";
 import { Queue } from "../common/queue.js";
 import type { Codec } from "../formats/format.js";
 import type { Layout } from "../formats/layout.js";
-import { barrier } from "../streams/internal.js";
-import type { ChunkReader } from "./chunk-reader.js";
-import { Draft } from "./draft.js";
-import type { Engine } from "./engine.js";
-import { Outbox } from "./outbox.js";
+import type { WritableStore } from "../store/store.js";
+import { sealRun } from "./chunks.js";
+import type { Reader } from "./reader.js";
+import { DirtyChunk } from "./dirty-chunk.js";
+import type { Engine } from "./open.js";
+import { WriteBuffer } from "./write-buffer.js";
 
-const MAX_DRAFTS = 64;
-const MAX_DRAFT_BYTES = 2 * MiB;
+const MAX_DIRTY_CHUNKS = 64;
+const MAX_DIRTY_BYTES = 2 * MiB;
 const ZEROS = Buffer.alloc(256 * KiB);
 
 /**
- * Changes the plaintext of a base. Its caller runs changes one at a time, and apart from reads.
+ * Changes the plaintext of a store. Its caller runs changes one at a time, and apart from reads.
  *
- * A chunk that is written in part waits as a draft. The short last chunk is the end mark, so it
- * stays a draft until a commit. Every other chunk is either a draft or stored in full.
+ * A chunk that is written in part waits in memory. The short last chunk is the end mark, so it
+ * waits until a commit. Every other chunk is either in memory or stored in full.
  */
-export class ChunkWriter implements Engine {
+export class Writer implements Engine {
   readonly codec: Codec;
-  readonly outbox: Outbox;
+  readonly buffer: WriteBuffer;
   length: number;
-  /** The file was started here, and has not been committed yet. */
-  isNew: boolean;
+  /** The most plaintext that the file may ever have had: no bound, unless it was started here. */
+  keystreamUsed: number;
 
   readonly #layout: Layout;
-  readonly #stored: ChunkReader;
-  readonly #drafts = new Map<number, Draft>();
-  readonly #maxDrafts: number;
+  readonly #stored: Reader;
+  readonly #dirty = new Map<number, DirtyChunk>();
+  readonly #maxDirty: number;
   readonly #reads = new Queue();
   readonly #pacer = new Pacer();
-  #spareBytes: Buffer | undefined;
+  /** The file was started here, and has not been committed yet. */
+  #isNew: boolean;
   #revisionId: string | undefined;
   #headerIsDue: boolean;
   #changed: boolean;
   #shrunk = false;
 
-  constructor(stored: ChunkReader, state: { isNew: boolean; headerIsDue: boolean }) {
+  constructor(
+    private readonly store: WritableStore,
+    stored: Reader,
+    state: { isNew: boolean; headerIsDue: boolean },
+  ) {
     this.codec = stored.codec;
-    this.outbox = new Outbox(stored.base);
+    this.buffer = new WriteBuffer(store);
     this.length = stored.length;
     this.#layout = stored.codec.layout;
     this.#stored = stored;
     this.#revisionId = stored.revisionId;
     this.#headerIsDue = state.headerIsDue;
-    this.#changed = this.isNew = state.isNew;
-    const fitting = Math.floor(MAX_DRAFT_BYTES / this.#layout.chunkSize);
-    this.#maxDrafts = Math.max(2, Math.min(MAX_DRAFTS, fitting));
+    this.#changed = this.#isNew = state.isNew;
+    this.keystreamUsed = state.isNew ? 0 : Infinity;
+    const fitting = Math.floor(MAX_DIRTY_BYTES / this.#layout.chunkSize);
+    this.#maxDirty = Math.max(2, Math.min(MAX_DIRTY_CHUNKS, fitting));
   }
 
   get revisionId(): string {
@@ -65,12 +72,12 @@ export class ChunkWriter implements Engine {
         if (stop > done) result.set(await this.#readStored(done, stop - done), done - position);
       };
       for (const { index } of this.#layout.spans(position, result.length)) {
-        const draft = this.#drafts.get(index);
-        if (!draft) continue;
+        const chunk = this.#dirty.get(index);
+        if (!chunk) continue;
         const start = this.#layout.plainOffsetOf(index);
         await readStoredUpTo(start);
-        await this.#complete(index, draft);
-        overlay(result, position, draft.bytes.subarray(0, draft.to), start);
+        await this.#complete(index, chunk);
+        overlay(result, position, chunk.bytes.subarray(0, chunk.to), start);
         done = start + this.#layout.chunkSize;
       }
       await readStoredUpTo(end);
@@ -89,12 +96,12 @@ export class ChunkWriter implements Engine {
     const last = this.#layout.chunkAt(length);
     const rest = length % this.#layout.chunkSize;
     if (rest > 0) {
-      const draft = this.#draftOf(last);
-      await this.#complete(last, draft);
-      draft.truncate(rest);
+      const chunk = this.#dirtyChunk(last);
+      await this.#complete(last, chunk);
+      chunk.truncate(rest);
     }
-    for (const index of this.#drafts.keys()) {
-      if (this.#layout.plainOffsetOf(index) >= length) this.#drafts.delete(index);
+    for (const index of this.#dirty.keys()) {
+      if (this.#layout.plainOffsetOf(index) >= length) this.#dirty.delete(index);
     }
     this.#stored.storedSize = Math.min(this.#stored.storedSize, this.#layout.storedOffsetOf(last));
     this.#stored.cache.clear();
@@ -103,65 +110,72 @@ export class ChunkWriter implements Engine {
     this.#noteChange();
   }
 
-  /** Stores everything and flushes the base. Unless `final`, writing can go on afterwards. */
+  /** Stores everything and commits the store. Unless `final`, writing can go on afterwards. */
   async commit(final: boolean): Promise<void> {
     if (!this.#changed) return;
-    const { base } = this.#stored;
     const last = this.#layout.chunkAt(this.length);
-    await this.writeHeader();
-    for (const [index, draft] of this.#drafts) {
-      if (index !== last || this.#layout.bytewise) await this.#retire(index, draft);
+    await this.#writeHeader();
+    for (const [index, chunk] of this.#dirty) {
+      if (index !== last || this.#layout.bytewise) await this.#evict(index, chunk);
     }
     // A last chunk that could not be written again must wait for the end.
-    const mayEnd = final || (base.canSeek() && this.codec.rewriting !== "impossible");
+    const mayEnd = final || (this.store.seekable && this.codec.rewriting !== "impossible");
     if (mayEnd) await this.#storeLastChunk(last);
     await this.#drainAndShrink();
-    await base.flush();
-    if (mayEnd) this.#changed = this.isNew = false;
+    await this.store.commit();
+    if (mayEnd) this.#changed = this.#isNew = false;
   }
 
-  async writeHeader(): Promise<void> {
+  interrupt(): void {
+    this.#pacer.interrupt();
+    this.#stored.pacer.interrupt();
+  }
+
+  async #writeHeader(): Promise<void> {
     if (!this.#headerIsDue) return;
     this.#headerIsDue = false;
-    await this.outbox.add(0, [copyOf(this.codec.header)]);
+    await this.buffer.add(0, [copyOf(this.codec.header)]);
   }
 
   async #storeLastChunk(index: number): Promise<void> {
     const { endMark } = this.#layout;
-    if (endMark === "required" && this.isNew) {
+    if (endMark === "required" && this.#isNew) {
       // An end mark vouches for all before it, so that must be durable first.
-      await this.outbox.drain();
-      await this.#stored.base[barrier]();
+      await this.buffer.drain();
+      await (this.store.sync?.() ?? this.store.commit());
     }
-    // Sealed also if unchanged, as the mark of a new version. The draft stays, for appending to.
-    const draft = endMark === "none" ? this.#drafts.get(index) : this.#draftOf(index);
-    if (draft && (draft.dirty || endMark !== "none")) await this.#storeDraft(index, draft);
+    // Sealed also if unchanged, as the mark of a new version. It stays in memory, for appending to.
+    const chunk = endMark === "none" ? this.#dirty.get(index) : this.#dirtyChunk(index);
+    if (chunk && (chunk.isUnsaved || endMark !== "none")) await this.#storeDirty(index, chunk);
   }
 
   async #put(position: number, data: Buffer): Promise<void> {
     const { chunkSize, bytewise } = this.#layout;
-    if (this.#headerIsDue) await this.writeHeader();
+    if (this.#headerIsDue) await this.#writeHeader();
     this.#noteChange();
     let done = 0;
     for (const { index, from, to } of this.#layout.spans(position, data.length)) {
       const piece = to - from === data.length ? data : data.subarray(done, done + to - from);
       done += piece.length;
-      let draft = this.#drafts.get(index);
+      let chunk = this.#dirty.get(index);
       if (piece.length === chunkSize) {
-        this.#drafts.delete(index);
+        this.#dirty.delete(index);
         await this.#store(index, 0, piece);
       } else {
-        if (draft && !draft.adjoins(from, to)) {
-          await (bytewise ? this.#retire(index, draft) : this.#complete(index, draft));
+        if (chunk && !chunk.adjoins(from, to)) {
+          await (bytewise ? this.#evict(index, chunk) : this.#complete(index, chunk));
         }
-        draft = this.#draftOf(index);
-        draft.write(from, piece);
+        chunk = this.#dirtyChunk(index);
+        chunk.write(from, piece);
         // Filled to its end by a run of writes, which is unlikely to come back.
-        const isDone = to === chunkSize && (draft.isWhole || draft.grows || bytewise);
-        if (isDone) await this.#retire(index, draft);
+        const isDone = to === chunkSize && (chunk.isWhole || chunk.grows || bytewise);
+        if (isDone) await this.#evict(index, chunk);
       }
       this.length = Math.max(this.length, position + done);
-      if (this.#drafts.size > this.#maxDrafts) await this.#retireOldest();
+      this.keystreamUsed = Math.max(this.keystreamUsed, this.length);
+      if (this.#dirty.size > this.#maxDirty) await this.#evictOldest();
+      // Here and not in a commit, which an abort must not cut off.
+      if (this.#pacer.spend(0)) await this.#pacer.rest();
     }
   }
 
@@ -175,7 +189,7 @@ export class ChunkWriter implements Engine {
   /** Moves the end without filling the gap. Only a chunk that was begun here is filled up. */
   async #skipTo(position: number): Promise<void> {
     const last = this.#layout.chunkAt(this.length);
-    if (!this.#layout.bytewise && this.#drafts.has(last)) {
+    if (!this.#layout.bytewise && this.#dirty.has(last)) {
       await this.#growTo(this.#layout.plainOffsetOf(last + 1));
     }
     // Now, or what was cut off would show in the gap.
@@ -184,59 +198,58 @@ export class ChunkWriter implements Engine {
   }
 
   async #drainAndShrink(): Promise<void> {
-    await this.outbox.drain();
-    if (this.#shrunk) await this.#stored.base.setLength(this.#stored.storedSize);
+    await this.buffer.drain();
+    if (this.#shrunk) await this.store.truncate(this.#stored.storedSize);
     this.#shrunk = false;
   }
 
-  #draftOf(index: number): Draft {
-    let draft = this.#drafts.get(index);
-    if (!draft) {
+  #dirtyChunk(index: number): DirtyChunk {
+    let chunk = this.#dirty.get(index);
+    if (!chunk) {
       const { chunkSize } = this.#layout;
       const stored = Math.min(chunkSize, this.length - this.#layout.plainOffsetOf(index));
-      draft = new Draft(this.#spareBytes ?? Buffer.alloc(chunkSize), stored);
-      this.#spareBytes = undefined;
-      this.#drafts.set(index, draft);
+      chunk = new DirtyChunk(Buffer.alloc(chunkSize), stored);
+      this.#dirty.set(index, chunk);
     }
-    return draft;
+    return chunk;
   }
 
-  #complete(index: number, draft: Draft): Promise<void> {
-    return draft.complete((count) => this.#readStored(this.#layout.plainOffsetOf(index), count));
+  #complete(index: number, chunk: DirtyChunk): Promise<void> {
+    return chunk.complete((count) => this.#readStored(this.#layout.plainOffsetOf(index), count));
   }
 
   async #readStored(position: number, count: number): Promise<Buffer> {
-    await this.outbox.drain();
+    await this.buffer.drain();
     return this.#stored.readStored(position, count);
   }
 
-  async #retireOldest(): Promise<void> {
+  async #evictOldest(): Promise<void> {
     const last = this.#layout.chunkAt(this.length);
-    for (const [index, draft] of this.#drafts) {
-      if (index !== last) return this.#retire(index, draft);
+    for (const [index, chunk] of this.#dirty) {
+      if (index !== last) return this.#evict(index, chunk);
     }
   }
 
-  async #retire(index: number, draft: Draft): Promise<void> {
-    if (draft.dirty) await this.#storeDraft(index, draft);
-    this.#drafts.delete(index);
-    this.#spareBytes = draft.bytes;
+  async #evict(index: number, chunk: DirtyChunk): Promise<void> {
+    if (chunk.isUnsaved) await this.#storeDirty(index, chunk);
+    this.#dirty.delete(index);
   }
 
-  async #storeDraft(index: number, draft: Draft): Promise<void> {
-    if (!this.#layout.bytewise) await this.#complete(index, draft);
-    await this.#store(index, draft.from, draft.bytes.subarray(draft.from, draft.to));
-    draft.dirty = false;
+  async #storeDirty(index: number, chunk: DirtyChunk): Promise<void> {
+    if (!this.#layout.bytewise) await this.#complete(index, chunk);
+    await this.#store(index, chunk.from, chunk.bytes.subarray(chunk.from, chunk.to));
+    chunk.isUnsaved = false;
   }
 
   /** @param from Above 0 only in a bytewise layout. */
   async #store(index: number, from: number, plaintext: Buffer): Promise<void> {
-    const parts = this.codec.seal(this.#layout.plainOffsetOf(index) + from, plaintext);
+    const position = this.#layout.plainOffsetOf(index) + from;
+    const parts = sealRun(this.codec, position, plaintext, plaintext.length === 0);
     const offset = this.#layout.storedOffsetOf(index) + from;
     this.#stored.storedSize = Math.max(this.#stored.storedSize, offset + totalLength(parts));
     this.#stored.cache.forget(index);
-    await this.outbox.add(offset, parts);
-    if (this.#pacer.spend(plaintext.length)) await this.#pacer.rest();
+    await this.buffer.add(offset, parts);
+    this.#pacer.spend(plaintext.length);
   }
 
   #noteChange(): void {

@@ -1,10 +1,10 @@
 /** The plaintext of a chunk that is being changed. */
-export class Draft {
+export class DirtyChunk {
   /** `bytes` is current from here up to `to`. The rest of the chunk is still in storage. */
   from = 0;
   to = 0;
   /** It has bytes that storage lacks. */
-  dirty = false;
+  isUnsaved = false;
 
   /** @param storedLength The bytes of this chunk that storage holds. */
   constructor(
@@ -30,7 +30,7 @@ export class Draft {
     this.from = isEmpty ? offset : Math.min(this.from, offset);
     this.to = Math.max(this.to, offset + data.length);
     this.bytes.set(data, offset);
-    this.dirty = true;
+    this.isUnsaved = true;
   }
 
   /** Fills in the rest of the chunk around what was written. */
@@ -43,10 +43,10 @@ export class Draft {
     this.to = Math.max(this.to, stored.length);
   }
 
-  /** Cuts a whole draft. */
+  /** Cuts a chunk that is whole. */
   truncate(length: number): void {
     this.to = length;
     this.storedLength = 0;
-    this.dirty = true;
+    this.isUnsaved = true;
   }
 }

@@ -9,7 +9,7 @@ export const TAIL_SIZE = 32;
 /** The bytes at the end that every change of the content rewrites: the tail and a little more. */
 export const END_SIZE = 48;
 
-export interface Marks {
+export interface FileEnds {
   head: Buffer;
   tail: Buffer;
   /** Where the tail lies, which is at the end of the version before an edit. */
@@ -17,7 +17,7 @@ export interface Marks {
 }
 
 /** One committed state of a file. */
-export interface Version extends Marks {
+export interface Version extends FileEnds {
   length: number;
 }
 
@@ -32,7 +32,7 @@ export async function readPadded(file: DiskFile, position: number, size: number)
   return bytes;
 }
 
-export async function readMarks(file: DiskFile, tailAt: number): Promise<Marks> {
+export async function readEnds(file: DiskFile, tailAt: number): Promise<FileEnds> {
   const [head, tail] = await Promise.all([
     readPadded(file, 0, HEAD_SIZE),
     readPadded(file, tailAt, TAIL_SIZE),
@@ -41,12 +41,12 @@ export async function readMarks(file: DiskFile, tailAt: number): Promise<Marks> 
 }
 
 export async function readVersion(file: DiskFile, length: number): Promise<Version> {
-  return { ...(await readMarks(file, tailOffset(length))), length };
+  return { ...(await readEnds(file, tailOffset(length))), length };
 }
 
-/** Lays the marks over bytes that were read at `position`. */
-export function showMarks(bytes: Buffer, position: number, marks: Marks): Buffer {
-  overlay(bytes, position, marks.head, 0);
-  overlay(bytes, position, marks.tail, marks.tailAt);
+/** Lays the ends over bytes that were read at `position`. */
+export function overlayEnds(bytes: Buffer, position: number, ends: FileEnds): Buffer {
+  overlay(bytes, position, ends.head, 0);
+  overlay(bytes, position, ends.tail, ends.tailAt);
   return bytes;
 }

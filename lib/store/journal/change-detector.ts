@@ -3,17 +3,17 @@ import { sameStamp } from "../disk.js";
 import type { Stamp } from "../disk.js";
 import { Journal } from "./journal.js";
 import { JournalView } from "./journal-view.js";
-import { readVersion } from "./marks.js";
-import type { Site } from "./recovery.js";
+import { readVersion } from "./file-ends.js";
+import type { JournaledPath } from "./journal.js";
 
-/** A file that keeps changing for this many looks in a row counts as changed. */
-export const MAX_LOOKS = 16;
+/** A file that keeps changing for this many checks in a row counts as changed. */
+export const MAX_CHECKS = 16;
 /** File times move in ticks: a few milliseconds, or two seconds where they have no fraction. */
 const FINE_TICK_MS = 50;
 const COARSE_TICK_MS = 2500;
 
-/** What one look at the file found. */
-export interface Sight {
+/** What one check of the file found. */
+export interface FileState {
   stamp: Stamp;
   length: number;
   tail: Buffer;
@@ -21,20 +21,20 @@ export interface Sight {
   /** The journal of an edit that is under way or was cut off. */
   view?: JournalView;
   /** There is no journal and the last write is over a tick old: any new one changes the stamp. */
-  quiet: boolean;
+  isSettled: boolean;
 }
 
 /** Finds the last commit of a file that a writer may be working on. */
-export class Lookout {
+export class ChangeDetector {
   #view: JournalView | undefined;
-  #last: Sight | undefined;
+  #last: FileState | undefined;
 
-  constructor(private readonly site: Site) {}
+  constructor(private readonly target: JournaledPath) {}
 
-  async look(): Promise<Sight> {
-    for (let looks = 0; looks < MAX_LOOKS; looks++) {
-      const sight = await this.#lookOnce();
-      if (sight) return (this.#last = sight);
+  async check(): Promise<FileState> {
+    for (let checks = 0; checks < MAX_CHECKS; checks++) {
+      const state = await this.#checkOnce();
+      if (state) return (this.#last = state);
     }
     throw sourceChanged("The file");
   }
@@ -45,9 +45,9 @@ export class Lookout {
     await view?.journal.file.close();
   }
 
-  /** Undefined if things moved while it looked. */
-  async #lookOnce(): Promise<Sight | undefined> {
-    const { disk, file, journalPath } = this.site;
+  /** Undefined if things moved while it checked. */
+  async #checkOnce(): Promise<FileState | undefined> {
+    const { disk, file, journalPath } = this.target;
     const now = Date.now();
     const stamp = file.stamp();
     const journalStamp = disk.stamp(journalPath);
@@ -56,7 +56,9 @@ export class Lookout {
       await view?.catchUp();
       if (view && (await view.journal.belongsTo(file))) {
         // While this journal is in place, no later edit can have begun.
-        return this.#isInPlace(view) ? { ...view.ending, stamp, view, quiet: false } : undefined;
+        return this.#isInPlace(view)
+          ? { ...view.ending, stamp, view, isSettled: false }
+          : undefined;
       }
     }
     const version = await readVersion(file, stamp.size);
@@ -64,12 +66,12 @@ export class Lookout {
       !sameStamp(journalStamp, disk.stamp(journalPath)) || !sameStamp(stamp, file.stamp());
     if (this.#mayHideAnEdit(stamp)) throw sourceChanged("The file");
     const tick = stamp.ctimeMs % 1000 === 0 ? COARSE_TICK_MS : FINE_TICK_MS;
-    return moved ? undefined : { ...version, stamp, quiet: now - stamp.ctimeMs > tick };
+    return moved ? undefined : { ...version, stamp, isSettled: now - stamp.ctimeMs > tick };
   }
 
   /** A file that has lost its name has lost its journal too. Only being untouched then clears it. */
   #mayHideAnEdit({ ino, nlink, size, mtimeMs }: Stamp): boolean {
-    if (this.site.disk.stamp(this.site.path)?.ino === ino) return false;
+    if (this.target.disk.stamp(this.target.path)?.ino === ino) return false;
     if (!this.#last) return nlink === 0;
     const { view, stamp } = this.#last;
     return view !== undefined || stamp.size !== size || stamp.mtimeMs !== mtimeMs;
@@ -78,11 +80,11 @@ export class Lookout {
   async #currentView(): Promise<JournalView | undefined> {
     if (this.#view && this.#isInPlace(this.#view)) return this.#view;
     await this.close();
-    const journal = await Journal.open(this.site.disk, this.site.journalPath, false);
+    const journal = await Journal.open(this.target, false);
     return (this.#view = journal && new JournalView(journal));
   }
 
   #isInPlace({ journal }: JournalView): boolean {
-    return this.site.disk.stamp(this.site.journalPath)?.ino === journal.file.stamp().ino;
+    return this.target.disk.stamp(this.target.journalPath)?.ino === journal.file.stamp().ino;
   }
 }

@@ -1,0 +1,135 @@
+import { isAllZero } from "../common/bytes.js";
+import { FormatError, IntegrityError, unsupported } from "../common/errors.js";
+import type { Codec } from "../formats/format.js";
+import type { Settings } from "../formats/settings.js";
+import { openCodec } from "../formats/table.js";
+import type { Access } from "../store/flags.js";
+import { isWritable } from "../store/store.js";
+import type { Store, WritableStore } from "../store/store.js";
+import { ForwardReader } from "./forward-reader.js";
+import { Reader } from "./reader.js";
+import { Writer } from "./writer.js";
+
+/** The plaintext of a store: a Reader, a ForwardReader or a Writer. */
+export interface Engine {
+  readonly codec: Codec;
+  readonly length: number;
+  /** Changes whenever the content does, where the engine can tell. */
+  readonly revisionId?: string | undefined;
+  /** Resolves to a new Buffer, short only at the end. */
+  read(position: number, count: number): Promise<Buffer>;
+  /** Makes long calls that are under way fail soon. */
+  interrupt(): void;
+}
+
+export interface EngineOptions {
+  settings: Settings;
+  access: Access;
+  /** The codec for a new file, or that of a file whose header is the caller's business. */
+  codec?: Codec | undefined;
+  /** Other writers may be filling parts of the file, so it need not be whole. */
+  inParts?: boolean | undefined;
+  /**
+   * As Salmon's constructors do, write under `codec` whatever the store holds: it may be other
+   * parts of the same file, and need not be readable.
+   */
+  adopt?: "header too" | "chunks only" | undefined;
+}
+
+/** The one way to start an engine. It checks what the format lets be checked at once. */
+export async function openEngine(store: Store, options: EngineOptions): Promise<Engine> {
+  const { settings, access, codec, adopt } = options;
+  assertUsable(store, access.write);
+  if (!access.write || !isWritable(store)) {
+    if (store.seekable) return openReader(store, settings, codec);
+    const header = await store.read(0, codec?.layout.headerSize ?? settings.format.headerSize);
+    return new ForwardReader(store, codec ?? (await openCodec(settings, header)));
+  }
+  const size = store.seekable ? await store.size() : 0;
+  if (codec && adopt) {
+    const { headerSize } = codec.layout;
+    const stored = new Reader(store, codec, Math.max(size, headerSize));
+    const state = { isNew: size <= headerSize, headerIsDue: adopt === "header too" };
+    return new Writer(store, stored, state);
+  }
+  const isNew = access.truncate || (access.create && size === 0);
+  return isNew ? create(store, size, options) : edit(store, options);
+}
+
+/** The reading half of `openEngine`, for a store that can seek. */
+export async function openReader(store: Store, settings: Settings, known?: Codec): Promise<Reader> {
+  const codec = known ?? (await readCodec(store, settings));
+  const reader = new Reader(store, codec, await store.size());
+  const { layout } = codec;
+  const hasWholeFirstChunk =
+    reader.storedSize >= layout.storedOffsetOf(1) ||
+    (reader.storedSize > layout.headerSize && layout.isPossible(reader.storedSize));
+  if (codec.firstChunkProvesHeader && hasWholeFirstChunk) await reader.check(0);
+  await reader.proveLength();
+  return reader;
+}
+
+export function assertUsable(store: Store, writing: boolean): void {
+  if (!(writing ? store.writable : store.readable)) {
+    throw unsupported(`The base is not open for ${writing ? "writing" : "reading"}.`);
+  }
+}
+
+/** Writing our header over another file's would lose that file's nonce, and so all of it. */
+export async function assertSameFile(store: Store, codec: Codec, nonceWasGiven: boolean) {
+  const found = store.readable ? await store.read(0, codec.header.length) : undefined;
+  if (!(found ? found.equals(codec.header) || isAllZero(found) : nonceWasGiven)) {
+    throw new FormatError(
+      "ERR_FORMAT",
+      "The base holds a file with another nonce or chunk size. Empty it first, or pass its own.",
+    );
+  }
+}
+
+async function readCodec(store: Store, settings: Settings): Promise<Codec> {
+  return openCodec(settings, await store.read(0, settings.format.headerSize));
+}
+
+async function create(store: WritableStore, size: number, options: EngineOptions): Promise<Writer> {
+  const { settings, access } = options;
+  if (size > 0 && access.exclusive) {
+    throw Object.assign(new Error("The base is not empty."), { code: "EEXIST" });
+  }
+  const codec = options.codec ?? (await settings.format.create(settings));
+  if (size > 0) await store.truncate(0);
+  // Now, so that a store that cannot be written fails the open and not some later call.
+  if (codec.header.length > 0) await store.write(0, [codec.header]);
+  const stored = new Reader(store, codec, codec.layout.headerSize);
+  return new Writer(store, stored, { isNew: true, headerIsDue: false });
+}
+
+async function edit(store: WritableStore, { settings, inParts }: EngineOptions): Promise<Writer> {
+  const codec = await readCodec(store, settings);
+  if (codec.rewriting === "impossible") {
+    throw unsupported(
+      codec.tagged
+        ? "A file with tags cannot be edited without its hashKey."
+        : "This format is written from start to end only. Convert the file to Sealed to edit it.",
+    );
+  }
+  const mayBeUnfinished = inParts && codec.rewriting === "reuses-keystream";
+  const stored = await (mayBeUnfinished
+    ? openUnfinished(store, codec)
+    : openReader(store, settings, codec));
+  await store.recover?.();
+  return new Writer(store, stored, { isNew: false, headerIsDue: false });
+}
+
+/** Its size can be anything, and chunk 0 a hole. */
+async function openUnfinished(store: Store, codec: Codec): Promise<Reader> {
+  const reader = new Reader(store, codec, await store.size());
+  if (codec.firstChunkProvesHeader && reader.length > 0) {
+    await reader.check(0).catch(async (error: unknown) => {
+      const isHole =
+        error instanceof IntegrityError && isAllZero((await reader.fetch(0, 0)).stored);
+      if (!isHole) throw error;
+      reader.headerIsUnproven = true;
+    });
+  }
+  return reader;
+}

@@ -1,0 +1,36 @@
+import { KiB, totalLength } from "../common/bytes.js";
+import { free } from "../common/memory.js";
+import type { WritableStore } from "../store/store.js";
+
+export const DEFAULT_CAPACITY = 256 * KiB;
+
+/** Gathers sealed chunks that follow one another into one write. */
+export class WriteBuffer {
+  capacity = DEFAULT_CAPACITY;
+  #parts: Buffer[] = [];
+  #start = 0;
+  #size = 0;
+  /** Kept when it has failed: a read drains too, and the next commit must not forget its failure. */
+  #writing: Promise<void> | undefined;
+
+  constructor(private readonly store: WritableStore) {}
+
+  /** The parts become the buffer's, which frees them. */
+  async add(offset: number, parts: Buffer[]): Promise<void> {
+    if (offset !== this.#start + this.#size) {
+      await this.drain();
+      this.#start = offset;
+    }
+    this.#parts.push(...parts);
+    this.#size += totalLength(parts);
+    if (this.#size >= this.capacity) await this.drain();
+  }
+
+  async drain(): Promise<void> {
+    if (this.#size === 0) return;
+    await (this.#writing ??= this.store.write(this.#start, this.#parts));
+    free(this.#parts);
+    this.#start += this.#size;
+    [this.#parts, this.#size, this.#writing] = [[], 0, undefined];
+  }
+}

@@ -1,0 +1,51 @@
+import { createHash } from "node:crypto";
+import { NO_BYTES } from "../../common/bytes.js";
+import { SecurityError } from "../../common/errors.js";
+import { hkdf, hmac, KEY_SIZE, tagsMatch } from "../../common/primitives.js";
+import type { Settings } from "../settings.js";
+import { HEADER_SIZE, HEADER_TAG_AT, parseHeader, slotsOf, writeFields } from "./header.js";
+import type { HeaderFields } from "./header.js";
+import { unwrapFileKey } from "./slots.js";
+
+export interface FileKeys {
+  cipherKey: Buffer;
+  chunkKey: Buffer;
+  headerKey: Buffer;
+}
+
+export function deriveKeys(fileKey: Buffer, context: Buffer = NO_BYTES): FileKeys {
+  const salt = createHash("sha256").update(context).digest();
+  const keys = hkdf(fileKey, salt, "seekcrypt/1 file", 3 * KEY_SIZE);
+  const key = (index: number) => keys.subarray(index * KEY_SIZE, (index + 1) * KEY_SIZE);
+  return { cipherKey: key(0), chunkKey: key(1), headerKey: key(2) };
+}
+
+export function buildHeader(fields: HeaderFields, slots: Buffer[], keys: FileKeys): Buffer {
+  const header = Buffer.alloc(HEADER_SIZE);
+  writeFields(header, fields, slots);
+  header.set(tagOf(header, keys), HEADER_TAG_AT);
+  return header;
+}
+
+export function hasValidTag(header: Buffer, keys: FileKeys): boolean {
+  return tagsMatch(tagOf(header, keys), header.subarray(HEADER_TAG_AT));
+}
+
+/** Opens a header in full: its fields, a slot and its tag. */
+export async function unlockHeader(header: Buffer, settings: Settings) {
+  const fields = parseHeader(header);
+  const { fileKey, slot } = await unwrapFileKey(slotsOf(header), settings);
+  const keys = deriveKeys(fileKey, settings.context);
+  if (!hasValidTag(header, keys)) {
+    throw new SecurityError(
+      "ERR_WRONG_CONTEXT",
+      "The secret is right, but the context is not the one that the file was encrypted with, " +
+        "or the header is damaged.",
+    );
+  }
+  return { fields, fileKey, keys, slot };
+}
+
+function tagOf(header: Buffer, { headerKey }: FileKeys): Buffer {
+  return hmac(headerKey, header.subarray(0, HEADER_TAG_AT));
+}

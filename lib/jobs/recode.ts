@@ -1,0 +1,71 @@
+import { checkInteger, checkObject } from "../common/arguments.js";
+import { badOption, unsupported } from "../common/errors.js";
+import { AsyncCoder } from "../engine/async-coder.js";
+import { openReader } from "../engine/open.js";
+import { keepingCost } from "../formats/sealed/slots.js";
+import type { Settings } from "../formats/settings.js";
+import type { Store } from "../store/store.js";
+import type { Input } from "./io/input.js";
+import type { Output } from "./io/output.js";
+import type { Plan } from "./parallel/batches.js";
+import { Runner } from "./parallel/runner.js";
+import type { RunOptions } from "./parallel/runner.js";
+import { runInOrder } from "./streaming.js";
+
+/** From `start` to `end` inclusive, or the `last` so many bytes. A long end is cut to fit. */
+export type ByteRange = { start: number; end?: number } | { last: number };
+
+/** A side without settings is plaintext. */
+export interface Route {
+  from?: Settings;
+  to?: Settings;
+  range?: ByteRange | undefined;
+}
+
+/** Decrypts, encrypts or both, from an open input to an open output. */
+export async function recode(input: Input, output: Output, route: Route, options: RunOptions) {
+  const { store } = input;
+  // A plain file that states no size, as in /proc, may still have content.
+  if (store && (route.from ?? (await store.size()) > 0)) {
+    await runInBatches(store, output, route, options);
+  } else {
+    await runInOrder(input, codersFor(route), output, options);
+  }
+  await input.assertUnchanged();
+}
+
+async function runInBatches(source: Store, output: Output, route: Route, options: RunOptions) {
+  const { from, to, range } = route;
+  const reader = from && (await openReader(source, from));
+  const sourceSize = reader?.storedSize ?? (await source.size());
+  const bounds = boundsOf(range, reader?.length ?? sourceSize);
+  const codec = await to?.format.create(keepingCost(to, reader?.codec.scryptCost));
+  if (codec) await output.write(0, [codec.header]);
+  const plan: Plan = { from: reader?.codec.recipe, to: codec?.recipe, sourceSize, ...bounds };
+  await new Runner(plan, source, output, options).run();
+}
+
+function codersFor({ from, to, range }: Route): AsyncCoder[] {
+  if (range) throw unsupported("A range needs a source that can seek.");
+  const decoder = from && AsyncCoder.decrypting(from);
+  const encoder = to && AsyncCoder.encrypting(() => keepingCost(to, decoder?.codec?.scryptCost));
+  return [decoder, encoder].filter((coder) => coder !== undefined);
+}
+
+function boundsOf(range: ByteRange | undefined, length: number): { start: number; end: number } {
+  if (range === undefined) return { start: 0, end: length };
+  checkObject("range", range);
+  if ("last" in range) {
+    return { start: Math.max(0, length - checkInteger("range.last", range.last, 1)), end: length };
+  }
+  const start = checkInteger("range.start", range.start);
+  const last = range.end === undefined ? Infinity : checkInteger("range.end", range.end, start);
+  if (start >= length) {
+    throw badOption(
+      RangeError,
+      "range",
+      `must start within the plaintext's ${length} bytes; got ${start}`,
+    );
+  }
+  return { start, end: Math.min(last + 1, length) };
+}

@@ -1,0 +1,94 @@
+import { KiB, MiB } from "../../common/bytes.js";
+import type { Revision, Store } from "../store.js";
+import type { UrlSource } from "./address.js";
+import { RangeClient } from "./range-client.js";
+import type { HttpStreamOptions } from "./range-client.js";
+
+/** The first request learns the length, and brings any format's header with it. */
+const FIRST_REQUEST = KiB;
+/** A run of reads doubles its requests up to this size. It also bounds any one request. */
+const MAX_WINDOW = 8 * MiB;
+/** So many readers can run through one stream without spoiling one another's read-ahead. */
+const MAX_WINDOWS = 4;
+
+interface Window {
+  start: number;
+  end: number;
+  bytes: Promise<Buffer>;
+}
+
+/** One version of a remote object, read by range requests. */
+export class HttpStore implements Store {
+  readonly readable = true;
+  readonly writable = false;
+  readonly seekable = true;
+  readonly #client: RangeClient;
+  /** The most recently used is last. */
+  #windows: Window[];
+
+  private constructor(client: RangeClient, first: Buffer) {
+    this.#client = client;
+    this.#windows = [{ start: 0, end: first.length, bytes: Promise.resolve(first) }];
+  }
+
+  static async open(url: UrlSource, options: HttpStreamOptions): Promise<HttpStore> {
+    const client = new RangeClient(url, options);
+    return new HttpStore(client, await client.fetch(0, FIRST_REQUEST));
+  }
+
+  async read(position: number, length: number, scratch?: Buffer) {
+    this.#client.assertWanted();
+    const total = await this.size();
+    const count = Math.max(0, Math.min(length, total - position));
+    const result = scratch?.subarray(0, count) ?? Buffer.allocUnsafeSlow(count);
+    for (let done = 0; done < count;) {
+      const window = this.#windowAt(position + done, count - done, total);
+      done += (await window.bytes).copy(result, done, position + done - window.start);
+    }
+    return result;
+  }
+
+  async size(): Promise<number> {
+    return this.#client.object?.length ?? 0;
+  }
+
+  async close(): Promise<void> {
+    this.#windows = [];
+  }
+
+  abort(): Promise<void> {
+    return this.close();
+  }
+
+  interrupt(): void {
+    this.#client.close();
+  }
+
+  async revision(): Promise<Revision> {
+    const { etag, lastModified, length } = this.#client.object ?? {};
+    const modified = Date.parse(lastModified ?? "");
+    return {
+      id: etag && !etag.startsWith("W/") ? [etag, length].join() : undefined,
+      modified: Number.isNaN(modified) ? undefined : new Date(modified),
+    };
+  }
+
+  #windowAt(position: number, needed: number, total: number): Window {
+    let window = this.#windows.find(({ start, end }) => start <= position && position < end);
+    // A read that starts where a window ends continues a run, and takes that window's place.
+    const used = window ?? this.#windows.find(({ end }) => end === position);
+    if (!window) {
+      const ahead = used ? 2 * (used.end - used.start) : 0;
+      const size = Math.min(Math.max(needed, ahead), MAX_WINDOW, total - position);
+      const fetched = {
+        start: position,
+        end: position + size,
+        bytes: this.#client.fetch(position, size),
+      };
+      fetched.bytes.catch(() => (this.#windows = this.#windows.filter((each) => each !== fetched)));
+      window = fetched;
+    }
+    this.#windows = [...this.#windows.filter((each) => each !== used), window].slice(-MAX_WINDOWS);
+    return window;
+  }
+}

@@ -1,0 +1,131 @@
+import { dirname } from "node:path";
+import { join } from "../../common/bytes.js";
+import { undoOnFailure } from "../../common/errors.js";
+import type { Revision, WritableStore } from "../store.js";
+import { DEFAULT_LIMITS, Edit } from "./edit.js";
+import type { EditLimits } from "./edit.js";
+import { readVersion } from "./file-ends.js";
+import { JournalView } from "./journal-view.js";
+import type { JournaledPath } from "./journal.js";
+import { recover, removeJournal } from "./recovery.js";
+
+interface Options {
+  /** Discard what the file holds. */
+  truncate: boolean;
+  /** Called last, when the file is closed. */
+  unlock: () => Promise<void>;
+  limits?: EditLimits;
+}
+
+/**
+ * A file whose changes take effect all at once, at `commit` or `close`, or not at all.
+ * Its user writes without gaps, and only ever shortens it with `truncate`.
+ */
+export class JournaledStore implements WritableStore {
+  readonly readable = true;
+  readonly writable = true;
+  readonly seekable = true;
+  #edit: Edit | undefined;
+  /** Nothing was ever committed, so there is nothing for a journal to protect. */
+  #isNew: boolean;
+  #isRecovered = false;
+
+  /** @param crashed Shows the last commit of a file that has yet to be recovered. */
+  private constructor(
+    private readonly target: JournaledPath,
+    private readonly options: Options,
+    private crashed?: JournalView,
+  ) {
+    this.#isNew = target.file.stamp().size === 0;
+  }
+
+  /** The caller holds the lock, and closes the file if this fails. */
+  static async open(target: JournaledPath, options: Options): Promise<JournaledStore> {
+    const { file } = target;
+    if (options.truncate && file.stamp().size > 0) {
+      await file.truncate(0);
+      // Or a power cut could leave new chunks among the old ones.
+      await file.sync();
+    }
+    if (file.stamp().size === 0) await removeJournal(target);
+    return new JournaledStore(target, options, await JournalView.open(target));
+  }
+
+  async recover(): Promise<void> {
+    if (this.#isRecovered) return;
+    await this.#closeView();
+    await recover(this.target);
+    this.#isRecovered = true;
+  }
+
+  async read(position: number, length: number): Promise<Buffer> {
+    const count = Math.max(0, Math.min(length, (await this.size()) - position));
+    if (this.#edit) return this.#edit.read(position, count);
+    const bytes = await this.target.file.read(position, Buffer.alloc(count));
+    return this.crashed?.restore(bytes, position) ?? bytes;
+  }
+
+  async write(position: number, parts: Buffer[]): Promise<void> {
+    if (this.#isNew) await this.target.file.writeParts(position, parts);
+    else await (await this.#beginEdit()).write(position, join(parts));
+  }
+
+  async truncate(length: number): Promise<void> {
+    if (this.#isNew) await this.target.file.truncate(length);
+    else (await this.#beginEdit()).length = length;
+  }
+
+  async size(): Promise<number> {
+    return this.#edit?.length ?? this.crashed?.ending.length ?? this.target.file.stamp().size;
+  }
+
+  async revision(): Promise<Revision> {
+    return { modified: this.#edit ? undefined : new Date(this.target.file.stamp().mtimeMs) };
+  }
+
+  sync(): Promise<void> {
+    return this.target.file.sync();
+  }
+
+  async commit(): Promise<void> {
+    if (this.#isNew) {
+      await this.target.file.sync();
+      await this.target.disk.syncFolder(dirname(this.target.journalPath));
+      this.#isNew = false;
+    }
+    await this.#edit?.commit();
+    this.#edit = undefined;
+  }
+
+  async close(): Promise<void> {
+    await undoOnFailure(
+      () => this.commit(),
+      () => this.abort(),
+    );
+    await this.abort();
+  }
+
+  async abort(): Promise<void> {
+    try {
+      await this.#closeView();
+      // If this fails, the journal stays for the next writer, and readers see through it.
+      await this.#edit?.abandon();
+    } finally {
+      await this.target.file.close().finally(this.options.unlock);
+    }
+  }
+
+  async #beginEdit(): Promise<Edit> {
+    if (this.#edit) return this.#edit;
+    await this.recover();
+    const { file } = this.target;
+    const { limits = DEFAULT_LIMITS } = this.options;
+    return (this.#edit = new Edit(this.target, await readVersion(file, file.stamp().size), limits));
+  }
+
+  async #closeView(): Promise<void> {
+    const view = this.crashed;
+    this.crashed = undefined;
+    await view?.journal.file.close();
+  }
+}

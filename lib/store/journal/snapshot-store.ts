@@ -1,0 +1,106 @@
+import { sourceChanged, undoOnFailure } from "../../common/errors.js";
+import { Queue } from "../../common/queue.js";
+import { sameStamp } from "../disk.js";
+import type { DiskFile } from "../disk.js";
+import type { Revision, Store } from "../store.js";
+import { ChangeDetector, MAX_CHECKS } from "./change-detector.js";
+import type { FileState } from "./change-detector.js";
+import type { JournaledPath } from "./journal.js";
+
+/**
+ * The content that a file had at one commit. It never writes and takes no lock: it checks after
+ * every read that no writer got in the way, and fails rather than mix two commits.
+ */
+export class SnapshotStore implements Store {
+  readonly readable = true;
+  readonly writable = false;
+  readonly seekable = true;
+  readonly #checks = new Queue();
+  readonly #opened: FileState;
+  #latest: FileState;
+
+  private constructor(
+    private readonly target: JournaledPath,
+    private readonly detector: ChangeDetector,
+    state: FileState,
+  ) {
+    this.#opened = this.#latest = state;
+  }
+
+  /** The caller closes the file if this fails. */
+  static async open(target: JournaledPath): Promise<SnapshotStore> {
+    const detector = new ChangeDetector(target);
+    const state = await undoOnFailure(
+      () => detector.check(),
+      () => detector.close(),
+    );
+    return new SnapshotStore(target, detector, state);
+  }
+
+  get file(): DiskFile {
+    return this.target.file;
+  }
+
+  /** Lets `task` read the file itself, if it has no journal. False if those reads do not count. */
+  async readDirectly(task: (file: DiskFile) => Promise<void>): Promise<boolean> {
+    const before = this.#latest;
+    if (before.view) return false;
+    await task(this.target.file);
+    return this.#checks.run(async () => isUndisturbed(before, await this.#checkAgain()));
+  }
+
+  async read(position: number, length: number, scratch?: Buffer) {
+    const { file } = this.target;
+    const count = Math.max(0, Math.min(length, this.#opened.length - position));
+    const target = scratch?.subarray(0, count) ?? Buffer.allocUnsafeSlow(count);
+    const { head } = this.#opened;
+    if (head && position + count <= head.length)
+      return target.subarray(0, head.copy(target, 0, position));
+    for (let checks = 0; checks < MAX_CHECKS; checks++) {
+      const before = this.#latest;
+      const bytes = await file.read(position, target);
+      if (before.isSettled && sameStamp(before.stamp, file.stamp())) return bytes;
+      const committed = await this.#checks.run(async () => {
+        const after = await this.#checkAgain();
+        if (!isUndisturbed(before, after)) return undefined;
+        return after.view ? after.view.restore(bytes, position) : bytes;
+      });
+      if (committed) return committed;
+    }
+    throw sourceChanged("The file");
+  }
+
+  async size(): Promise<number> {
+    return this.#opened.length;
+  }
+
+  async close(): Promise<void> {
+    await this.#checks.run(() => this.detector.close()).finally(() => this.target.file.close());
+  }
+
+  abort(): Promise<void> {
+    return this.close();
+  }
+
+  async revision(): Promise<Revision> {
+    const { view, stamp } = this.#opened;
+    // Under a journal, the file's time is that of writes which this content does not show.
+    return { modified: view ? undefined : new Date(stamp.mtimeMs) };
+  }
+
+  async #checkAgain(): Promise<FileState> {
+    const state = await this.detector.check();
+    if (state.length !== this.#opened.length || !state.tail.equals(this.#opened.tail)) {
+      throw sourceChanged("The file");
+    }
+    return (this.#latest = state);
+  }
+}
+
+/** Whether what was read between two checks is committed, or can be made so by the journal. */
+function isUndisturbed(before: FileState, after: FileState): boolean {
+  if (before.view ?? after.view) return before.view === after.view;
+  return (
+    sameStamp(before.stamp, after.stamp) && Boolean(after.head && before.head?.equals(after.head))
+  );
+}

@@ -1,0 +1,65 @@
+import { constants } from "node:buffer";
+import { randomUUID } from "node:crypto";
+import { checkInteger } from "../common/arguments.js";
+import { copyOf, totalLength } from "../common/bytes.js";
+import type { Revision, WritableStore } from "./store.js";
+
+/** Bytes in memory, which grows as needed. */
+export class MemoryStore implements WritableStore {
+  readonly readable = true;
+  readonly writable = true;
+  readonly seekable = true;
+  /** Zero beyond `#length`, so that a gap needs no filling. */
+  #memory: Buffer;
+  #length: number;
+  #revisionId: string | undefined;
+
+  constructor(memory: Buffer) {
+    this.#memory = memory;
+    this.#length = memory.length;
+  }
+
+  /** A view, which the next change may spoil. */
+  get content(): Buffer {
+    return this.#memory.subarray(0, this.#length);
+  }
+
+  async read(position: number, length: number, scratch?: Buffer): Promise<Buffer> {
+    const bytes = this.content.subarray(position, position + length);
+    return scratch ? scratch.subarray(0, bytes.copy(scratch)) : copyOf(bytes);
+  }
+
+  async write(position: number, parts: Buffer[]): Promise<void> {
+    this.#setLength(Math.max(this.#length, position + totalLength(parts)));
+    parts.reduce((offset, part) => offset + part.copy(this.#memory, offset), position);
+  }
+
+  async truncate(length: number): Promise<void> {
+    this.#setLength(length);
+  }
+
+  async size(): Promise<number> {
+    return this.#length;
+  }
+
+  async revision(): Promise<Revision> {
+    return { id: (this.#revisionId ??= randomUUID()) };
+  }
+
+  async commit(): Promise<void> {}
+  async close(): Promise<void> {}
+  async abort(): Promise<void> {}
+
+  #setLength(length: number): void {
+    checkInteger("the length of a MemoryStream", length, 0, constants.MAX_LENGTH);
+    if (length > this.#memory.length) {
+      const doubled = Math.min(2 * this.#memory.length, constants.MAX_LENGTH);
+      const grown = Buffer.alloc(Math.max(length, doubled));
+      this.#memory.copy(grown, 0, 0, this.#length);
+      this.#memory = grown;
+    }
+    if (length < this.#length) this.#memory.fill(0, length, this.#length);
+    this.#length = length;
+    this.#revisionId = undefined;
+  }
+}

@@ -1,0 +1,141 @@
+import { undoOnFailure, unsupported } from "../common/errors.js";
+import type { Engine } from "../engine/open.js";
+import { DEFAULT_CAPACITY } from "../engine/write-buffer.js";
+import { checkChange, leavesGap } from "../engine/write-policy.js";
+import { Writer } from "../engine/writer.js";
+import type { Codec } from "../formats/format.js";
+import type { Settings } from "../formats/settings.js";
+import type { Access } from "../store/flags.js";
+import type { Revision, Store, WritableStore } from "../store/store.js";
+import type { CheckChange } from "./store-stream.js";
+
+export interface CipherStoreOptions {
+  base: Store;
+  settings: Settings;
+  access: Access;
+  /** Salmon's constructors do no I/O, so they give a function that opens it when first needed. */
+  engine: Engine | (() => Promise<Engine>);
+  /** Called before the first change to a file that was not new. */
+  beforeEdit?: ((codec: Codec) => Promise<void>) | undefined;
+}
+
+/** The plaintext of an encrypted store, as a store. It owns the base and the engine on it. */
+export class CipherStore implements WritableStore {
+  readonly readable: boolean;
+  readonly writable: boolean;
+  readonly seekable: boolean;
+  readonly appends: boolean;
+  readonly base: Store;
+  readonly settings: Settings;
+  allowRangeWrite = false;
+  /** How much ciphertext is gathered into one write of the base. */
+  bufferSize = DEFAULT_CAPACITY;
+  engine: Engine | undefined;
+
+  readonly #options: CipherStoreOptions;
+  #opening: Promise<Engine> | undefined;
+  #pendingChanges = 0;
+
+  constructor(options: CipherStoreOptions) {
+    this.#options = options;
+    ({ base: this.base, settings: this.settings } = options);
+    ({ read: this.readable, write: this.writable, append: this.appends } = options.access);
+    this.seekable = options.base.seekable;
+    if (typeof options.engine !== "function") this.engine = options.engine;
+  }
+
+  async ready(): Promise<Engine> {
+    const { engine } = this.#options;
+    if (typeof engine !== "function") return engine;
+    return (this.engine ??= await (this.#opening ??= engine()));
+  }
+
+  read(position: number, length: number): Promise<Buffer> {
+    return (
+      this.engine?.read(position, length) ??
+      this.ready().then((engine) => engine.read(position, length))
+    );
+  }
+
+  readonly checkChange: CheckChange = (kind, position) => {
+    if (!this.engine) return this.ready().then(() => this.checkChange(kind, position));
+    const { codec, length, keystreamUsed } = this.#writer();
+    const { seekable, allowRangeWrite, appends: appendOnly } = this;
+    checkChange(codec, {
+      kind,
+      position,
+      length,
+      keystreamUsed,
+      seekable,
+      appendOnly,
+      allowRangeWrite,
+    });
+    if (keystreamUsed < Infinity) return undefined;
+    return this.#options.beforeEdit?.(codec).then(() => (this.#options.beforeEdit = undefined));
+  };
+
+  async write(position: number, parts: Buffer[]): Promise<void> {
+    const writer = this.#writer();
+    this.#pendingChanges++;
+    writer.buffer.capacity = this.bufferSize;
+    for (const part of parts) {
+      await writer.write(position, part, leavesGap(writer.codec, position, this.allowRangeWrite));
+      position += part.length;
+    }
+  }
+
+  truncate(length: number): Promise<void> {
+    this.#pendingChanges++;
+    return this.#writer().setLength(length);
+  }
+
+  async size(): Promise<number> {
+    return (await this.ready()).length;
+  }
+
+  async revision(): Promise<Revision> {
+    const { revisionId, codec } = await this.ready();
+    const stored = await this.base.revision();
+    const nonce = codec.nonce?.toString("hex") ?? "";
+    return {
+      id: revisionId ?? (stored.id && `${stored.id} ${nonce}`),
+      // The base does not see the writes that still wait here.
+      modified: this.writable ? undefined : stored.modified,
+    };
+  }
+
+  pendingChanges(): number {
+    return this.writable ? this.#pendingChanges : (this.base.pendingChanges?.() ?? 0);
+  }
+
+  /** Unless `final`, writing can go on afterwards. */
+  async commit(final = false): Promise<void> {
+    await this.ready();
+    await this.#writer().commit(final);
+    this.#pendingChanges = 0;
+  }
+
+  async close(): Promise<void> {
+    if (this.writable) {
+      await undoOnFailure(
+        () => this.commit(true),
+        () => this.base.abort(),
+      );
+    }
+    await this.base.close();
+  }
+
+  abort(): Promise<void> {
+    return this.base.abort();
+  }
+
+  interrupt(): void {
+    if (this.engine) this.engine.interrupt();
+    else if (!this.writable) this.base.interrupt?.();
+  }
+
+  #writer(): Writer {
+    if (this.engine instanceof Writer) return this.engine;
+    throw unsupported("This stream is not open for writing.");
+  }
+}

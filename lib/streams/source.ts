@@ -1,0 +1,78 @@
+import type { FileHandle } from "node:fs/promises";
+import { checkBytes, wrongType } from "../common/arguments.js";
+import { copyOf, join, NO_BYTES } from "../common/bytes.js";
+import { checkPath, isPath } from "../store/disk.js";
+import { FileStore, isFileHandle } from "../store/file-store.js";
+import type { Access } from "../store/flags.js";
+import { openPath } from "../store/open.js";
+import type { Store, WritableStore } from "../store/store.js";
+import { FileStream } from "./file-stream.js";
+import { RandomAccessStream } from "./random-access-stream.js";
+import { isLibraryMethod, stateOf } from "./stream-state.js";
+
+/** Where encrypted bytes are kept. */
+export type StreamSource = string | URL | FileHandle | RandomAccessStream;
+
+export interface OpenedSource {
+  store: Store;
+  /** Aborts the store if it was opened here. A caller's own stream or handle stays open. */
+  discard: () => Promise<void>;
+}
+
+/** @param journaled Whether a file that is opened by path is locked and journaled. */
+export async function openSource(
+  source: unknown,
+  access: Access,
+  journaled: boolean,
+): Promise<OpenedSource> {
+  if (isPath(source)) {
+    const store = await openPath(checkPath("source", source), access, journaled);
+    return { store, discard: () => store.abort().catch(() => undefined) };
+  }
+  if (!isFileHandle(source) && !(source instanceof RandomAccessStream)) {
+    throw wrongType("source", "a path, a file URL, a FileHandle or a RandomAccessStream", source);
+  }
+  const store = isFileHandle(source) ? new FileStore(source) : storeOver(source);
+  return { store, discard: async () => undefined };
+}
+
+/** A user's stream as a store. Whatever a subclass overrides is called. */
+export function storeOver(stream: RandomAccessStream): WritableStore {
+  const state = stateOf(stream);
+  const isPlainFile = stream.constructor === FileStream && isLibraryMethod(stream, "readAt");
+  return {
+    readable: stream.canRead(),
+    writable: stream.canWrite(),
+    seekable: stream.canSeek(),
+    file: state.store?.file,
+    readDirectly: isPlainFile ? state.store?.readDirectly?.bind(state.store) : undefined,
+    read: (position, length, scratch) =>
+      state.direct && isLibraryMethod(stream, "readAt")
+        ? state.direct.read(position, length, scratch)
+        : readFully(stream, position, length),
+    size: () => stream.getLength(),
+    revision: async () => state.direct?.revision() ?? {},
+    pendingChanges: () => state.pendingChanges,
+    write: (position, parts) => stream.writeAt(position, join(parts)),
+    truncate: (length) => stream.setLength(length),
+    commit: () => stream.flush(),
+    close: () => stream.close(),
+    abort: () => stream.abort(),
+    interrupt: () => void stream.abort(),
+  };
+}
+
+/** Reads until `length` bytes or the end, since a subclass may return short reads. */
+async function readFully(stream: RandomAccessStream, position: number, length: number) {
+  if (length === 0) return NO_BYTES;
+  const parts: Buffer[] = [];
+  for (let done = 0; done < length;) {
+    const result = await stream.readAt(position + done, length - done);
+    const part = checkBytes("the result of readAt", result);
+    if (part.length === length) return part;
+    if (part.length === 0) break;
+    parts.push(copyOf(part));
+    done += part.length;
+  }
+  return join(parts);
+}

@@ -1,0 +1,142 @@
+import { checkBytes, checkInteger } from "../common/arguments.js";
+import { hasCode, unsupported } from "../common/errors.js";
+import { ReadWriteLock } from "../common/read-write-lock.js";
+import { isWritable } from "../store/store.js";
+import type { Store, WritableStore } from "../store/store.js";
+import { RandomAccessStream } from "./random-access-stream.js";
+import { noteLibraryMethods, stateOf } from "./stream-state.js";
+
+/** @internal Refuses a change before it starts, which leaves the stream usable. */
+export type CheckChange = (kind: "write" | "resize", position: number) => Promise<void> | undefined;
+
+/**
+ * The public face of a store, which keeps the rules that stores count on: arguments are checked;
+ * reads run together and changes alone; and once a change has failed, nothing more is committed.
+ */
+export abstract class StoreStream extends RandomAccessStream {
+  readonly #store: Store;
+  readonly #checkChange: CheckChange | undefined;
+  readonly #state = stateOf(this);
+  readonly #lock = new ReadWriteLock();
+  #failure: { error: unknown } | undefined;
+
+  static {
+    noteLibraryMethods(this.prototype);
+  }
+
+  /** @internal */
+  protected constructor(store: Store, checkChange?: CheckChange) {
+    super();
+    this.#store = this.#state.store = store;
+    this.#checkChange = checkChange;
+    this.#state.direct = {
+      size: () => this.#lock.shared(() => store.size()),
+      revision: async () => {
+        this.#state.assertOpen();
+        return this.#lock.shared(() => store.revision());
+      },
+      read: (position, length, scratch) => this.#read(position, length, scratch),
+    };
+  }
+
+  override canRead(): boolean {
+    return this.#store.readable;
+  }
+
+  override canWrite(): boolean {
+    return this.#store.writable;
+  }
+
+  override canSeek(): boolean {
+    return this.#store.seekable;
+  }
+
+  override readAt(position: number, length: number): Promise<Buffer> {
+    return this.#read(position, length);
+  }
+
+  override async writeAt(position: number, data: Uint8Array): Promise<void> {
+    const bytes = checkBytes("data", data);
+    checkInteger("position", position, 0, Number.MAX_SAFE_INTEGER - bytes.length);
+    const store = this.#writableStore();
+    if (bytes.length === 0) return;
+    await this.#change(() => store.write(position, [bytes]), "write", position);
+  }
+
+  override getLength(): Promise<number> {
+    return this.#state.inOrder(() => this.#lock.shared(() => this.#store.size()));
+  }
+
+  override async setLength(length: number): Promise<void> {
+    checkInteger("length", length);
+    const store = this.#writableStore();
+    return this.#state.inOrder(() => this.#change(() => store.truncate(length), "resize", length));
+  }
+
+  override async flush(): Promise<void> {
+    try {
+      await this.#state.inOrder(async () => {
+        const store = this.#store;
+        if (this.canWrite() && isWritable(store)) await this.#change(() => store.commit());
+      });
+    } catch (error) {
+      if (this.#failure) await this.close();
+      throw error;
+    }
+  }
+
+  override abort(): Promise<void> {
+    const { closing, hasWritableBase } = this.#state;
+    // A close that is under way has promised to finish whatever it may commit.
+    if (!closing || !(this.#store.writable || hasWritableBase)) this.#store.interrupt?.();
+    return super.abort();
+  }
+
+  /** @internal */
+  protected override release(aborted: boolean): Promise<void> {
+    return this.#lock.exclusive(async () => {
+      try {
+        await (aborted || this.#failure ? this.#store.abort() : this.#store.close());
+      } catch (error) {
+        this.#failure ??= { error };
+      }
+      // A change that the abort itself cut off is no news to its caller.
+      if (!(aborted && hasCode(this.#failure?.error, "ERR_CLOSED"))) this.#assertSound();
+    });
+  }
+
+  async #read(position: number, length: number, scratch?: Buffer): Promise<Buffer> {
+    checkInteger("position", position);
+    checkInteger("length", length);
+    this.#state.assertOpen();
+    if (!this.canRead()) throw unsupported("This stream is not open for reading.");
+    return this.#lock.shared(() => {
+      this.#assertSound();
+      return this.#store.read(position, length, scratch);
+    });
+  }
+
+  #change(task: () => Promise<void>, kind?: "write" | "resize", position = 0): Promise<void> {
+    return this.#lock.exclusive(async () => {
+      this.#assertSound();
+      const checking = kind && this.#checkChange?.(kind, position);
+      if (checking) await checking;
+      try {
+        await task();
+      } catch (error) {
+        this.#failure = { error };
+        throw error;
+      }
+    });
+  }
+
+  #assertSound(): void {
+    if (this.#failure) throw this.#failure.error;
+  }
+
+  #writableStore(): WritableStore {
+    this.#state.assertOpen();
+    if (this.canWrite() && isWritable(this.#store)) return this.#store;
+    throw unsupported("This stream is not open for writing.");
+  }
+}

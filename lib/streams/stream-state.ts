@@ -1,0 +1,90 @@
+import { AsyncLocalStorage } from "node:async_hooks";
+import { StreamError } from "../common/errors.js";
+import { Queue } from "../common/queue.js";
+import type { Store } from "../store/store.js";
+
+/** Names the call of a subclass's method within which the current code runs. */
+const currentCall = new AsyncLocalStorage<object>();
+let callsUnderWay = 0;
+
+/** What the library knows of a RandomAccessStream, out of sight of its users and subclasses. */
+export class StreamState {
+  position = 0;
+  /** Every cursor write goes to the end. */
+  appends = false;
+  closed = false;
+  aborted = false;
+  /** It was aborted behind its owner's back, whose `close` must not pass for a commit. */
+  lostChanges = false;
+  closing: Promise<void> | undefined;
+  /** What one of the library's own streams stands on. */
+  store: Store | undefined;
+  /** Reaches that store under the stream's rules, past whatever a subclass overrides. */
+  direct: Pick<Store, "read" | "size" | "revision"> | undefined;
+  /** It only reads, but closing it closes a base that may have changes to commit. */
+  hasWritableBase = false;
+
+  readonly #calls = new Queue();
+  #subclassCall: object | undefined;
+
+  /** Runs `task` after the cursor calls made so far. */
+  inOrder<T>(task: () => Promise<T>): Promise<T> {
+    return this.evenIfClosed(() => (this.closed ? Promise.reject(closedError()) : task()));
+  }
+
+  evenIfClosed<T>(task: () => Promise<T>): Promise<T> {
+    // The cursor call under way is waiting for this very caller, so its turn is now.
+    const isNested = this.#subclassCall && this.#subclassCall === currentCall.getStore();
+    return isNested ? task() : this.#calls.run(task);
+  }
+
+  /** Calls a method of the user's from within a cursor call. It may call the stream in turn. */
+  async callSubclass<T>(method: () => Promise<T>): Promise<T> {
+    if (this.#subclassCall) return method();
+    callsUnderWay++;
+    try {
+      return await currentCall.run((this.#subclassCall = {}), method);
+    } finally {
+      this.#subclassCall = undefined;
+      // While it is enabled, every promise of the process is slower.
+      if (--callsUnderWay === 0) currentCall.disable();
+    }
+  }
+
+  assertOpen(): void {
+    if (this.closed) throw closedError();
+  }
+
+  /** How many changes `close` would commit, and `abort` discard. */
+  get pendingChanges(): number {
+    return this.store?.pendingChanges?.() ?? 0;
+  }
+}
+
+const states = new WeakMap<object, StreamState>();
+
+export function stateOf(stream: object): StreamState {
+  let state = states.get(stream);
+  if (!state) states.set(stream, (state = new StreamState()));
+  return state;
+}
+
+const libraryMethods = new WeakSet<object>();
+
+/** Called at load, so that a later patch of the prototype does not pass for the library's own. */
+export function noteLibraryMethods(prototype: object): void {
+  for (const name of ["readAt", "writeAt"])
+    libraryMethods.add(Reflect.get(prototype, name) as object);
+}
+
+/** False for a subclass's method, which may keep what passes through it, or call back. */
+export function isLibraryMethod(stream: object, name: "readAt" | "writeAt"): boolean {
+  return libraryMethods.has(Reflect.get(stream, name) as object);
+}
+
+function closedError(): StreamError {
+  return new StreamError(
+    "ERR_CLOSED",
+    "The stream is closed. To share it between readers, pass autoClose: false to each.",
+  );
+}
