@@ -31,10 +31,8 @@ export type Ownership = Pick<Stats, "mode" | "uid" | "gid">;
 /** Which file it is. NTFS's numbers do not fit a double, where two files could look the same. */
 export type Identity = Pick<BigIntStats, "dev" | "ino">;
 
-/** Enough of a file's status to tell that it is another file, or has been written to. */
-export type Stamp = Identity &
-  Ownership &
-  Pick<Stats, "size" | "mtimeMs" | "ctimeMs" | "birthtimeMs" | "nlink" | "isFile">;
+/** A file's status, which tells that it is another file, or has been written to. */
+export type Stamp = Identity & Omit<Stats, keyof Identity>;
 
 /** Asks for the slower `bigint` status only where a number has lost digits. */
 function stampOf(status: Stats, exact: () => Identity | undefined): Stamp {
@@ -44,6 +42,10 @@ function stampOf(status: Stats, exact: () => Identity | undefined): Stamp {
     dev: BigInt(dev),
     ino: BigInt(ino),
   });
+}
+
+export function stampOfDescriptor(fd: number): Stamp {
+  return stampOf(fstatSync(fd), () => fstatSync(fd, { bigint: true }));
 }
 
 export function sameFile(a: Identity | undefined, b: Identity | undefined): boolean {
@@ -105,8 +107,7 @@ export class DiskFile {
 
   /** Synchronous, because it runs after every read and costs a tenth of the thread pool's round. */
   stamp(): Stamp {
-    const { fd } = this.handle;
-    return stampOf(fstatSync(fd), () => fstatSync(fd, { bigint: true }));
+    return stampOfDescriptor(this.handle.fd);
   }
 
   /** Moves the file's time by a finer step than the kernel's tick, where we are allowed to. */
