@@ -13,6 +13,8 @@ import type { SlotKind } from "./slot-layout.js";
 /** Wraps and unwraps a file key in one kind of slot. Kinds differ in how they reach a secret. */
 export interface KeyWrapper {
   readonly kind: SlotKind;
+  /** A sentence to add where the secret opens no slot. */
+  readonly hint?: string | undefined;
   /** A new slot. */
   wrap(fileKey: Buffer): Promise<Buffer>;
   /** The file key, if this slot, which is of our kind, holds it under our secret. */

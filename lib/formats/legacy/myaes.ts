@@ -2,6 +2,7 @@ import { createCipheriv, createDecipheriv, randomBytes } from "node:crypto";
 import { checkTextOrBytes } from "../../common/arguments.js";
 import { isAllZero, KiB, NO_BYTES } from "../../common/bytes.js";
 import { FormatError, SecurityError } from "../../common/errors.js";
+import { assertChoosable, hintFor, warnIfGarbled } from "../../keys/password.js";
 import type { Codec, Format, Recipe } from "../format.js";
 import { Layout } from "../layout.js";
 import { BLOCK_SIZE, KEY_SIZE } from "../../common/primitives.js";
@@ -46,10 +47,14 @@ export function expandKey(name: string, key: unknown): Buffer {
   return Buffer.alloc(KEY_SIZE, bytes);
 }
 
-/** @param givenNonce Cut or zero-padded to 8 bytes. */
+/**
+ * @param givenNonce Cut or zero-padded to 8 bytes.
+ * @param hint A sentence to add where the key is wrong.
+ */
 export function myAesCodec(
   key: Uint8Array,
   givenNonce: Uint8Array = randomBytes(NONCE_SIZE),
+  hint = "",
 ): MyAesCodec {
   const nonce = Buffer.alloc(NONCE_SIZE);
   nonce.set(givenNonce.subarray(0, NONCE_SIZE));
@@ -81,7 +86,7 @@ export function myAesCodec(
     if (index > 0) throw layout.corrupt(index);
     throw new SecurityError(
       "ERR_WRONG_KEY",
-      "The key is wrong, or this is not MyAES data, or its first 24 bytes are damaged.",
+      `The key is wrong, or this is not MyAES data, or its first 24 bytes are damaged. ${hint}`.trim(),
     );
   }
 
@@ -140,7 +145,14 @@ export const myaes: Format<MyAesRecipe> = {
   check: (settings) => void keyFrom(settings),
   layout: () => layout,
   describe: () => ({ layout, tagged: false }),
-  create: (settings) => myAesCodec(keyFrom(settings), settings.nonce),
-  open: (header, settings) => myAesCodec(keyFrom(settings), header),
+  create(settings) {
+    assertChoosable(settings.secret.password);
+    return myAesCodec(keyFrom(settings), settings.nonce);
+  },
+  open(header, settings) {
+    const { password } = settings.secret;
+    warnIfGarbled(password);
+    return myAesCodec(keyFrom(settings), header, hintFor(password));
+  },
   fromRecipe: ({ key, nonce }) => myAesCodec(key, nonce),
 };

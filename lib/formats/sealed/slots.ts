@@ -40,11 +40,12 @@ export async function unwrapFileKey(slots: Buffer[], settings: Settings) {
     }
   }
   if (tooCostly) throw tooCostly;
-  const { kind } = wrapper;
+  const { kind, hint } = wrapper;
+  const wrong = `The ${kind} does not open this file: it is the wrong one, or the key slot is damaged.`;
   throw new SecurityError(
     "ERR_WRONG_KEY",
     slots.some((slot) => kindOf(slot) === kind)
-      ? `The ${kind} does not open this file: it is the wrong one, or the key slot is damaged.`
+      ? [wrong, hint].join(" ").trimEnd()
       : `No ${kind} opens this file: it was encrypted with another kind of secret.`,
   );
 }
