@@ -1,5 +1,6 @@
 import { getSystemErrorMap } from "node:util";
-import { codeOf } from "../common/errors.js";
+import { adviceOf, codeOf } from "../common/errors.js";
+import type { Advice } from "../common/errors.js";
 import { printable } from "../common/text.js";
 
 export const Exit = { ok: 0, other: 1, usage: 2, wrongKey: 3, damage: 4, io: 5, unverifiable: 6 };
@@ -17,9 +18,12 @@ const OUTCOMES: Record<string, [status: number, hint?: string]> = {
   ERR_LIMIT: [Exit.damage],
   ERR_UNSUPPORTED: [Exit.usage],
   ERR_LOCKED: [Exit.io],
-  ERR_SOURCE_CHANGED: [Exit.io],
+  ERR_SOURCE_CHANGED: [Exit.io, "Run the command again."],
   ERR_HTTP: [Exit.io, "Check the URL, and that its server answers range requests."],
   EEXIST: [Exit.io],
+  EBUSY: [Exit.io],
+  EPERM: [Exit.io],
+  ENAMETOOLONG: [Exit.io],
   ENOENT: [Exit.io, "Check the path."],
   EACCES: [Exit.io, "Check the permissions."],
   ENOSPC: [Exit.io, "Free some space, or choose another place with -o."],
@@ -27,44 +31,66 @@ const OUTCOMES: Record<string, [status: number, hint?: string]> = {
   EADDRINUSE: [Exit.io, "Choose another --port."],
 };
 
-/** Where the command that a hint names has been run already, or would find nothing. */
-const PAST_HINTS = /data is empty\.$|it has no header\.$|no chunk opens under it\.$/;
+/** The command's names for the library's options. */
+export type OptionNames = Record<string, string>;
 
-/** The library's advice names its options. Here it must name the command's. */
-const FLAG_NAMES: [RegExp, string][] = [
-  [/format: "(\w+)" or "(\w+)"/, "--format $1 or $2"],
-  [/format:? "(\w+)"/g, "--format $1"],
-  [/Pass overwrite: true/, "Pass --force"],
-  [/integrity: false/, "--no-integrity"],
-  [/Give its hashKey/, "Give --hash-key-file"],
-  [/^hashKey/, "--hash-key-file"],
-  [/^chunkSize/, "--chunk-size"],
-  [/^scryptCost/, "--scrypt-cost"],
-  [/\bmaxScryptCost/, "--max-scrypt-cost"],
-  [/^(context|nonce|range|threads)(\.\w+)? must/, "--$1 must"],
-  [/^target must (.*) source/, "The output must $1 the input"],
-  [/^target must/, "The output must"],
-  [/Open it again to read the new content\./, "Run the command again."],
-];
+/** Any other option has a flag of its own name. */
+const OPTION_NAMES: OptionNames = {
+  overwrite: "--force",
+  hashKey: "--hash-key-file",
+  key: "The key",
+  password: "The password",
+  newKey: "The new key",
+  newPassword: "The new password",
+  source: "The input",
+  target: "The output",
+};
 
 export function statusOf(error: unknown): number {
   if ([UsageError, TypeError, RangeError].some((kind) => error instanceof kind)) return Exit.usage;
   return OUTCOMES[codeOf(error) ?? ""]?.[0] ?? (systemReason(error) ? Exit.io : Exit.other);
 }
 
-/** One line that says what happened and what to do. */
-export function explain(error: unknown, subject?: string): string {
+/**
+ * One line that says what happened and what to do.
+ * @param ownNames Where this command's flags differ from the others'.
+ */
+export function explain(error: unknown, subject?: string, ownNames: OptionNames = {}): string {
+  const names = { ...OPTION_NAMES, ...ownNames };
+  const advice = adviceOf(error);
   const reason = systemReason(error);
-  const message = error instanceof Error ? error.message : String(error);
-  const hint = PAST_HINTS.test(message) ? undefined : OUTCOMES[codeOf(error) ?? ""]?.[1];
   const where = (reason && (error as { path?: string }).path) ?? subject;
-  const text = reason ?? FLAG_NAMES.reduce((line, [from, to]) => line.replace(from, to), message);
+  const text = reason ?? problemOf(error, advice, names);
   const sentence = /[.?]$/.test(text) ? text : `${text}.`;
+  const parts = [
+    where === undefined ? undefined : `${where}:`,
+    sentence,
+    wayOut(error, advice, names),
+  ];
+  return printable(parts.filter(Boolean).join(" "));
+}
+
+function problemOf(error: unknown, { problem, option }: Advice, names: OptionNames): string {
+  const message = error instanceof Error ? error.message : String(error);
+  return problem ?? (option ? nameOf(option, names) + message.slice(option.length) : message);
+}
+
+function wayOut(error: unknown, { remedies, hopeless }: Advice, names: OptionNames) {
+  if (hopeless) return undefined;
+  const flags = remedies?.map(({ option, value }) => {
+    const flag = nameOf(option, names);
+    if (value === false) return `--no-${flag.slice(2)}`;
+    return value === true || value === undefined ? flag : `${flag} ${value}`;
+  });
+  if (flags) return `Use ${flags.join(", or ")}.`;
   const isArgumentError = error instanceof TypeError || error instanceof RangeError;
-  const advice = hint ?? (isArgumentError ? "See --help." : undefined);
-  return printable(
-    [where === undefined ? undefined : `${where}:`, sentence, advice].filter(Boolean).join(" "),
-  );
+  return OUTCOMES[codeOf(error) ?? ""]?.[1] ?? (isArgumentError ? "See --help." : undefined);
+}
+
+/** `range.start` is part of `--range`. */
+function nameOf(option: string, names: OptionNames): string {
+  const [name = option] = option.split(".");
+  return names[name] ?? `--${name.replace(/[A-Z]/g, (letter) => `-${letter.toLowerCase()}`)}`;
 }
 
 /** The status of a command that did several things: theirs if those that failed agree. */

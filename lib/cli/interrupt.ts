@@ -1,5 +1,6 @@
 import { constants } from "node:os";
-import { removeUnfinishedFiles } from "../jobs/io/atomic-file.js";
+import { removeUnfinishedFiles } from "../jobs/io/partial-files.js";
+import { raise } from "../store/platform.js";
 import { clearProgress } from "./terminal.js";
 
 const SIGNALS = ["SIGINT", "SIGTERM", "SIGHUP"] as const;
@@ -34,7 +35,7 @@ export function dieIfInterrupted(): void {
   clearProgress();
   removeUnfinishedFiles();
   process.removeAllListeners(received);
-  process.kill(process.pid, received);
+  raise(received);
   // A container's first process is not ended by a signal's default action.
   process.exit(128 + constants.signals[received]);
 }

@@ -1,29 +1,36 @@
 #!/usr/bin/env node
 import { hasCode } from "../common/errors.js";
+import { exactArguments } from "./arguments.js";
 import { Exit, explain, statusOf } from "./failure.js";
 import { dieIfInterrupted, watchSignals } from "./interrupt.js";
 import { run } from "./program.js";
-import { clearProgress, complain } from "./terminal.js";
+import { clearProgress, complain, warn } from "./terminal.js";
 
 async function main(): Promise<void> {
+  let hasFinished = false;
+  let outputFailure: unknown;
+  process.exitCode = Exit.other;
   watchSignals();
   process.stderr.on("error", () => undefined);
-  let outputFailure: unknown;
   process.stdout.on("error", (error) => {
     if (!hasCode(error, "EPIPE")) outputFailure ??= error;
   });
-  // A result that could not be printed, such as a key on a full disk, is no success.
+  // The library's warnings, in the command's voice.
+  process.removeAllListeners("warning").on("warning", ({ message }) => warn(message));
   process.once("beforeExit", () => {
+    if (!hasFinished) complain("The job stopped before its end, with nothing left to wait for.");
+    // A result that could not be printed, such as a key on a full disk, is no success.
     if (!outputFailure || process.exitCode !== Exit.ok) return;
     complain(explain(outputFailure, "standard output"));
     process.exitCode = Exit.io;
   });
 
-  process.exitCode = await run(process.argv).catch((error: unknown) => {
+  process.exitCode = await run(exactArguments()).catch((error: unknown) => {
     dieIfInterrupted();
     complain(explain(error));
     return statusOf(error);
   });
+  hasFinished = true;
   dieIfInterrupted();
   clearProgress();
 }

@@ -1,30 +1,27 @@
-import { stat } from "node:fs/promises";
-import { join } from "node:path";
+import { accessSync, constants, createReadStream, fstatSync } from "node:fs";
 import { isatty } from "node:tty";
-import { hasCode } from "../common/errors.js";
-import { lacksSuffix, plainNameOf } from "../jobs/folders/directories.js";
-import type { FileOptions } from "../jobs/transfer.js";
-import type { JobTarget } from "../jobs/io/output.js";
-import { walk } from "../jobs/folders/walk.js";
-import type { StreamSource } from "../streams/source.js";
+import { unsupported } from "../common/errors.js";
+import type { Format } from "../formats/format.js";
+import { walkEncrypted } from "../jobs/folders/walk.js";
+import { descriptorNamed, kindOf, statusAt } from "../jobs/io/target-path.js";
+import { sameFile, stampOfDescriptor } from "../store/disk.js";
+import type { Stamp } from "../store/disk.js";
+import { systemPath } from "../store/file-names.js";
 import { HttpStream } from "../streams/http-stream.js";
-import { Exit, explain, statusOf, UsageError } from "./failure.js";
-import { dieIfInterrupted, interruption } from "./interrupt.js";
-import { complain, progressBar } from "./terminal.js";
-
-export interface OutputFlags {
-  output?: string;
-  force?: boolean;
-  threads?: number;
-}
+import { UsageError } from "./failure.js";
+import { interruption } from "./interrupt.js";
+import type { Outcome } from "./outcome.js";
 
 export function isUrl(operand: string): boolean {
   return /^https?:\/\//i.test(operand);
 }
 
-/** Also fails for a missing file, before anyone is asked for a password. */
-export async function isFolder(operand: string): Promise<boolean> {
-  return operand !== "-" && !isUrl(operand) && (await stat(operand)).isDirectory();
+export function isStandardInput(operand: string): boolean {
+  return operand === "-" || descriptorNamed(operand) === 0;
+}
+
+export function pathOfInput(operand: string): string {
+  return operand === "-" ? "/dev/stdin" : operand;
 }
 
 /** How to name an input in a message. A URL's query string and user may be secrets. */
@@ -33,60 +30,95 @@ export function labelOf(operand: string): string {
   return isUrl(operand) ? operand.replace(/[?#].*/s, "").replace(/\/\/[^/]*@/, "//") : operand;
 }
 
-export async function seekableSource(operand: string): Promise<StreamSource> {
-  if (operand === "-") return "/dev/stdin";
-  return isUrl(operand) ? HttpStream.open(operand, { signal: interruption() }) : operand;
+/** What an input is; undefined for a URL. It fails for one that is missing or cannot be read. */
+export function examineInput(operand: string): Stamp | undefined {
+  if (isUrl(operand)) return undefined;
+  if (isStandardInput(operand)) {
+    const status = stampOfDescriptor(0);
+    // Node would read a folder as an empty file.
+    if (status.isDirectory()) throw new UsageError("Standard input is a folder. Give its path.");
+    return status;
+  }
+  const status = statusAt(operand);
+  if (status.isSocket() && descriptorNamed(operand) === undefined) {
+    throw new UsageError(`${operand} is a socket, which cannot be opened as a file.`);
+  }
+  accessSync(systemPath(operand), constants.R_OK);
+  return status;
+}
+
+export async function isFolder(operand: string): Promise<boolean> {
+  return examineInput(operand)?.isDirectory() ?? false;
+}
+
+/** For a command that prints a report, which would be added to the file that it is about. */
+export function assertNotPrintedTo(operand: string, status: Stamp | undefined): void {
+  if (status?.isFile() && sameFile(status, stampOfDescriptor(1))) {
+    throw new UsageError(`Standard output is the same file as ${labelOf(operand)}.`);
+  }
+}
+
+export function assertNotTyped(operand: string): void {
+  if (isStandardInput(operand) && isatty(0)) {
+    throw new UsageError("Ciphertext is not read from a terminal. Redirect it, or name a file.");
+  }
+}
+
+/** Without opening it, which for a FIFO would wait for a writer. */
+export function assertSeekable(status: Stamp | undefined, wayOut: string): void {
+  if (!status || status.isFile() || status.isBlockDevice()) return;
+  const message = `It is ${kindOf(status)}, and this needs a file that can seek. ${wayOut}`;
+  throw unsupported(message);
+}
+
+export async function seekableSource(operand: string) {
+  if (isUrl(operand)) return HttpStream.open(operand, { signal: interruption() });
+  return pathOfInput(operand);
 }
 
 export async function sourceOf(operand: string, mustSeek = false) {
-  return operand === "-" && !mustSeek ? process.stdin : seekableSource(operand);
+  if (mustSeek || !isStandardInput(operand)) return seekableSource(operand);
+  const status = fstatSync(0);
+  // Its path gives a file from its start, and cannot be opened for a socket.
+  if (operand !== "-" && !status.isSocket()) return operand;
+  // Node's own stream would read a disk as empty.
+  return status.isBlockDevice() ? createReadStream("", { fd: 0 }) : process.stdin;
 }
 
-export function targetOf(output: string, content: "ciphertext" | "plaintext"): JobTarget {
-  if (output !== "-") return output;
-  if (content === "ciphertext" && isatty(1)) {
-    throw new UsageError("Ciphertext is not written to a terminal. Redirect it, or use -o FILE.");
-  }
-  return process.stdout;
-}
-
-export function jobOptions({ output, force, threads }: OutputFlags): FileOptions {
-  const wouldGarble = output === "-" && isatty(1);
-  const onProgress = wouldGarble ? undefined : progressBar();
-  return { overwrite: force, threads, signal: interruption(), onProgress };
-}
-
-/** Reports a failure under the name of its input, and returns its exit status. */
-export function failureOf(operand: string, error: unknown): number {
-  dieIfInterrupted();
-  const namesItself = error instanceof UsageError || hasCode(error, "ERR_HTTP");
-  complain(explain(error, namesItself ? undefined : labelOf(operand)));
-  return statusOf(error);
-}
-
-/** Replaces each folder by the `.enc` files below it. Everything else in it is reported. */
-export async function expandFolders(operands: string[]) {
-  const inputs: string[] = [];
-  const statuses: number[] = [];
+/**
+ * Replaces each folder by the `.enc` files below it, and reports what else is in it. An operand
+ * that cannot be used is reported at once, and listed with its error.
+ * @param check Throws for a file that the command cannot take.
+ */
+export async function listEncrypted(
+  operands: string[],
+  format: Format,
+  outcome: Outcome,
+  check: (input: string, status: Stamp | undefined) => void,
+) {
+  const listed: { input: string; error?: unknown }[] = [];
+  const attempt = async (input: string) => {
+    try {
+      const status = examineInput(input);
+      if (status?.isDirectory()) return await walkEncrypted(input, { format });
+      check(input, status);
+      listed.push({ input });
+    } catch (error) {
+      outcome.fail(input, error);
+      listed.push({ input, error });
+    }
+    return undefined;
+  };
   for (const operand of operands) {
-    if (!(await isFolder(operand).catch(() => false))) {
-      inputs.push(operand);
-      continue;
+    const tree = await attempt(operand);
+    if (!tree) continue;
+    if (tree.files.length === 0) {
+      outcome.failAll(tree.problems.filter(({ path }) => path.endsWith(".enc")));
+      throw new UsageError(`${operand} has no .enc files in it.`);
     }
-    const { files, problems } = await walk(operand, undefined);
-    for (const { path, error } of problems) statuses.push(problemOf(path, error));
-    const paths = files.map(({ name }) => join(operand, name));
-    if (!paths.some(plainNameOf)) throw new UsageError(`${operand} has no .enc files in it.`);
-    for (const path of paths) {
-      if (plainNameOf(path)) inputs.push(path);
-      else statuses.push(problemOf(path, lacksSuffix()));
-    }
+    outcome.failAll(tree.problems);
+    outcome.ignored += tree.ignored;
+    for (const { path } of tree.files) await attempt(path);
   }
-  return { inputs, statuses };
-}
-
-/** As `failureOf`, for a file in a folder: having to skip it is no fault of the call. */
-export function problemOf(path: string, error: unknown): number {
-  const status = failureOf(path, error);
-  return hasCode(error, "ERR_UNSUPPORTED") ? Exit.other : status;
+  return listed;
 }

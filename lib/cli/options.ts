@@ -1,5 +1,6 @@
 import { Option } from "commander";
 import { EncryptionFormat } from "../formats/format.js";
+import { parseContext } from "./arguments.js";
 import { UsageError } from "./failure.js";
 import { parseSize, wholeNumber } from "./sizes.js";
 
@@ -13,7 +14,7 @@ export function secretOptions(): Option[] {
   return [
     new Option("-k, --key-file <file>", "read the key from this file").conflicts("passwordFile"),
     new Option("--password-file <file>", "read the password from this file"),
-    new Option("--context <text>", "a name that the file is tied to; it is not stored"),
+    contextOption("--context", "a name that the file is tied to; it is not stored"),
   ];
 }
 
@@ -67,12 +68,30 @@ export function readingOptions(format?: Option): Option[] {
   return [...secretOptions(), ...olderFormatOptions(format), unchecked, costLimitOption()];
 }
 
-export function outputOptions(output: Option): Option[] {
-  return [output, new Option("-f, --force", "replace an output that exists"), threadsOption()];
+export function outputOption(fallback = ""): Option {
+  const description = `a file, a device, a folder to go into, or - for standard output${fallback}`;
+  return new Option("-o, --output <path>", description);
 }
 
-export function skipExistingOption(): Option {
-  return new Option("--skip-existing", "leave outputs that exist, to resume").conflicts("force");
+export function outputOptions(output: Option): Option[] {
+  return [
+    output,
+    new Option("-f, --force", "replace an output that exists"),
+    new Option("--skip-existing", "leave outputs that exist, to resume").conflicts("force"),
+    new Option("-u, --update", "do only the inputs that are new or changed").conflicts(
+      "skipExisting",
+    ),
+    new Option("--preserve", "carry over times and permissions"),
+    threadsOption(),
+  ];
+}
+
+export function jsonOption(): Option {
+  return new Option("--json", "print JSON");
+}
+
+export function contextOption(flag: string, description: string): Option {
+  return new Option(`${flag} <text>`, description).argParser(parseContext);
 }
 
 export function numberOption(flag: string, description: string): Option {

@@ -2,13 +2,14 @@ import { openSync } from "node:fs";
 import { createInterface } from "node:readline";
 import { Writable } from "node:stream";
 import { isatty, ReadStream } from "node:tty";
+import { keyboardDevice, raise } from "../store/platform.js";
 import { UsageError } from "./failure.js";
 
 /** The keyboard, also while standard input carries the data. */
 function openKeyboard(): ReadStream | undefined {
   if (isatty(0)) return process.stdin;
   try {
-    return isatty(2) ? new ReadStream(openSync("/dev/tty", "r")) : undefined;
+    return isatty(2) ? new ReadStream(openSync(...keyboardDevice())) : undefined;
   } catch {
     return undefined;
   }
@@ -51,7 +52,7 @@ function startSession(keyboard: ReadStream) {
   // In raw mode Ctrl-C is a key, and no longer a signal.
   reader.on("SIGINT", () => {
     keyboard.setRawMode(false);
-    process.kill(process.pid, "SIGINT");
+    raise("SIGINT");
   });
   async function ask(question: string): Promise<string> {
     process.stderr.write(question);

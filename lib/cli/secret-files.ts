@@ -1,8 +1,20 @@
-import { realpath, stat } from "node:fs/promises";
+import { isatty } from "node:tty";
 import { FormatError } from "../common/errors.js";
 import { isWithin } from "../common/paths.js";
-import { readKeyFile, readPasswordFile } from "../keys/key-files.js";
+import { descriptorNamed, statusAt } from "../jobs/io/target-path.js";
+import {
+  MAX_SECRET_FILE,
+  parseKey,
+  parsePassword,
+  readKeyFile,
+  readPasswordFile,
+} from "../keys/key-files.js";
+import { sameFile } from "../store/disk.js";
+import { realPathOf } from "../store/file-names.js";
+import { ifOffered } from "../store/platform.js";
 import { systemReason, UsageError } from "./failure.js";
+import { isStandardInput, pathOfInput } from "./operands.js";
+import { Prompter } from "./prompt.js";
 
 const FLAGS = {
   keyFile: "--key-file",
@@ -15,40 +27,95 @@ const FLAGS = {
 type Name = keyof typeof FLAGS;
 export type SecretFileFlags = Partial<Record<Name, string>>;
 
-export const keyFrom = (flags: SecretFileFlags, name: Name) => read(flags, name, readKeyFile);
+export const keyFrom = (flags: SecretFileFlags, name: Name) =>
+  read(FLAGS[name], flags[name], readKeyFile, parseKey);
 export const passwordFrom = (flags: SecretFileFlags, name: Name) =>
-  read(flags, name, readPasswordFile);
+  read(FLAGS[name], flags[name], readPasswordFile, parsePassword);
 
-/** Refuses a job that would take its data for a secret, or write over a secret that it uses. */
-export async function assertSparesSecrets(
-  flags: SecretFileFlags & { force?: boolean },
-  input: string,
-  output: string,
-): Promise<void> {
-  const missing = () => undefined;
-  const source = await stat(input === "-" ? "/dev/stdin" : input).catch(missing);
-  const target = flags.force && output !== "-" && (await realpath(output).catch(missing));
-  for (const [name, flag] of Object.entries(FLAGS)) {
-    const path = flags[name as Name];
-    const secret = path !== undefined && (await stat(path).catch(missing));
-    if (!secret) continue;
-    if (!secret.isFile() && secret.ino === source?.ino && secret.dev === source.dev) {
+/** Refuses a job that would take its data for a secret, or two secrets from one stream. */
+export function assertSparesInputs(flags: SecretFileFlags, inputs: string[]): void {
+  const secrets = secretFiles(flags);
+  for (const { flag, path, status } of secrets) {
+    if (path !== "-" && (!status || status.isFile())) continue;
+    const isSameStream = (other: string) =>
+      path === "-" && status?.isFile() ? isStandardInput(other) : sameFile(status, fileAt(other));
+    if (inputs.some(isSameStream)) {
       throw new UsageError(`${flag} would use up the input. Give the secret another way.`);
     }
-    if (target && secret.isFile() && isWithin(target, await realpath(path).catch(() => path))) {
-      throw new UsageError(`--force could overwrite the ${flag}. Choose another output.`);
+    const rival = secrets.find((other) => other.flag !== flag && isSameStream(other.path));
+    if (rival && !status?.isCharacterDevice()) {
+      throw new UsageError(`${flag} and ${rival.flag} cannot both be read from one stream.`);
     }
   }
 }
 
+/** Refuses a job that could write over a secret that it uses. */
+export function assertSparesOutput(
+  flags: SecretFileFlags & { force?: boolean; update?: boolean },
+  output: string,
+): void {
+  const target = fileAt(output);
+  if (!target) return;
+  const isStream = descriptorNamed(output) !== undefined;
+  const cause = isStream ? "The output" : flags.force ? "--force" : flags.update && "--update";
+  if (!cause) return;
+  for (const { flag, path, status } of secretFiles(flags)) {
+    if (!status?.isFile()) continue;
+    // A descriptor's file may have no name.
+    const realPath = target.isDirectory() && ifOffered(() => realPathOf(pathOfInput(path)));
+    const isBelow = realPath && isWithin(realPathOf(output), realPath);
+    if (isBelow || sameFile(status, target)) {
+      throw new UsageError(`${cause} could overwrite the ${flag}. Choose another output.`);
+    }
+  }
+}
+
+function secretFiles(flags: SecretFileFlags) {
+  return Object.entries(FLAGS).flatMap(([name, flag]) => {
+    const path = flags[name as Name];
+    return path === undefined ? [] : [{ flag, path, status: fileAt(path) }];
+  });
+}
+
+function fileAt(operand: string) {
+  return ifOffered(() => statusAt(pathOfInput(operand)));
+}
+
 /** An unreadable secret is a wrong call, not damage to the data. */
-async function read<T>(flags: SecretFileFlags, name: Name, reader: (path: string) => Promise<T>) {
-  const path = flags[name];
+async function read<T>(
+  flag: string,
+  path: string | undefined,
+  readFile: (path: string) => Promise<T>,
+  parse: (bytes: Buffer) => T,
+): Promise<T | undefined> {
   if (path === undefined) return undefined;
-  return reader(path).catch((error: unknown) => {
-    if (error instanceof FormatError) throw new UsageError(error.message);
+  const isPiped = path === "-" || (isStandardInput(path) && !fileAt(path)?.isFile());
+  try {
+    return isPiped ? parse(await readStandardInput(flag)) : await readFile(path);
+  } catch (error) {
+    if (error instanceof FormatError) {
+      throw new UsageError((isPiped ? `${flag}, from standard input: ` : "") + error.message);
+    }
     const reason = systemReason(error);
     // Without the path, which may be the secret itself, given by mistake.
-    throw reason ? new UsageError(`${FLAGS[name]}: ${reason}. It takes a file's path.`) : error;
-  });
+    throw reason ? new UsageError(`${flag}: ${reason}. It takes a file's path.`) : error;
+  }
+}
+
+/** Up to a little over the limit. At a terminal it is one line, without echo. */
+async function readStandardInput(flag: string): Promise<Buffer> {
+  if (isatty(0)) {
+    const prompter = new Prompter();
+    const line = await prompter
+      .password(`Secret for ${flag}`, false)
+      .finally(() => prompter.close());
+    return Buffer.from(line ?? "");
+  }
+  const pieces: Buffer[] = [];
+  let length = 0;
+  for await (const piece of process.stdin as AsyncIterable<Buffer>) {
+    pieces.push(piece);
+    if ((length += piece.length) > MAX_SECRET_FILE) break;
+  }
+  return Buffer.concat(pieces);
 }

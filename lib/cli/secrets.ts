@@ -1,13 +1,14 @@
 import { parseKey } from "../keys/key-files.js";
 import type { EncryptionFormat } from "../formats/format.js";
+import { assertChoosable } from "../keys/password.js";
 import { StretchCache } from "../keys/stretch-cache.js";
 import type { CipherOptions } from "../formats/settings.js";
-import { formatNamed } from "../formats/table.js";
+import { formatNamed, settingsFor } from "../formats/table.js";
 import { UsageError } from "./failure.js";
 import { Prompter } from "./prompt.js";
 import { keyFrom, passwordFrom } from "./secret-files.js";
 import type { SecretFileFlags } from "./secret-files.js";
-import { complain } from "./terminal.js";
+import { warn } from "./terminal.js";
 
 /** The flags that say how a file is opened, as the parser gives them. */
 export interface CipherFlags
@@ -41,6 +42,16 @@ export async function readSecrets(flags: CipherFlags, { isNew = false, next }: N
     const takesPassword = formatNamed(format).options.includes("password");
     const given = (await fromFiles(flags, "keyFile", "passwordFile")) ?? fromEnvironment();
     const nextGiven = await fromFiles(flags, "newKeyFile", "newPasswordFile");
+    const hashKey = await keyFrom(flags, "hashKeyFile");
+    const settings = {
+      ...{ format, context, chunkSize, scryptCost, maxScryptCost, nonce, hashKey },
+      integrity: flags.integrity === false ? false : undefined,
+      stretchCache: new StretchCache(),
+    };
+    // A wrong flag is said once and before any prompt, for which a stand-in will do.
+    if (isNew && (given ?? takesPassword)) {
+      settingsFor({ ...settings, ...(given ?? { password: "stand-in" }) }, true);
+    }
     const secret = given ?? (takesPassword ? await typed("Password", isNew) : undefined);
     if (!secret) {
       throw new UsageError(
@@ -52,12 +63,8 @@ export async function readSecrets(flags: CipherFlags, { isNew = false, next }: N
     if (!nextSecret) {
       throw new UsageError("No new secret was given. Use --new-key-file or --new-password-file.");
     }
-    const hashKey = await keyFrom(flags, "hashKeyFile");
-    const options: CipherOptions = {
-      ...{ format, context, chunkSize, scryptCost, maxScryptCost, nonce, hashKey, ...secret },
-      integrity: flags.integrity === false ? false : undefined,
-      stretchCache: new StretchCache(),
-    };
+    assertChoosable(isNew ? secret.password : (nextSecret as Secret).password);
+    const options: CipherOptions = { ...settings, ...secret };
     return { options, next: nextSecret as Secret };
   } finally {
     prompter.close();
@@ -68,8 +75,8 @@ export async function readSecrets(flags: CipherFlags, { isNew = false, next }: N
 export function warnOfFormat(name: EncryptionFormat | undefined): void {
   const { noticesWrongKey, title } = formatNamed(name);
   if (noticesWrongKey) return;
-  complain(
-    `warning: the ${title} format cannot notice a wrong AES key, which gives garbage and no ` +
+  warn(
+    `the ${title} format cannot notice a wrong AES key, which gives garbage and no ` +
       "error. Check the result, and keep the original.",
   );
 }

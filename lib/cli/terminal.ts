@@ -1,4 +1,5 @@
 import { printable } from "../common/text.js";
+import { spellRawBytes } from "../store/file-names.js";
 import { formatSize } from "./sizes.js";
 
 /** Work that ends sooner than this shows no bar. */
@@ -17,7 +18,7 @@ export function clearProgress(): void {
 /** A line of the command's result, on standard output. */
 export function print(line: string): void {
   clearProgress();
-  process.stdout.write(`${printable(line)}\n`);
+  process.stdout.write(`${spellRawBytes(printable(line))}\n`);
 }
 
 /** JSON's own escapes are the ones that `printable` writes, so the result still parses. */
@@ -28,11 +29,15 @@ export function printJson(value: unknown): void {
 /** A line for the person at the command, on standard error. */
 export function tell(line: string): void {
   clearProgress();
-  process.stderr.write(`${printable(line)}\n`);
+  process.stderr.write(`${spellRawBytes(printable(line))}\n`);
 }
 
 export function complain(line: string): void {
   tell(`seekcrypt: ${line}`);
+}
+
+export function warn(line: string): void {
+  complain(`warning: ${line}`);
 }
 
 /** An `onProgress` that draws a bar, on a terminal only. */

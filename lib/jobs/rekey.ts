@@ -11,6 +11,7 @@ import { accessOf } from "../store/flags.js";
 import { isWritable } from "../store/store.js";
 import { openSource } from "../streams/source.js";
 import type { StreamSource } from "../streams/source.js";
+import { withOpenable } from "./io/raw-path.js";
 
 /** `key` or `password` must open the file now. By default the new secret takes its place. */
 export interface RekeyOptions extends JobOptions {
@@ -33,12 +34,21 @@ export async function rekeyFile(source: StreamSource, options: RekeyOptions): Pr
   if (current.format !== sealed) throw unsupported("Only Sealed files can be rekeyed. Convert it.");
   refuseForeignOptions(current);
   const change = changeOf(options, current);
+  await withOpenable(source, "r+", (file) => rewriteHeader(file, current, change, options.signal));
+}
+
+async function rewriteHeader(
+  source: StreamSource,
+  current: Settings,
+  change: SlotChange,
+  signal: AbortSignal | undefined,
+): Promise<void> {
   const { store, discard } = await openSource(source, accessOf("r+"), true);
   await undoOnFailure(async () => {
     const header = await store.read(0, sealed.headerSize);
     assertHeader(sealed, header);
     const rekeyed = await rekeyHeader(header, current, change);
-    options.signal?.throwIfAborted();
+    signal?.throwIfAborted();
     if (!isWritable(store)) throw unsupported("The file is not open for writing.");
     await store.write(0, [rekeyed]);
     await store.commit();

@@ -1,21 +1,22 @@
-import { checkObject } from "../common/arguments.js";
+import { checkBoolean, checkObject } from "../common/arguments.js";
 import type { CipherOptions } from "../formats/settings.js";
 import { settingsFor } from "../formats/table.js";
 import type { JobOptions } from "../streams/transforms.js";
-import type { OutputOptions } from "./io/atomic-file.js";
 import { withInput } from "./io/input.js";
 import type { JobSource } from "./io/input.js";
 import { owningStreams } from "./io/operands.js";
 import { withOutput } from "./io/output.js";
-import type { JobTarget } from "./io/output.js";
+import type { JobTarget, OutputOptions } from "./io/output.js";
 import type { RunOptions } from "./parallel/runner.js";
 import { checkThreads } from "./parallel/workers.js";
 import { recode } from "./recode.js";
 import type { ByteRange, Route } from "./recode.js";
+import { planUpdate } from "./update.js";
+import type { UpdateOptions } from "./update.js";
 
 export type { ByteRange };
 
-export interface FileOptions extends JobOptions, RunOptions, OutputOptions {}
+export interface FileOptions extends JobOptions, RunOptions, OutputOptions, UpdateOptions {}
 
 export interface DecryptFileOptions extends FileOptions {
   /** Decrypt only this part of the plaintext. The source must be able to seek. */
@@ -61,7 +62,7 @@ export async function convertFile(
   );
 }
 
-function conversionOf(options: ConvertOptions): Route {
+export function conversionOf(options: ConvertOptions): Route {
   const from = settingsFor(options, false);
   const { to: wanted = {} } = options;
   checkObject("to", wanted);
@@ -72,9 +73,18 @@ function conversionOf(options: ConvertOptions): Route {
   return { from, to };
 }
 
-async function transfer(source: JobSource, target: JobTarget, route: Route, options: FileOptions) {
-  checkThreads(options.threads);
-  options.signal?.throwIfAborted();
+export async function transfer(
+  source: JobSource,
+  target: JobTarget,
+  route: Route,
+  given: FileOptions,
+): Promise<void> {
+  checkThreads(given.threads);
+  given.signal?.throwIfAborted();
+  // No `await` otherwise: a stream must be taken hold of in the caller's turn.
+  const isUpdate = checkBoolean("update", given.update ?? false);
+  const options = isUpdate ? await planUpdate(source, target, route, given) : given;
+  if (!options) return given.onUnchanged?.();
   await withInput(source, route.from?.format.journaled ?? false, (input) =>
     withOutput(target, input, options, (output) => recode(input, output, route, options)),
   );

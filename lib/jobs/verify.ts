@@ -1,5 +1,5 @@
 import type { JobOptions } from "../streams/transforms.js";
-import { unsupported } from "../common/errors.js";
+import { badOption, unsupported } from "../common/errors.js";
 import type { EncryptionFormat } from "../formats/format.js";
 import type { Settings } from "../formats/settings.js";
 import { settingsFor } from "../formats/table.js";
@@ -54,6 +54,7 @@ export async function salvageFile(
   options: FileOptions,
 ): Promise<DamageReport> {
   return owningStreams([target], () => {
+    if (options.update) throw badOption(TypeError, "update", "must not go with salvaging");
     const settings = settingsFor(options, false);
     return withInput(source, settings.format.journaled, (input) =>
       withOutput(target, input, options, (output) => scan(input, output, settings, options)),

@@ -4,10 +4,11 @@ import { FormatError } from "../common/errors.js";
 import { quoted } from "../common/text.js";
 import { KEY_SIZE } from "../common/primitives.js";
 import { checkPath, localDisk } from "../store/disk.js";
+import { systemPath } from "../store/file-names.js";
 
 // No message here quotes its input: a key with one wrong digit is still a secret.
 
-const MAX_SECRET_FILE = 64 * KiB;
+export const MAX_SECRET_FILE = 64 * KiB;
 const HEX_KEY = /^(?:0x)?([0-9a-f]{64})$/i;
 /** The last character holds two spare bits, which are zero in a real encoding. */
 const BASE64_KEY = /^[\w+/-]{42}[AEIMQUYcgkosw048]=?$/;
@@ -37,7 +38,7 @@ export async function readKeyFile(path: string | URL): Promise<Buffer> {
   return readSecretFile(checkPath("path", path), parseKey);
 }
 
-/** Reads a password file: UTF-8, or UTF-16 with its mark. One line ending is dropped. */
+/** Reads a password file: UTF-8, or UTF-16 with its mark. Blank lines at its end are dropped. */
 export async function readPasswordFile(path: string | URL): Promise<string> {
   return readSecretFile(checkPath("path", path), parsePassword);
 }
@@ -51,12 +52,11 @@ export function parsePassword(bytes: Buffer): string {
         "byte-order mark, where its letters can only be guessed. Save it as UTF-8.",
     );
   }
-  const password = text.replace(/(\r\n|\n|\r)$/, "");
-  if (password === "") throw badSecret("The password is empty.");
-  // A blank line at the end is invisible, and would make a password that cannot be typed.
-  if (/[\r\n]/.test(password)) {
-    throw badSecret("The password has more than one line. Remove the others, blank ones too.");
+  const [password = "", ...others] = text.split(/[\r\n]/);
+  if (others.some((line) => line.trim() !== "")) {
+    throw badSecret("The password has more than one line. Keep it alone, on the first.");
   }
+  if (password === "") throw badSecret("The password is empty.");
   return password;
 }
 
@@ -105,7 +105,7 @@ function decodeText(bytes: Buffer): string | undefined {
 }
 
 async function readSecretFile<T>(path: string, parse: (bytes: Buffer) => T): Promise<T> {
-  const file = await localDisk.open(path, "r");
+  const file = await localDisk.open(systemPath(path), "r");
   try {
     // In order and up to a limit, so that a pipe works, and a film given by mistake is not read.
     return parse(await file.read(null, Buffer.alloc(MAX_SECRET_FILE + 1)));

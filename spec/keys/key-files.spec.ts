@@ -49,10 +49,10 @@ it("does not take 32 typed characters for a raw key", () => {
   );
 });
 
-it("drops one line ending from a password, and keeps its spaces", async () => {
-  for (const ending of ["", "\n", "\r\n"])
+it("drops the blank lines after a password, and keeps its spaces", async () => {
+  for (const ending of ["", "\n", "\r\n", "\n\n", "\r\n \t\r\n\r\n"])
     expect(await readPasswordFile(folder.write("p", ` a b ${ending}`))).toBe(" a b ");
-  for (const text of ["", "\n", "a\n\n", "a\nb"])
+  for (const text of ["", "\n", "\na", "a\n\nb", "a\nb"])
     expect(await codeOf(readPasswordFile(folder.write("p", text)))).toBe("ERR_FORMAT");
 });
 

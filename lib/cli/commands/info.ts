@@ -1,37 +1,73 @@
-import { inspectFile } from "../../jobs/inspect.js";
 import type { EncryptionFormat } from "../../formats/format.js";
 import { formatNamed } from "../../formats/table.js";
-import { Exit } from "../failure.js";
-import { failureOf, labelOf, seekableSource } from "../operands.js";
+import { inspectFile } from "../../jobs/inspect.js";
+import type { FileInfo } from "../../jobs/inspect.js";
+import type { CommandSpec } from "../command.js";
+import {
+  assertNotPrintedTo,
+  assertSeekable,
+  examineInput,
+  labelOf,
+  seekableSource,
+} from "../operands.js";
+import * as shared from "../options.js";
+import { Outcome } from "../outcome.js";
 import { formatSize } from "../sizes.js";
 import { print, printJson } from "../terminal.js";
 
-export async function info(
-  input: string,
+export const info: CommandSpec = {
+  usage: "info <input...>",
+  summary: "show what the headers of files say; needs no key",
+  options: [
+    shared.jsonOption(),
+    shared.formatOption("--format <name>", "for a format that has no mark"),
+  ],
+  examples: ["info film.mp4.enc"],
+  run,
+};
+
+async function run(
+  inputs: string[],
   { format, json }: { format?: EncryptionFormat; json?: boolean },
 ): Promise<number> {
-  let facts;
-  try {
-    facts = await inspectFile(await seekableSource(input), { format });
-  } catch (error) {
-    return failureOf(input, error);
+  const outcome = new Outcome();
+  const results: (FileInfo & { file: string })[] = [];
+  for (const input of inputs) {
+    try {
+      const status = examineInput(input);
+      if (!status?.isDirectory()) assertSeekable(status, "Save it to one first.");
+      assertNotPrintedTo(input, status);
+      const facts = await inspectFile(await seekableSource(input), { format });
+      results.push({ file: labelOf(input), ...facts });
+    } catch (error) {
+      outcome.fail(input, error);
+    }
   }
-  if (json) {
-    printJson({ file: labelOf(input), ...facts });
-    return Exit.ok;
+  if (json && inputs.length > 1) printJson(results);
+  else if (json) results.forEach(printJson);
+  else if (results.length > 0) printAll(results);
+  return outcome.finish();
+}
+
+function printAll(results: (FileInfo & { file: string })[]): void {
+  for (const facts of results) {
+    printFacts(facts);
+    if (results.length > 1) print("");
   }
+  print(
+    "These figures are unverified: they were read without a key. `seekcrypt verify` checks them.",
+  );
+}
+
+function printFacts(facts: FileInfo & { file: string }): void {
   const exactly = (bytes: number) =>
     `${bytes} bytes${bytes < 1024 ? "" : ` (${formatSize(bytes)})`}`;
   const rows = {
-    File: labelOf(input),
+    File: facts.file,
     Format: formatNamed(facts.format).title + (facts.hasIntegrity ? "" : ", without integrity"),
     "Chunk size": facts.chunkSize > 0 ? exactly(facts.chunkSize) : "none",
     "Plaintext size": exactly(facts.size) + (facts.truncated ? ", and truncated" : ""),
     Slots: facts.slots.join(", ") || "none",
   };
   for (const [name, value] of Object.entries(rows)) print(`${`${name}:`.padEnd(16)}${value}`);
-  print(
-    "These figures are unverified: they were read without a key. `seekcrypt verify` checks them.",
-  );
-  return Exit.ok;
 }

@@ -1,33 +1,78 @@
+import { accessSync, constants } from "node:fs";
+import { Option } from "commander";
+import { formatNamed } from "../../formats/table.js";
 import { rekeyFile } from "../../jobs/rekey.js";
-import { combined } from "../failure.js";
+import type { Stamp } from "../../store/disk.js";
+import { systemPath } from "../../store/file-names.js";
+import type { CommandSpec } from "../command.js";
+import { UsageError } from "../failure.js";
 import { interruption } from "../interrupt.js";
-import { expandFolders, failureOf } from "../operands.js";
+import { labelOf, listEncrypted } from "../operands.js";
+import * as shared from "../options.js";
+import { Outcome } from "../outcome.js";
+import { assertSparesInputs } from "../secret-files.js";
 import { readSecrets } from "../secrets.js";
 import type { CipherFlags } from "../secrets.js";
 import { countOf } from "../sizes.js";
-import { tell } from "../terminal.js";
 
-export async function rekey(
-  operands: string[],
-  flags: CipherFlags & { add?: boolean; remove?: boolean; removeOther?: boolean },
-): Promise<number> {
+interface Flags extends CipherFlags {
+  add?: boolean;
+  remove?: boolean;
+  removeOther?: boolean;
+}
+
+const NEW_SECRET_FLAGS = ["add", "newKeyFile", "newPasswordFile"];
+
+export const rekey: CommandSpec = {
+  usage: "rekey <input...>",
+  summary: "replace, add or remove a secret of files or folders",
+  options: [
+    ...shared.secretOptions(),
+    ...shared.newSecretOptions(),
+    new Option("--add", "keep the secret, and add the new one for recovery"),
+    new Option("--remove", "remove the secret that you give").conflicts(NEW_SECRET_FLAGS),
+    new Option("--remove-other", "remove the secret that you do not give").conflicts([
+      ...NEW_SECRET_FLAGS,
+      "remove",
+    ]),
+    shared.costOption(),
+    shared.costLimitOption(),
+  ],
+  examples: [
+    "rekey vault -k media.key --add --new-password-file recovery.txt",
+    "rekey vault -k media.key --remove-other",
+  ],
+  run,
+};
+
+async function run(operands: string[], flags: Flags): Promise<number> {
   const { add, remove, removeOther } = flags;
-  const { inputs, statuses } = await expandFolders(operands);
+  const outcome = new Outcome();
+  assertSparesInputs(flags, operands);
+  const listed = await listEncrypted(operands, formatNamed(), outcome, assertChangeable);
+  const inputs = listed.filter(({ error }) => !error).map(({ input }) => input);
+  if (inputs.length === 0) return outcome.finish();
   const { options, next } = await readSecrets(flags, {
     next: (remove ?? removeOther) ? undefined : "required",
   });
   const change = { add, remove, removeOther, newKey: next.key, newPassword: next.password };
-  let done = 0;
   for (const input of inputs) {
-    try {
-      await rekeyFile(input, { ...options, ...change, signal: interruption() });
-      done++;
-    } catch (error) {
-      statuses.push(failureOf(input, error));
-    }
+    await rekeyFile(input, { ...options, ...change, signal: interruption() }).then(
+      () => outcome.succeed(),
+      (error: unknown) => outcome.fail(input, error),
+    );
   }
-  if (process.stderr.isTTY || (done > 0 && done < inputs.length)) {
-    tell(`Rekeyed ${done} of ${countOf(inputs.length, "file")}.`);
+  const { done } = outcome;
+  const isWorthSaying = process.stderr.isTTY || (done > 0 && done < listed.length);
+  const summary = `Rekeyed ${done} of ${countOf(listed.length, "file")}.`;
+  return outcome.finish(isWorthSaying ? summary : undefined);
+}
+
+function assertChangeable(input: string, status: Stamp | undefined): void {
+  if (input === "-" || !status?.isFile()) {
+    throw new UsageError(
+      `rekey changes files in place, and ${labelOf(input)} is none. See convert.`,
+    );
   }
-  return combined(statuses);
+  accessSync(systemPath(input), constants.W_OK);
 }

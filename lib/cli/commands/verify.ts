@@ -1,47 +1,83 @@
 import { codeOf } from "../../common/errors.js";
+import { formatNamed } from "../../formats/table.js";
+import { STANDARD_OUTPUT } from "../../jobs/io/target-path.js";
 import { verifyFile } from "../../jobs/verify.js";
 import type { DamageReport } from "../../jobs/verify.js";
-import { formatNamed } from "../../formats/table.js";
-import { combined, Exit, explain } from "../failure.js";
-import { expandFolders, failureOf, jobOptions, labelOf, seekableSource } from "../operands.js";
+import type { Stamp } from "../../store/disk.js";
+import type { CommandSpec } from "../command.js";
+import { Exit, explain } from "../failure.js";
+import { interruption } from "../interrupt.js";
+import {
+  assertNotPrintedTo,
+  assertSeekable,
+  labelOf,
+  listEncrypted,
+  seekableSource,
+} from "../operands.js";
+import * as shared from "../options.js";
+import { Outcome } from "../outcome.js";
+import { progressFor } from "../progress.js";
+import { assertSparesInputs } from "../secret-files.js";
 import { readSecrets, warnOfFormat } from "../secrets.js";
 import type { CipherFlags } from "../secrets.js";
 import { countOf, formatSize } from "../sizes.js";
-import { print, printJson } from "../terminal.js";
+import { print, printJson, progressBar } from "../terminal.js";
+
+interface Flags extends CipherFlags {
+  json?: boolean;
+  threads?: number;
+}
 
 const STATUSES = { ok: Exit.ok, damaged: Exit.damage, unverifiable: Exit.unverifiable };
 
-export async function verify(
-  operands: string[],
-  flags: CipherFlags & { json?: boolean; threads?: number },
-): Promise<number> {
-  const { inputs, statuses } = await expandFolders(operands);
-  const { options } = await readSecrets(flags);
-  warnOfFormat(flags.format);
+export const verify: CommandSpec = {
+  usage: "verify <input...>",
+  summary: "check every chunk of files, folders or URLs, and list the damage",
+  options: [shared.jsonOption(), shared.threadsOption(), ...shared.readingOptions()],
+  examples: ["verify vault -k media.key"],
+  run,
+};
+
+async function run(operands: string[], flags: Flags): Promise<number> {
+  const outcome = new Outcome();
+  assertSparesInputs(flags, operands);
+  const listed = await listEncrypted(operands, formatNamed(flags.format), outcome, check);
+  const hasWork = listed.some(({ error }) => !error);
+  const secret = hasWork ? (await readSecrets(flags)).options : {};
+  if (hasWork) warnOfFormat(flags.format);
   const results: object[] = [];
-  for (const input of inputs) {
+  for (const { input, error: refusal } of listed) {
     const file = labelOf(input);
+    if (refusal) {
+      results.push(failureAsJson(file, refusal));
+      continue;
+    }
     try {
-      const report = await verifyFile(await seekableSource(input), {
-        ...options,
-        ...jobOptions(flags),
-      });
-      statuses.push(STATUSES[report.status]);
+      // A line that we print clears the bar. A pager would not.
+      const { onProgress } = process.stdout.isTTY
+        ? { onProgress: progressBar() }
+        : progressFor({ input, output: STANDARD_OUTPUT });
+      const options = { ...secret, threads: flags.threads, signal: interruption(), onProgress };
+      const report = await verifyFile(await seekableSource(input), options);
+      outcome.succeed(1, STATUSES[report.status]);
       results.push({ file, ...report });
       if (!flags.json) printReport(file, report);
     } catch (error) {
-      statuses.push(failureOf(input, error));
-      results.push({
-        file,
-        ok: false,
-        status: "error",
-        code: codeOf(error),
-        error: explain(error),
-      });
+      outcome.fail(input, error);
+      results.push(failureAsJson(file, error));
     }
   }
   if (flags.json) printJson(results);
-  return combined(statuses);
+  return outcome.finish();
+}
+
+function check(input: string, status: Stamp | undefined): void {
+  assertSeekable(status, "To check a stream, use `seekcrypt decrypt - -o /dev/null`.");
+  assertNotPrintedTo(input, status);
+}
+
+function failureAsJson(file: string, error: unknown) {
+  return { file, ok: false, status: "error", code: codeOf(error), error: explain(error) };
 }
 
 function printReport(file: string, report: DamageReport): void {

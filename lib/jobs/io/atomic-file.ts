@@ -1,111 +1,114 @@
-import { randomBytes } from "node:crypto";
-import { rmSync } from "node:fs";
-import { link, lstat, realpath, rename, stat } from "node:fs/promises";
-import { dirname, join, sep } from "node:path";
-import { checkBoolean, checkInteger } from "../../common/arguments.js";
-import { codeOf, hasCode, ignoring, undoOnFailure, unsupported } from "../../common/errors.js";
-import { quoted } from "../../common/text.js";
-import { localDisk, sameFile } from "../../store/disk.js";
+import { linkSync, lstatSync, unlinkSync } from "node:fs";
+import { dirname } from "node:path";
+import { codeOf, hasCode, undoOnFailure } from "../../common/errors.js";
+import { assertReplaceable, localDisk } from "../../store/disk.js";
 import type { DiskFile } from "../../store/disk.js";
+import { hasRawBytes, systemPath } from "../../store/file-names.js";
 import { lock } from "../../store/lock/lock.js";
-import { journalPathOf } from "../../store/sidecar.js";
-import type { Input } from "./input.js";
+import { isSidecar, journalPathOf } from "../../store/sidecar.js";
+import { timeArguments } from "./attributes.js";
+import type { Times } from "./attributes.js";
+import { tidyFolder, withPartialPath } from "./partial-files.js";
+import { examineTarget } from "./target-path.js";
+import type { Target, TargetRules } from "./target-path.js";
 
 export const PRIVATE_MODE = 0o600;
 
-/** The option by which a job on many files syncs each folder once, itself. */
-export const skipsFolderSync = Symbol("skipsFolderSync");
-
-export interface OutputOptions {
-  /** Replace an existing target. Default: false, which fails with `EEXIST`. */
-  overwrite?: boolean;
-  /** The permissions of the finished file. Default: 0o600, as while it is written. */
-  mode?: number;
-  signal?: AbortSignal;
-  /** @internal */
-  [skipsFolderSync]?: boolean;
+/** How a new file is to be made. */
+export interface FileSpec extends Omit<TargetRules, "isNamed"> {
+  mode: number;
+  times?: Times | undefined;
+  signal?: AbortSignal | undefined;
+  /** The caller writes many files, and itself tidies and syncs each of their folders once. */
+  isOneOfMany?: boolean | undefined;
 }
 
-const unfinished = new Set<string>();
-
-/** For a process that is about to end, and cannot wait for its jobs to tidy up. */
-export function removeUnfinishedFiles(): void {
-  for (const path of unfinished) rmSync(path, { force: true });
-}
-
-/** Has `fill` write a file that appears at `target` whole and durable, or not at all. */
+/**
+ * Has `fill` write a file that appears at `path` whole and durable, or not at all.
+ * @param found What is there now.
+ */
 export async function writeAtomically<T>(
-  target: string,
-  options: OutputOptions & { source?: Input["identity"] },
+  path: string,
+  found: Target,
+  spec: FileSpec,
   fill: (file: DiskFile) => Promise<T>,
 ): Promise<T> {
-  const overwrite = checkBoolean("overwrite", options.overwrite ?? false);
-  const mode = checkInteger("mode", options.mode ?? PRIVATE_MODE, 0, 0o777);
-  if (target === "" || target.endsWith("/") || target.endsWith(sep)) {
-    throw new RangeError(`target must name a file; got ${quoted(target)}`);
-  }
-  let claim = await claimTarget(target, overwrite, options.source);
+  let claim = await claimTarget(path, found);
   try {
-    const result = await withTemporary(claim?.path ?? target, async (file, temporary) => {
+    if (!spec.isOneOfMany) await tidyFolder(dirname(claim.path));
+    const result = await withTemporary(claim.path, async (file, temporary) => {
       const filled = await fill(file);
-      if (mode !== PRIVATE_MODE) await file.handle.chmod(mode);
+      await applyAttributes(file, spec, found);
       await file.sync();
       await file.close();
-      options.signal?.throwIfAborted();
-      if (claim ?? !(await publishNew(temporary, target))) {
-        claim ??= await claimTarget(target, overwrite, options.source);
-        await rename(temporary, claim?.path ?? target);
+      spec.signal?.throwIfAborted();
+      if (found.kind === "new") {
+        if (await publishNew(temporary, path)) return filled;
+        claim = await claimTarget(path, examineTarget(path, { ...spec, isNamed: false }));
       }
+      await localDisk.rename(systemPath(temporary), systemPath(claim.path));
       return filled;
     });
-    if (claim ?? !options[skipsFolderSync])
-      await localDisk.syncFolder(dirname(claim?.path ?? target));
-    if (claim) await localDisk.remove(journalPathOf(claim.path));
+    // The old file needs its journal for as long as a power cut could bring that file back.
+    const journal = journalPathOf(claim.path);
+    const hasJournal = claim.isReplacing && isJournal(journal);
+    if (hasJournal || !spec.isOneOfMany) await syncFolder(dirname(claim.path));
+    if (hasJournal) await localDisk.remove(systemPath(journal));
     return result;
   } finally {
-    await claim?.unlock();
+    await claim.unlock?.();
   }
 }
 
-function alreadyExists(path: string): Error {
-  const message = `EEXIST: ${quoted(path)} already exists. Pass overwrite: true to replace it.`;
-  return Object.assign(new Error(message), { code: "EEXIST", path });
+export function syncFolder(path: string): Promise<void> {
+  return localDisk.syncFolder(systemPath(path));
 }
 
 /** Locks the file that is to be replaced, if there is one: its writer would lose later commits. */
-async function claimTarget(target: string, overwrite: boolean, source: Input["identity"]) {
-  if (!(await lstat(target).catch(ignoring("ENOENT")))) return undefined;
-  const existing = await stat(target, { bigint: true }).catch(ignoring("ENOENT"));
-  if (sameFile(existing, source)) {
-    throw new RangeError(`target must not be the same file as source; got ${quoted(target)}`);
-  }
-  if (existing && !existing.isFile()) {
-    throw unsupported(`${quoted(target)} is a folder or a device. The target must be a file.`);
-  }
-  if (!overwrite) throw alreadyExists(target);
-  const path = existing && (await realpath(target));
-  return path === undefined ? undefined : { path, unlock: await lock(path) };
+async function claimTarget(path: string, found: Target) {
+  if (found.kind !== "file") return { path, isReplacing: false, unlock: undefined };
+  assertReplaceable(found.path);
+  // No writer can have opened a file by a path that is not text.
+  const unlock = hasRawBytes(found.path) ? undefined : await lock(found.path);
+  return { path: found.path, isReplacing: true, unlock };
 }
 
-async function withTemporary<T>(
+function isJournal(path: string): boolean {
+  try {
+    return isSidecar(path);
+  } catch {
+    // What we cannot read stays. A journal is never applied to a file that it was not made for.
+    return false;
+  }
+}
+
+async function applyAttributes(file: DiskFile, { mode, times }: FileSpec, found: Target) {
+  if (mode !== PRIVATE_MODE) await file.setMode(mode);
+  if (times) await file.setTimes(...timeArguments(times));
+  // Last, since a file that is given away may no longer be ours to change.
+  if (found.kind !== "file" || !found.owner) return;
+  const { uid, gid } = found.owner;
+  await file.handle
+    .chown(uid, gid)
+    .catch(() => file.handle.chown(-1, gid))
+    .catch(() => undefined);
+}
+
+function withTemporary<T>(
   beside: string,
   task: (file: DiskFile, path: string) => Promise<T>,
 ): Promise<T> {
-  const path = join(dirname(beside), `.${randomBytes(8).toString("hex")}.seekcrypt-partial`);
-  if (unfinished.size === 0) process.on("exit", removeUnfinishedFiles);
-  unfinished.add(path);
-  try {
-    const file = await localDisk.open(path, "wx", PRIVATE_MODE).catch((error: unknown) => {
-      throw naming(beside, path, error);
-    });
-    return await undoOnFailure(
+  return withPartialPath(dirname(beside), async (path) => {
+    const file = await localDisk
+      .open(systemPath(path), "wx", PRIVATE_MODE)
+      .catch((error: unknown) => {
+        throw naming(beside, path, error);
+      });
+    return undoOnFailure(
       () => task(file, path),
-      () => file.close().finally(() => localDisk.remove(path)),
+      () => file.close().finally(() => localDisk.remove(systemPath(path))),
     );
-  } finally {
-    unfinished.delete(path);
-    if (unfinished.size === 0) process.off("exit", removeUnfinishedFiles);
-  }
+  });
 }
 
 /** The caller knows the target's name, not the temporary one. */
@@ -120,15 +123,20 @@ function naming(target: string, temporary: string, error: unknown): unknown {
 
 /** False if the name is taken. Unlike a rename, a link never replaces what has just appeared. */
 async function publishNew(temporary: string, target: string): Promise<boolean> {
+  const [from, to] = [systemPath(temporary), systemPath(target)];
   try {
-    await link(temporary, target);
+    linkSync(from, to);
   } catch (error) {
     if (hasCode(error, "EEXIST")) return false;
-    if (!hasCode(error, "EPERM", "ENOTSUP", "ENOSYS", "EISDIR", "EMLINK")) throw error;
-    // FAT and some network drives have no links.
-    if (await lstat(target).catch(ignoring("ENOENT"))) return false;
-    await rename(temporary, target);
+    // FAT, Android and some network drives have no links, and each says so in its own way.
+    if (lstatSync(to, { throwIfNoEntry: false })) return false;
+    await localDisk.rename(from, to);
+    return true;
   }
-  await localDisk.remove(temporary);
+  try {
+    unlinkSync(from);
+  } catch {
+    await localDisk.remove(from);
+  }
   return true;
 }

@@ -1,13 +1,14 @@
-import { PassThrough, pipeline, Readable } from "node:stream";
+import { finished, PassThrough, pipeline, Readable } from "node:stream";
 import { hasCode, sourceChanged, StreamError } from "../../common/errors.js";
 import { readPieces } from "../../common/pieces.js";
-import { checkPath, isPath, localDisk } from "../../store/disk.js";
-import type { Identity } from "../../store/disk.js";
+import type { Stamp } from "../../store/disk.js";
 import { accessOf } from "../../store/flags.js";
 import { SnapshotStore } from "../../store/journal/snapshot-store.js";
 import type { Store } from "../../store/store.js";
 import { openSource } from "../../streams/source.js";
 import type { StreamSource } from "../../streams/source.js";
+import { fileBehind, isIncomingRequest } from "./operands.js";
+import { withOpenable } from "./raw-path.js";
 
 /** What a job reads. A handle or stream is read from its start, and is left open. */
 export type JobSource = StreamSource | AsyncIterable<Uint8Array>;
@@ -16,7 +17,7 @@ export interface Input {
   /** Present if the source can seek. */
   store?: Store | undefined;
   /** The file behind the source, where there is one. */
-  identity?: Identity | undefined;
+  identity?: Stamp | undefined;
   pieces(): AsyncIterable<Uint8Array>;
   /** Throws if the source has been written to. A job asks before it lets its result stand. */
   assertUnchanged(): Promise<void>;
@@ -29,11 +30,18 @@ export async function withInput<T>(
   task: (input: Input) => Promise<T>,
 ): Promise<T> {
   if (isAsyncIterable(source)) {
-    const { path } = source as { path?: unknown };
-    const identity = isPath(path) ? localDisk.stamp(checkPath("source", path)) : undefined;
+    const identity = fileBehind(source);
     const pieces = source instanceof Readable ? tap(source) : source;
     return task({ identity, pieces: () => pieces, assertUnchanged: async () => undefined });
   }
+  return withOpenable(source, "r", (openable) => withStore(openable, journaled, task));
+}
+
+async function withStore<T>(
+  source: StreamSource,
+  journaled: boolean,
+  task: (input: Input) => Promise<T>,
+): Promise<T> {
   const { store, discard } = await openSource(source, accessOf("r"), journaled);
   try {
     const before = await stateOfContent(store);
@@ -71,7 +79,10 @@ function tap(source: Readable): Readable {
   }
   const feed = new PassThrough({ objectMode: source.readableObjectMode, highWaterMark: 1 });
   // A failure destroys the feed, where the job finds it.
-  return pipeline(source, feed, () => undefined);
+  if (!isIncomingRequest(source)) return pipeline(source, feed, () => undefined);
+  // A pipeline would also destroy the request for a failure of the job's.
+  finished(source, { writable: false }, (error) => error && feed.destroy(error));
+  return source.pipe(feed).on("error", () => undefined);
 }
 
 function isAsyncIterable(value: unknown): value is AsyncIterable<Uint8Array> {

@@ -1,17 +1,40 @@
 import { PassThrough } from "node:stream";
 import type { Writable } from "node:stream";
 import { pipeline } from "node:stream/promises";
-import { wrongType } from "../../common/arguments.js";
+import { checkBoolean, checkInteger, wrongType } from "../../common/arguments.js";
 import { join } from "../../common/bytes.js";
-import { hasCode } from "../../common/errors.js";
+import { badOption, hasCode } from "../../common/errors.js";
 import { checkPath, isPath } from "../../store/disk.js";
 import type { DiskFile } from "../../store/disk.js";
-import { writeAtomically } from "./atomic-file.js";
-import type { OutputOptions } from "./atomic-file.js";
+import { PRIVATE_MODE, writeAtomically } from "./atomic-file.js";
+import { PERMISSION_BITS } from "./attributes.js";
+import type { Times } from "./attributes.js";
+import { withDevice } from "./device.js";
 import type { Input } from "./input.js";
+import { fileBehind } from "./operands.js";
+import { assertNotSource, examineTarget } from "./target-path.js";
 
-/** What a job writes: a file, atomically, or a Writable, which is ended or destroyed. */
+/**
+ * What a job writes: a file, atomically; a device, FIFO or standard stream, by its path; or a
+ * Writable, which is ended or destroyed.
+ */
 export type JobTarget = string | URL | NodeJS.WritableStream;
+
+export interface OutputOptions {
+  /** Replace an existing target. Default: false, which fails with `EEXIST`. */
+  overwrite?: boolean;
+  /** The permissions of the finished file. Default: 0o600, as while it is written. */
+  mode?: number;
+  /** Give the target the times of the source, and its permissions unless `mode` is given. */
+  preserve?: boolean;
+  signal?: AbortSignal;
+  /** @internal The user did not give the target's path, so it may only be a file. */
+  isDerived?: boolean;
+  /** @internal The caller writes many files, and itself tidies and syncs their folders. */
+  isOneOfMany?: boolean;
+  /** @internal The target's times, where they are not left to `preserve`. */
+  times?: Times;
+}
 
 export interface Output {
   /** Present if the target is a file. Otherwise writes must come in order. */
@@ -21,22 +44,49 @@ export interface Output {
 
 export const NO_OUTPUT: Output = { write: async () => undefined };
 
-export function withOutput<T>(
+export function checkOutputOptions({ overwrite, mode, preserve }: OutputOptions): void {
+  checkBoolean("overwrite", overwrite ?? false);
+  checkInteger("mode", mode ?? PRIVATE_MODE, 0, PERMISSION_BITS);
+  checkBoolean("preserve", preserve ?? false);
+}
+
+/** @param input Its `identity` is the file that the job reads. */
+export async function withOutput<T>(
   target: JobTarget,
-  input: Input,
+  { identity: source }: Pick<Input, "identity">,
   options: OutputOptions,
   task: (output: Output) => Promise<T>,
 ): Promise<T> {
-  if (isPath(target)) {
-    const path = checkPath("target", target);
-    return writeAtomically(path, { ...options, source: input.identity }, (file) =>
-      task({ file, write: (position, parts) => file.writeParts(position, parts) }),
+  checkOutputOptions(options);
+  const { overwrite = false, signal } = options;
+  if (!isPath(target)) {
+    if (typeof (target as Partial<NodeJS.WritableStream> | undefined)?.write !== "function") {
+      throw wrongType("target", "a path, a file URL or a Writable", target);
+    }
+    if (options.preserve) throw needsFiles("preserve");
+    const behind = fileBehind(target);
+    if (behind) assertNotSource(behind, source);
+    return withWritable(target, signal, task);
+  }
+  const path = checkPath("target", target);
+  const found = examineTarget(path, { overwrite, source, isNamed: !options.isDerived });
+  const model = options.preserve ? source : undefined;
+  if (options.preserve && (!model?.isFile() || "status" in found)) throw needsFiles("preserve");
+  if ("status" in found) {
+    return withDevice(path, found, signal, (write) =>
+      task({ write: (_position, parts) => write(join(parts)) }),
     );
   }
-  if (typeof (target as Partial<NodeJS.WritableStream> | undefined)?.write !== "function") {
-    throw wrongType("target", "a path, a file URL or a Writable", target);
-  }
-  return withWritable(target, options.signal, task);
+  const mode = options.mode ?? (model ? model.mode & PERMISSION_BITS : PRIVATE_MODE);
+  const { times = model, isOneOfMany } = options;
+  const spec = { overwrite, source, mode, times, signal, isOneOfMany };
+  return writeAtomically(path, found, spec, (file) =>
+    task({ file, write: (position, parts) => file.writeParts(position, parts) }),
+  );
+}
+
+export function needsFiles(option: "preserve" | "update"): Error {
+  return badOption(TypeError, option, "must go with a file at each end, not a stream or a device");
 }
 
 async function withWritable<T>(

@@ -1,0 +1,52 @@
+import { encryptDirectory } from "../../jobs/folders/directories.js";
+import { ENCRYPTED_SUFFIX } from "../../jobs/folders/names.js";
+import { encryptFile } from "../../jobs/transfer.js";
+import type { CommandSpec } from "../command.js";
+import { UsageError } from "../failure.js";
+import { isUrl, sourceOf } from "../operands.js";
+import * as shared from "../options.js";
+import { readSecrets } from "../secrets.js";
+import type { CipherFlags } from "../secrets.js";
+import type { OutputFlags } from "../targets.js";
+import { runTransfers } from "../transfers.js";
+
+export const encrypt: CommandSpec = {
+  usage: "encrypt <input...>",
+  summary: "encrypt files, folders, or - for standard input",
+  options: [
+    ...shared.outputOptions(shared.outputOption(" (default: INPUT.enc)")),
+    ...shared.secretOptions(),
+    ...shared.creationOptions(),
+    ...shared.olderFormatOptions(),
+  ],
+  examples: [
+    "encrypt film.mp4 -k media.key",
+    "encrypt videos -o vault -k media.key --update --preserve",
+  ],
+  run,
+};
+
+function run(inputs: string[], flags: CipherFlags & OutputFlags): Promise<number> {
+  if (flags.nonce && inputs.length > 1) {
+    throw new UsageError("--nonce takes one input: every file would share its keystream.");
+  }
+  return runTransfers(inputs, flags, {
+    verb: "Encrypted",
+    writes: "ciphertext",
+    naming: (path) => path + ENCRYPTED_SUFFIX,
+    check(input) {
+      if (isUrl(input))
+        throw new UsageError("encrypt takes a file, a folder or - for standard input.");
+    },
+    async start() {
+      const { options: encryption } = await readSecrets(flags, { isNew: true });
+      return {
+        encryption,
+        file: async (input, output, options) =>
+          encryptFile(await sourceOf(input), output, { ...encryption, ...options }),
+        folder: (input, output, options) =>
+          encryptDirectory(input, output, { ...encryption, ...options }),
+      };
+    },
+  });
+}

@@ -1,0 +1,61 @@
+import { setImmediate as nextTurn } from "node:timers/promises";
+import { Queue } from "../../common/queue.js";
+import type { RunOptions } from "../parallel/runner.js";
+import { workersFor } from "../parallel/workers.js";
+import type { Problem } from "./walk.js";
+
+/** Small files go this many at a time, so that their syncs overlap. */
+const LANES = 16;
+const FILES_PER_TURN = 256;
+
+type OnProgress = (done: number) => void;
+
+/**
+ * Runs `task` on each file, many at a time, and reports their progress as one. Resolves to the
+ * files that failed. After an abort it starts no more, and the caller checks its signal.
+ */
+export async function forEachFile<File extends { path: string; size: number }>(
+  files: File[],
+  { signal, onProgress, threads }: RunOptions,
+  task: (file: File, onProgress: OnProgress | undefined) => Promise<void>,
+): Promise<Problem[]> {
+  const problems: Problem[] = [];
+  const total = files.reduce((sum, file) => sum + file.size, 0);
+  let progress = 0;
+
+  async function runOn(file: File): Promise<void> {
+    let counted = 0;
+    const count = (done: number) => {
+      progress += Math.min(done, file.size) - counted;
+      counted = Math.min(done, file.size);
+      onProgress?.(progress, total);
+    };
+    try {
+      await task(file, onProgress && count);
+    } catch (error) {
+      problems.push({ path: file.path, error: error as Error });
+    }
+    count(file.size);
+  }
+
+  // A large file has all the cores to itself.
+  const largeFiles = new Queue();
+  let started = 0;
+  await inLanes(files, async (file) => {
+    // A file that is left alone takes no turn of the event loop, where an abort would come from.
+    if (++started % FILES_PER_TURN < LANES) await nextTurn();
+    if (signal?.aborted) return;
+    await (workersFor(file.size, threads) > 0 ? largeFiles.run(() => runOn(file)) : runOn(file));
+  });
+  return problems;
+}
+
+/** Settles only when no task is running, also if one has failed. */
+export async function inLanes<T>(items: T[], task: (item: T) => Promise<void>): Promise<void> {
+  const waiting = items.values();
+  const lane = async () => {
+    for (const item of waiting) await task(item);
+  };
+  const outcomes = await Promise.allSettled(Array.from({ length: LANES }, lane));
+  for (const outcome of outcomes) if (outcome.status === "rejected") throw outcome.reason;
+}

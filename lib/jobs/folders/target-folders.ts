@@ -1,0 +1,54 @@
+import { existsSync, statSync } from "node:fs";
+import { mkdir } from "node:fs/promises";
+import { dirname } from "node:path";
+import { withAdvice } from "../../common/errors.js";
+import { isWithin } from "../../common/paths.js";
+import { realPathOf, realPathToBe, systemPath } from "../../store/file-names.js";
+import { PRIVATE_MODE } from "../io/atomic-file.js";
+import { setAttributes } from "../io/attributes.js";
+import type { OutputOptions } from "../io/output.js";
+import type { Entry } from "./walk.js";
+
+const OWNER_BITS = 0o700;
+/** With the sticky and set-group-id bits, which only narrow what a folder's permissions allow. */
+const FOLDER_BITS = 0o3777;
+
+/** Or a second run would take in the output of the first, or replace its own input. */
+export function assertApart(source: string, target: string): void {
+  const [from, to] = [realPathOf(source), realPathToBe(target)];
+  if (!isWithin(from, to) && !isWithin(to, from)) return;
+  const error = new RangeError(
+    "target must be a folder that is neither inside source nor around it",
+  );
+  const problem = "The output must be a folder that is neither inside the input nor around it.";
+  throw withAdvice(error, { problem });
+}
+
+/** The folders that making `path` adds an entry to, nearest first. The last one exists. */
+export function parentsToChange(path: string): string[] {
+  const parent = dirname(path);
+  return existsSync(systemPath(path)) || parent === path
+    ? []
+    : [parent, ...parentsToChange(parent)];
+}
+
+/** Makes a folder to write files in. False if it was there already. */
+export async function makeFolder(path: string, options: OutputOptions): Promise<boolean> {
+  const existing = statSync(systemPath(path), { throwIfNoEntry: false });
+  if (existing?.isDirectory()) {
+    // An earlier run may have carried over a mode that forbids writing.
+    const isClosed = (existing.mode & OWNER_BITS) !== OWNER_BITS;
+    if (options.preserve && isClosed) setAttributes(path, undefined, existing.mode | OWNER_BITS);
+    return false;
+  }
+  // Whoever may read the files may enter the folders.
+  const fileMode = options.mode ?? PRIVATE_MODE;
+  const mode = fileMode | OWNER_BITS | ((fileMode & 0o444) >> 2);
+  await mkdir(systemPath(path), { recursive: true, mode });
+  return true;
+}
+
+/** Comes after all that is written in the folder, which would move its time again. */
+export function preserveFolder(source: Entry, path: string, { mode }: OutputOptions): void {
+  setAttributes(path, source, mode === undefined ? source.mode & FOLDER_BITS : undefined);
+}

@@ -1,0 +1,94 @@
+import { constants, writeFile } from "node:fs";
+import { open } from "node:fs/promises";
+import type { FileHandle } from "node:fs/promises";
+import { setTimeout as sleep } from "node:timers/promises";
+import { promisify } from "node:util";
+import { hasCode, unsupported } from "../../common/errors.js";
+import { quoted } from "../../common/text.js";
+import { sameFile, stampOfDescriptor } from "../../store/disk.js";
+import type { Stamp } from "../../store/disk.js";
+import { systemPath } from "../../store/file-names.js";
+import type { Target } from "./target-path.js";
+
+const READER_POLL_MS = 20;
+
+type Write = (bytes: Buffer) => Promise<void>;
+
+/** Lets `task` write, in order, to a device, a FIFO or a descriptor. None is ever replaced. */
+export async function withDevice<T>(
+  path: string,
+  target: Extract<Target, { status: Stamp }>,
+  signal: AbortSignal | undefined,
+  task: (write: Write) => Promise<T>,
+): Promise<T> {
+  // A reader that has stalled must not hold up an abort.
+  const run = (write: Write) => task((bytes) => unlessAborted(write(bytes), signal));
+  if (target.kind === "descriptor") return withDescriptor(target.descriptor, target.status, run);
+  const handle = await openDevice(path, target.status, signal);
+  try {
+    return await run((bytes) => handle.writeFile(bytes));
+  } finally {
+    const closing = handle.close();
+    if (signal?.aborted) closing.catch(() => undefined);
+    else await closing;
+  }
+}
+
+/** Opening its path again would lose a file's offset and append mode, and fail for a socket. */
+async function withDescriptor<T>(
+  descriptor: number,
+  status: Stamp,
+  task: (write: Write) => Promise<T>,
+): Promise<T> {
+  // Node's own stream takes a short write to a file for a whole one, and drops all to a disk.
+  const isStored = status.isFile() || status.isBlockDevice() || status.isDirectory();
+  if (isStored || ![1, 2].includes(descriptor)) {
+    return task((bytes) => promisify(writeFile)(descriptor, bytes));
+  }
+  // A pipe or terminal may be in non-blocking mode, and only that stream can wait for it.
+  const stream = descriptor === 1 ? process.stdout : process.stderr;
+  const ignore = () => undefined;
+  stream.on("error", ignore);
+  try {
+    return await task(
+      (bytes) =>
+        new Promise((resolve, reject) => {
+          stream.write(bytes, (error) => (error ? reject(error) : resolve()));
+        }),
+    );
+  } finally {
+    // The event comes a tick after the callback.
+    setImmediate(() => stream.off("error", ignore));
+  }
+}
+
+async function openDevice(path: string, expected: Stamp, signal: AbortSignal | undefined) {
+  const flags = constants.O_WRONLY | constants.O_NOCTTY;
+  const probe = expected.isFIFO() ? await waitForReader(path, signal) : undefined;
+  const handle = await open(systemPath(path), flags).finally(() => probe?.close());
+  if (sameFile(stampOfDescriptor(handle.fd), expected)) return handle;
+  await handle.close();
+  throw unsupported(`${quoted(path)} was replaced while it was being opened.`);
+}
+
+/** A plain open of a FIFO would hold one of the pool's threads, beyond the reach of an abort. */
+async function waitForReader(path: string, signal: AbortSignal | undefined): Promise<FileHandle> {
+  for (;;) {
+    try {
+      return await open(systemPath(path), constants.O_WRONLY | constants.O_NONBLOCK);
+    } catch (error) {
+      if (!hasCode(error, "ENXIO")) throw error;
+    }
+    await sleep(READER_POLL_MS, undefined, { signal });
+  }
+}
+
+function unlessAborted(work: Promise<void>, signal: AbortSignal | undefined): Promise<void> {
+  if (!signal) return work;
+  return new Promise((resolve, reject) => {
+    const abort = () => reject(signal.reason as Error);
+    if (signal.aborted) abort();
+    signal.addEventListener("abort", abort);
+    void work.then(resolve, reject).finally(() => signal.removeEventListener("abort", abort));
+  });
+}

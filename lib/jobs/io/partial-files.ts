@@ -1,0 +1,69 @@
+import { lstatSync, rmSync } from "node:fs";
+import { readdir, unlink } from "node:fs/promises";
+import { join } from "node:path";
+import { Lru } from "../../common/lru.js";
+import { systemPath } from "../../store/file-names.js";
+import { claimName, fateOf, parseClaim, thisProcess } from "../../store/lock/owner.js";
+import { claimOfPartial, partialNameFor } from "../../store/sidecar.js";
+
+// An output is written under a name that says which process writes it. That lets a later run
+// remove what a killed one left, which may be plaintext, and never what a live one is writing.
+
+/** Listing a folder with more entries than this for every new file would be slow. */
+const LARGE_FOLDER = 256;
+const LARGE_FOLDER_PAUSE_MS = 60_000;
+const REMEMBERED_FOLDERS = 256;
+
+const unfinished = new Set<string>();
+const largeFolders = new Lru<string, number>(REMEMBERED_FOLDERS);
+
+/** Gives `task` a new path in `folder`. Whatever is there is removed if the process exits. */
+export async function withPartialPath<T>(
+  folder: string,
+  task: (path: string) => Promise<T>,
+): Promise<T> {
+  const path = join(folder, partialNameFor(claimName(thisProcess())));
+  if (unfinished.size === 0) process.on("exit", removeUnfinishedFiles);
+  unfinished.add(path);
+  try {
+    return await task(path);
+  } finally {
+    unfinished.delete(path);
+    if (unfinished.size === 0) process.off("exit", removeUnfinishedFiles);
+  }
+}
+
+/** For a process that is about to end, and cannot wait for its jobs to tidy up. */
+export function removeUnfinishedFiles(): void {
+  for (const path of unfinished) rmSync(systemPath(path), { force: true });
+}
+
+/**
+ * Removes the partial files of dead runs. `left` has those that may be dead and stay: their writer
+ * was on another machine or of version 0.1, or they are not ours to remove. It never rejects.
+ */
+export async function removeAbandonedFiles(folder: string) {
+  const names = await readdir(systemPath(folder)).catch(() => []);
+  const left: string[] = [];
+  for (const name of names.filter((each) => claimOfPartial(each) !== undefined)) {
+    const path = join(folder, name);
+    if (!(await isDealtWith(path, name).catch(() => false))) left.push(path);
+  }
+  return { left, entries: names.length };
+}
+
+/** As `removeAbandonedFiles`, for a caller that may come back with every upload. */
+export async function tidyFolder(folder: string): Promise<void> {
+  if (performance.now() < (largeFolders.get(folder) ?? 0)) return;
+  const { entries } = await removeAbandonedFiles(folder);
+  if (entries > LARGE_FOLDER) largeFolders.set(folder, performance.now() + LARGE_FOLDER_PAUSE_MS);
+}
+
+async function isDealtWith(path: string, name: string): Promise<boolean> {
+  const status = lstatSync(systemPath(path), { throwIfNoEntry: false });
+  if (!status?.isFile() || unfinished.has(path)) return true;
+  const owner = parseClaim(claimOfPartial(name) ?? "");
+  const fate = owner ? fateOf(owner, status.ctimeMs) : "unknown";
+  if (fate === "dead") await unlink(systemPath(path));
+  return fate !== "unknown";
+}

@@ -1,0 +1,27 @@
+import { existsSync } from "node:fs";
+import { open } from "node:fs/promises";
+import type { FileHandle } from "node:fs/promises";
+import { unsupported } from "../../common/errors.js";
+import { hasRawBytes, realPathOf, systemPath } from "../../store/file-names.js";
+import { journalPathOf } from "../../store/sidecar.js";
+
+/**
+ * Gives `task` the operand as it is, unless it is a path that is not UTF-8. Stores take paths as
+ * text, so `task` gets a handle to such a file, with no lock and no journal.
+ */
+export async function withOpenable<Operand, T>(
+  operand: Operand,
+  flags: "r" | "r+",
+  task: (operand: Operand | FileHandle) => Promise<T>,
+): Promise<T> {
+  if (typeof operand !== "string" || !hasRawBytes(operand)) return task(operand);
+  if (existsSync(systemPath(journalPathOf(realPathOf(operand))))) {
+    throw unsupported("It has an unfinished edit, and a path that is not UTF-8. Rename it back.");
+  }
+  const handle = await open(systemPath(operand), flags);
+  try {
+    return await task(handle);
+  } finally {
+    await handle.close();
+  }
+}

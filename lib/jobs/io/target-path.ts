@@ -1,0 +1,155 @@
+import { accessSync, lstatSync, readlinkSync, statSync } from "node:fs";
+import type { Stats } from "node:fs";
+import { basename, dirname, isAbsolute, join, sep } from "node:path";
+import { badOption, hasCode, unsupported, withAdvice } from "../../common/errors.js";
+import { quoted } from "../../common/text.js";
+import { localDisk, sameFile, stampOfDescriptor } from "../../store/disk.js";
+import type { Identity, Stamp } from "../../store/disk.js";
+import { decodeName, MAX_NAME_BYTES, realPathOf, systemPath } from "../../store/file-names.js";
+
+// What a target's path leads to, and whether a job may write there. Nothing here changes anything,
+// so the command can ask before it prompts.
+
+/** Recognised by its name, so it also works where there is no such path. */
+export const STANDARD_OUTPUT = "/dev/stdout";
+
+const STANDARD_STREAMS = ["/dev/stdin", STANDARD_OUTPUT, "/dev/stderr"];
+const DESCRIPTOR_PATH = new RegExp(`^/(?:dev|proc/(?:self|${process.pid}))/fd/(\\d+)$`);
+const STICKY = 0o1000;
+
+export type Target =
+  /** No file is there. A link that leads nowhere may be, which is then replaced. */
+  | { kind: "new" | "broken link" }
+  /** A file to replace, by its real path. `owner` is missing where it may have been planted. */
+  | { kind: "file"; path: string; owner: Pick<Stats, "uid" | "gid"> | undefined }
+  /** A character device or a FIFO. */
+  | { kind: "device"; status: Stamp }
+  /** One of this process's own descriptors, whatever is behind it. */
+  | { kind: "descriptor"; status: Stamp; descriptor: number };
+
+export interface TargetRules {
+  overwrite: boolean;
+  /** The file that the job reads. */
+  source?: Identity | undefined;
+  /** The user gave this very path. Only then may it be a device, a FIFO or a standard stream. */
+  isNamed: boolean;
+}
+
+export function examineTarget(target: string, rules: TargetRules): Target {
+  if (target === "" || target.endsWith("/") || target.endsWith(sep)) {
+    throw badOption(RangeError, "target", `must name a file; got ${quoted(target)}`);
+  }
+  const found = descriptorNamed(target) === undefined ? entryAt(target) : true;
+  if (!found) return { kind: "new" };
+  const isIndirect = found === true || found.isSymbolicLink();
+  const way = isIndirect ? followLinks(target) : [target];
+  const descriptor = descriptorNamed(way.at(-1) ?? target);
+  const status =
+    descriptor === undefined ? localDisk.stamp(systemPath(target)) : stampOfDescriptor(descriptor);
+  if (status) assertNotSource(status, rules.source, target);
+
+  const isStream = descriptor !== undefined || status?.isCharacterDevice() || status?.isFIFO();
+  if (status && isStream && rules.isNamed) {
+    if (way.some(mayBePlanted)) {
+      throw unsupported(
+        `${quoted(target)} is another user's, in a folder that anyone can write to.`,
+      );
+    }
+    return descriptor === undefined
+      ? { kind: "device", status }
+      : { kind: "descriptor", status, descriptor };
+  }
+  if (status && (isStream || !status.isFile())) {
+    throw unsupported(`${quoted(target)} is ${kindOf(status)}. The target must be a file.`);
+  }
+  if (!rules.overwrite) throw alreadyExists(target);
+  if (!status) return { kind: "broken link" };
+  const owner = way.some(isInStickyFolder) ? undefined : status;
+  return { kind: "file", path: realPathOf(target), owner };
+}
+
+/** A terminal or socket is read and written at once. What goes into anything else comes back. */
+export function assertNotSource(target: Stamp, source: Identity | undefined, path?: string): void {
+  if (!sameFile(target, source) || target.isCharacterDevice() || target.isSocket()) return;
+  const found = path === undefined || path === STANDARD_OUTPUT ? "" : `; got ${quoted(path)}`;
+  const error = new RangeError(`target must not be the same file as source${found}`);
+  throw withAdvice(error, { problem: `The output must not be the same file as the input${found}` });
+}
+
+/** What is at a path, which may also be that of a descriptor. It throws if nothing is. */
+export function statusAt(path: string): Stamp {
+  const descriptor = descriptorNamed(path);
+  if (descriptor !== undefined) return stampOfDescriptor(descriptor);
+  const status = localDisk.stamp(systemPath(path));
+  if (status) return status;
+  // For the system's own error.
+  accessSync(systemPath(path));
+  return statusAt(path);
+}
+
+/** What something is that is no regular file. */
+export function kindOf(status: Stats | Stamp): string {
+  if (status.isDirectory()) return "a folder";
+  if (status.isSymbolicLink()) return "a symbolic link";
+  if (status.isFIFO()) return "a FIFO or pipe";
+  if (status.isSocket()) return "a socket";
+  if (status.isBlockDevice()) return "a block device";
+  return status.isCharacterDevice() ? "a device" : "a standard stream";
+}
+
+function alreadyExists(path: string): Error {
+  const problem = `${quoted(path)} already exists.`;
+  const error = new Error(`EEXIST: ${problem} Pass overwrite: true to replace it.`);
+  const remedies = [{ option: "overwrite", value: true }];
+  return withAdvice(Object.assign(error, { code: "EEXIST", path }), { problem, remedies });
+}
+
+function entryAt(path: string): Stats | undefined {
+  try {
+    return lstatSync(systemPath(path), { throwIfNoEntry: false });
+  } catch (error) {
+    const length = Buffer.byteLength(systemPath(basename(path)));
+    if (!hasCode(error, "ENAMETOOLONG") || length <= MAX_NAME_BYTES) throw error;
+    const suffix = path.endsWith(".enc") ? " with .enc" : "";
+    const message =
+      `The name is too long${suffix}: ${length} bytes, where the file system takes ` +
+      `${MAX_NAME_BYTES}. Shorten it.`;
+    throw Object.assign(new Error(message), { code: "ENAMETOOLONG", path });
+  }
+}
+
+/** The descriptor of this process that a path such as `/dev/stdout` or `/dev/fd/3` stands for. */
+export function descriptorNamed(path: string): number | undefined {
+  if (STANDARD_STREAMS.includes(path)) return STANDARD_STREAMS.indexOf(path);
+  const digits = DESCRIPTOR_PATH.exec(path)?.[1];
+  return digits === undefined ? undefined : Number(digits);
+}
+
+/** The path, and then each that its links lead to, up to a descriptor or to what is no link. */
+function followLinks(target: string): string[] {
+  // A loop of links fails here, with the system's own error.
+  if (descriptorNamed(target) === undefined)
+    statSync(systemPath(target), { throwIfNoEntry: false });
+  const way = [target];
+  for (let path = target; descriptorNamed(path) === undefined; way.push(path)) {
+    if (!entryAt(path)?.isSymbolicLink()) break;
+    const folder = realPathOf(dirname(path));
+    const self = join(folder, basename(path));
+    const next = decodeName(readlinkSync(systemPath(path), "buffer"));
+    // Not `join`, which would take a ".." without following the link before it.
+    if (descriptorNamed(self) === undefined) path = isAbsolute(next) ? next : folder + sep + next;
+    else path = self;
+  }
+  return way;
+}
+
+function isInStickyFolder(path: string): boolean {
+  return (statSync(systemPath(dirname(path))).mode & STICKY) !== 0;
+}
+
+/** In a folder such as /tmp, anyone can make a FIFO or a link under the name that we will use. */
+function mayBePlanted(path: string): boolean {
+  if (descriptorNamed(path) !== undefined) return false;
+  const owner = entryAt(path)?.uid ?? 0;
+  return owner !== 0 && owner !== process.geteuid?.() && isInStickyFolder(path);
+}
