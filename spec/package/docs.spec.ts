@@ -19,14 +19,17 @@ const pages = [
     .map((name) => `docs/${name}`),
 ];
 const textOf = (page) => readFileSync(join(ROOT, page), "utf8");
-const examples = pages.flatMap((page) =>
-  Array.from(textOf(page).matchAll(/^```(.*)\n([^]*?)^```$/gm), ([, language, code], i) => ({
-    page,
-    number: i + 1,
-    language,
-    code,
-  })),
-);
+// The servers of that page have a spec of their own.
+const examples = pages
+  .filter((page) => page !== "docs/uploads.md")
+  .flatMap((page) =>
+    Array.from(textOf(page).matchAll(/^```(.*)\n([^]*?)^```$/gm), ([, language, code], i) => ({
+      page,
+      number: i + 1,
+      language,
+      code,
+    })),
+  );
 
 /** Makes the files that the examples speak of, and installs the package and the command. */
 async function furnish({ withVault }) {
