@@ -1,14 +1,15 @@
-import { constants, fstatSync, readFileSync } from "node:fs";
+import { fstatSync } from "node:fs";
 import { open } from "node:fs/promises";
 import type { FileHandle } from "node:fs/promises";
 import { MiB, totalLength, join } from "../common/bytes.js";
-import { undoOnFailure, unsupported } from "../common/errors.js";
+import { hasCode, undoOnFailure, unsupported } from "../common/errors.js";
 import { DiskFile } from "./disk.js";
 import { systemFlags } from "./flags.js";
 import type { Access } from "./flags.js";
+import { accessOfHandle, assertWritesInPlace } from "./handle-mode.js";
+import type { HandleAccess } from "./handle-mode.js";
 import type { Revision, WritableStore } from "./store.js";
-
-type HandleAccess = Pick<Access, "read" | "write">;
+import { durableFlags } from "./sync.js";
 
 /** A file, pipe or device as it is: no lock and no journal. */
 export class FileStore implements WritableStore {
@@ -18,19 +19,24 @@ export class FileStore implements WritableStore {
   readonly seekable: boolean;
   /** How far a pipe or terminal has come. */
   #transferred = 0;
+  /** If false, the handle may be read-only or in append mode. The first change finds out. */
+  #isModeKnown: boolean;
 
-  constructor(handle: FileHandle, access?: HandleAccess) {
+  /** @param opened Missing for a caller's handle. */
+  constructor(handle: FileHandle, opened?: { path: string; access: HandleAccess }) {
     const status = fstatSync(handle.fd);
     this.seekable = !(status.isFIFO() || status.isSocket() || status.isCharacterDevice());
-    this.file = new DiskFile(handle);
-    ({ read: this.readable, write: this.writable } =
-      access ?? accessOfHandle(handle, !this.seekable));
+    this.file = new DiskFile(handle, opened?.path);
+    const access = opened?.access ?? accessOfHandle(handle.fd, this.seekable);
+    this.readable = access?.read ?? true;
+    this.writable = access?.write ?? true;
+    this.#isModeKnown = access !== undefined;
   }
 
   static async open(path: string, access: Access): Promise<FileStore> {
-    const handle = await open(path, systemFlags(access));
+    const handle = await open(path, await durableFlags(systemFlags(access), path));
     return undoOnFailure(
-      async () => new FileStore(handle, access),
+      async () => new FileStore(handle, { path, access }),
       () => handle.close(),
     );
   }
@@ -54,6 +60,7 @@ export class FileStore implements WritableStore {
   }
 
   async write(position: number, parts: Buffer[]): Promise<void> {
+    this.#beforeChange();
     const only = parts.length === 1 ? parts[0] : undefined;
     if (this.seekable) {
       return only ? this.file.write(position, only) : this.file.writeParts(position, parts);
@@ -63,8 +70,9 @@ export class FileStore implements WritableStore {
     this.#transferred += totalLength(parts);
   }
 
-  truncate(length: number): Promise<void> {
-    return this.file.truncate(length);
+  async truncate(length: number): Promise<void> {
+    this.#beforeChange();
+    await this.file.truncate(length);
   }
 
   async size(): Promise<number> {
@@ -77,7 +85,11 @@ export class FileStore implements WritableStore {
   }
 
   async commit(): Promise<void> {
-    if (this.seekable) await this.file.sync();
+    if (!this.seekable) return;
+    await this.file.sync().catch((error: unknown) => {
+      // Windows refuses to sync a read-only handle, which has nothing to sync.
+      if (this.#isModeKnown || !hasCode(error, "EPERM")) throw error;
+    });
   }
 
   close(): Promise<void> {
@@ -88,6 +100,11 @@ export class FileStore implements WritableStore {
     return this.file.close();
   }
 
+  #beforeChange(): void {
+    if (!this.#isModeKnown) assertWritesInPlace(this.file.handle.fd);
+    this.#isModeKnown = true;
+  }
+
   #assertInOrder(position: number): void {
     if (position !== this.#transferred) throw unsupported("A pipe or terminal cannot seek.");
   }
@@ -96,22 +113,4 @@ export class FileStore implements WritableStore {
 export function isFileHandle(value: unknown): value is FileHandle {
   const handle = value as Partial<FileHandle> | null | undefined;
   return typeof handle?.fd === "number" && typeof handle.stat === "function";
-}
-
-/** Only Linux shows how a descriptor was opened. Elsewhere the system refuses what it must. */
-function accessOfHandle(handle: FileHandle, isPipe: boolean): HandleAccess {
-  let flags: number;
-  try {
-    const info = readFileSync(`/proc/self/fdinfo/${handle.fd}`, "latin1");
-    flags = parseInt(/^flags:\s*(\d+)/m.exec(info)?.[1] ?? "2", 8);
-  } catch {
-    return { read: true, write: true };
-  }
-  if (flags & constants.O_APPEND && !isPipe) {
-    throw unsupported(
-      'The handle is in append mode, where the position of a write is ignored. Open it with "r+".',
-    );
-  }
-  const mode = flags & (constants.O_WRONLY | constants.O_RDWR);
-  return { read: mode !== constants.O_WRONLY, write: mode !== constants.O_RDONLY };
 }
