@@ -39,9 +39,17 @@ async function openForWriting(path: string, access: Access, isMissing: boolean):
   let unlock: (() => Promise<void>) | undefined;
   return undoOnFailure(
     async () => {
-      const realPath = pathToBe ?? realPathOfOpened(path);
+      let realPath = pathToBe ?? realPathOfOpened(path);
       unlock = await lock(realPath);
-      file ??= await openFile();
+      if (!file) {
+        file = await openFile();
+        // HFS+ stores a new name in another Unicode form, and the next writer goes by that.
+        const stored = realPathOfOpened(path);
+        if (stored !== realPath) {
+          await unlock();
+          unlock = await lock((realPath = stored));
+        }
+      }
       if (localDisk.stamp(realPath)?.ino !== file.stamp().ino) throw sourceChanged("The file");
       const truncate = access.truncate && !access.exclusive;
       return JournaledStore.open(journaledPath(file, realPath), { truncate, unlock });

@@ -1,8 +1,9 @@
-import { readFileSync, symlinkSync } from "node:fs";
+import fs, { readFileSync, symlinkSync } from "node:fs";
 import { AesStream } from "../../lib";
 import * as locks from "../../lib/store/lock/lock";
 import { codeOf, key } from "../support/data";
 import { useFolder } from "../support/files";
+import { onLinux, onPosix } from "../support/platform";
 import { readFile } from "../support/streams";
 
 const folder = useFolder();
@@ -29,12 +30,26 @@ it.each(["wx", "w", "a"])("%j makes no file where it cannot get the lock", async
   expect([code, folder.list()]).toEqual(["ERR_LOCKED", []]);
 });
 
-it("locks the file that a dangling link is about to make", async () => {
+onPosix.it("locks the file that a dangling link is about to make", async () => {
   symlinkSync("a", path("link"));
   const writer = await AesStream.open(path("link"), { key, flags: "a" });
   expect(await codeOf(AesStream.open(path("a"), { key, flags: "a" }))).toBe("ERR_LOCKED");
   await writer.close();
   expect(readFileSync(path("a"))).toHaveLength(304);
+});
+
+onLinux.it("locks a new file under the name that the file system stores", async () => {
+  const [composed, decomposed] = ["NFC", "NFD"].map((form) => path("é".repeat(80).normalize(form)));
+  const { open } = fs.promises;
+  // As on HFS+, both spellings lead to the decomposed name, which is too long for a suffix.
+  jest.spyOn(fs.promises, "open").mockImplementation((name, ...rest) => {
+    if (name === composed) symlinkSync(decomposed, composed);
+    return open(name, ...rest);
+  });
+  const writer = await AesStream.open(composed, { key, flags: "a" });
+  const second = await codeOf(AesStream.open(decomposed, { key, flags: "a" }));
+  await writer.close();
+  expect([second, folder.list().length]).toEqual(["ERR_LOCKED", 2]);
 });
 
 it("names the file, not its lock, where the folder is missing", async () => {
