@@ -1,8 +1,9 @@
+import { randomBytes } from "node:crypto";
 import { fstatSync, statSync } from "node:fs";
 import type { BigIntStats, Stats, TimeLike } from "node:fs";
 import { chmod, open, rename, unlink, utimes } from "node:fs/promises";
 import type { FileHandle } from "node:fs/promises";
-import { dirname } from "node:path";
+import { dirname, extname, join } from "node:path";
 import { fileURLToPath } from "node:url";
 import { wrongType } from "../common/arguments.js";
 import { MiB, totalLength } from "../common/bytes.js";
@@ -172,8 +173,13 @@ export const localDisk = {
     return status && stampOf(status, () => statSync(path, { throwIfNoEntry: false, bigint: true }));
   },
 
+  /** Frees the name at once. On Windows a removed file can keep it until its last reader closes. */
   async remove(path: SystemPath): Promise<void> {
-    await retryWhileInUse(() => unlink(path)).catch(ignoring("ENOENT"));
+    if (!isWindows()) return removeFile(path);
+    const name = path.toString();
+    const aside = join(dirname(name), `.${randomBytes(8).toString("hex")}${extname(name)}`);
+    await retryWhileInUse(() => rename(path, aside)).catch(ignoring("ENOENT"));
+    await removeFile(aside);
   },
 
   /** Windows and its shares refuse to replace a file that is open, if only in a virus scanner. */
@@ -202,6 +208,11 @@ export const localDisk = {
 };
 
 export type Disk = typeof localDisk;
+
+/** For a name that is never used again. */
+export async function removeFile(path: SystemPath): Promise<void> {
+  await retryWhileInUse(() => unlink(path)).catch(ignoring("ENOENT"));
+}
 
 /** Lets a job fail before its work, where the rename at its end is sure to. */
 export function assertReplaceable(realPath: string): void {

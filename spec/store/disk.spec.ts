@@ -51,6 +51,15 @@ describe.each(["EPERM", "EACCES", "EBUSY"])("a file in use on Windows, which giv
   });
 });
 
+it("on Windows, a name is free again although a reader has its removed file open", async () => {
+  pretend("win32");
+  // DeleteFile: the file goes, with its name, only when its last handle is closed.
+  const unlink = jest.spyOn(fsPromises, "unlink").mockResolvedValue(undefined);
+  await localDisk.remove(folder.write("a.seekcrypt-journal", "old"));
+  await (await localDisk.open(folder.path("a.seekcrypt-journal"), "wx+")).close();
+  expect(readFileSync(unlink.mock.calls[0][0], "utf8")).toBe("old");
+});
+
 it("no other error is retried", async () => {
   pretend("win32");
   const pauses = refuse("rename", "ENOSPC", 1);

@@ -4,7 +4,7 @@ import { dirname, join } from "node:path";
 import { setTimeout as sleep } from "node:timers/promises";
 import { hasCode, ignoring, StreamError, undoOnFailure } from "../../common/errors.js";
 import { quoted } from "../../common/text.js";
-import { localDisk } from "../disk.js";
+import { localDisk, removeFile } from "../disk.js";
 import { isMountedFile, retryWhileInUse } from "../platform.js";
 import { lockPathOf } from "../sidecar.js";
 import { warnOnce } from "../warnings.js";
@@ -86,8 +86,8 @@ async function hasLivenessIfPossible(claim: Claim): Promise<boolean> {
 async function withdraw(claim: Claim): Promise<void> {
   const { folder, name, liveness } = claim;
   claim.liveness = undefined;
-  await localDisk.remove(join(folder, name)).finally(() => liveness?.close());
-  if (liveness) await localDisk.remove(join(folder, liveness.name));
+  await removeFile(join(folder, name)).finally(() => liveness?.close());
+  if (liveness) await removeFile(join(folder, liveness.name));
   // An empty folder locks nothing, so one that cannot go may stay.
   await rmdir(folder).catch(() => undefined);
 }

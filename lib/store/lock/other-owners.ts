@@ -2,7 +2,7 @@ import { readdir, stat } from "node:fs/promises";
 import { join } from "node:path";
 import { ignoring } from "../../common/errors.js";
 import { quoted } from "../../common/text.js";
-import { localDisk } from "../disk.js";
+import { removeFile } from "../disk.js";
 import { retryWhileInUse } from "../platform.js";
 import { checkLiveness, isLivenessFile } from "./liveness.js";
 import { fateOf, isClaim, livenessFileOf, parseClaim, sharesPids } from "./owner.js";
@@ -14,7 +14,7 @@ export function cannotTell(who: string, folder: string): string {
 /** Clears what dead owners have left, and describes an owner that remains. */
 export async function findOtherOwner(folder: string, ownClaim: string) {
   // A dead owner's files hold nothing, also where they are not ours to remove.
-  const clear = (name: string) => localDisk.remove(join(folder, name)).catch(() => undefined);
+  const clear = (name: string) => removeFile(join(folder, name)).catch(() => undefined);
   const own = [ownClaim, livenessFileOf(ownClaim)];
   const names = (await readdir(folder)).filter((name) => !own.includes(name));
   for (const claim of names.filter(isClaim)) {
