@@ -9,6 +9,21 @@ export const isWindows = () => process.platform === "win32";
 /** Linux has pid namespaces and `/proc`, and its sockets tell a busy listener from a dead one. */
 export const isLinux = () => process.platform === "linux" || process.platform === "android";
 
+const isDeno = () => "deno" in process.versions;
+/** Each of Deno's threads has its own table of descriptors. */
+export const threadsShareDescriptors = () => !isDeno();
+
+/** Runs a task that reads `source`. Deno would exit under it once standard input has been paused. */
+export async function whileReading<T>(source: object, task: () => Promise<T>): Promise<T> {
+  const needsTimer = isDeno() && (source as { fd?: unknown }).fd === 0;
+  const timer = needsTimer ? setInterval(() => undefined, 60_000) : undefined;
+  try {
+    return await task();
+  } finally {
+    clearInterval(timer);
+  }
+}
+
 /** For what a system or a sandbox may not offer: undefined if it does not. */
 export function ifOffered<T>(ask: () => T): T | undefined {
   try {

@@ -4,6 +4,7 @@ import { readPieces } from "../../common/pieces.js";
 import type { Stamp } from "../../store/disk.js";
 import { accessOf } from "../../store/flags.js";
 import { SnapshotStore } from "../../store/journal/snapshot-store.js";
+import { whileReading } from "../../store/platform.js";
 import type { Store } from "../../store/store.js";
 import { openSource } from "../../streams/source.js";
 import type { StreamSource } from "../../streams/source.js";
@@ -32,7 +33,8 @@ export async function withInput<T>(
   if (isAsyncIterable(source)) {
     const identity = fileBehind(source);
     const pieces = source instanceof Readable ? tap(source) : source;
-    return task({ identity, pieces: () => pieces, assertUnchanged: async () => undefined });
+    const input = { identity, pieces: () => pieces, assertUnchanged: async () => undefined };
+    return whileReading(source, () => task(input));
   }
   return withOpenable(source, "r", (openable) => withStore(openable, journaled, task));
 }

@@ -4,6 +4,7 @@ import { join } from "node:path";
 import { Worker } from "node:worker_threads";
 import { checkInteger } from "../../common/arguments.js";
 import { MiB } from "../../common/bytes.js";
+import { threadsShareDescriptors } from "../../store/platform.js";
 import type { Plan } from "./batches.js";
 import type { BatchQueue } from "./batch-queue.js";
 
@@ -25,7 +26,7 @@ export interface Assignment {
 export function workersFor(size: number, threads: number | undefined): number {
   const allowed = threads ?? Math.min(availableParallelism(), DEFAULT_MAX_THREADS);
   const count = Math.min(allowed, Math.floor(size / BYTES_PER_THREAD));
-  return count > 1 ? count : 0;
+  return count > 1 && threadsShareDescriptors() ? count : 0;
 }
 
 export function checkThreads(threads: unknown): void {
