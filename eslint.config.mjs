@@ -1,3 +1,4 @@
+import { builtinModules } from "node:module";
 import js from "@eslint/js";
 import { defineConfig } from "eslint/config";
 import globals from "globals";
@@ -14,11 +15,13 @@ const layers = [
   "jobs",
   "compat",
   "http",
+  "web",
   "cli",
 ];
 const forbiddenTo = (layer) => [
   ...layers.slice(layers.indexOf(layer) + 1).map((above) => `../**/${above}/*`),
   ...(layer === "formats" ? ["../**/store/*", "node:fs", "node:fs/*"] : []),
+  ...(layer === "web" ? ["node:*", ...builtinModules.map((name) => `/${name}`)] : []),
   ...(layer === "store" ? ["../**/primitives.js"] : []),
 ];
 
@@ -44,6 +47,14 @@ export default defineConfig(
     files: [`lib/${layer}/**/*.ts`],
     rules: { "no-restricted-imports": ["error", { patterns: forbiddenTo(layer) }] },
   })),
+  {
+    files: ["lib/web/**/*.ts"],
+    rules: { "no-restricted-globals": ["error", "Buffer", "process", "setImmediate"] },
+  },
+  {
+    files: ["examples/browser/*.js"],
+    languageOptions: { globals: { ...globals.browser, ...globals.serviceworker } },
+  },
   {
     files: ["spec/**/*.ts"],
     extends: [typescript.configs.recommended],

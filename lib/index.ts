@@ -21,6 +21,7 @@ export type { JobOptions } from "./streams/transforms.js";
 
 export { decryptDirectory, encryptDirectory } from "./jobs/folders/directories.js";
 export type { DirectoryOptions, DirectoryReport } from "./jobs/folders/directories.js";
+export { exportFileKey } from "./jobs/export-file-key.js";
 export { inspectFile } from "./jobs/inspect.js";
 export type { FileInfo } from "./jobs/inspect.js";
 export { convertFile, decryptFile, encryptFile } from "./jobs/transfer.js";

@@ -45,7 +45,11 @@ if (!process.argv.includes("--quick")) {
 }
 
 // Node always loads the CommonJS build, so `import` and `require` share one copy of each class.
-const library = await load({ index: "lib/index.ts", "http/index": "lib/http/index.ts" });
+const library = await load({
+  index: "lib/index.ts",
+  "http/index": "lib/http/index.ts",
+  "web/index": "lib/web/index.ts",
+});
 await library.write({ ...COMMON_JS, dir: "dist", chunkFileNames: "shared.js" });
 // The ES build is for bundlers, which cannot turn `require("node:fs")` into an ES import.
 await library.write({ dir: "dist/esm", preserveModules: true, preserveModulesRoot: "lib" });

@@ -77,3 +77,11 @@ export function checkLength<T extends Uint8Array>(name: string, bytes: T, ...len
   }
   return bytes;
 }
+
+/** UTF-8 turns every lone surrogate into U+FFFD, so different texts would be the same. */
+export function checkWellFormed<T>(name: string, value: T): T {
+  if (typeof value === "string" && /\p{Surrogate}/u.test(value)) {
+    throw new RangeError(`${name} must be valid Unicode; it has a lone surrogate`);
+  }
+  return value;
+}

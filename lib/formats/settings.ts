@@ -4,6 +4,7 @@ import {
   checkInteger,
   checkLength,
   checkTextOrBytes,
+  checkWellFormed,
   wrongType,
 } from "../common/arguments.js";
 import { copyOf } from "../common/bytes.js";
@@ -96,14 +97,6 @@ export function toSecret(
   if (typeof password !== "string") throw wrongType(passwordName, "a string", password);
   if (password === "") throw new RangeError(`${passwordName} must not be empty`);
   return { password: checkWellFormed(passwordName, password) };
-}
-
-/** UTF-8 turns every lone surrogate into U+FFFD, so different texts would be the same. */
-function checkWellFormed<T>(name: string, value: T): T {
-  if (typeof value === "string" && /\p{Surrogate}/u.test(value)) {
-    throw new RangeError(`${name} must be valid Unicode; it has a lone surrogate`);
-  }
-  return value;
 }
 
 /** The key of a format that takes no password. */

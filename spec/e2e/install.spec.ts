@@ -18,7 +18,7 @@ import { createRequire } from "node:module";
 import { AesStream, decrypt, encrypt, generateKey } from "seekcrypt";
 const require = createRequire(import.meta.url);
 assert.deepEqual(Object.keys(require.cache).filter((file) => !file.includes("/seekcrypt/dist/")), []);
-for (const name of ["seekcrypt", "seekcrypt/http"]) {
+for (const name of ["seekcrypt", "seekcrypt/http", "seekcrypt/web"]) {
   const [imported, required] = [await import(name), require(name)];
   for (const member of Object.keys(required)) assert.equal(imported[member], required[member], member);
 }
@@ -50,6 +50,16 @@ export async function use(key = generateKey()): Promise<Response> {
   // @ts-expect-error a key is bytes
   await AesStream.open("a.enc", { key: "text" });
   return rangeResponse(new Request("http://127.0.0.1/"), file);
+}
+`;
+
+const TYPED_PAGE = `
+import { openSealed, sealedResponse } from "seekcrypt/web";
+export async function use(picked: File, key: Uint8Array): Promise<Response> {
+  const file = await openSealed(picked, { key, headers: { a: "b" } });
+  new Blob([await file.readAt(0, file.size)]);
+  new Response(file.stream({ start: 1 }));
+  return sealedResponse(new Request("/"), file, { contentType: "video/mp4" });
 }
 `;
 
@@ -106,6 +116,20 @@ describe.each([
       status: 0,
       stdout: "",
     });
+  });
+
+  it("has types for seekcrypt/web that need none of Node's", async () => {
+    const compilerOptions = {
+      strict: true,
+      noEmit: true,
+      types: [],
+      module: "preserve",
+      target: "es2022",
+    };
+    write(`${name}/page.ts`, TYPED_PAGE);
+    write(`${name}/page.json`, JSON.stringify({ compilerOptions, files: ["page.ts"] }));
+    const { stdout } = await succeed(tool("tsc"), ["-p", "page.json", "--listFiles"], here());
+    expect(stdout).not.toContain("@types/node");
   });
 
   it("goes from a folder to a URL in three commands", async () => {

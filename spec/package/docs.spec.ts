@@ -84,7 +84,7 @@ const RUNNERS = {
     const { scripts } = JSON.parse(textOf("package.json"));
     for (const line of code.trim().split("\n")) {
       // The demo has its own test below. The other scripts are this suite, and the benchmark.
-      const script = /npm (?:run )?(test|demo|bench)/.exec(line)?.[1];
+      const script = /npm (?:run )?(test|demo\S*|bench)/.exec(line)?.[1];
       if (script) expect(scripts).toHaveProperty(script);
       else if (line.includes(" serve ")) {
         const server = start("sh", ["-c", `exec ${line}`], options);
@@ -94,7 +94,10 @@ const RUNNERS = {
   },
 };
 
-it.each(examples)("example $number of $page runs", async ({ language, code }) => {
+// spec/e2e/browser-example.spec.ts runs those for a browser.
+const local = examples.filter(({ language }) => language !== "js browser");
+
+it.each(local)("example $number of $page runs", async ({ language, code }) => {
   await furnish({ withVault: !code.includes("keygen") });
   await RUNNERS[language](code);
 });

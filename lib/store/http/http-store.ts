@@ -33,7 +33,7 @@ export class HttpStore implements Store {
 
   static async open(url: UrlSource, options: HttpStreamOptions): Promise<HttpStore> {
     const client = new RangeClient(url, options);
-    return new HttpStore(client, await client.fetch(0, FIRST_REQUEST));
+    return new HttpStore(client, await fetchBytes(client, 0, FIRST_REQUEST));
   }
 
   async read(position: number, length: number, scratch?: Buffer) {
@@ -83,7 +83,7 @@ export class HttpStore implements Store {
       const fetched = {
         start: position,
         end: position + size,
-        bytes: this.#client.fetch(position, size),
+        bytes: fetchBytes(this.#client, position, size),
       };
       fetched.bytes.catch(() => (this.#windows = this.#windows.filter((each) => each !== fetched)));
       window = fetched;
@@ -91,4 +91,10 @@ export class HttpStore implements Store {
     this.#windows = [...this.#windows.filter((each) => each !== used), window].slice(-MAX_WINDOWS);
     return window;
   }
+}
+
+/** Short only where the object ends. */
+async function fetchBytes(client: RangeClient, start: number, size: number): Promise<Buffer> {
+  const bytes = Buffer.allocUnsafeSlow(size);
+  return bytes.subarray(0, await client.fetchInto(bytes, start));
 }

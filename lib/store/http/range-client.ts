@@ -50,12 +50,6 @@ export class RangeClient {
     return this.#origin.object;
   }
 
-  /** Short only where the object ends. */
-  async fetch(start: number, size: number): Promise<Buffer> {
-    const bytes = Buffer.alloc(size);
-    return bytes.subarray(0, await this.fetchInto(bytes, start));
-  }
-
   /** The count of bytes, short only where the object ends. `signal` ends this fetch alone. */
   async fetchInto(bytes: Uint8Array, start: number, signal?: AbortSignal): Promise<number> {
     const signals = signal ? [...this.#signals, signal] : this.#signals;

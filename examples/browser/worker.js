@@ -1,0 +1,36 @@
+import { openSealed, sealedResponse } from "seekcrypt/web";
+
+const PLAIN_URL = new URL("plain/video", location.href).href;
+/** By page, so that a page without the key gets nothing from one that has it. */
+const files = new Map();
+
+self.addEventListener("message", (event) => event.waitUntil(self.clients.claim()));
+self.addEventListener("fetch", (event) => {
+  if (event.request.url === PLAIN_URL) event.respondWith(answer(event));
+});
+
+async function answer({ request, clientId }) {
+  const page = await self.clients.get(clientId);
+  if (!page) return new Response(null, { status: 403 });
+  const onError = (error) => {
+    files.delete(page.id);
+    page.postMessage({ type: "error", message: `${error.code ?? error.name}: ${error.message}` });
+  };
+  try {
+    if (!files.has(page.id)) files.set(page.id, open(page));
+    // Browsers find the real container themselves.
+    const contentType = "video/mp4";
+    return await sealedResponse(request, await files.get(page.id), { contentType, onError });
+  } catch (error) {
+    onError(error);
+    return new Response(null, { status: 500 });
+  }
+}
+
+async function open(page) {
+  const { port1, port2 } = new MessageChannel();
+  page.postMessage({ type: "key" }, [port2]);
+  const { data: fileKey } = await new Promise((resolve) => (port1.onmessage = resolve));
+  port1.close();
+  return openSealed("video.enc", { fileKey });
+}

@@ -1,0 +1,27 @@
+import { checkObject, checkOneOf } from "../common/arguments.js";
+import { copyOf } from "../common/bytes.js";
+import { unsupported } from "../common/errors.js";
+import { unlockHeader } from "../formats/sealed/file-keys.js";
+import { refuseForeignOptions } from "../formats/settings.js";
+import type { CipherOptions } from "../formats/settings.js";
+import { assertHeader, settingsFor } from "../formats/table.js";
+import type { StreamSource } from "../streams/source.js";
+import { withInput } from "./io/input.js";
+
+/**
+ * The 32-byte key of one Sealed file, for `openSealed`. It opens no other file. Its holder can also
+ * forge this one, and keeps that power through `rekeyFile`: only `convertFile` ends it.
+ */
+export async function exportFileKey(source: StreamSource, options: CipherOptions): Promise<Buffer> {
+  checkObject("options", options);
+  checkOneOf("format", options.format ?? "sealed", ["sealed"]);
+  const settings = settingsFor(options, false);
+  const { format } = settings;
+  return withInput(source, format.journaled, async ({ store }) => {
+    if (!store) throw unsupported("Exporting a file key needs a source that can seek.");
+    const header = copyOf(await store.read(0, format.headerSize));
+    assertHeader(format, header);
+    refuseForeignOptions(settings);
+    return copyOf((await unlockHeader(header, settings)).fileKey);
+  });
+}

@@ -1,0 +1,149 @@
+import { readFileSync, statSync, writeFileSync } from "node:fs";
+import { request } from "node:http";
+import { join } from "node:path";
+import express from "express";
+import { bundled, launchChromium } from "../support/browser";
+import { start, succeed } from "../support/command";
+import { flipped, hex, ROOT } from "../support/data";
+import { useFolder } from "../support/files";
+import { useServers } from "../support/http";
+
+/* global document */
+
+const { path } = useFolder({ lasting: true });
+const listen = useServers();
+let browser, page, server;
+
+beforeAll(async () => {
+  // Ten minutes of noise, red but for the last two, and far more than a player fetches ahead.
+  for (const colour of ["red", "lime"]) {
+    const picture = `color=${colour}:s=320x240:r=10:d=2,noise=alls=20:allf=t`;
+    await ffmpeg(
+      `-f lavfi -i ${picture} -c:v libx264 -preset ultrafast -crf 31 -pix_fmt yuv420p ${colour}.mp4`,
+    );
+  }
+  writeFileSync(path("list"), "file red.mp4\n".repeat(240) + "file lime.mp4\n".repeat(60));
+  await ffmpeg("-f concat -i list -c copy film.mp4");
+  browser = await launchChromium();
+});
+afterAll(() => browser?.close());
+
+beforeEach(async () => (page = await (await browser.newContext()).newPage()));
+afterEach(async () => {
+  await page.context().close();
+  server?.child.kill();
+  await server?.done;
+});
+
+const ffmpeg = (line) => succeed("ffmpeg", ["-v", "error", ...line.split(" ")], { cwd: path() });
+const playsPast = (seconds) =>
+  page.waitForFunction((time) => document.querySelector("video").currentTime > time, seconds);
+const notice = () => page.locator("[role=alert]:not(:empty)").textContent();
+const seek = (seconds) =>
+  page.locator("video").evaluate((video, time) => (video.currentTime = time), seconds);
+
+async function colourAt(seconds) {
+  await seek(seconds);
+  await playsPast(seconds + 0.2);
+  return page.locator("video").evaluate((video) => {
+    const canvas = document.createElement("canvas").getContext("2d");
+    canvas.drawImage(video, 0, 0);
+    const [red, green] = canvas.getImageData(100, 100, 1, 1).data;
+    return red > green ? "red" : "green";
+  });
+}
+
+/** Runs the example, behind a proxy that notes all that its server is asked and sends. */
+async function startExample(...args) {
+  server = start(process.execPath, ["examples/browser/serve.mjs", ...args], { cwd: ROOT });
+  const { origin, hash } = new URL(await server.prints(/http:\S+/));
+  const site = await server.prints(/(?<= in ).*/);
+  const seen = { requests: [], bytes: 0 };
+  const proxy = await listen((req, res) => {
+    const { method, url, headers } = req;
+    seen.requests.push({ method, url, headers });
+    request(origin + url, { headers }, (answer) => {
+      answer.on("data", ({ length }) => (seen.bytes += length));
+      answer.pipe(res.writeHead(answer.statusCode, answer.headers));
+    })
+      .on("error", () => res.destroy())
+      .end();
+  });
+  return {
+    link: `${proxy}/${hash}`,
+    fileKey: hex(hash.slice(1)),
+    stored: join(site, "video.enc"),
+    seen,
+  };
+}
+
+it("plays, seeks to the end with only a part fetched, and puts the key in no request", async () => {
+  const { link, fileKey, stored, seen } = await startExample(path("film.mp4"));
+  await page.goto(link);
+  expect([await colourAt(0), await colourAt(598)]).toEqual(["red", "green"]);
+  await page.waitForFunction(() => document.querySelector("video").ended);
+  expect(seen.bytes).toBeLessThan(statSync(stored).size / 2);
+  expect(new Set(seen.requests.map(({ method, url }) => `${method} ${url}`))).toEqual(
+    new Set(["/", "/page.js", "/worker.js", "/video.enc"].map((url) => `GET ${url}`)),
+  );
+  for (const encoding of ["hex", "base64", "base64url"])
+    expect(JSON.stringify(seen.requests)).not.toContain(fileKey.toString(encoding).slice(0, 16));
+});
+
+it("goes on after the browser has stopped the worker, and after a forced reload", async () => {
+  const { link, seen } = await startExample(path("film.mp4"));
+  const opens = () => seen.requests.filter(({ headers }) => headers.range === "bytes=0-255").length;
+  await page.goto(link);
+  await playsPast(0.2);
+  const devtools = await page.context().newCDPSession(page);
+  await devtools.send("ServiceWorker.enable");
+  await devtools.send("ServiceWorker.stopAllWorkers");
+  expect(await colourAt(500)).toBe("green");
+  expect(opens()).toBe(2);
+
+  await Promise.all([
+    page.waitForEvent("load"),
+    devtools.send("Page.reload", { ignoreCache: true }),
+  ]);
+  expect(await colourAt(1)).toBe("red");
+});
+
+it("stops at a flipped bit, and says why", async () => {
+  const { link, stored } = await startExample(path("film.mp4"));
+  const bytes = readFileSync(stored);
+  writeFileSync(stored, flipped(bytes, Math.floor(bytes.length * 0.75)));
+  await page.goto(link);
+  await playsPast(0.2);
+  await seek(440);
+  expect(await notice()).toMatch(/^ERR_CORRUPT: Chunk \d+/);
+  expect(await page.locator("video").evaluate((video) => video.paused)).toBe(true);
+});
+
+it("plays its sample, and nothing for a page that has a wrong key or none", async () => {
+  const { link } = await startExample();
+  await page.goto(link);
+  await playsPast(0.2);
+  page = await page.context().newPage();
+  await page.goto(link.replace(/#.*/, `#${"0".repeat(64)}`));
+  expect(await notice()).toMatch(/^ERR_WRONG_KEY/);
+  await page.goto(link.replace(/#.*/, ""));
+  expect(await notice()).toMatch(/no key/);
+});
+
+it("the worker and the page of docs/browser.md play a video", async () => {
+  const { stored, fileKey } = await startExample();
+  const text = readFileSync(join(ROOT, "docs/browser.md"), "utf8");
+  const [worker, script] = Array.from(
+    text.matchAll(/^```js browser\n([^]*?)^```/gm),
+    ([, code]) => code,
+  );
+  const site = express()
+    .get("/", (_req, res) => res.send("<video muted></video>"))
+    .get("/worker.js", (_req, res) => res.type("js").send(bundled(worker)))
+    .get("/film.mp4.enc", (_req, res) => res.sendFile(stored));
+  await page.goto(await listen(site));
+  await page.addScriptTag({ content: bundled(script, { globalName: "docs" }) });
+  await page.evaluate(`docs.play(document.querySelector("video"), Uint8Array.of(${[...fileKey]}))`);
+  await playsPast(0.2);
+  expect(await page.locator("video").evaluate((video) => video.videoWidth)).toBe(320);
+});

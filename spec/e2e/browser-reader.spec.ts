@@ -1,0 +1,194 @@
+import { readFileSync, truncateSync } from "node:fs";
+import express from "express";
+import { encrypt, encryptFile } from "../../lib";
+import { bundled, launchChromium } from "../support/browser";
+import { key, KiB, MiB, pattern } from "../support/data";
+import { useFolder } from "../support/files";
+import { useServers } from "../support/http";
+import { frozenFiles, misses, outcomeOf, tamperings, VERSIONS } from "../support/web-cases";
+
+/* global document, window, web, KEY */
+
+const { path, write } = useFolder();
+const listen = useServers();
+const KEY_SCRIPT = `globalThis.KEY = Uint8Array.of(${[...key]});`;
+/** Answers /plain/NAME?TYPE from the file NAME. */
+const WORKER = `import { openSealed, sealedResponse } from "seekcrypt/web";
+${KEY_SCRIPT}
+self.onactivate = (event) => event.waitUntil(clients.claim());
+self.onfetch = (event) => {
+  const [, name, contentType] = /plain(.*)\\?(.*)/.exec(event.request.url) ?? [];
+  const answer = (file) => sealedResponse(event.request, file, { contentType });
+  if (name) event.respondWith(openSealed(name, { key: KEY }).then(answer));
+};`;
+let browser, page, url;
+
+beforeAll(async () => (browser = await launchChromium()));
+afterAll(() => browser?.close());
+
+beforeEach(async () => {
+  write("web.js", bundled('export * from "seekcrypt/web";', { globalName: "web" }) + KEY_SCRIPT);
+  write("worker.js", bundled(WORKER));
+  write("index.html", '<script src="web.js"></script><input type="file">');
+  url = await listen(express().use(express.static(path(), { setHeaders: noStore })));
+  page = await browser.newPage();
+  await page.goto(url);
+});
+afterEach(() => page.close());
+
+const noStore = (res) => res.setHeader("cache-control", "no-store");
+const startWorker = () =>
+  page.evaluate(async () => {
+    const { serviceWorker } = navigator;
+    const isClaimed = new Promise((resolve) => (serviceWorker.oncontrollerchange = resolve));
+    await Promise.all([serviceWorker.register("worker.js"), isClaimed]);
+  });
+
+/** 0 for a process that has ended, as those of earlier pages do. */
+function peakMemoryOf(pid) {
+  try {
+    return /VmHWM:\s*(\d+)/.exec(readFileSync(`/proc/${pid}/status`, "utf8"))[1] * KiB;
+  } catch {
+    return 0;
+  }
+}
+
+/** Where the page fails to read each of these files. */
+async function outcomesInPage(files, options) {
+  write("files", Buffer.concat(files));
+  await page.addScriptTag({ content: `${outcomeOf}` });
+  return page.evaluate(
+    async ({ lengths, key, context }) => {
+      const all = new Uint8Array(await (await fetch("files")).arrayBuffer());
+      const secret = { key: Uint8Array.from(key), context };
+      let at = 0;
+      const each = (length) =>
+        window.outcomeOf(web.openSealed, all.subarray(at, (at += length)), secret);
+      return Promise.all(lengths.map(each));
+    },
+    { lengths: files.map(({ length }) => length), key: [...options.key], context: options.context },
+  );
+}
+
+it.each(frozenFiles)("reads the frozen $name", async ({ stored, options, sha256 }) => {
+  write("frozen", stored);
+  const hash = await page.evaluate(
+    async ([key, context]) => {
+      const file = await web.openSealed("frozen", { key: Uint8Array.from(key), context });
+      return [...new Uint8Array(await crypto.subtle.digest("SHA-256", await file.readAt(0, 1e9)))];
+    },
+    [[...options.key], options.context],
+  );
+  expect(Buffer.from(hash).toString("hex")).toBe(sha256);
+});
+
+it.each(Object.keys(VERSIONS))("catches all tampering with %s", async (name) => {
+  const { stored, options } = await VERSIONS[name]();
+  const cases = tamperings(stored);
+  expect(
+    misses(
+      cases,
+      await outcomesInPage(
+        cases.map(({ bytes }) => bytes),
+        options,
+      ),
+    ),
+  ).toEqual([]);
+});
+
+it("reads a File that the user picked, until it changes", async () => {
+  await page.setInputFiles("input", write("picked", await encrypt(pattern(200 * KiB), { key })));
+  const file = await page.evaluateHandle(() =>
+    web.openSealed(document.querySelector("input").files[0], { key: KEY }),
+  );
+  const byteAt = (position) =>
+    file.evaluate(
+      (each, at) =>
+        each.readAt(at, 1).then(
+          ([byte]) => byte,
+          ({ code }) => code,
+        ),
+      position,
+    );
+  expect(await byteAt(7)).toBe(7);
+  write("picked", "shorter");
+  expect(await byteAt(100 * KiB)).toBe("ERR_SOURCE_CHANGED");
+});
+
+it("reads from another origin, and says what its CORS or its redirect lacks", async () => {
+  write("a", await encrypt(pattern(200 * KiB), { key }));
+  const allowed = { "access-control-allow-origin": url };
+  const exposed = { ...allowed, "access-control-expose-headers": "Content-Range, ETag" };
+  const other = await listen(
+    express()
+      .get("/closed", (_req, res) => res.sendFile(path("a")))
+      .get("/hidden", (_req, res) => res.set(allowed).sendFile(path("a")))
+      .get("/open", (_req, res) => res.set(exposed).sendFile(path("a")))
+      .options("/moved", (_req, res) =>
+        res.set({ ...allowed, "access-control-allow-headers": "*" }).end(),
+      )
+      .get("/moved", (_req, res) => res.set(allowed).redirect("/open")),
+  );
+  const read = (name, headers) =>
+    page.evaluate(
+      ([address, headers]) =>
+        web
+          .openSealed(address, { key: KEY, headers, retries: 0 })
+          .then((file) => file.readAt(7, 1))
+          .then(String, ({ message }) => message),
+      [`${other}/${name}`, headers],
+    );
+  expect([await read("open"), await read("moved")]).toEqual(["7", "7"]);
+  expect(await read("closed")).toMatch(/CORS/);
+  expect(await read("hidden")).toMatch(/Access-Control-Expose-Headers/);
+  expect(await read("moved", { "x-token": "t" })).toMatch(/would pass the headers on/);
+});
+
+it("lets no user's file run as a script of the origin", async () => {
+  const script = 'document.documentElement.setAttribute("data-ran", "yes")';
+  const files = {
+    js: script,
+    empty: "// Would load as any kind of script.",
+    html: `<script>${script}</script>`,
+    svg: `<svg xmlns="http://www.w3.org/2000/svg"><script>${script}</script></svg>`,
+  };
+  for (const [name, text] of Object.entries(files)) write(name, await encrypt(text, { key }));
+  await startWorker();
+  const [js, empty] = ["js", "empty"].map((name) => `/plain/${name}?text/javascript`);
+  expect(await page.evaluate(async (src) => (await fetch(src)).text(), js)).toBe(script);
+  await expect(page.addScriptTag({ url: js })).rejects.toThrow();
+  await expect(page.evaluate(`import("${empty}")`)).rejects.toThrow(/Failed to fetch/);
+  await page.evaluate(
+    (src) => new Promise((resolve) => (new Worker(src).onerror = () => resolve())),
+    empty,
+  );
+  for (const address of ["html?text/html", "svg?image/svg+xml"]) {
+    await page.goto(`${url}/plain/${address}`);
+    expect([
+      await page.locator("script").count(),
+      await page.locator("[data-ran]").count(),
+    ]).toEqual([1, 0]);
+  }
+});
+
+it("passes 1 GiB through a service worker in flat memory", async () => {
+  truncateSync(write("zeros", ""), 1024 * MiB);
+  await encryptFile(path("zeros"), path("large"), { key });
+  await startWorker();
+  const devtools = await browser.newBrowserCDPSession();
+  const { processInfo } = await devtools.send("SystemInfo.getProcessInfo");
+  const peaks = () => processInfo.map(({ id }) => peakMemoryOf(id));
+  const reader = await page.evaluateHandle(async () =>
+    (await fetch("/plain/large?video/mp4")).body.getReader(),
+  );
+  const readUpTo = (total) =>
+    reader.evaluate(async (each, wanted) => {
+      for (each.count ??= 0; each.count < wanted;) each.count += (await each.read()).value.length;
+      return each.count;
+    }, total);
+  await readUpTo(256 * MiB);
+  const early = peaks();
+  expect(Math.max(...early)).toBeGreaterThan(0);
+  expect(await readUpTo(1024 * MiB)).toBe(1024 * MiB);
+  expect(Math.max(...peaks().map((peak, i) => peak - early[i]))).toBeLessThan(192 * MiB);
+});
