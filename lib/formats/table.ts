@@ -1,6 +1,7 @@
-import { checkObject, checkOneOf } from "../common/arguments.js";
+import { checkOneOf } from "../common/arguments.js";
 import { copyOf, isAllZero } from "../common/bytes.js";
 import { FormatError, IntegrityError, withAdvice } from "../common/errors.js";
+import { checkOptions } from "../common/option-names.js";
 import { EncryptionFormat } from "./format.js";
 import type { Codec, Format, Recipe } from "./format.js";
 import { generic } from "./legacy/generic.js";
@@ -25,7 +26,7 @@ export function recognise(start: Buffer): Format | undefined {
 
 /** Checks a caller's options, as far as that can be done without the file. */
 export function settingsFor(options: CipherOptions, creating: boolean): Settings {
-  checkObject("options", options);
+  checkOptions("cipher", options);
   const settings = toSettings(formatNamed(options.format), options);
   // When reading this waits for the header: "it looks like a Salmon file" is the better error.
   if (creating || !settings.format.magic) refuseForeignOptions(settings);

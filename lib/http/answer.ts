@@ -2,6 +2,7 @@ import { createHash } from "node:crypto";
 import { STATUS_CODES, validateHeaderName, validateHeaderValue } from "node:http";
 import { checkBoolean, wrongType } from "../common/arguments.js";
 import { IntegrityError } from "../common/errors.js";
+import { warnOfMisspellings } from "../common/option-names.js";
 import { readPieces } from "../common/pieces.js";
 import { closerOf } from "../streams/adapters.js";
 import type { RandomAccessStream } from "../streams/random-access-stream.js";
@@ -70,6 +71,7 @@ export function reportError(hook: ((error: unknown) => unknown) | undefined, err
 
 /** Returns the function that ends an answer's use of its stream. It may be called again. */
 export function releaserOf(stream: RandomAccessStream, options: RangeOptions): () => Promise<void> {
+  warnOfMisspellings("answer", options);
   const autoClose = checkBoolean("autoClose", options.autoClose ?? true);
   const close = closerOf(stream);
   let releasing: Promise<void> | undefined;

@@ -3,8 +3,9 @@ import type { IncomingMessage, ServerResponse } from "node:http";
 import { extname, resolve } from "node:path";
 import { types } from "node:util";
 import { contentType } from "mime-types";
+import { checkOptions } from "../common/option-names.js";
 import { AesStream } from "../streams/aes-stream.js";
-import { checkObject, wrongType } from "../common/arguments.js";
+import { wrongType } from "../common/arguments.js";
 import { copyOf } from "../common/bytes.js";
 import { SecurityError } from "../common/errors.js";
 import { ENCRYPTED_SUFFIX } from "../jobs/folders/directories.js";
@@ -51,7 +52,7 @@ export type RequestHandler<Request extends IncomingMessage = IncomingMessage> = 
 export function serveDirectory<Request extends IncomingMessage = IncomingMessage>(
   options: ServeOptions<Request>,
 ): RequestHandler<Request> {
-  checkObject("options", options);
+  checkOptions("server", options);
   const root = resolve(checkPath("root", options.root));
   const { cacheControl, headers, onError } = options;
   const isPerRequest = typeof options.key === "function";

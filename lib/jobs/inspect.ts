@@ -1,5 +1,5 @@
-import { checkObject } from "../common/arguments.js";
 import { unsupported } from "../common/errors.js";
+import { checkOptions } from "../common/option-names.js";
 import type { EncryptionFormat } from "../formats/format.js";
 import { assertHeader, formatNamed, LONGEST_HEADER, recognise } from "../formats/table.js";
 import type { SlotKind } from "../keys/slot-layout.js";
@@ -27,7 +27,7 @@ export async function inspectFile(
   source: StreamSource,
   options: { format?: EncryptionFormat } = {},
 ): Promise<FileInfo> {
-  checkObject("options", options);
+  checkOptions("cipher", options);
   return withInput(source, formatNamed(options.format).journaled, async ({ store }) => {
     if (!store) throw unsupported("Inspecting needs a source that can seek.");
     const start = await store.read(0, LONGEST_HEADER);

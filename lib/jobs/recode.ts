@@ -1,5 +1,6 @@
 import { checkInteger, checkObject } from "../common/arguments.js";
 import { badOption, unsupported } from "../common/errors.js";
+import { warnOfMisspellings } from "../common/option-names.js";
 import { AsyncCoder } from "../engine/async-coder.js";
 import { openReader } from "../engine/open.js";
 import { keepingCost } from "../formats/sealed/slots.js";
@@ -55,6 +56,7 @@ function codersFor({ from, to, range }: Route): AsyncCoder[] {
 function boundsOf(range: ByteRange | undefined, length: number): { start: number; end: number } {
   if (range === undefined) return { start: 0, end: length };
   checkObject("range", range);
+  warnOfMisspellings("range", range);
   if ("last" in range) {
     return { start: Math.max(0, length - checkInteger("range.last", range.last, 1)), end: length };
   }

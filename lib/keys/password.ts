@@ -1,5 +1,5 @@
 import { badOption, FormatError, withAdvice } from "../common/errors.js";
-import { warnOnce } from "../store/warnings.js";
+import { warnOnce } from "../common/warnings.js";
 import { COST_AT, costOf, PARAMETER_AT, SALT_AT } from "./slot-layout.js";
 import { newSlot, unwrapFrom, wrapInto } from "./slot.js";
 import type { KeyWrapper } from "./slot.js";

@@ -4,7 +4,7 @@ import { open } from "node:fs/promises";
 import type { FileHandle } from "node:fs/promises";
 import { dirname } from "node:path";
 import { hasPermissionModel, isForbidden, writeThroughFlag } from "./platform.js";
-import { warnOnce } from "./warnings.js";
+import { warnOnce } from "../common/warnings.js";
 
 export async function sync(handle: FileHandle): Promise<void> {
   try {

@@ -1,4 +1,4 @@
-import { checkObject } from "../common/arguments.js";
+import { checkOptions } from "../common/option-names.js";
 import type { UrlSource } from "../store/http/address.js";
 import { HttpStore } from "../store/http/http-store.js";
 import type { HttpStreamOptions } from "../store/http/range-client.js";
@@ -8,7 +8,7 @@ import { StoreStream } from "./store-stream.js";
 export class HttpStream extends StoreStream {
   /** Makes one GET request, and pins the version of the object that it finds. */
   static async open(url: UrlSource, options: HttpStreamOptions = {}): Promise<HttpStream> {
-    checkObject("options", options);
+    checkOptions("origin", options);
     return new HttpStream(await HttpStore.open(url, options));
   }
 }

@@ -2,6 +2,7 @@ import type { Readable, Writable } from "node:stream";
 import { checkBytes, checkInteger, checkOneOf, wrongType } from "../common/arguments.js";
 import { MiB } from "../common/bytes.js";
 import { StreamError, unsupported } from "../common/errors.js";
+import { warnOfMisspellings } from "../common/option-names.js";
 import { BYTES_PER_TURN, copyInTurns } from "../common/pacer.js";
 import { PIECE_SIZE, readPieces } from "../common/pieces.js";
 import type { WebReadable } from "../common/web-streams.js";
@@ -192,16 +193,19 @@ export abstract class RandomAccessStream {
 
   /** A Node Readable over a range. It keeps a position of its own, so several can run at once. */
   asReadStream(options: ReadStreamOptions = {}): Readable {
+    warnOfMisspellings("adapter", options);
     return toReadable(this, options);
   }
 
   /** A Node Writable that writes at the cursor. Destroying it before its end aborts this stream. */
   asWriteStream(options: WriteStreamOptions = {}): Writable {
+    warnOfMisspellings("adapter", options);
     return toWritable(this, options);
   }
 
   /** A web ReadableStream over a range. */
   asWebStream(options: ReadStreamOptions = {}): WebReadable {
+    warnOfMisspellings("adapter", options);
     return toWebStream(this, options);
   }
 

@@ -4,11 +4,11 @@ import {
   checkBoolean,
   checkBytes,
   checkInteger,
-  checkObject,
   checkOneOf,
   wrongType,
 } from "../../common/arguments.js";
 import { copyOf, MiB } from "../../common/bytes.js";
+import { checkOptions } from "../../common/option-names.js";
 import { checkGcmKey, createKey } from "./helpers.js";
 
 export const LENGTH_SIZE = 4;
@@ -62,7 +62,7 @@ export function framingOf(options: GcmOptions) {
 
 /** Checks the key now, and returns a way to get it as a CryptoKey. */
 export function keySource(options: GcmOptions, usage: "encrypt" | "decrypt") {
-  checkObject("options", options);
+  checkOptions("gcm", options);
   const { key } = options;
   if (types.isUint8Array(key)) {
     const bytes = checkGcmKey(key);

@@ -7,7 +7,7 @@ import { quoted } from "../../common/text.js";
 import { localDisk, removeFile } from "../disk.js";
 import { isMountedFile, retryWhileInUse } from "../platform.js";
 import { lockPathOf } from "../sidecar.js";
-import { warnOnce } from "../warnings.js";
+import { warnOnce } from "../../common/warnings.js";
 import { openLivenessFile } from "./liveness.js";
 import type { LivenessFile } from "./liveness.js";
 import { cannotTell, findOtherOwner } from "./other-owners.js";
