@@ -1,4 +1,6 @@
 import {
+  fstatSync,
+  lstatSync,
   mkdirSync,
   mkdtempSync,
   readdirSync,
@@ -8,16 +10,18 @@ import {
   writeFileSync,
 } from "node:fs";
 import { tmpdir } from "node:os";
-import { dirname, join } from "node:path";
+import { dirname, join, sep } from "node:path";
 import { setTimeout as sleep } from "node:timers/promises";
 
 /** A new empty folder for each test, or for a whole file with `lasting`. */
 export function useFolder({ lasting = false } = {}) {
   let root;
   (lasting ? beforeAll : beforeEach)(() => {
-    root = realpathSync(mkdtempSync(join(tmpdir(), "seekcrypt-")));
+    root = realpathSync.native(mkdtempSync(join(tmpdir(), "seekcrypt-")));
   });
-  (lasting ? afterAll : afterEach)(() => rmSync(root, { recursive: true, force: true }));
+  (lasting ? afterAll : afterEach)(() =>
+    rmSync(root, { recursive: true, force: true, maxRetries: 5 }),
+  );
   const path = (...names) => join(root, ...names);
   return {
     path,
@@ -26,13 +30,35 @@ export function useFolder({ lasting = false } = {}) {
       writeFileSync(path(name), content);
       return path(name);
     },
-    list: (name = "") => readdirSync(path(name), { recursive: true }).sort(),
+    list: (name = "") =>
+      readdirSync(path(name), { recursive: true })
+        .map((each) => each.split(sep).join("/"))
+        .sort(),
     /** What this process has open below the folder. */
-    openFiles: () =>
-      readdirSync("/proc/self/fd")
-        .map(targetOfDescriptor)
-        .filter((target) => target.startsWith(root)),
+    openFiles: () => (process.platform === "linux" ? openByName(root) : openByIdentity(root)),
   };
+}
+
+function openByName(root) {
+  const targets = readdirSync("/proc/self/fd").map(targetOfDescriptor);
+  return targets.filter((target) => target.startsWith(root));
+}
+
+/** Without /proc. It misses a file that has been removed. */
+function openByIdentity(root) {
+  const identity = (stat, file) => {
+    try {
+      const { dev, ino } = stat(file, { bigint: true });
+      return `${dev} ${ino}`;
+    } catch {
+      return undefined;
+    }
+  };
+  const paths = readdirSync(root, { recursive: true }).map((name) => join(root, name));
+  const known = new Map(paths.map((path) => [identity(lstatSync, path) ?? path, path]));
+  return Array.from({ length: 1024 }, (_, fd) => known.get(identity(fstatSync, fd))).filter(
+    Boolean,
+  );
 }
 
 function targetOfDescriptor(descriptor) {
