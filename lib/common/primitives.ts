@@ -9,9 +9,9 @@ export function ctr(key: Uint8Array, counter: Uint8Array, data: Uint8Array): Buf
   return createCipheriv("aes-256-ctr", key, counter).update(data);
 }
 
-/** As `ctr`, for data that lies `offset` bytes into the keystream. */
+/** As `ctr`, for data that lies `offset` bytes into the keystream. The key may be shorter. */
 export function ctrAt(key: Uint8Array, first: Uint8Array, offset: number, data: Buffer): Buffer {
-  const cipher = createCipheriv("aes-256-ctr", key, counterAt(first, offset));
+  const cipher = createCipheriv(`aes-${8 * key.length}-ctr`, key, counterAt(first, offset));
   const skip = offset % BLOCK_SIZE;
   if (skip > 0) cipher.update(Buffer.alloc(skip));
   return cipher.update(data);

@@ -16,7 +16,7 @@ import { KEY_SIZE } from "../common/primitives.js";
 
 /** The secret and the format. Give `key` or `password`. */
 export interface CipherOptions {
-  /** 32 bytes, as from `generateKey`. For MyAES, 4 to 56. */
+  /** 32 bytes, as from `generateKey`. Salmon and Generic take 16 or 24 too; MyAES, 4 to 56. */
   key?: Uint8Array;
   /** Sealed stretches it with scrypt. MyAES uses it as the key. */
   password?: string;
@@ -30,7 +30,7 @@ export interface CipherOptions {
   scryptCost?: number;
   /** Sealed: the highest cost that a file may ask for. Default: 18, which takes 256 MiB. */
   maxScryptCost?: number;
-  /** Salmon: the 32-byte HMAC key. Giving it turns integrity on. */
+  /** Salmon: the HMAC key. Giving it turns integrity on. */
   hashKey?: Uint8Array | null;
   /** Salmon: false reads a file with tags, and does not check them. */
   integrity?: boolean;
@@ -72,9 +72,7 @@ export function toSettings(format: Format, options: CipherOptions): Settings {
     chunkSize: optional("chunkSize", checkInteger),
     scryptCost: optional("scryptCost", cost),
     maxScryptCost: optional("maxScryptCost", cost),
-    hashKey: optional("hashKey", (name, value) =>
-      checkLength(name, copyOf(checkBytes(name, value)), KEY_SIZE),
-    ),
+    hashKey: optional("hashKey", (name, value) => copyOf(checkBytes(name, value))),
     integrity: optional("integrity", checkBoolean),
     nonce: optional("nonce", textOrBytes),
     stretchCache: options.stretchCache ?? new StretchCache(),
@@ -99,10 +97,10 @@ export function toSecret(
   return { password: checkWellFormed(passwordName, password) };
 }
 
-/** The key of a format that takes no password. */
+/** The key of Salmon or Generic, which is for AES as it is. */
 export function keyOf({ secret, format }: Settings): Buffer {
   if (!secret.key) throw new TypeError(`format "${format.name}" needs key; it takes no password`);
-  return checkLength("key", secret.key, KEY_SIZE);
+  return checkLength("key", secret.key, 16, 24, KEY_SIZE);
 }
 
 /** An option that the format would ignore is a protection that the caller wrongly counts on. */

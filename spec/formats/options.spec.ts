@@ -109,6 +109,8 @@ describe("options", () => {
     [{ key, format: "salmon", chunkSize: KiB }, RangeError, /promise tags/],
     [{ key, format: "salmon", integrity: true }, TypeError, /hashKey must be given/],
     [{ password: "p", format: "salmon" }, TypeError, /takes no password/],
+    [{ key: Buffer.alloc(31), format: "salmon" }, RangeError, /key must be 16 or 24 or 32/],
+    [{ key, format: "salmon", hashKey: Buffer.alloc(15) }, RangeError, /hashKey must be 16 or/],
     [{ key, format: "generic" }, TypeError, /nonce must be given/],
     [{ key, format: "generic", nonce, hashKey }, TypeError, /hashKey must not be given/],
     [{ key, format: "generic", nonce, integrity: true }, TypeError, /has no tags/],

@@ -62,36 +62,48 @@ function isReproduced({ length, size, sha256: digest }, options) {
   });
 }
 
-describe.each(vectors("aes-stream"))("Salmon 3 vector $name", (vector) => {
-  const { length, size, integrity, chunkSize } = vector;
-  const [key, nonce, hashKey] = [vector.key, vector.nonce, vector.hashKey].map(hex);
-  const format = EncryptionFormat[vector.format];
-  const options = { key, nonce, hashKey, format, chunkSize };
-  const load = async () => vector.stored ?? encrypt(pattern(length), options);
+describe.each([...vectors("aes-stream"), ...vectors("key-sizes")])(
+  "Salmon 3 vector $name",
+  (vector) => {
+    const { length, size, integrity, chunkSize } = vector;
+    const [key, nonce, hashKey] = [vector.key, vector.nonce, vector.hashKey].map(hex);
+    const format = EncryptionFormat[vector.format];
+    const options = { key, nonce, hashKey, format, chunkSize };
+    const load = async () => vector.stored ?? encrypt(pattern(length), options);
 
-  isReproduced(vector, options);
-  decryptsEveryWay(load, length, format === "generic" ? options : { key, hashKey, format });
+    isReproduced(vector, options);
+    decryptsEveryWay(load, length, format === "generic" ? options : { key, hashKey, format });
 
-  it("is reproduced and read through the positional constructor", async () => {
-    const base = new MemoryStream();
-    const writer = new AesStream(key, nonce, Encrypt, base, format, integrity, hashKey, chunkSize);
-    await writer.write(pattern(length), 0, length);
-    await writer.flush();
-    await writer.close();
-    expect(sha256(base.toArray())).toBe(vector.sha256);
+    it("is reproduced and read through the positional constructor", async () => {
+      const base = new MemoryStream();
+      const writer = new AesStream(
+        key,
+        nonce,
+        Encrypt,
+        base,
+        format,
+        integrity,
+        hashKey,
+        chunkSize,
+      );
+      await writer.write(pattern(length), 0, length);
+      await writer.flush();
+      await writer.close();
+      expect(sha256(base.toArray())).toBe(vector.sha256);
 
-    const given = format === "generic" ? nonce : null;
-    const source = new MemoryStream(await load());
-    const reader = new AesStream(key, given, Decrypt, source, format, integrity, hashKey);
-    expect(await readAll(reader)).toBeBytes(pattern(length));
-  });
+      const given = format === "generic" ? nonce : null;
+      const source = new MemoryStream(await load());
+      const reader = new AesStream(key, given, Decrypt, source, format, integrity, hashKey);
+      expect(await readAll(reader)).toBeBytes(pattern(length));
+    });
 
-  it("has the sizes that getOutputSize states", () => {
-    const chunks = integrity ? chunkSize || undefined : 0;
-    expect(AesStream.getOutputSize(Encrypt, length, format, chunks)).toBe(size);
-    expect(AesStream.getOutputSize(Decrypt, size, format, chunks)).toBe(length);
-  });
-});
+    it("has the sizes that getOutputSize states", () => {
+      const chunks = integrity ? chunkSize || undefined : 0;
+      expect(AesStream.getOutputSize(Encrypt, length, format, chunks)).toBe(size);
+      expect(AesStream.getOutputSize(Decrypt, size, format, chunks)).toBe(length);
+    });
+  },
+);
 
 describe.each(vectors("myaes"))("lenc vector $name", (vector) => {
   const reading = { format: "myaes", password: vector.key };

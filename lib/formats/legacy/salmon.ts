@@ -20,6 +20,8 @@ const VERSION = 2;
 const VERSION_AT = 3;
 const CHUNK_SIZE_AT = 4;
 const NONCE_AT = 8;
+/** For a new file. One that exists is read under whatever key it was given. */
+const MIN_HASH_KEY_SIZE = 16;
 
 /** The key that tags are made and checked with, if integrity is on. */
 export function activeHashKey({ integrity, hashKey }: Settings): Buffer | undefined {
@@ -99,6 +101,10 @@ export const salmon: Format<KeystreamRecipe> = {
 
   check(settings, creating) {
     keyOf(settings);
+    const [least, size] = [creating ? MIN_HASH_KEY_SIZE : 1, settings.hashKey?.length];
+    if (size !== undefined && size < least) {
+      throw badOption(RangeError, "hashKey", `must be ${least} or more bytes; got ${size}`);
+    }
     keystreamLayout(HEADER_SIZE, chunkSizeFor(settings, creating));
     if (creating && settings.nonce) checkLength("nonce", settings.nonce, NONCE_SIZE);
   },
