@@ -34,7 +34,7 @@ export class FileStore implements WritableStore {
   }
 
   static async open(path: string, access: Access): Promise<FileStore> {
-    const handle = await open(path, await durableFlags(systemFlags(access), path));
+    const handle = await open(path, await durableFlags(systemFlags(access), path), access.mode);
     return undoOnFailure(
       async () => new FileStore(handle, { path, access }),
       () => handle.close(),

@@ -15,6 +15,8 @@ export interface Access {
   /** Refuse what is there. */
   exclusive: boolean;
   append: boolean;
+  /** The permissions of a file that this makes, before the umask. */
+  mode?: number | string | undefined;
 }
 
 export function accessOf(flags: unknown): Access {

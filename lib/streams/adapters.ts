@@ -136,7 +136,7 @@ export function toWritable(
     signal,
     write: (data: Buffer, _encoding, callback) =>
       report(
-        afterSourceReads(() => stream.write(data)),
+        afterSourceReads(() => stream.write(data, 0, data.length)),
         callback,
       ),
     final(callback) {

@@ -22,9 +22,13 @@ export class FileStream extends StoreStream {
     super(handle instanceof FileStore ? handle : new FileStore(handle));
   }
 
-  /** Opens a file. With `"a"` the cursor starts at the end, and `write` always appends. */
-  static async open(path: string | URL, flags: OpenFlags = "r"): Promise<FileStream> {
-    const access = accessOf(flags);
+  /** Opens a file as `node:fs` does. With `"a"` the cursor starts at the end, and `write` appends. */
+  static async open(
+    path: string | URL,
+    flags: OpenFlags = "r",
+    mode?: number | string,
+  ): Promise<FileStream> {
+    const access = { ...accessOf(flags), mode };
     const stream = new FileStream(await FileStore.open(checkPath("path", path), access));
     if (access.append) {
       stateOf(stream).appends = true;

@@ -13,6 +13,10 @@ export const ProviderType = Object.freeze({
 });
 export type ProviderType = (typeof ProviderType)[keyof typeof ProviderType];
 
+export function isEncryptionMode(value: unknown): boolean {
+  return Object.values<unknown>(EncryptionMode).includes(value);
+}
+
 export function isEncrypting(mode: unknown): boolean {
   return checkOneOf("mode", mode, Object.values(EncryptionMode)) === EncryptionMode.Encrypt;
 }

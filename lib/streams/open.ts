@@ -7,11 +7,14 @@ import { isPath } from "../store/disk.js";
 import { accessOf } from "../store/flags.js";
 import type { OpenFlags } from "../store/flags.js";
 import { CipherStore } from "./cipher-store.js";
+import { isEncryptionMode } from "./modes.js";
 import { openSource } from "./source.js";
 
 export interface OpenOptions extends CipherOptions {
   /** As in `node:fs`. Default: `"r"`. */
   flags?: OpenFlags;
+  /** As in `node:fs`: the permissions of a file that the open makes. Default: `0o666`. */
+  mode?: number | string;
   /** Salmon and Generic: allow writes that may use the keystream twice. */
   allowRangeWrite?: boolean;
 }
@@ -24,6 +27,8 @@ export async function openCipherStore(source: unknown, options: OpenOptions): Pr
   checkObject("options", options);
   const inParts = checkBoolean("allowRangeWrite", options.allowRangeWrite ?? false);
   const access = accessOf(options.flags ?? "r");
+  // Programs that come from Salmon pass its mode along, which says nothing of permissions.
+  if (access.create && !isEncryptionMode(options.mode)) access.mode = options.mode;
   const settings = settingsFor(options, access.create);
   // Made first: whatever can still fail must do so before the old file is discarded.
   const codec = access.truncate ? await settings.format.create(settings) : undefined;
