@@ -12,6 +12,11 @@ export const MAX_CHECKS = 16;
 const FINE_TICK_MS = 50;
 const COARSE_TICK_MS = 2500;
 
+/** If so, any change after `now` gives the file another stamp. */
+export function isOverATickOld({ ctimeMs }: Stamp, now: number): boolean {
+  return now - ctimeMs > (ctimeMs % 1000 === 0 ? COARSE_TICK_MS : FINE_TICK_MS);
+}
+
 /** What one check of the file found. */
 export interface FileState {
   stamp: Stamp;
@@ -65,8 +70,7 @@ export class ChangeDetector {
     const moved =
       !sameStamp(journalStamp, disk.stamp(journalPath)) || !sameStamp(stamp, file.stamp());
     if (this.#mayHideAnEdit(stamp)) throw sourceChanged("The file");
-    const tick = stamp.ctimeMs % 1000 === 0 ? COARSE_TICK_MS : FINE_TICK_MS;
-    return moved ? undefined : { ...version, stamp, isSettled: now - stamp.ctimeMs > tick };
+    return moved ? undefined : { ...version, stamp, isSettled: isOverATickOld(stamp, now) };
   }
 
   /** A file that has lost its name has lost its journal too. Only being untouched then clears it. */
