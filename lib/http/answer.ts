@@ -14,7 +14,7 @@ import { decide } from "./decide.js";
 export interface RangeOptions {
   /** Default: `application/octet-stream`. */
   contentType?: string;
-  /** Default: `private`, since a shared cache must not keep plaintext. */
+  /** Default: `private`, since a shared cache must not keep plaintext. `no-transform` is added. */
   cacheControl?: string;
   /** With its quotes. Default: one made from the stream's version. */
   etag?: string;
@@ -92,6 +92,7 @@ export async function prepareAnswer(
 ): Promise<Answer> {
   if (!isReadMethod(method)) return refusal(405, method);
   const custom = customHeaders(options);
+  custom["cache-control"] = withNoTransform(custom["cache-control"] ?? "private");
   const length = await stream.getLength();
   const validators = await validatorsOf(stream, custom.etag, options.lastModified);
   const decision = decide(method, header, length, validators);
@@ -99,7 +100,6 @@ export async function prepareAnswer(
   const type = custom["content-type"] ?? "application/octet-stream";
   // A 304 carries these too: its headers replace the stored ones, and an app may set a laxer policy.
   const storedHeaders = {
-    "cache-control": "private",
     ...sandboxHeaders(type),
     ...(lastModified && { "last-modified": lastModified.toUTCString() }),
     ...(etag && { etag }),
@@ -142,6 +142,12 @@ export function customHeaders(options: RangeOptions): Answer["headers"] {
     throw wrongType("etag", "an entity tag in double quotes", headers.etag);
   }
   return headers;
+}
+
+/** A proxy that compresses or converts a body breaks its offsets, and its ETag's promise. */
+function withNoTransform(cacheControl: string): string {
+  if (/(^|,)\s*no-transform\s*(,|$)/i.test(cacheControl)) return cacheControl;
+  return cacheControl ? `${cacheControl}, no-transform` : "no-transform";
 }
 
 async function validatorsOf(

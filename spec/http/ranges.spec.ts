@@ -69,7 +69,7 @@ describe.each(Object.entries(SERVERS))("on %s", (_, handlerFor) => {
         status: 206,
         etag,
         "accept-ranges": "bytes",
-        "cache-control": "private",
+        "cache-control": "private, no-transform",
         "content-type": "video/mp4",
         "content-length": String(last + 1 - first),
         "content-range": `bytes ${first}-${last}/${SIZE}`,
@@ -129,7 +129,7 @@ describe.each(Object.entries(SERVERS))("on %s", (_, handlerFor) => {
     for (const [status, headers] of cases)
       expect([headers, (await ask(url, headers)).status]).toEqual([headers, status]);
     expect(await ask(url, cases[0][1])).toMatchObject({
-      headers: { etag, "cache-control": "private" },
+      headers: { etag, "cache-control": "private, no-transform" },
       body: { length: 0 },
     });
   });
@@ -264,7 +264,7 @@ it("shares one stream between requests with autoClose off, and takes the caller'
   );
   for (const { headers, body } of [await ask(url), await ask(url)]) {
     expect(headers).toMatchObject({
-      "cache-control": "no-store",
+      "cache-control": "no-store, no-transform",
       etag: '"mine"',
       "x-extra": "1",
       "content-type": "image/png",
