@@ -1,14 +1,13 @@
-import { realpath } from "node:fs/promises";
+import { realpathSync } from "node:fs";
 import { join, relative, sep } from "node:path";
-import { ignoring } from "../common/errors.js";
 import { isWithin } from "../common/paths.js";
+import { unlessMissing } from "./missing.js";
+import { spellingOf } from "./spelling.js";
 
 /** On Windows a backslash parts folders, and a colon names a drive or a hidden stream. */
 const FORBIDDEN = sep === "/" ? /[/\0]/ : /[/\0\\:]/;
 /** Starts a title, not a dotfile. Two dots do not: Kubernetes keeps secrets in `..data`. */
 const ELLIPSIS = /^\.{3}.*[^. ]/s;
-
-export const isMissing = ignoring("ENOENT", "ENOTDIR", "ELOOP", "ENAMETOOLONG");
 
 /** The decoded names in a request's path. Undefined if its escapes are malformed. */
 export function namesIn(url: string): string[] | undefined {
@@ -29,12 +28,19 @@ export function isServable(name: string): boolean {
 /** The real path of `names` below `root`, unless it is missing, hidden or leads elsewhere. */
 export async function locate(root: string, names: string[]): Promise<string | undefined> {
   if (!names.every(isServable)) return undefined;
-  const [realRoot, path] = await Promise.all([
-    realpath(root),
-    realpath(join(root, ...names)).catch(isMissing),
-  ]);
+  const realRoot = realpathSync.native(root);
+  let path = realPathOf(realRoot, names);
+  if (path === undefined) {
+    const spelled = await spellingOf(realRoot, names);
+    path = spelled && realPathOf(realRoot, spelled);
+  }
   if (path === undefined || !isWithin(realRoot, path)) return undefined;
   return path === realRoot || relative(realRoot, path).split(sep).every(isServable)
     ? path
     : undefined;
+}
+
+/** Synchronous, as the thread pool's round costs several times the call. */
+function realPathOf(root: string, names: string[]): string | undefined {
+  return unlessMissing(() => realpathSync.native(join(root, ...names)));
 }

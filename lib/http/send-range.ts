@@ -20,6 +20,24 @@ export async function sendRange(
   options: RangeOptions = {},
 ): Promise<void> {
   const release = releaserOf(checkStream("stream", stream), options);
+  try {
+    await sendAnswer(req, res, stream, options, () => void release());
+  } catch (error) {
+    reportError(options.onError, error);
+    sendFailure(req, res);
+  } finally {
+    await release();
+  }
+}
+
+/** As `sendRange`, but the stream stays open, and a failure is the caller's to answer. */
+export async function sendAnswer(
+  req: IncomingMessage,
+  res: ServerResponse,
+  stream: RandomAccessStream,
+  options: RangeOptions,
+  onDisconnect?: () => void,
+): Promise<void> {
   const { method = "GET" } = req;
   let wake = (): void => undefined;
   let left = isDisconnected(req, res);
@@ -28,7 +46,7 @@ export async function sendRange(
   const stopWatching = watchDisconnect(req, res, () => {
     left = true;
     wake();
-    void release();
+    onDisconnect?.();
   });
   res.on("drain", onDrain);
   const send = async (piece: Buffer) => {
@@ -52,17 +70,19 @@ export async function sendRange(
     }
     if (isWanted()) res.end();
   } catch (error) {
-    if (!isWanted()) return;
-    reportError(options.onError, error);
-    // Breaking the connection is the only way left to say that the body is not whole.
-    // HTTP/2 needs an error for that, or its reset counts as a clean end.
-    if (res.headersSent) res.destroy(req.httpVersionMajor > 1 ? new Error(BROKEN_OFF) : undefined);
-    else sendWhole(res, refusal(500, method));
+    if (isWanted()) throw error;
   } finally {
     stopWatching();
     res.off("drain", onDrain);
-    await release();
   }
+}
+
+export function sendFailure(req: IncomingMessage, res: ServerResponse, status = 500): void {
+  if (!res.headersSent) sendWhole(res, refusal(status, req.method ?? ""));
+  // Breaking the connection is the only way left to say that the body is not whole.
+  // HTTP/2 needs an error for that, or its reset counts as a clean end.
+  else if (!res.writableEnded)
+    res.destroy(req.httpVersionMajor > 1 ? new Error(BROKEN_OFF) : undefined);
 }
 
 export function sendWhole(res: ServerResponse, { status, headers, first }: Answer): void {

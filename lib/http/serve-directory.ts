@@ -1,11 +1,9 @@
-import { stat } from "node:fs/promises";
 import type { IncomingMessage, ServerResponse } from "node:http";
 import { extname, resolve } from "node:path";
 import { types } from "node:util";
 import { contentType } from "mime-types";
-import { checkOptions } from "../common/option-names.js";
-import { AesStream } from "../streams/aes-stream.js";
 import { wrongType } from "../common/arguments.js";
+import { checkOptions } from "../common/option-names.js";
 import { copyOf } from "../common/bytes.js";
 import { SecurityError } from "../common/errors.js";
 import { ENCRYPTED_SUFFIX } from "../jobs/folders/directories.js";
@@ -13,13 +11,15 @@ import { StretchCache } from "../keys/stretch-cache.js";
 import type { CipherOptions } from "../formats/settings.js";
 import { formatNamed, settingsFor } from "../formats/table.js";
 import { checkPath } from "../store/disk.js";
-import { customHeaders, isReadMethod, refusal, reportError } from "./answer.js";
+import { customHeaders, isReadMethod, reportError } from "./answer.js";
 import type { RangeOptions } from "./answer.js";
 import { awaitTurn, isDisconnected } from "./disconnect.js";
-import { isMissing, isServable, locate, namesIn } from "./paths.js";
-import { sendRange, sendWhole } from "./send-range.js";
+import { OpenFiles } from "./open-files.js";
+import { isServable, locate, namesIn } from "./paths.js";
+import { sendAnswer, sendFailure } from "./send-range.js";
+import { spellingOf } from "./spelling.js";
 
-/** A key, or the secret and context to use in place of the server's own, or nothing for a 403. */
+/** A key, or the secret and context to use in place of the server's own, or nothing to refuse. */
 export type Grant =
   | Uint8Array
   | Pick<CipherOptions, "key" | "password" | "context" | "hashKey">
@@ -33,21 +33,26 @@ export interface ServeOptions<Request extends IncomingMessage = IncomingMessage>
     Pick<RangeOptions, "cacheControl" | "headers"> {
   /** The folder of `.enc` files. */
   root: string | URL;
-  /** A function gets each request, and its decoded path such as `a/film.mp4`. */
+  /**
+   * A function gets each request, and its decoded path such as `a/film.mp4`. Where the disk
+   * spells that path otherwise, it is asked again with the disk's spelling.
+   */
   key?: Uint8Array | ((req: Request, path: string) => Grant | Promise<Grant>);
   /** Gets the cause of a 500, of a broken-off body, or of a 403 for a key that does not fit. */
   onError?: (error: unknown, req: Request) => void;
 }
 
+type Next = (error?: unknown) => unknown;
+
 export type RequestHandler<Request extends IncomingMessage = IncomingMessage> = (
   req: Request,
   res: ServerResponse,
-  next?: () => void,
+  next?: Next,
 ) => void;
 
 /**
- * A handler that answers `/a/film.mp4` from `root/a/film.mp4.enc`. What it does not have goes to
- * `next`, or gets a 404. Each request opens its file anew, so a replaced file is seen at once.
+ * A handler that answers `/a/film.mp4` from `root/a/film.mp4.enc`. What it does not have, or `key`
+ * refuses, goes to `next`. So do errors, if `next` has a parameter for them.
  */
 export function serveDirectory<Request extends IncomingMessage = IncomingMessage>(
   options: ServeOptions<Request>,
@@ -59,8 +64,14 @@ export function serveDirectory<Request extends IncomingMessage = IncomingMessage
   const secretsFor = secretSource(options);
   customHeaders({ cacheControl, headers });
 
-  /** Resolves to a status for a request that is not answered from a file. */
-  async function answer(req: Request, res: ServerResponse): Promise<number | undefined> {
+  const files = new OpenFiles();
+
+  /** Resolves to a status for a request that is not ours. */
+  async function answer(
+    req: Request,
+    res: ServerResponse,
+    next?: Next,
+  ): Promise<number | undefined> {
     if (!isReadMethod(req.method ?? "")) return 405;
     const names = namesIn(req.url ?? "");
     if (!names) return 400;
@@ -68,34 +79,74 @@ export function serveDirectory<Request extends IncomingMessage = IncomingMessage
     // Before the disk is asked, so that a stranger does not learn which files exist.
     const secrets = await secretsFor(req, names.join("/"));
     if (!secrets) return 403;
-    const name = names.at(-1) ?? "";
-    const path = await locate(root, names.with(-1, name + ENCRYPTED_SUFFIX));
-    if (path === undefined || !(await stat(path).catch(isMissing))?.isFile()) return 404;
     await awaitTurn(req, res);
     if (isDisconnected(req, res)) return undefined;
-    const stream = await AesStream.open(path, secrets).catch(isMissing);
-    if (!stream) return 404;
-    await sendRange(req, res, stream, {
-      contentType: contentTypeOf(name),
-      cacheControl,
-      headers,
-      onError: (error) => onError?.(error, req),
-    });
-    return undefined;
+    try {
+      return (await sendFile(req, res, names, secrets)) ? undefined : 404;
+    } catch (cause) {
+      // A framework may show the message to the client.
+      await fail(req, res, next, cause, new Error("The file could not be served.", { cause }));
+      return undefined;
+    }
+  }
+
+  /** False if there is no such file for this request. */
+  async function sendFile(
+    req: Request,
+    res: ServerResponse,
+    names: string[],
+    given: CipherOptions,
+  ) {
+    const name = names.at(-1) ?? "";
+    const wanted = names.with(-1, name + ENCRYPTED_SUFFIX);
+    const stored = isPerRequest ? await spellingOf(root, wanted) : wanted;
+    const path = stored && (await locate(root, stored));
+    if (!stored || path === undefined) return false;
+    const spelled = stored.join("/").slice(0, -ENCRYPTED_SUFFIX.length);
+    // Only a file that exists is asked about twice, so any second "no" must look like a missing one.
+    const secrets =
+      spelled === names.join("/")
+        ? given
+        : await secretsFor(req, spelled).catch((error: unknown) => report(req, error));
+    if (!secrets) return false;
+    return files.use(path, secrets, (stream) =>
+      sendAnswer(req, res, stream, { contentType: contentTypeOf(name), cacheControl, headers }),
+    );
+  }
+
+  function report(req: Request, error: unknown): undefined {
+    reportError((cause) => onError?.(cause, req), error);
+  }
+
+  async function fail(
+    req: Request,
+    res: ServerResponse,
+    next: Next | undefined,
+    error: unknown,
+    shown = error,
+  ) {
+    report(req, error);
+    const isWrongKey = isPerRequest && error instanceof SecurityError;
+    // A `next` without a parameter would take the error for a missing file.
+    if (isWrongKey || !next?.length || res.headersSent) {
+      sendFailure(req, res, isWrongKey ? 403 : 500);
+      return;
+    }
+    try {
+      await next(shown);
+    } catch {
+      sendFailure(req, res);
+    }
   }
 
   return (req, res, next) => {
-    const fail = (error: unknown) => {
-      reportError((cause) => onError?.(cause, req), error);
-      return isPerRequest && error instanceof SecurityError ? 403 : 500;
-    };
-    void answer(req, res)
-      .catch(fail)
-      .then((status) => {
+    void answer(req, res, next)
+      .then(async (status) => {
         if (status === undefined || res.headersSent) return;
-        if (next && (status === 404 || status === 405)) next();
-        else sendWhole(res, refusal(status, req.method ?? ""));
-      });
+        if (next) await next();
+        else sendFailure(req, res, status);
+      })
+      .catch((error: unknown) => fail(req, res, next, error));
   };
 }
 
