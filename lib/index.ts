@@ -19,6 +19,8 @@ export type { OpenOptions } from "./streams/open.js";
 export { createDecryptStream, createEncryptStream } from "./streams/transforms.js";
 export type { JobOptions } from "./streams/transforms.js";
 
+export { convertDirectory } from "./jobs/convert/convert-directory.js";
+export type { ConvertDirectoryOptions } from "./jobs/convert/convert-directory.js";
 export { decryptDirectory, encryptDirectory } from "./jobs/folders/directories.js";
 export type { DirectoryOptions, DirectoryReport } from "./jobs/folders/directories.js";
 export { exportFileKey } from "./jobs/export-file-key.js";

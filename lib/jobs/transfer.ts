@@ -1,5 +1,5 @@
 import { checkBoolean, checkObject } from "../common/arguments.js";
-import type { CipherOptions } from "../formats/settings.js";
+import type { CipherOptions, Settings } from "../formats/settings.js";
 import { settingsFor } from "../formats/table.js";
 import type { JobOptions } from "../streams/transforms.js";
 import { withInput } from "./io/input.js";
@@ -62,7 +62,7 @@ export async function convertFile(
   );
 }
 
-export function conversionOf(options: ConvertOptions): Route {
+export function conversionOf(options: ConvertOptions): { from: Settings; to: Settings } {
   const from = settingsFor(options, false);
   const { to: wanted = {} } = options;
   checkObject("to", wanted);

@@ -54,7 +54,7 @@ it("exports what it has promised, and documents all of it", () => {
   const promised =
     `AesGcmDecryptionStream AesGcmEncryptionStream AesStream EncryptionFormat EncryptionMode FileStream
     FormatError HttpStream IntegrityError MemoryStream MyAES ProviderType RandomAccessStream SalmonStream SecurityError
-    SeekOrigin StreamError concat convertFile createDecryptStream createEncryptStream createKey decrypt decryptDirectory
+    SeekOrigin StreamError concat convertDirectory convertFile createDecryptStream createEncryptStream createKey decrypt decryptDirectory
     decryptFile encrypt encryptDirectory encryptFile exportFileKey generateKey inspectFile parseKey rangeResponse readKeyFile
     readPasswordFile rekeyFile salvageFile sendRange serveDirectory uint8ArrayToDecimal verifyFile`.split(
       /\s+/,

@@ -7,6 +7,7 @@ import { codeOf, FORMATS, hashKey, key, MiB, pattern, ROOT } from "../support/da
 import { until, useFolder } from "../support/files";
 import { ask, freePort, useServers } from "../support/http";
 import { throughWeb } from "../support/streams";
+import { lencFile, lencName, salmonFile, vaultConfig, vaultName } from "../support/vaults";
 
 const folder = useFolder();
 const { path, write } = folder;
@@ -42,6 +43,10 @@ async function furnish({ withVault }) {
     "hash.key": hashKey,
     "old.salmon": await encrypt("old", FORMATS.salmon),
     "old.lenc": await encrypt("old", { format: "myaes", password: "a passphrase" }),
+    "old-vault/vault.slmn": vaultConfig("a passphrase"),
+    [`old-vault/fs/${vaultName("notes.txt")}`]: salmonFile("notes", hashKey),
+    [`backup/${lencName("a passphrase", "notes.txt")}`]: lencFile("a passphrase", "notes"),
+    "old.txt": "a passphrase\n",
     "old.gcm": Buffer.concat(await throughWeb([pattern(9)], new AesGcmEncryptionStream({ key }))),
     ...(withVault && {
       "media.key": key.toString("hex"),

@@ -40,7 +40,7 @@ export const fixture = (...names) => join(ROOT, "fixtures", ...names);
 export function vectors(name) {
   return JSON.parse(readFileSync(fixture("vectors", `${name}.json`), "utf8")).cases.map((each) => ({
     ...each,
-    stored: each.file && readFileSync(fixture("vectors", each.file)),
+    stored: each.file ? readFileSync(fixture("vectors", each.file)) : each.stored,
   }));
 }
 

@@ -1,5 +1,9 @@
-import type { EncryptionFormat } from "../../formats/format.js";
+import { Option } from "commander";
+import { EncryptionFormat } from "../../formats/format.js";
 import { formatNamed } from "../../formats/table.js";
+import { convertDirectory, VAULT_KINDS } from "../../jobs/convert/convert-directory.js";
+import type { VaultKind } from "../../jobs/convert/convert-directory.js";
+import { readConfig } from "../../jobs/convert/salmon-vault.js";
 import { convertFile } from "../../jobs/transfer.js";
 import type { CommandSpec } from "../command.js";
 import { UsageError } from "../failure.js";
@@ -12,52 +16,73 @@ import { runTransfers } from "../transfers.js";
 import type { Jobs } from "../transfers.js";
 
 interface Flags extends CipherFlags, OutputFlags {
-  from: EncryptionFormat;
+  from: EncryptionFormat | VaultKind;
   newContext?: string;
 }
 
 export const convert: CommandSpec = {
   usage: "convert <input...>",
-  summary: "re-encrypt files as fresh Sealed ones, with no plaintext on disk",
+  summary: "re-encrypt files or folders as Sealed, with no plaintext on disk",
   options: [
     ...shared.outputOptions(shared.outputOption().makeOptionMandatory()),
     ...shared.readingOptions(
-      shared.formatOption("--from <format>", "the input's format").makeOptionMandatory(),
+      new Option("--from <format>", "the input's format, or the program whose folder it is")
+        .choices([...Object.values(EncryptionFormat), ...VAULT_KINDS])
+        .makeOptionMandatory(),
     ),
     ...shared.newSecretOptions(),
     shared.contextOption("--new-context", "the new file's context (default: --context)"),
     ...shared.creationOptions(),
   ],
-  examples: ["convert film.mp4.enc -o fresh.enc --from sealed -k media.key --chunk-size 256K"],
-  run: (inputs: string[], flags: Flags) =>
-    runTransfers(inputs, flags, {
-      verb: "Converted",
-      reads: flags.from,
-      writes: "ciphertext",
-      naming: (path) => path,
-      optionNames: { format: "--from" },
-      check(_input, isFolder) {
-        if (isFolder) throw new UsageError("convert takes files, not folders.");
-      },
-      start: () => start(flags),
-    }),
+  examples: [
+    "convert film.mp4.enc -o fresh.enc --from sealed -k media.key --chunk-size 256K",
+    "convert old-vault -o vault --from salmon-vault --new-key-file media.key",
+  ],
+  run,
 };
 
-async function start(flags: Flags): Promise<Jobs> {
-  const { options, next } = await readSecrets(
-    { ...flags, format: flags.from },
-    { next: "optional" },
-  );
+function run(inputs: string[], flags: Flags): Promise<number> {
+  const vault = VAULT_KINDS.find((kind) => kind === flags.from);
+  const format = Object.values(EncryptionFormat).find((name) => name === flags.from);
+  let hasFiles = false;
+  return runTransfers(inputs, flags, {
+    verb: "Converted",
+    reads: format,
+    writes: "ciphertext",
+    naming: (path) => path,
+    optionNames: { format: "--from" },
+    check(input, isFolder) {
+      hasFiles ||= !isFolder;
+      if (vault && !isFolder) throw new UsageError(`--from ${vault} takes a whole folder.`);
+      if (vault === "salmon-vault") readConfig(input);
+    },
+    async start() {
+      const jobs = await jobsFor(flags, format, vault);
+      // A folder's report has this warning.
+      if (hasFiles) warnOfFormat(format);
+      return jobs;
+    },
+  });
+}
+
+async function jobsFor(flags: Flags, format?: EncryptionFormat, vault?: VaultKind): Promise<Jobs> {
+  const { options, next } = await readSecrets({ ...flags, format }, { next: "optional" });
+  if (vault && options.key) {
+    throw new UsageError(
+      `--from ${vault} opens with a password. A key for the new files goes in --new-key-file.`,
+    );
+  }
   const { chunkSize, scryptCost, context, ...source } = options;
   // An older format has no context, so there --context can only mean the new file's.
-  const sourceContext = formatNamed(flags.from).options.includes("context") ? context : undefined;
+  const hasContext = format && formatNamed(format).options.includes("context");
   const to = { ...next, chunkSize, scryptCost, context: flags.newContext ?? context };
-  const conversion = { ...source, context: sourceContext, to };
+  const conversion = { ...source, context: hasContext ? context : undefined, to };
   const { key, password } = (next.key ?? next.password) === undefined ? source : next;
-  warnOfFormat(flags.from);
   return {
     encryption: { ...to, key, password, stretchCache: source.stretchCache },
     file: async (input, output, job) =>
       convertFile(await sourceOf(input), output, { ...conversion, ...job }),
+    folder: (input, output, job) =>
+      convertDirectory(input, output, { ...conversion, ...job, from: vault }),
   };
 }

@@ -1,9 +1,10 @@
-import { join, normalize, sep } from "node:path";
+import { join, normalize } from "node:path";
 import { checkBoolean } from "../../common/arguments.js";
 import { hasCode, unsupported } from "../../common/errors.js";
 import { quoted } from "../../common/text.js";
 import { assertChoosable } from "../../keys/password.js";
 import { checkPath } from "../../store/disk.js";
+import { isWindows } from "../../store/platform.js";
 import { syncFolder } from "../io/atomic-file.js";
 import { checkOutputOptions } from "../io/output.js";
 import { removeAbandonedFiles } from "../io/partial-files.js";
@@ -46,6 +47,10 @@ export interface Mirror {
   route: Route;
   /** An entry's name in the target. Throw to skip it, with all below it, and report why. */
   nameOf(entry: Entry, kind: "file" | "folder"): string | Promise<string>;
+  /** Sees the source before anything is written. It may take files out, or throw to stop the job. */
+  prepare?(tree: Tree): Promise<void>;
+  /** For files that differ in their route, or in what their errors mean. */
+  transfer?(file: Entry, along: (route: Route) => Promise<void>): Promise<void>;
 }
 
 /** Takes each file below `source` along the route, to the same place below `target`. */
@@ -62,6 +67,7 @@ export async function mirrorTree(
   if (route.to) assertChoosable(route.to.secret.password);
   assertApart(from, to);
   const tree = await walk(from, { signal, format: route.from?.format });
+  await mirror.prepare?.(tree);
   const { problems, ignored } = tree;
   const parents = parentsToChange(to);
   const { folders, existed } = await makeFolders(tree, to, mirror, options);
@@ -76,7 +82,9 @@ export async function mirrorTree(
       try {
         let result: "done" | "existing" = "done";
         const onUnchanged = () => (result = "existing");
-        await transfer(file.path, file.target, route, { ...shared, onProgress, onUnchanged });
+        const along = (chosen: Route) =>
+          transfer(file.path, file.target, chosen, { ...shared, onProgress, onUnchanged });
+        await (mirror.transfer ? mirror.transfer(file, along) : along(route));
         report[result]++;
       } catch (error) {
         if (!skipExisting || !hasCode(error, "EEXIST")) throw error;
@@ -136,24 +144,30 @@ async function makeFolders(tree: Tree, root: string, mirror: Mirror, options: Di
 }
 
 async function placeFiles(tree: Tree, folders: Map<Entry, string>, mirror: Mirror) {
-  const files: { path: string; size: number; target: string }[] = [];
+  const files: (Entry & { target: string })[] = [];
   for (const file of tree.files) {
-    const { path, size, parent } = file;
+    const { path, parent } = file;
     const folder = parent && folders.get(parent);
     if (folder === undefined) continue;
     await attempt(path, tree.problems, async () => {
-      files.push({ path, size, target: childOf(folder, await mirror.nameOf(file, "file")) });
+      files.push({ ...file, target: childOf(folder, await mirror.nameOf(file, "file")) });
     });
   }
   return files;
 }
 
 /** A name may come out of a file, and must not lead out of its folder. */
-function childOf(folder: string, name: string): string {
-  if (["", ".", ".."].includes(name) || ["/", sep, "\0"].some((part) => name.includes(part))) {
+export function checkName(name: string): string {
+  // On Windows a colon would name a hidden stream of another file.
+  const forbidden = isWindows() ? /[/\0\\:]/ : /[/\0]/;
+  if (["", ".", ".."].includes(name) || forbidden.test(name)) {
     throw unsupported(`Skipped: ${quoted(name)} cannot be the name of a file.`);
   }
-  return join(folder, name);
+  return name;
+}
+
+function childOf(folder: string, name: string): string {
+  return join(folder, checkName(name));
 }
 
 /** Tidies the folders that were there before, and says what is amiss in them. */

@@ -1,0 +1,52 @@
+import { BLOCK_SIZE, KEY_SIZE } from "../../common/primitives.js";
+import { expandKey, myAesCodec, NONCE_SIZE } from "./myaes.js";
+
+// The keys and names of a lenc folder. Its files are in the MyAES format.
+
+/** What lenc keeps its settings in, at the top of a folder that it encrypted in place. */
+export const SETTINGS_NAMES = [".lenc", "__lenc_repo__.txt"];
+/** As much of a file as shows whether a key is its own. */
+export const START_SIZE = NONCE_SIZE + BLOCK_SIZE;
+const NAME_PREFIX = "_#";
+const MIN_KEY_LENGTH = 8;
+
+export interface LencKeys {
+  fileKey: Buffer;
+  nameKey: Buffer;
+}
+
+/** @param password Not empty. */
+export function lencKeys(password: string): LencKeys {
+  let key = password;
+  while (Array.from(key).length < MIN_KEY_LENGTH) key += key;
+  const fileKey = expandKey("password", key);
+  const encrypted = myAesCodec(fileKey, Buffer.alloc(NONCE_SIZE)).seal(0, Buffer.from(key));
+  return { fileKey, nameKey: Buffer.alloc(KEY_SIZE, Buffer.concat(encrypted)) };
+}
+
+export function startsEncrypted(fileKey: Buffer, start: Buffer): boolean {
+  try {
+    myAesCodec(fileKey, start).checkPrefix(0, start.subarray(NONCE_SIZE));
+    return true;
+  } catch {
+    return false;
+  }
+}
+
+export function isEncryptedName(storedName: string): boolean {
+  return storedName.startsWith(NAME_PREFIX);
+}
+
+/** The real name, which nothing vouches for. Undefined if it is damaged, or the key is wrong. */
+export function decryptLencName(nameKey: Buffer, storedName: string): Buffer | undefined {
+  const base64 = storedName.slice(NAME_PREFIX.length).replace(/={1,2}$/, "");
+  const stored = Buffer.from(base64, "base64url");
+  // Node passes over what is not base64, such as the " (1)" of a copy.
+  if (stored.toString("base64url") !== base64) return undefined;
+  try {
+    const codec = myAesCodec(nameKey, stored);
+    return codec.open(0, stored.subarray(NONCE_SIZE), 0, stored.length).plaintext;
+  } catch {
+    return undefined;
+  }
+}

@@ -1,0 +1,79 @@
+import { isUtf8 } from "node:buffer";
+import { pbkdf2 } from "node:crypto";
+import { promisify } from "node:util";
+import { FormatError, SecurityError, withAdvice } from "../../common/errors.js";
+import { BLOCK_SIZE, ctr, hmac, KEY_SIZE, tagsMatch } from "../../common/primitives.js";
+
+// A Salmon vault's key file, and its names. Its files are in the Salmon format.
+
+export const CONFIG_NAME = "vault.slmn";
+export const CONFIG_SIZE = 160;
+export const CONTENT_FOLDER = "fs";
+/** 150 times Salmon's default, and some seconds of work. */
+const MAX_ITERATIONS = 10_000_000;
+
+const MAGIC = Buffer.from("SLM");
+const VERSION = 2;
+const [VERSION_AT, SALT_AT, ITERATIONS_AT, IV_AT, KEYS_AT, TAG_AT] = [3, 4, 28, 32, 48, 128];
+
+/** The Salmon header of a file without tags, up to its nonce. */
+const NAME_PREFIX = Buffer.from([...MAGIC, VERSION, 0, 0, 0, 0]);
+const NAME_AT = 16;
+
+export interface VaultKeys {
+  driveKey: Buffer;
+  hashKey: Buffer;
+}
+
+/** Checks all that needs no password, and returns the count of PBKDF2 iterations. */
+export function checkConfig(config: Buffer): number {
+  if (config.length !== CONFIG_SIZE || !config.subarray(0, MAGIC.length).equals(MAGIC)) {
+    const problem = `is damaged or not Salmon's: it must be ${CONFIG_SIZE} bytes, from "SLM" on`;
+    throw badConfig("ERR_FORMAT", problem);
+  }
+  const version = config.readUInt8(VERSION_AT);
+  if (version !== VERSION) {
+    throw badConfig("ERR_VERSION", `has version ${version}; only version ${VERSION} is known`);
+  }
+  const iterations = config.readUInt32BE(ITERATIONS_AT);
+  if (iterations === 0 || iterations > MAX_ITERATIONS) {
+    const problem = `asks for ${iterations} iterations, where 1 to ${MAX_ITERATIONS} are allowed`;
+    throw badConfig(iterations === 0 ? "ERR_FORMAT" : "ERR_LIMIT", problem);
+  }
+  return iterations;
+}
+
+export async function unlockVault(config: Buffer, password: string): Promise<VaultKeys> {
+  const iterations = checkConfig(config);
+  const salt = config.subarray(SALT_AT, ITERATIONS_AT);
+  const encrypted = config.subarray(KEYS_AT, TAG_AT);
+  // Salmon takes the bytes as they were typed, and systems differ in how they type an accent.
+  for (const spelling of new Set([password, password.normalize(), password.normalize("NFD")])) {
+    const masterKey = await promisify(pbkdf2)(spelling, salt, iterations, KEY_SIZE, "sha256");
+    const keys = ctr(masterKey, config.subarray(IV_AT, KEYS_AT), encrypted);
+    const hashKey = keys.subarray(KEY_SIZE, 2 * KEY_SIZE);
+    if (tagsMatch(hmac(hashKey, encrypted), config.subarray(TAG_AT))) {
+      return { driveKey: keys.subarray(0, KEY_SIZE), hashKey };
+    }
+  }
+  const message = `The password does not open this vault, or its ${CONFIG_NAME} is damaged.`;
+  throw withAdvice(new SecurityError("ERR_WRONG_KEY", message), { hopeless: true });
+}
+
+/** The real name, which nothing vouches for. Undefined if this cannot be a name of the vault's. */
+export function decryptVaultName(driveKey: Buffer, storedName: string): Buffer | undefined {
+  const base64 = storedName.replaceAll("-", "/");
+  const stored = Buffer.from(base64, "base64");
+  // Node passes over what is not base64, such as the " (1)" of a copy.
+  if (stored.toString("base64") !== base64 || stored.length < NAME_AT) return undefined;
+  if (!stored.subarray(0, NAME_PREFIX.length).equals(NAME_PREFIX)) return undefined;
+  const counter = Buffer.alloc(BLOCK_SIZE);
+  stored.copy(counter, 0, NAME_PREFIX.length, NAME_AT);
+  const name = ctr(driveKey, counter, stored.subarray(NAME_AT));
+  // Salmon writes UTF-8, so anything else is damage, or a file from another vault.
+  return isUtf8(name) ? name : undefined;
+}
+
+function badConfig(code: FormatError["code"], problem: string): FormatError {
+  return new FormatError(code, `The vault's ${CONFIG_NAME} ${problem}.`);
+}

@@ -1,0 +1,72 @@
+import { checkOneOf } from "../../common/arguments.js";
+import { badOption } from "../../common/errors.js";
+import { checkOptions } from "../../common/option-names.js";
+import { checkPath } from "../../store/disk.js";
+import { mirrorTree } from "../folders/mirror.js";
+import type { DirectoryOptions, DirectoryReport } from "../folders/mirror.js";
+import { assertApart } from "../folders/target-folders.js";
+import { conversionOf } from "../transfer.js";
+import type { ConvertOptions } from "../transfer.js";
+import { fileTree } from "./file-tree.js";
+import { lencFolder } from "./lenc-folder.js";
+import { salmonVault } from "./salmon-vault.js";
+import type { Source, VaultOptions } from "./source.js";
+
+const VAULTS = { "salmon-vault": salmonVault, lenc: lencFolder };
+export type VaultKind = "salmon-vault" | "lenc";
+export const VAULT_KINDS = Object.keys(VAULTS) as VaultKind[];
+const NOT_FOR_VAULTS = [
+  "key",
+  "format",
+  "hashKey",
+  "nonce",
+  "context",
+  "chunkSize",
+  "scryptCost",
+] as const;
+const VISIBLE_NAMES =
+  "The real names of files and folders are visible here: only content is encrypted.";
+
+export interface ConvertDirectoryOptions extends DirectoryOptions, ConvertOptions {
+  /** The program whose folder this is. `password` unlocks it, and its real names are restored. */
+  from?: VaultKind;
+}
+
+/**
+ * Re-encrypts each file below `source` as a Sealed `.enc` file at the same place below `target`.
+ * No plaintext touches the disk. A secret that opens nothing rejects before anything is written.
+ */
+export async function convertDirectory(
+  source: string | URL,
+  target: string | URL,
+  options: ConvertDirectoryOptions,
+): Promise<DirectoryReport> {
+  checkOptions("cipher", options);
+  const [from, to] = [checkPath("source", source), checkPath("target", target)];
+  // All of a vault, though only a part of it may be walked.
+  assertApart(from, to);
+  const opened: Source =
+    options.from === undefined
+      ? fileTree(from, options)
+      : await VAULTS[checkOneOf("from", options.from, VAULT_KINDS)](from, vaultOptions(options));
+  const report = await mirrorTree(opened.root, to, options, opened);
+  if (report.done + report.existing === 0) return report;
+
+  const warnings = [
+    ...(report.warnings ?? []),
+    ...opened.warnings().map((message) => ({ path: from, message })),
+    ...(options.from ? [{ path: to, message: VISIBLE_NAMES }] : []),
+  ];
+  return warnings.length > 0 ? { ...report, warnings } : report;
+}
+
+function vaultOptions(options: ConvertDirectoryOptions): VaultOptions {
+  const { from = "", password, integrity } = options;
+  // A vault has its own format and keys. An option that is ignored would be wrongly counted on.
+  for (const name of NOT_FOR_VAULTS) {
+    if (options[name] === undefined || options[name] === null) continue;
+    throw badOption(TypeError, name, `must not be given: "${from}" opens with a password alone`);
+  }
+  if (password === undefined) throw badOption(TypeError, "password", `must be given for "${from}"`);
+  return { password, integrity, to: conversionOf({ password, to: options.to }).to };
+}

@@ -1,0 +1,63 @@
+import { IntegrityError, SecurityError, unsupported, withAdvice } from "../../common/errors.js";
+import {
+  decryptLencName,
+  isEncryptedName,
+  lencKeys,
+  SETTINGS_NAMES,
+  START_SIZE,
+  startsEncrypted,
+} from "../../formats/legacy/lenc.js";
+import { settingsFor } from "../../formats/table.js";
+import { readStart } from "../../store/sidecar.js";
+import { ENCRYPTED_SUFFIX } from "../folders/names.js";
+import type { Entry } from "../folders/walk.js";
+import { noTags, restoredName } from "./source.js";
+import type { Source, VaultOptions } from "./source.js";
+
+export function lencFolder(root: string, { password, integrity, to }: VaultOptions): Source {
+  const { fileKey, nameKey } = lencKeys(password);
+  const route = { from: settingsFor({ format: "myaes", key: fileKey, integrity }, false), to };
+  const opens = (path: string) => startsEncrypted(fileKey, readStart(path, START_SIZE));
+
+  /** An encrypted name decides alone: "abcd" and "abcdabcdabcd" share their files' key. */
+  function provesPassword({ name, path }: Entry): boolean {
+    if (isEncryptedName(name)) return decryptLencName(nameKey, name) !== undefined;
+    try {
+      return opens(path);
+    } catch {
+      // The job reports a file that cannot be read.
+      return false;
+    }
+  }
+
+  return {
+    root,
+    route,
+    warnings: () => [noTags()],
+
+    async prepare(tree) {
+      const [top, ...folders] = tree.folders;
+      const isContent = ({ name, parent }: Entry) =>
+        parent !== top || !SETTINGS_NAMES.includes(name);
+      tree.files = tree.files.filter(isContent);
+      const witnesses = [...folders.filter(({ name }) => isEncryptedName(name)), ...tree.files];
+      if (witnesses.length === 0 || witnesses.some(provesPassword)) return;
+      const message = "The password opens nothing here. It is wrong, or lenc did not encrypt this.";
+      throw withAdvice(new SecurityError("ERR_WRONG_KEY", message), { hopeless: true });
+    },
+
+    nameOf({ name }, kind) {
+      if (isEncryptedName(name)) return restoredName(decryptLencName(nameKey, name), kind);
+      return kind === "file" ? name + ENCRYPTED_SUFFIX : name;
+    },
+
+    async transfer({ name, path }, along) {
+      if (opens(path)) return along(route);
+      if (isEncryptedName(name)) {
+        const error = new IntegrityError("ERR_CORRUPT", "Its start is damaged or cut short.");
+        throw withAdvice(error, { hopeless: true });
+      }
+      throw unsupported("Skipped: lenc did not encrypt it with this password, or it is damaged.");
+    },
+  };
+}

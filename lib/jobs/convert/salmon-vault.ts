@@ -1,0 +1,69 @@
+import { join } from "node:path";
+import { isAllZero } from "../../common/bytes.js";
+import { adviceOf, FormatError, hasCode, IntegrityError, withAdvice } from "../../common/errors.js";
+import {
+  checkConfig,
+  CONFIG_NAME,
+  CONFIG_SIZE,
+  CONTENT_FOLDER,
+  decryptVaultName,
+  unlockVault,
+} from "../../formats/legacy/salmon-vault.js";
+import { salmon } from "../../formats/legacy/salmon.js";
+import { assertHeader, settingsFor } from "../../formats/table.js";
+import { readStart } from "../../store/sidecar.js";
+import { noTags, restoredName } from "./source.js";
+import type { Source, VaultOptions } from "./source.js";
+
+const KNOWN_HASH_KEY =
+  "Its hash key is all zeros, so its tags show accidents, but not deliberate changes.";
+
+export async function salmonVault(root: string, options: VaultOptions): Promise<Source> {
+  const { driveKey, hashKey } = await unlockVault(readConfig(root), options.password);
+  const routeWith = (integrity: boolean) => ({
+    from: settingsFor({ format: "salmon", key: driveKey, hashKey, integrity }, false),
+    to: options.to,
+  });
+  const count = { checked: 0, unchecked: 0 };
+  return {
+    root: join(root, CONTENT_FOLDER),
+    route: routeWith(options.integrity ?? true),
+    nameOf: ({ name }, kind) => restoredName(decryptVaultName(driveKey, name), kind),
+
+    async transfer({ path }, along) {
+      const header = readStart(path, salmon.headerSize);
+      try {
+        assertHeader(salmon, header);
+        // Salmon lets each file have tags or none.
+        const integrity = options.integrity ?? salmon.describe(header).tagged;
+        count[integrity ? "checked" : "unchecked"]++;
+        await along(routeWith(integrity));
+      } catch (error) {
+        // The usual advice needs the vault's keys, which the user does not have.
+        const isOfData = error instanceof IntegrityError || error instanceof FormatError;
+        throw isOfData ? withAdvice(error, { ...adviceOf(error), hopeless: true }) : error;
+      }
+    },
+
+    warnings() {
+      const { checked, unchecked } = count;
+      return [
+        ...(unchecked > 0 ? [noTags(checked > 0 ? `${unchecked} of its files` : undefined)] : []),
+        ...(checked > 0 && isAllZero(hashKey) ? [KNOWN_HASH_KEY] : []),
+      ];
+    },
+  };
+}
+
+/** Throws for a folder that no password would open. */
+export function readConfig(root: string): Buffer {
+  try {
+    const config = readStart(join(root, CONFIG_NAME), CONFIG_SIZE + 1);
+    checkConfig(config);
+    return config;
+  } catch (error) {
+    if (!hasCode(error, "ENOENT", "ENOTDIR")) throw error;
+    const problem = `This is not a Salmon vault: it has no ${CONFIG_NAME} at its top.`;
+    throw new FormatError("ERR_FORMAT", problem);
+  }
+}

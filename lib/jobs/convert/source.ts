@@ -1,0 +1,41 @@
+import { unsupported } from "../../common/errors.js";
+import { quoted } from "../../common/text.js";
+import type { Settings } from "../../formats/settings.js";
+import { decodeName } from "../../store/file-names.js";
+import { hasSidecarName } from "../../store/sidecar.js";
+import { checkName } from "../folders/mirror.js";
+import type { Mirror } from "../folders/mirror.js";
+import { ENCRYPTED_SUFFIX } from "../folders/names.js";
+
+/** A folder that is ready to be converted. */
+export interface Source extends Mirror {
+  /** Where its content starts. */
+  root: string;
+  /** What its format could not promise. Asked after the job. */
+  warnings(): string[];
+}
+
+export interface VaultOptions {
+  password: string;
+  integrity: boolean | undefined;
+  /** Those of the new files. */
+  to: Settings;
+}
+
+export function noTags(subject = "Its files"): string {
+  return (
+    `${subject} had no tags to check, so damage may have gone unnoticed. ` +
+    "Check the result, and keep the original."
+  );
+}
+
+/** The target's name for a name that was decrypted, and so may be anything. */
+export function restoredName(decrypted: Buffer | undefined, kind: "file" | "folder"): string {
+  if (!decrypted) {
+    throw unsupported("Skipped: its name does not decrypt. It is damaged, or came from elsewhere.");
+  }
+  const name = checkName(decodeName(decrypted));
+  if (kind === "file") return name + ENCRYPTED_SUFFIX;
+  if (!hasSidecarName(name)) return name;
+  throw unsupported(`Skipped: ${quoted(name)} is a name that seekcrypt keeps for itself.`);
+}
