@@ -33,8 +33,9 @@ export class AsyncCoder {
     return new AsyncCoder(0, start, signal);
   }
 
-  static decrypting(settings: Settings, signal?: AbortSignal): AsyncCoder {
-    const start = async (header: Buffer) => new Decoder(await openCodec(settings, header));
+  static decrypting(settings: Settings, signal?: AbortSignal, acceptMixed = false): AsyncCoder {
+    const start = async (header: Buffer) =>
+      new Decoder(await openCodec(settings, header), acceptMixed);
     return new AsyncCoder(settings.format.headerSize, start, signal);
   }
 

@@ -1,12 +1,19 @@
 import { copyOf, MiB } from "../common/bytes.js";
 import { Lru } from "../common/lru.js";
+import type { OnTerm } from "./chunks.js";
 
 const MAX_CHUNKS = 8;
 const MAX_BYTES = 2 * MiB;
 
+interface CachedChunk {
+  plaintext: Buffer;
+  /** What the chunk that held this plaintext adds to the digest. */
+  term: bigint;
+}
+
 /** The plaintext of the last few chunks that were read in part. It hands out copies only. */
 export class ChunkCache {
-  readonly #chunks: Lru<number, Buffer>;
+  readonly #chunks: Lru<number, CachedChunk>;
   readonly #seen = new Lru<number, true>(MAX_CHUNKS);
 
   constructor(chunkSize: number) {
@@ -20,14 +27,16 @@ export class ChunkCache {
     return wasSeen;
   }
 
-  /** @param plaintext The whole of a verified chunk. It becomes the cache's. */
-  add(index: number, plaintext: Buffer): void {
-    this.#chunks.set(index, plaintext);
+  /** @param chunk The whole of a verified chunk. It becomes the cache's. */
+  add(index: number, chunk: CachedChunk): void {
+    this.#chunks.set(index, chunk);
   }
 
-  read(index: number, from: number, to: number): Buffer | undefined {
-    const plaintext = this.#chunks.get(index);
-    return plaintext && to <= plaintext.length ? copyOf(plaintext.subarray(from, to)) : undefined;
+  read(index: number, from: number, to: number, onTerm?: OnTerm): Buffer | undefined {
+    const chunk = this.#chunks.get(index);
+    if (!chunk || to > chunk.plaintext.length) return undefined;
+    onTerm?.(index, chunk.term);
+    return copyOf(chunk.plaintext.subarray(from, to));
   }
 
   forget(index: number): void {

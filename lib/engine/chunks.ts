@@ -1,4 +1,5 @@
 import { NO_BYTES } from "../common/bytes.js";
+import { TAG_SIZE } from "../common/primitives.js";
 import type { Codec } from "../formats/format.js";
 
 // All stored bytes become plaintext in `openRun`, and all plaintext is sealed in `sealRun`. Both
@@ -24,6 +25,9 @@ export const NOTHING: PlainRange = { start: 0, end: 0 };
 /** Is told of a chunk that fails. The run then goes on, with zeros in its place. */
 export type OnDamage = (index: number) => void;
 
+/** Is told what each chunk, sound or not, adds to the digest. Those of one version cancel out. */
+export type OnTerm = (index: number, term: bigint) => void;
+
 export interface OpenedRun {
   /** One new Buffer, which the caller owns, for each chunk that has any of the wanted bytes. */
   pieces: Buffer[];
@@ -36,7 +40,7 @@ export function openRun(
   codec: Codec,
   { first, stored, endsFile }: Run,
   wanted: PlainRange,
-  onDamage?: OnDamage,
+  { onDamage, onTerm }: { onDamage?: OnDamage; onTerm?: OnTerm } = {},
 ): OpenedRun {
   const { layout } = codec;
   const { chunkSize, storedChunkSize } = layout;
@@ -46,15 +50,17 @@ export function openRun(
     const from = Math.min(Math.max(wanted.start - start, 0), chunkSize);
     const to = Math.min(Math.max(wanted.end - start, from), chunkSize);
     const isLast = endsFile && at + storedChunkSize >= stored.length;
+    const bytes = stored.subarray(at, at + storedChunkSize);
     let chunk;
     try {
-      chunk = codec.open(index, stored.subarray(at, at + storedChunkSize), from, to);
+      chunk = codec.open(index, bytes, from, to);
       if (!isLast && chunk.length < chunkSize) throw layout.corrupt(index, SHORT_BEFORE_THE_END);
     } catch (error) {
       if (!onDamage) throw error;
       onDamage(index);
       chunk = { length: chunkSize, plaintext: Buffer.alloc(to - from) };
     }
+    onTerm?.(index, termOf(codec, index, bytes));
     if (chunk.plaintext.length > 0) opened.pieces.push(chunk.plaintext);
     opened.end = start + chunk.length;
   }
@@ -63,23 +69,39 @@ export function openRun(
 
 export const SHORT_BEFORE_THE_END = "short, but not the last";
 
+function termOf({ digest, layout }: Codec, index: number, stored: Buffer): bigint {
+  if (!digest || stored.length < layout.overhead) return 0n;
+  const isFull = stored.length === layout.storedChunkSize;
+  return isFull ? digest.termOf(index, stored.subarray(-TAG_SIZE)) : digest.statedBy(stored);
+}
+
+export interface SealedRun {
+  /** New Buffers, which the caller owns. */
+  parts: Buffer[];
+  /** The digest that was given, with the run's full chunks added. */
+  digest: bigint;
+}
+
 /**
- * Seals the plaintext that starts at `position`, into new Buffers which the caller owns.
+ * Seals the plaintext that starts at `position`.
  * @param endsFile Adds the empty last chunk, where the format needs one.
+ * @param digest That of all the file's other full chunks, if the run has the last chunk.
  */
 export function sealRun(
   codec: Codec,
-  position: number,
-  plaintext: Buffer,
-  endsFile: boolean,
-): Buffer[] {
-  const { chunkSize, endMark } = codec.layout;
+  { position, plaintext, endsFile }: { position: number; plaintext: Buffer; endsFile: boolean },
+  digest: bigint,
+): SealedRun {
+  const { layout } = codec;
   const parts: Buffer[] = [];
-  for (let at = 0; at < plaintext.length; at += chunkSize) {
-    parts.push(...codec.seal(position + at, plaintext.subarray(at, at + chunkSize)));
+  for (let at = 0; at < plaintext.length; at += layout.chunkSize) {
+    const chunk = plaintext.subarray(at, at + layout.chunkSize);
+    parts.push(...codec.seal(position + at, chunk, digest));
+    const tag = chunk.length === layout.chunkSize && parts.at(-1);
+    if (tag) digest ^= codec.digest?.termOf(layout.chunkAt(position + at), tag) ?? 0n;
   }
-  if (endsFile && endMark !== "none" && plaintext.length % chunkSize === 0) {
-    parts.push(...codec.seal(position + plaintext.length, NO_BYTES));
+  if (endsFile && layout.endMark !== "none" && plaintext.length % layout.chunkSize === 0) {
+    parts.push(...codec.seal(position + plaintext.length, NO_BYTES, digest));
   }
-  return parts;
+  return { parts, digest };
 }

@@ -1,3 +1,5 @@
+import type { OnTerm } from "./chunks.js";
+
 /** The plaintext of a chunk that is being changed. */
 export class DirtyChunk {
   /** `bytes` is current from here up to `to`. The rest of the chunk is still in storage. */
@@ -5,6 +7,8 @@ export class DirtyChunk {
   to = 0;
   /** It has bytes that storage lacks. */
   isUnsaved = false;
+  /** The digest term of the stored chunk that `complete` took its bytes from. */
+  storedTerm: bigint | undefined;
 
   /** @param storedLength The bytes of this chunk that storage holds. */
   constructor(
@@ -34,9 +38,9 @@ export class DirtyChunk {
   }
 
   /** Fills in the rest of the chunk around what was written. */
-  async complete(readStored: (count: number) => Promise<Buffer>): Promise<void> {
+  async complete(readStored: (count: number, onTerm: OnTerm) => Promise<Buffer>): Promise<void> {
     if (this.isWhole) return;
-    const stored = await readStored(this.storedLength);
+    const stored = await readStored(this.storedLength, (_, term) => (this.storedTerm = term));
     this.bytes.set(stored.subarray(0, this.from));
     this.bytes.set(stored.subarray(this.to), this.to);
     this.from = 0;

@@ -1,5 +1,6 @@
 import { isAllZero } from "../common/bytes.js";
 import { FormatError, IntegrityError, unsupported } from "../common/errors.js";
+import type { ReadAt } from "../common/pieces.js";
 import type { Codec } from "../formats/format.js";
 import type { Settings } from "../formats/settings.js";
 import { openCodec } from "../formats/table.js";
@@ -18,6 +19,8 @@ export interface Engine {
   readonly revisionId?: string | undefined;
   /** Resolves to a new Buffer, short only at the end. */
   read(position: number, count: number): Promise<Buffer>;
+  /** As `read`, for one consumer that may go through the whole file. */
+  sequence?(): ReadAt;
   /** Makes long calls that are under way fail soon. */
   interrupt(): void;
 }

@@ -1,12 +1,14 @@
 import { copyOf, MiB, NO_BYTES } from "../common/bytes.js";
 import { Collector, withScratch } from "../common/memory.js";
 import { BYTES_PER_TURN, Pacer } from "../common/pacer.js";
+import type { ReadAt } from "../common/pieces.js";
 import { TAG_SIZE } from "../common/primitives.js";
 import type { Codec } from "../formats/format.js";
 import type { Store } from "../store/store.js";
 import { ChunkCache } from "./cache.js";
 import { EVERYTHING, openRun } from "./chunks.js";
-import type { Run } from "./chunks.js";
+import type { OnTerm, PlainRange, Run } from "./chunks.js";
+import { DigestCheck } from "./digest-check.js";
 import type { Engine } from "./open.js";
 
 /** A read of more than this is fetched in several I/Os, to bound the ciphertext in memory. */
@@ -17,7 +19,10 @@ export class Reader implements Engine {
   readonly cache: ChunkCache;
   readonly pacer = new Pacer();
   length: number;
-  revisionId: string | undefined;
+  /** The end mark as it is stored, once `proveLength` has passed it. */
+  lastChunk: Buffer | undefined;
+  /** What that chunk states. */
+  digest = 0n;
   /** Chunk 0 vouches for the nonce, so no other chunk is decrypted until it has passed. */
   headerIsUnproven = false;
   #lastReadEnd = 0;
@@ -33,14 +38,24 @@ export class Reader implements Engine {
 
   /** Checks the size and, where the format has one, the end mark. `length` is then proven. */
   async proveLength(): Promise<void> {
-    const { layout, authenticated } = this.codec;
+    const { layout, authenticated, digest } = this.codec;
     this.length = layout.plainSizeOf(this.storedSize);
     if (layout.endMark === "none") return;
     const last = layout.chunkAtStored(this.storedSize - 1);
     const run = await this.fetch(last, last);
     this.length = this.#openAndKeep(run);
-    // Every commit reseals the last chunk, so its tag names this version of the content.
-    if (authenticated) this.revisionId = run.stored.subarray(-TAG_SIZE).toString("hex");
+    if (authenticated) this.lastChunk = copyOf(run.stored);
+    this.digest = digest?.statedBy(run.stored) ?? 0n;
+  }
+
+  /** Every commit reseals the last chunk, so its tag names this version of the content. */
+  get revisionId(): string | undefined {
+    return this.lastChunk?.subarray(-TAG_SIZE).toString("hex");
+  }
+
+  /** What the terms of all the chunks that hold plaintext must add up to. */
+  get unreadTerm(): bigint {
+    return this.length % this.codec.layout.chunkSize === 0 ? this.digest : 0n;
   }
 
   /** Throws unless the chunk opens. */
@@ -49,11 +64,28 @@ export class Reader implements Engine {
   }
 
   read(position: number, count: number): Promise<Buffer> {
-    return this.readStored(position, Math.max(0, Math.min(count, this.length - position)));
+    if (position === 0 && count >= this.length) return this.sequence()(position, count);
+    return this.readStored(position, this.#fitting(position, count));
+  }
+
+  /** As `read`, for one consumer. If that reads from the start to the end, it checks the digest. */
+  sequence(): ReadAt {
+    let check: DigestCheck | undefined;
+    let checkedTo = 0;
+    return async (position, length) => {
+      if (position === 0) [check, checkedTo] = [new DigestCheck(this.unreadTerm), 0];
+      const count = this.#fitting(position, length);
+      const advancing = position <= checkedTo && position + count > checkedTo ? check : undefined;
+      const bytes = await this.readStored(position, count, advancing?.add);
+      // Before the last bytes go out, so that nobody takes the result for whole.
+      if (position + count === this.length) advancing?.assertOneVersion();
+      if (advancing) checkedTo = position + count;
+      return bytes;
+    };
   }
 
   /** Reads a range that is known to be stored, into a new Buffer. */
-  async readStored(position: number, count: number): Promise<Buffer> {
+  async readStored(position: number, count: number, onTerm?: OnTerm): Promise<Buffer> {
     if (count === 0) return Buffer.alloc(0);
     if (this.headerIsUnproven) {
       await this.check(0);
@@ -64,7 +96,7 @@ export class Reader implements Engine {
     const end = (this.#lastReadEnd = position + count);
     const from = position % layout.chunkSize;
     const to = Math.min(from + count, layout.chunkSize);
-    const cached = this.cache.read(layout.chunkAt(position), from, to);
+    const cached = this.cache.read(layout.chunkAt(position), from, to, onTerm);
     if (cached?.length === count) return cached;
 
     const output = new Collector(count);
@@ -81,7 +113,7 @@ export class Reader implements Engine {
       await withScratch((last - first + 1) * layout.storedChunkSize, async (scratch) => {
         const fetched = await this.fetch(first, last, scratch);
         for (const run of this.#turnsOf(fetched)) {
-          this.#openInto(output, run, start, stop, keepsLast ? last : undefined);
+          this.#openInto(output, run, { start, end: stop }, keepsLast ? last : undefined, onTerm);
           if (first < last && this.pacer.spend(run.stored.length)) await this.pacer.rest();
         }
       });
@@ -121,22 +153,35 @@ export class Reader implements Engine {
   }
 
   /** @param kept The last chunk of the range, if all of it is to be decrypted for the cache. */
-  #openInto(output: Collector, run: Run, start: number, end: number, kept?: number): void {
-    const { layout } = this.codec;
-    const keptAt = kept === undefined ? Infinity : layout.plainOffsetOf(kept);
-    const wanted = { start: Math.min(start, keptAt), end: kept === undefined ? end : Infinity };
-    const opened = openRun(this.codec, run, wanted);
-    const whole = opened.end > keptAt ? opened.pieces.pop() : undefined;
+  #openInto(output: Collector, run: Run, range: PlainRange, kept?: number, onTerm?: OnTerm): void {
+    const keptAt = kept === undefined ? Infinity : this.codec.layout.plainOffsetOf(kept);
+    const wanted =
+      kept === undefined ? range : { start: Math.min(range.start, keptAt), end: Infinity };
+    let term = 0n;
+    const noteTerm: OnTerm = (index, found) => {
+      term = found;
+      onTerm?.(index, found);
+    };
+    const opened = openRun(this.codec, run, wanted, {
+      onTerm: kept === undefined ? onTerm : noteTerm,
+    });
+    const plaintext = opened.end > keptAt ? opened.pieces.pop() : undefined;
     for (const piece of opened.pieces) output.add(piece);
-    if (kept === undefined || !whole) return;
-    this.cache.add(kept, whole);
-    output.add(copyOf(whole.subarray(Math.max(0, start - keptAt), end - keptAt)));
+    if (kept === undefined || !plaintext) return;
+    this.cache.add(kept, { plaintext, term });
+    output.add(copyOf(plaintext.subarray(Math.max(0, range.start - keptAt), range.end - keptAt)));
   }
 
   /** Returns the plaintext offset at which the chunk ends. */
   #openAndKeep(chunk: Run): number {
-    const { pieces, end } = openRun(this.codec, chunk, EVERYTHING);
-    if (pieces[0]) this.cache.add(chunk.first, pieces[0]);
+    let term = 0n;
+    const onTerm: OnTerm = (_, found) => (term = found);
+    const { pieces, end } = openRun(this.codec, chunk, EVERYTHING, { onTerm });
+    if (pieces[0]) this.cache.add(chunk.first, { plaintext: pieces[0], term });
     return end;
+  }
+
+  #fitting(position: number, count: number): number {
+    return Math.max(0, Math.min(count, this.length - position));
   }
 }

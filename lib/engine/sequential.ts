@@ -2,6 +2,7 @@ import { copyOf } from "../common/bytes.js";
 import { Splitter } from "../common/splitter.js";
 import type { Codec } from "../formats/format.js";
 import { EVERYTHING, openRun, sealRun, SHORT_BEFORE_THE_END } from "./chunks.js";
+import { DigestCheck } from "./digest-check.js";
 
 /** Works through a file from start to end, in pieces of any size. It keeps none of them. */
 export interface Coder {
@@ -14,6 +15,7 @@ export interface Coder {
 export class Encoder implements Coder {
   readonly #splitter: Splitter;
   #position = 0;
+  #digest = 0n;
   #header: Buffer[];
 
   constructor(readonly codec: Codec) {
@@ -32,7 +34,10 @@ export class Encoder implements Coder {
   }
 
   #seal(chunk: Buffer, endsFile: boolean): Buffer[] {
-    const output = [...this.#header, ...sealRun(this.codec, this.#position, chunk, endsFile)];
+    const run = { position: this.#position, plaintext: chunk, endsFile };
+    const { parts, digest } = sealRun(this.codec, run, this.#digest);
+    const output = [...this.#header, ...parts];
+    this.#digest = digest;
     this.#header = [];
     this.#position += chunk.length;
     return output;
@@ -42,11 +47,15 @@ export class Encoder implements Coder {
 /** Turns the chunks after a file's header into plaintext. */
 export class Decoder implements Coder {
   readonly #splitter: Splitter;
+  readonly #check = new DigestCheck();
   #index = 0;
   /** Padding can make a last chunk as long as a full one. */
   #sawLast = false;
 
-  constructor(readonly codec: Codec) {
+  constructor(
+    readonly codec: Codec,
+    private readonly acceptMixed = false,
+  ) {
     this.#splitter = new Splitter(codec.layout.storedChunkSize);
   }
 
@@ -62,14 +71,16 @@ export class Decoder implements Coder {
     if (!layout.isPossible(layout.storedOffsetOf(this.#index) + rest.length)) {
       throw layout.truncated(this.#index);
     }
-    return rest.length > 0 ? this.#open(rest) : [];
+    const pieces = rest.length > 0 ? this.#open(rest) : [];
+    if (!this.acceptMixed) this.#check.assertOneVersion();
+    return pieces;
   }
 
   #open(stored: Buffer): Buffer[] {
     const { layout } = this.codec;
     if (this.#sawLast) throw layout.corrupt(this.#index - 1, SHORT_BEFORE_THE_END);
     const run = { first: this.#index++, stored, endsFile: true };
-    const { pieces, end } = openRun(this.codec, run, EVERYTHING);
+    const { pieces, end } = openRun(this.codec, run, EVERYTHING, { onTerm: this.#check.add });
     this.#sawLast = end < layout.plainOffsetOf(this.#index);
     return pieces;
   }

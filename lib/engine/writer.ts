@@ -6,13 +6,17 @@ import type { Codec } from "../formats/format.js";
 import type { Layout } from "../formats/layout.js";
 import type { WritableStore } from "../store/store.js";
 import { sealRun } from "./chunks.js";
+import type { OnTerm } from "./chunks.js";
 import type { Reader } from "./reader.js";
 import { DirtyChunk } from "./dirty-chunk.js";
 import type { Engine } from "./open.js";
+import { StoredDigest } from "./stored-digest.js";
 import { WriteBuffer } from "./write-buffer.js";
 
 const MAX_DIRTY_CHUNKS = 64;
 const MAX_DIRTY_BYTES = 2 * MiB;
+/** In bytes that could be sealed in the same time. */
+const COST_OF_A_TERM = 4 * KiB;
 const ZEROS = Buffer.alloc(256 * KiB);
 
 /**
@@ -30,6 +34,7 @@ export class Writer implements Engine {
 
   readonly #layout: Layout;
   readonly #stored: Reader;
+  readonly #digest: StoredDigest;
   readonly #dirty = new Map<number, DirtyChunk>();
   readonly #maxDirty: number;
   readonly #reads = new Queue();
@@ -51,6 +56,7 @@ export class Writer implements Engine {
     this.length = stored.length;
     this.#layout = stored.codec.layout;
     this.#stored = stored;
+    this.#digest = new StoredDigest(stored);
     this.#revisionId = stored.revisionId;
     this.#headerIsDue = state.headerIsDue;
     this.#changed = this.#isNew = state.isNew;
@@ -99,6 +105,12 @@ export class Writer implements Engine {
       const chunk = this.#dirtyChunk(last);
       await this.#complete(last, chunk);
       chunk.truncate(rest);
+    }
+    if (length === 0) this.#digest.reset();
+    for (; this.#digest.count > last; this.#digest.count--) {
+      const index = this.#digest.count - 1;
+      await this.#digest.remove(index, this.#dirty.get(index)?.storedTerm);
+      if (this.#pacer.spend(COST_OF_A_TERM)) await this.#pacer.rest();
     }
     for (const index of this.#dirty.keys()) {
       if (this.#layout.plainOffsetOf(index) >= length) this.#dirty.delete(index);
@@ -215,12 +227,13 @@ export class Writer implements Engine {
   }
 
   #complete(index: number, chunk: DirtyChunk): Promise<void> {
-    return chunk.complete((count) => this.#readStored(this.#layout.plainOffsetOf(index), count));
+    const start = this.#layout.plainOffsetOf(index);
+    return chunk.complete((count, onTerm) => this.#readStored(start, count, onTerm));
   }
 
-  async #readStored(position: number, count: number): Promise<Buffer> {
+  async #readStored(position: number, count: number, onTerm?: OnTerm): Promise<Buffer> {
     await this.buffer.drain();
-    return this.#stored.readStored(position, count);
+    return this.#stored.readStored(position, count, onTerm);
   }
 
   async #evictOldest(): Promise<void> {
@@ -237,14 +250,18 @@ export class Writer implements Engine {
 
   async #storeDirty(index: number, chunk: DirtyChunk): Promise<void> {
     if (!this.#layout.bytewise) await this.#complete(index, chunk);
-    await this.#store(index, chunk.from, chunk.bytes.subarray(chunk.from, chunk.to));
+    const plaintext = chunk.bytes.subarray(chunk.from, chunk.to);
+    await this.#store(index, chunk.from, plaintext, chunk.storedTerm);
     chunk.isUnsaved = false;
   }
 
   /** @param from Above 0 only in a bytewise layout. */
-  async #store(index: number, from: number, plaintext: Buffer): Promise<void> {
+  async #store(index: number, from: number, plaintext: Buffer, oldTerm?: bigint): Promise<void> {
+    await this.#digest.remove(index, oldTerm);
     const position = this.#layout.plainOffsetOf(index) + from;
-    const parts = sealRun(this.codec, position, plaintext, plaintext.length === 0);
+    const run = { position, plaintext, endsFile: plaintext.length === 0 };
+    const { parts, digest } = sealRun(this.codec, run, this.#digest.value);
+    if (plaintext.length === this.#layout.chunkSize) this.#digest.add(index, digest);
     const offset = this.#layout.storedOffsetOf(index) + from;
     this.#stored.storedSize = Math.max(this.#stored.storedSize, offset + totalLength(parts));
     this.#stored.cache.forget(index);

@@ -19,6 +19,13 @@ export interface OpenedChunk {
   plaintext: Buffer;
 }
 
+/** How a last chunk vouches for the others: it states the XOR of one secret term for each. */
+export interface Digest {
+  termOf(index: number, tag: Buffer): bigint;
+  /** It checks nothing: the chunk must have been opened. */
+  statedBy(lastChunk: Buffer): bigint;
+}
+
 /** Seals and opens the chunks of one file. It holds the keys, and does no I/O. */
 export interface Codec {
   readonly layout: Layout;
@@ -37,11 +44,15 @@ export interface Codec {
   readonly scryptCost?: number;
   /** The counter block at a plaintext offset, where the file has one keystream. */
   readonly counterAt?: (position: number) => Buffer;
+  readonly digest?: Digest;
   /** Plain data from which another thread builds the same codec. It holds keys. */
   readonly recipe: Recipe;
 
-  /** Encrypts the chunk at `position`, which is a chunk's start unless the layout is bytewise. */
-  seal(position: number, plaintext: Buffer): Buffer[];
+  /**
+   * Encrypts the chunk at `position`, which is a chunk's start unless the layout is bytewise.
+   * @param digest What it is to state, if it is the last. A full chunk's last part is its tag.
+   */
+  seal(position: number, plaintext: Buffer, digest: bigint): Buffer[];
   /** Checks a whole stored chunk, or throws, and in the same step decrypts from `from` to `to`. */
   open(index: number, stored: Buffer, from: number, to: number): OpenedChunk;
 }
@@ -54,6 +65,7 @@ export interface Recipe {
 interface HeaderFacts {
   layout: Layout;
   tagged: boolean;
+  version?: number;
   slots?: (SlotKind | "unknown")[];
 }
 

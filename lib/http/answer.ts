@@ -6,7 +6,7 @@ import { warnOfMisspellings } from "../common/option-names.js";
 import { readPieces } from "../common/pieces.js";
 import { closerOf } from "../streams/adapters.js";
 import type { RandomAccessStream } from "../streams/random-access-stream.js";
-import { stateOf } from "../streams/stream-state.js";
+import { sequenceOf, stateOf } from "../streams/stream-state.js";
 import type { HeaderOf, Validators } from "./conditions.js";
 import { rangeHeaders, sandboxHeaders } from "./content-headers.js";
 import { decide } from "./decide.js";
@@ -167,7 +167,7 @@ async function validatorsOf(
 
 async function* readExactly(stream: RandomAccessStream, start: number, end: number) {
   let position = start;
-  for await (const piece of readPieces(stream.readAt.bind(stream), start, end)) {
+  for await (const piece of readPieces(sequenceOf(stream), start, end)) {
     position += piece.length;
     yield piece;
   }

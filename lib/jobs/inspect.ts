@@ -9,6 +9,8 @@ import { withInput } from "./io/input.js";
 /** What a file says about itself. Whoever can write to the file can make it say anything. */
 export interface FileInfo {
   format: EncryptionFormat;
+  /** Of the Sealed format. */
+  version?: number;
   /** 0 where the file has no chunks. */
   chunkSize: number;
   /** The plaintext bytes. For MyAES, up to 16 too many. */
@@ -34,10 +36,11 @@ export async function inspectFile(
     const format = formatNamed(options.format ?? recognise(start)?.name);
     const header = start.subarray(0, format.headerSize);
     assertHeader(format, header);
-    const { layout, tagged, slots = [] } = format.describe(header);
+    const { layout, tagged, version, slots = [] } = format.describe(header);
     const encryptedSize = await store.size();
     return {
       format: format.name,
+      ...(version && { version }),
       chunkSize: layout.bytewise ? 0 : layout.chunkSize,
       size: layout.plainSizeWithin(encryptedSize),
       encryptedSize,

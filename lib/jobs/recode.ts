@@ -21,6 +21,7 @@ export interface Route {
   from?: Settings;
   to?: Settings;
   range?: ByteRange | undefined;
+  acceptMixed?: boolean;
 }
 
 /** Decrypts, encrypts or both, from an open input to an open output. */
@@ -36,19 +37,27 @@ export async function recode(input: Input, output: Output, route: Route, options
 }
 
 async function runInBatches(source: Store, output: Output, route: Route, options: RunOptions) {
-  const { from, to, range } = route;
+  const { from, to, range, acceptMixed } = route;
   const reader = from && (await openReader(source, from));
   const sourceSize = reader?.storedSize ?? (await source.size());
   const bounds = boundsOf(range, reader?.length ?? sourceSize);
   const codec = await to?.format.create(keepingCost(to, reader?.codec.scryptCost));
   if (codec) await output.write(0, [codec.header]);
-  const plan: Plan = { from: reader?.codec.recipe, to: codec?.recipe, sourceSize, ...bounds };
+  const isWhole = bounds.end - bounds.start === reader?.length;
+  const sourceSum = isWhole && !acceptMixed ? reader.unreadTerm : undefined;
+  const plan: Plan = {
+    from: reader?.codec.recipe,
+    to: codec?.recipe,
+    sourceSize,
+    sourceSum,
+    ...bounds,
+  };
   await new Runner(plan, source, output, options).run();
 }
 
-function codersFor({ from, to, range }: Route): AsyncCoder[] {
+function codersFor({ from, to, range, acceptMixed }: Route): AsyncCoder[] {
   if (range) throw unsupported("A range needs a source that can seek.");
-  const decoder = from && AsyncCoder.decrypting(from);
+  const decoder = from && AsyncCoder.decrypting(from, undefined, acceptMixed);
   const encoder = to && AsyncCoder.encrypting(() => keepingCost(to, decoder?.codec?.scryptCost));
   return [decoder, encoder].filter((coder) => coder !== undefined);
 }

@@ -22,6 +22,8 @@ interface Survey {
   length: number;
   headerDamaged: boolean;
   truncated: boolean;
+  /** As `Reader.unreadTerm`. */
+  sourceSum: bigint;
 }
 
 /** Opens a file as far as it will go. It throws only where nothing can be read at all. */
@@ -48,7 +50,14 @@ export async function survey(source: Store, settings: Settings): Promise<Survey>
     headerDamaged = codec.authenticated;
   }
   const truncated = !(await passes(reader.proveLength()));
-  return { codec, storedSize, length: reader.length, headerDamaged, truncated };
+  return {
+    codec,
+    storedSize,
+    length: reader.length,
+    headerDamaged,
+    truncated,
+    sourceSum: reader.unreadTerm,
+  };
 }
 
 function wrongContext(): SecurityError {

@@ -27,6 +27,8 @@ export interface DecryptFileOptions extends FileOptions {
 export interface ConvertOptions extends FileOptions {
   /** Its secret and context are the source's unless you give others. */
   to?: Pick<CipherOptions, "key" | "password" | "context" | "chunkSize" | "scryptCost">;
+  /** Take a source that mixes versions as it is, and give it a new digest. */
+  acceptMixed?: boolean;
 }
 
 /** Encrypts a file of any size in flat memory. The target appears whole, or not at all. */
@@ -62,7 +64,7 @@ export async function convertFile(
   );
 }
 
-export function conversionOf(options: ConvertOptions): { from: Settings; to: Settings } {
+export function conversionOf(options: ConvertOptions): Route & { from: Settings; to: Settings } {
   const from = settingsFor(options, false);
   const { to: wanted = {} } = options;
   checkObject("to", wanted);
@@ -70,7 +72,7 @@ export function conversionOf(options: ConvertOptions): { from: Settings; to: Set
   const secret = { key, password, stretchCache: from.stretchCache };
   const context = wanted.context ?? options.context;
   const to = settingsFor({ ...wanted, ...secret, context, format: "sealed" }, true);
-  return { from, to };
+  return { from, to, acceptMixed: checkBoolean("acceptMixed", options.acceptMixed ?? false) };
 }
 
 export async function transfer(

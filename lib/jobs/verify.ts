@@ -34,6 +34,11 @@ export interface DamageReport {
    * vouches for the nonce, and all that was salvaged may be garbage.
    */
   headerDamaged: boolean;
+  /**
+   * Sealed 2 only: the chunks that pass were not all committed together. `"unknown"` where damage
+   * may be the cause, or may hide it.
+   */
+  mixed?: boolean | "unknown";
 }
 
 /** Checks every chunk, and reports all the damage. A wrong secret is an error, not a report. */
@@ -71,23 +76,37 @@ async function scan(
   checkThreads(options.threads);
   const { store } = input;
   if (!store) throw unsupported("Verifying and salvaging need a source that can seek.");
-  const { codec, storedSize, length, headerDamaged, truncated } = await survey(store, settings);
+  const { codec, storedSize, length, headerDamaged, truncated, sourceSum } = await survey(
+    store,
+    settings,
+  );
   const checkOnly = output === NO_OUTPUT;
-  const plan = { from: codec.recipe, sourceSize: storedSize, start: 0, end: length, checkOnly };
+  const plan = {
+    from: codec.recipe,
+    sourceSize: storedSize,
+    start: 0,
+    end: length,
+    checkOnly,
+    sourceSum,
+  };
   const runs: Run[] = [];
-  await new Runner(plan, store, output, options, (index) => addToRuns(runs, index)).run();
+  const mismatch = await new Runner(plan, store, output, options, (index) =>
+    addToRuns(runs, index),
+  ).run();
   await input.assertUnchanged();
 
   const damaged = merged(runs).map(({ first, last }) => ({
     start: codec.layout.plainOffsetOf(first),
     end: Math.min(codec.layout.plainOffsetOf(last + 1), length) - 1,
   }));
-  const isDamaged = damaged.length > 0 || truncated || headerDamaged;
+  const mixed = truncated || (mismatch && damaged.length > 0) ? "unknown" : mismatch;
+  const isDamaged = damaged.length > 0 || mismatch || truncated || headerDamaged;
   // An empty Salmon file has no tag at all, and any other can be cut down to one.
   const wasChecked = codec.authenticated && storedSize > codec.layout.headerSize;
   const status = isDamaged ? "damaged" : wasChecked ? "ok" : "unverifiable";
   const { name: format } = settings.format;
-  return { ok: status === "ok", status, format, size: length, damaged, truncated, headerDamaged };
+  const facts = { format, size: length, damaged, truncated, headerDamaged };
+  return { ok: status === "ok", status, ...facts, ...(codec.digest && { mixed }) };
 }
 
 interface Run {

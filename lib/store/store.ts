@@ -1,3 +1,4 @@
+import type { ReadAt } from "../common/pieces.js";
 import type { DiskFile } from "./disk.js";
 
 /** Bytes at positions. A store has no cursor, checks no arguments, and is closed or aborted once. */
@@ -16,6 +17,8 @@ export interface Store {
    */
   read(position: number, length: number, scratch?: Buffer): Promise<Buffer>;
   size(): Promise<number>;
+  /** As `read`, for one consumer, so that the store can check more if that reads all of it. */
+  sequence?(): ReadAt;
   revision(): Promise<Revision>;
   /** Frees the store, having finished its work. No other call is under way. */
   close(): Promise<void>;

@@ -5,7 +5,7 @@ import { afterSourceReads } from "../common/pacer.js";
 import { PIECE_SIZE, readPieces } from "../common/pieces.js";
 import type { WebReadable } from "../common/web-streams.js";
 import type { RandomAccessStream } from "./random-access-stream.js";
-import { stateOf } from "./stream-state.js";
+import { sequenceOf, stateOf } from "./stream-state.js";
 
 export interface WriteStreamOptions {
   /**
@@ -55,7 +55,7 @@ function openRange(stream: RandomAccessStream, options: ReadStreamOptions) {
     async next(): Promise<Buffer | null> {
       if (!pieces) {
         const cursor = await position;
-        pieces = readPieces(stream.readAt.bind(stream), start ?? cursor, end + 1);
+        pieces = readPieces(sequenceOf(stream), start ?? cursor, end + 1);
       }
       return (await pieces.next()).value ?? null;
     },

@@ -1,4 +1,5 @@
 import { undoOnFailure, unsupported } from "../common/errors.js";
+import type { ReadAt } from "../common/pieces.js";
 import type { Engine } from "../engine/open.js";
 import { DEFAULT_CAPACITY } from "../engine/write-buffer.js";
 import { checkChange, leavesGap } from "../engine/write-policy.js";
@@ -55,6 +56,14 @@ export class CipherStore implements WritableStore {
       this.engine?.read(position, length) ??
       this.ready().then((engine) => engine.read(position, length))
     );
+  }
+
+  sequence(): ReadAt {
+    let read: ReadAt | undefined;
+    return async (position, length) => {
+      const engine = this.engine ?? (await this.ready());
+      return (read ??= engine.sequence?.() ?? engine.read.bind(engine))(position, length);
+    };
   }
 
   readonly checkChange: CheckChange = (kind, position) => {

@@ -5,10 +5,11 @@ import { StreamError, unsupported } from "../common/errors.js";
 import { warnOfMisspellings } from "../common/option-names.js";
 import { BYTES_PER_TURN, copyInTurns } from "../common/pacer.js";
 import { PIECE_SIZE, readPieces } from "../common/pieces.js";
+import type { ReadAt } from "../common/pieces.js";
 import type { WebReadable } from "../common/web-streams.js";
 import { toReadable, toWebStream, toWritable } from "./adapters.js";
 import type { ReadStreamOptions, WriteStreamOptions } from "./adapters.js";
-import { isLibraryMethod, stateOf } from "./stream-state.js";
+import { isLibraryMethod, sequenceOf, stateOf } from "./stream-state.js";
 
 /** A longer cursor read goes in pieces, so that its bytes are not all in memory twice. */
 const MAX_PIECE = 16 * MiB;
@@ -29,6 +30,7 @@ export abstract class RandomAccessStream {
   static readonly SeekOrigin = SeekOrigin;
 
   readonly #state = stateOf(this);
+  #sequence: ReadAt | undefined;
 
   /**
    * Reads `length` bytes at `position`; fewer only where the data ends. Safe to run concurrently.
@@ -212,7 +214,7 @@ export abstract class RandomAccessStream {
   // These three are called within a cursor call, which a subclass's method must not wait for.
 
   #readAt(position: number, length: number): Promise<Buffer> {
-    const read = () => this.readAt(position, length);
+    const read = () => (this.#sequence ??= sequenceOf(this))(position, length);
     return isLibraryMethod(this, "readAt") ? read() : this.#state.callSubclass(read);
   }
 

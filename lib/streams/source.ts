@@ -39,6 +39,7 @@ export async function openSource(
 /** A user's stream as a store. Whatever a subclass overrides is called. */
 export function storeOver(stream: RandomAccessStream): WritableStore {
   const state = stateOf(stream);
+  const readDirect = state.direct?.sequence();
   const isPlainFile = stream.constructor === FileStream && isLibraryMethod(stream, "readAt");
   return {
     readable: stream.canRead(),
@@ -47,8 +48,8 @@ export function storeOver(stream: RandomAccessStream): WritableStore {
     file: state.store?.file,
     readDirectly: isPlainFile ? state.store?.readDirectly?.bind(state.store) : undefined,
     read: (position, length, scratch) =>
-      state.direct && isLibraryMethod(stream, "readAt")
-        ? state.direct.read(position, length, scratch)
+      readDirect && isLibraryMethod(stream, "readAt")
+        ? readDirect(position, length, scratch)
         : readFully(stream, position, length),
     size: () => stream.getLength(),
     revision: async () => state.direct?.revision() ?? {},

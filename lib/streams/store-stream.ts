@@ -35,7 +35,10 @@ export abstract class StoreStream extends RandomAccessStream {
         this.#state.assertOpen();
         return this.#lock.shared(() => store.revision());
       },
-      read: (position, length, scratch) => this.#read(position, length, scratch),
+      sequence: () => {
+        const source = store.sequence ? { read: store.sequence() } : store;
+        return (position, length, scratch) => this.#read(source, position, length, scratch);
+      },
     };
   }
 
@@ -52,7 +55,7 @@ export abstract class StoreStream extends RandomAccessStream {
   }
 
   override readAt(position: number, length: number): Promise<Buffer> {
-    return this.#read(position, length);
+    return this.#read(this.#store, position, length);
   }
 
   override async writeAt(position: number, data: Uint8Array): Promise<void> {
@@ -105,14 +108,19 @@ export abstract class StoreStream extends RandomAccessStream {
     });
   }
 
-  async #read(position: number, length: number, scratch?: Buffer): Promise<Buffer> {
+  async #read(
+    source: Pick<Store, "read">,
+    position: number,
+    length: number,
+    scratch?: Buffer,
+  ): Promise<Buffer> {
     checkInteger("position", position);
     checkInteger("length", length);
     this.#state.assertOpen();
     if (!this.canRead()) throw unsupported("This stream is not open for reading.");
     return this.#lock.shared(() => {
       this.#assertSound();
-      return this.#store.read(position, length, scratch);
+      return source.read(position, length, scratch);
     });
   }
 

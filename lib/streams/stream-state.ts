@@ -1,5 +1,6 @@
 import { AsyncLocalStorage } from "node:async_hooks";
 import { StreamError } from "../common/errors.js";
+import type { ReadAt } from "../common/pieces.js";
 import { Queue } from "../common/queue.js";
 import type { Store } from "../store/store.js";
 
@@ -20,7 +21,7 @@ export class StreamState {
   /** What one of the library's own streams stands on. */
   store: Store | undefined;
   /** Reaches that store under the stream's rules, past whatever a subclass overrides. */
-  direct: Pick<Store, "read" | "size" | "revision"> | undefined;
+  direct: (Pick<Store, "size" | "revision"> & { sequence(): Store["read"] }) | undefined;
   /** It only reads, but closing it closes a base that may have changes to commit. */
   hasWritableBase = false;
 
@@ -80,6 +81,15 @@ export function noteLibraryMethods(prototype: object): void {
 /** False for a subclass's method, which may keep what passes through it, or call back. */
 export function isLibraryMethod(stream: object, name: "readAt" | "writeAt"): boolean {
   return libraryMethods.has(Reflect.get(stream, name) as object);
+}
+
+/** `readAt` for one consumer. If that reads a Sealed file from start to end, its digest is checked. */
+export function sequenceOf(stream: { readAt: ReadAt }): ReadAt {
+  const read = stateOf(stream).direct?.sequence();
+  return (position, length) =>
+    read && isLibraryMethod(stream, "readAt")
+      ? read(position, length)
+      : stream.readAt(position, length);
 }
 
 function closedError(): StreamError {

@@ -105,7 +105,8 @@ it("verifies each chunk once in a run of small reads", async () => {
   base.reads = [];
   const [macs, ciphers] = [jest.spyOn(crypto, "createHmac"), jest.spyOn(crypto, "createCipheriv")];
   for (let i = 0; i < 2000; i++) await stream.read(Buffer.alloc(10));
-  expect([base.reads.length, macs.mock.calls.length]).toEqual([20, 20]);
+  // One for its tag, and one for its term of the digest.
+  expect([base.reads.length, macs.mock.calls.length]).toEqual([20, 40]);
   expect(ciphers.mock.calls.length).toBeLessThanOrEqual(40);
 });
 
@@ -151,7 +152,7 @@ describe.each([2 ** 31, 2 ** 32, 2 ** 40])("across offset %d", (edge) => {
     const middle = layout.chunkAt(edge);
     for (const index of [0, middle - 1, middle, middle + 1]) {
       const start = layout.plainOffsetOf(index);
-      const chunk = codec.seal(start, pattern(index > middle ? 9 : layout.chunkSize, start));
+      const chunk = codec.seal(start, pattern(index > middle ? 9 : layout.chunkSize, start), 0n);
       await base.writeAt(layout.storedOffsetOf(index), Buffer.concat(chunk));
     }
     const expected = pattern(14, edge - 7);

@@ -22,6 +22,7 @@ import {
   ROOT,
   split,
 } from "../support/data";
+import { encryptAsVersion1 } from "../support/sealed-1";
 import { readFile, through, throughWeb } from "../support/streams";
 
 // Carries out each row of the table in docs/security.md on each column, and compares the cell.
@@ -34,12 +35,12 @@ const [titles, , ...rows] = readFileSync(join(ROOT, "docs/security.md"), "utf8")
 const fails = async (promise) => (await codeOf(promise)) !== "none";
 
 /** @param size The stored size of a chunk, of which `overhead` is not plaintext. */
-const chunked = (options, headerSize, size, overhead) => ({
+const chunked = (options, headerSize, size, overhead, make = encrypt) => ({
   options,
   headerSize,
   size,
   plaintext: pattern(4 * (size - overhead)),
-  encrypt: (text, changes) => encrypt(text, { ...options, ...changes }),
+  encrypt: (text, changes) => make(text, { ...options, ...changes }),
 
   /** Every way of reading must agree. */
   async notices(stored, changes) {
@@ -72,7 +73,8 @@ const gcmFrames = {
 
 const myaes = chunked(FORMATS.myaes, 8, 64 * KiB, 8);
 const COLUMNS = {
-  Sealed: [chunked(FORMATS.sealed, 256, KiB + 48, 48)],
+  "Sealed 2": [chunked(FORMATS.sealed, 256, KiB + 48, 48)],
+  "Sealed 1": [chunked(FORMATS.sealed, 256, KiB + 48, 48, encryptAsVersion1)],
   "Salmon with tags": [chunked(FORMATS.salmon, 16, KiB + 32, 32)],
   "Salmon without tags, Generic": [
     chunked(FORMATS["salmon without tags"], 16, KiB, 0),
@@ -142,10 +144,10 @@ const afterEdit = (judge) => async (format) => {
   return judge(format, partsOf(before, format), partsOf(base.toArray(), format));
 };
 
-async function rollback(format, before, after) {
+async function mixing(format, before, after) {
   const mixed = Buffer.concat([after.head, after.c[0], before.c[1], ...after.c.slice(2)]);
   expect([mixed.equals(before.whole), mixed.equals(after.whole)]).toEqual([false, false]);
-  return answer((await format.notices(before.whole)) || (await format.notices(mixed)));
+  return answer(await format.notices(mixed));
 }
 
 /** Under one keystream, the two versions together give away what the zeros replaced. */
@@ -170,7 +172,10 @@ const ATTACKS = {
     ...c.slice(2),
   ]),
   "One whole file put in place of another": substitution,
-  "An earlier version of an edited file, or chunks of one": afterEdit(rollback),
+  "Chunks of an earlier version of an edited file": afterEdit(mixing),
+  "A whole earlier version": afterEdit(async (format, { whole }) =>
+    answer(await format.notices(whole)),
+  ),
   "Overwriting in place is safe": afterEdit(overwriting),
 };
 

@@ -1,5 +1,4 @@
 import {
-  AesStream,
   createDecryptStream,
   decrypt,
   encrypt,
@@ -81,19 +80,6 @@ describe("Sealed", () => {
     expect(buffer.subarray(KiB)).toBeBytes(Buffer.alloc(KiB, 0xff));
     expect(await codeOf(stream.readAt(2 * KiB - 1, 1))).toBe("ERR_CORRUPT");
     expect(await stream.readAt(2 * KiB, KiB)).toBeBytes(pattern(KiB, 2 * KiB));
-  });
-
-  it("cannot notice a chunk from an earlier version of an edited file", async () => {
-    const old = await encrypt(plaintext, sealed);
-    const base = new MemoryStream(old);
-    const stream = await AesStream.open(base, { ...sealed, flags: "r+" });
-    await stream.writeAt(0, Buffer.from("new"));
-    await stream.close();
-    const mixed = Buffer.concat([
-      old.subarray(0, 256 + KiB + 48),
-      base.toArray().subarray(256 + KiB + 48),
-    ]);
-    expect(await decrypt(mixed, sealed)).toBeBytes(plaintext);
   });
 });
 

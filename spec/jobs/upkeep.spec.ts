@@ -45,6 +45,7 @@ describe("verifyFile and salvageFile", () => {
       damaged: [],
       truncated: false,
       headerDamaged: false,
+      mixed: false,
     });
     expect(saved).toBeBytes(plaintext);
   });
@@ -124,6 +125,7 @@ describe("inspectFile", () => {
   it.each(vectors("sealed"))("describes $name without a secret", async (vector) => {
     expect(await inspectFile(write("a", vector.stored))).toEqual({
       format: "sealed",
+      version: vector.stored[7],
       chunkSize: vector.chunkSize,
       size: vector.length,
       encryptedSize: vector.size,

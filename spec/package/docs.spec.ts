@@ -99,8 +99,8 @@ const RUNNERS = {
   },
 };
 
-// spec/e2e/browser-example.spec.ts runs those for a browser.
-const local = examples.filter(({ language }) => language !== "js browser");
+// spec/e2e/browser-example.spec.ts runs those for a browser. A diagram or formula is "text".
+const local = examples.filter(({ language }) => !["js browser", "text"].includes(language));
 
 it.each(local)("example $number of $page runs", async ({ language, code }) => {
   await furnish({ withVault: !code.includes("keygen") });

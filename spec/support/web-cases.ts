@@ -20,6 +20,7 @@ export const frozenFiles = readdirSync(fixture("released"))
 /** A file of each version, with chunks of 1 KiB. */
 export const VERSIONS = {
   "Sealed 1": async () => frozenFiles.find(({ files }) => files[0] === "sealed-1.enc"),
+  "Sealed 2": async () => frozenFiles.find(({ files }) => files[0] === "sealed-2.enc"),
 };
 
 /**

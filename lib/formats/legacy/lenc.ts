@@ -20,7 +20,7 @@ export function lencKeys(password: string): LencKeys {
   let key = password;
   while (Array.from(key).length < MIN_KEY_LENGTH) key += key;
   const fileKey = expandKey("password", key);
-  const encrypted = myAesCodec(fileKey, Buffer.alloc(NONCE_SIZE)).seal(0, Buffer.from(key));
+  const encrypted = myAesCodec(fileKey, Buffer.alloc(NONCE_SIZE)).seal(0, Buffer.from(key), 0n);
   return { fileKey, nameKey: Buffer.alloc(KEY_SIZE, Buffer.concat(encrypted)) };
 }
 

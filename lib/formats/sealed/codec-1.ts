@@ -8,6 +8,8 @@ import type { HeaderFields } from "./header.js";
 export interface SealedRecipe extends Recipe, HeaderFields {
   cipherKey: Uint8Array;
   chunkKey: Uint8Array;
+  endKey: Uint8Array;
+  digestKey: Uint8Array;
 }
 
 /** A chunk is a random IV, the ciphertext, and a tag over both and the chunk's index. */

@@ -1,4 +1,4 @@
-import { IntegrityError, SecurityError } from "../../common/errors.js";
+import { IntegrityError, SecurityError, withAdvice } from "../../common/errors.js";
 import { kindOf } from "../../keys/slot-layout.js";
 import type { SlotKind } from "../../keys/slot-layout.js";
 
@@ -22,8 +22,12 @@ export function wrongContext(): SecurityError {
 }
 
 export function mixedVersions(): IntegrityError {
-  return new IntegrityError(
-    "ERR_CORRUPT",
-    "The file mixes versions: each chunk is intact, but they are not of one commit.",
-  );
+  const problem =
+    "The file mixes versions: every chunk passes, but they were not committed together. " +
+    "It may be a copy that was taken in mid-edit.";
+  const message = `${problem} To keep it as it is, use convertFile with acceptMixed.`;
+  return withAdvice(new IntegrityError("ERR_CORRUPT", message), {
+    problem,
+    remedies: [{ option: "acceptMixed" }],
+  });
 }

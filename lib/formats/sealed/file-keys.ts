@@ -4,20 +4,33 @@ import { SecurityError } from "../../common/errors.js";
 import { hkdf, hmac, KEY_SIZE, tagsMatch } from "../../common/primitives.js";
 import type { Settings } from "../settings.js";
 import { HEADER_SIZE, HEADER_TAG_AT, parseHeader, slotsOf, writeFields } from "./header.js";
-import type { HeaderFields } from "./header.js";
+import type { HeaderFields, Version } from "./header.js";
 import { unwrapFileKey } from "./slots.js";
 
 export interface FileKeys {
   cipherKey: Buffer;
   chunkKey: Buffer;
   headerKey: Buffer;
+  /** Version 1 has no use for these two. */
+  endKey: Buffer;
+  digestKey: Buffer;
 }
 
-export function deriveKeys(fileKey: Buffer, context: Buffer = NO_BYTES): FileKeys {
+export function deriveKeys(
+  fileKey: Buffer,
+  version: Version,
+  context: Buffer = NO_BYTES,
+): FileKeys {
   const salt = createHash("sha256").update(context).digest();
-  const keys = hkdf(fileKey, salt, "seekcrypt/1 file", 3 * KEY_SIZE);
+  const keys = hkdf(fileKey, salt, `seekcrypt/${version} file`, 5 * KEY_SIZE);
   const key = (index: number) => keys.subarray(index * KEY_SIZE, (index + 1) * KEY_SIZE);
-  return { cipherKey: key(0), chunkKey: key(1), headerKey: key(2) };
+  return {
+    cipherKey: key(0),
+    chunkKey: key(1),
+    headerKey: key(2),
+    endKey: key(3),
+    digestKey: key(4),
+  };
 }
 
 export function buildHeader(fields: HeaderFields, slots: Buffer[], keys: FileKeys): Buffer {
@@ -35,7 +48,7 @@ export function hasValidTag(header: Buffer, keys: FileKeys): boolean {
 export async function unlockHeader(header: Buffer, settings: Settings) {
   const fields = parseHeader(header);
   const { fileKey, slot } = await unwrapFileKey(slotsOf(header), settings);
-  const keys = deriveKeys(fileKey, settings.context);
+  const keys = deriveKeys(fileKey, fields.version, settings.context);
   if (!hasValidTag(header, keys)) {
     throw new SecurityError(
       "ERR_WRONG_CONTEXT",

@@ -14,7 +14,8 @@ export const DEFAULT_CHUNK_SIZE = 64 * 1024;
 const MIN_CHUNK_SIZE = 1024;
 const MAX_CHUNK_SIZE = 16 * 1024 * 1024;
 
-export const VERSIONS = [1] as const;
+/** New files get the first. */
+export const VERSIONS = [2, 1] as const;
 export type Version = (typeof VERSIONS)[number];
 
 const VERSION_AT = 7;

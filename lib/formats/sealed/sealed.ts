@@ -4,6 +4,7 @@ import { costOf, kindOf } from "../../keys/slot-layout.js";
 import type { Codec, Format } from "../format.js";
 import { sealed1 } from "./codec-1.js";
 import type { SealedRecipe } from "./codec-1.js";
+import { sealed2 } from "./codec-2.js";
 import { buildHeader, deriveKeys, hasValidTag, unlockHeader } from "./file-keys.js";
 import type { FileKeys } from "./file-keys.js";
 import {
@@ -15,11 +16,12 @@ import {
   sealedLayout,
   slotsOf,
   statedFields,
+  VERSIONS,
 } from "./header.js";
 import type { HeaderFields, Version } from "./header.js";
 import { unwrapFileKey, wrapFileKey, wrapperFor } from "./slots.js";
 
-const CODECS: Record<Version, (recipe: SealedRecipe) => Codec> = { 1: sealed1 };
+const CODECS: Record<Version, (recipe: SealedRecipe) => Codec> = { 1: sealed1, 2: sealed2 };
 
 export const sealed: Format<SealedRecipe> = {
   name: "sealed",
@@ -41,15 +43,16 @@ export const sealed: Format<SealedRecipe> = {
   describe: (header) => ({
     layout: sealedLayout(parseHeader(header).chunkSize),
     tagged: true,
+    version: parseHeader(header).version,
     slots: slotsOf(header)
       .map(kindOf)
       .filter((kind) => kind !== "empty"),
   }),
 
   async create(settings) {
-    const fields = { version: 1, chunkSize: sealedLayout(settings.chunkSize).chunkSize } as const;
+    const fields = { version: VERSIONS[0], chunkSize: sealedLayout(settings.chunkSize).chunkSize };
     const fileKey = randomBytes(KEY_SIZE);
-    const keys = deriveKeys(fileKey, settings.context);
+    const keys = deriveKeys(fileKey, fields.version, settings.context);
     const header = buildHeader(fields, await wrapFileKey(fileKey, settings), keys);
     return { ...codecOf(fields, keys), header };
   },
@@ -61,11 +64,15 @@ export const sealed: Format<SealedRecipe> = {
 
   async guess(header, settings) {
     const { fileKey } = await unwrapFileKey(slotsOf(header), settings);
-    const keys = deriveKeys(fileKey, settings.context);
+    const versions = VERSIONS.map((version) => ({
+      version,
+      keys: deriveKeys(fileKey, version, settings.context),
+    }));
     // A header with a valid tag is not damaged: it is of a kind that this release cannot read.
-    if (hasValidTag(header, keys)) return [];
-    const sizes = likelyChunkSizes(statedFields(header).chunkSize);
-    return sizes.map((chunkSize) => codecOf({ version: 1, chunkSize }, keys));
+    if (versions.some(({ keys }) => hasValidTag(header, keys))) return [];
+    return likelyChunkSizes(statedFields(header).chunkSize).flatMap((chunkSize) =>
+      versions.map(({ version, keys }) => codecOf({ version, chunkSize }, keys)),
+    );
   },
 };
 

@@ -1,7 +1,7 @@
 import { KiB } from "../../common/bytes.js";
 import { free, merge } from "../../common/memory.js";
 import { NOTHING, openRun, sealRun } from "../../engine/chunks.js";
-import type { OnDamage } from "../../engine/chunks.js";
+import type { OnDamage, OnTerm } from "../../engine/chunks.js";
 import type { Codec, Recipe } from "../../formats/format.js";
 import { codecFrom } from "../../formats/table.js";
 
@@ -20,9 +20,24 @@ export interface Plan {
   end: number;
   /** Check the chunks, and produce nothing. */
   checkOnly?: boolean;
+  /** Present if the source's digest is to be summed: what its chunks must add up to. */
+  sourceSum?: bigint | undefined;
 }
 
-/** Cuts a job into batches that are independent of one another. It does no I/O. */
+/** The XOR of the digest terms of the chunks that some batches read, and of those they wrote. */
+export interface Sums {
+  source: bigint;
+  target: bigint;
+}
+
+export function addSums(a: Sums, b: Sums): Sums {
+  return { source: a.source ^ b.source, target: a.target ^ b.target };
+}
+
+export const NO_SUMS: Sums = { source: 0n, target: 0n };
+const TERM_BITS = 128n;
+
+/** Cuts a job into batches that are independent, but for the last. It does no I/O. */
 export class Batches {
   readonly count: number;
   /** The plaintext bytes in a full batch. */
@@ -63,25 +78,40 @@ export class Batches {
     return layout ? layout.storedOffsetOf(layout.chunkAt(start)) : start - this.plan.start;
   }
 
-  /** Turns the bytes of `sourceRange` into those for `targetOffset`. It keeps no view of them. */
-  convert(batch: number, source: Buffer, onDamage?: OnDamage): Buffer[] {
+  /**
+   * Turns the bytes of `sourceRange` into those for `targetOffset`. It keeps no view of them.
+   * @param before The sums of all other batches, which the last one needs.
+   * @returns With `before` added.
+   */
+  convert(batch: number, source: Buffer, before: Sums, onDamage?: OnDamage) {
     const { start, end } = this.#plainRange(batch);
-    const pieces = this.#from ? this.#open(this.#from, start, end, source, onDamage) : [source];
-    const codec = this.#to;
-    if (!codec) return pieces;
-    const plaintext = merge(pieces);
-    const parts = sealRun(codec, start, plaintext, batch === this.count - 1);
-    if (this.#from) free([plaintext]);
-    return parts;
+    const sums = { ...before };
+    const pieces = this.#from ? this.#open(this.#from, batch, source, sums, onDamage) : [source];
+    if (!this.#to) return { parts: pieces, sums };
+    const run = { position: start, plaintext: merge(pieces), endsFile: start + this.size > end };
+    const { parts, digest } = sealRun(this.#to, run, sums.target);
+    if (this.#from) free([run.plaintext]);
+    return { parts, sums: { ...sums, target: digest } };
   }
 
-  #open(codec: Codec, start: number, end: number, stored: Buffer, onDamage?: OnDamage): Buffer[] {
+  #open(codec: Codec, batch: number, stored: Buffer, sums: Sums, onDamage?: OnDamage): Buffer[] {
+    const { start, end } = this.#plainRange(batch);
     if (start === end) return [];
     const { layout } = codec;
     const first = layout.chunkAt(start);
     const endsFile = layout.storedOffsetOf(first) + stored.length === this.plan.sourceSize;
+    const onTerm: OnTerm = (index, term) => {
+      const beganBefore = layout.plainOffsetOf(index) < start;
+      const goesOn = end < Math.min(layout.plainOffsetOf(index + 1), this.plan.end);
+      if (!beganBefore) sums.source ^= term;
+      // Two batches read this chunk. In the high bits it cancels out only if they saw the same.
+      if (beganBefore || goesOn) sums.source ^= term << TERM_BITS;
+    };
     const wanted = this.plan.checkOnly ? NOTHING : { start, end };
-    const opened = openRun(codec, { first, stored, endsFile }, wanted, onDamage);
+    const opened = openRun(codec, { first, stored, endsFile }, wanted, {
+      onDamage,
+      onTerm: this.plan.sourceSum === undefined ? undefined : onTerm,
+    });
     if (opened.end < end) throw layout.truncated(layout.chunkAt(opened.end));
     return opened.pieces;
   }

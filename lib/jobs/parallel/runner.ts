@@ -2,12 +2,14 @@ import { sourceChanged } from "../../common/errors.js";
 import { free } from "../../common/memory.js";
 import { Pacer } from "../../common/pacer.js";
 import type { OnDamage } from "../../engine/chunks.js";
+import { mixedVersions } from "../../formats/sealed/errors.js";
 import type { Store } from "../../store/store.js";
 import { BatchQueue } from "./batch-queue.js";
-import { Batches } from "./batches.js";
-import type { Plan } from "./batches.js";
+import { addSums, Batches, NO_SUMS } from "./batches.js";
+import type { Plan, Sums } from "./batches.js";
 import type { Output } from "../io/output.js";
 import { runWorkers, workersFor } from "./workers.js";
+import type { WorkerReport } from "./workers.js";
 
 /** On the main thread, one batch is read and one written while a third is converted. */
 const LANES = 3;
@@ -24,7 +26,9 @@ export interface RunOptions {
 /** Carries out a plan: on workers as far as they get, and the rest on this thread. */
 export class Runner {
   readonly #batches: Batches;
+  /** Of all batches but the last, which waits for their sums. */
   #queue: BatchQueue;
+  #sums: Sums = NO_SUMS;
   #reported = -1;
 
   constructor(
@@ -35,10 +39,11 @@ export class Runner {
     private readonly onDamage?: OnDamage,
   ) {
     this.#batches = new Batches(plan);
-    this.#queue = BatchQueue.create(this.#batches.count, 0);
+    this.#queue = BatchQueue.create(this.#batches.count - 1, 0);
   }
 
-  async run(): Promise<void> {
+  /** Resolves to whether the source mixes versions. Unless damage is tolerated, that throws. */
+  async run(): Promise<boolean> {
     this.#checkIn();
     const inAnyOrder = Boolean(
       this.source.readDirectly && (this.output.file ?? this.plan.checkOnly),
@@ -54,35 +59,46 @@ export class Runner {
       while (failures.length === 0) {
         const batch = dropped.shift() ?? this.#queue.take();
         if (batch === undefined) return;
-        await this.#runBatch(batch, scratch).catch((error: unknown) =>
+        await this.#runBatch(batch, scratch, NO_SUMS).catch((error: unknown) =>
           failures.push({ batch, error }),
         );
         if (!inAnyOrder && pacer.spend(this.#batches.size)) await pacer.rest();
       }
     };
-    const lanes = inAnyOrder ? Math.min(LANES, this.#batches.count) : 1;
-    await Promise.all(Array.from({ length: lanes }, lane));
+    const lanes = inAnyOrder ? LANES : 1;
+    await Promise.all(Array.from({ length: Math.min(lanes, this.#queue.count) }, lane));
     // Of several errors, the one nearest the start is the one that a single lane would have met.
     const [first] = failures.sort((a, b) => a.batch - b.batch);
     if (first) throw first.error;
-    if (this.#queue.done !== this.#batches.count) throw new Error("A worker thread lost a batch.");
+    if (this.#queue.done !== this.#queue.count) throw new Error("A worker thread lost a batch.");
+    await this.#runBatch(this.#queue.count, undefined, this.#sums);
+    return this.#isMixed;
   }
 
-  async #runBatch(batch: number, scratch: Buffer): Promise<void> {
+  async #runBatch(batch: number, scratch: Buffer | undefined, before: Sums): Promise<void> {
     const { offset, size } = this.#batches.sourceRange(batch);
     const bytes = await this.source.read(offset, size, scratch);
     if (bytes.length < size) throw sourceChanged("The source");
-    const parts = this.#batches.convert(batch, bytes, this.onDamage);
+    const { parts, sums } = this.#batches.convert(batch, bytes, before, this.onDamage);
+    const isLast = batch === this.#queue.count;
+    this.#sums = isLast ? sums : addSums(this.#sums, sums);
+    // Before the last bytes go out, so that nobody takes the result for whole.
+    if (isLast && this.#isMixed && !this.onDamage) throw mixedVersions();
     if (parts.length > 0) await this.output.write(this.#batches.targetOffset(batch), parts);
     free(parts);
     this.#queue.finish();
     this.#checkIn();
   }
 
+  get #isMixed(): boolean {
+    return this.#sums.source !== (this.plan.sourceSum ?? 0n);
+  }
+
   async #runOnWorkers(workers: number): Promise<void> {
-    const queue = BatchQueue.create(this.#batches.count, workers);
+    const queue = BatchQueue.create(this.#queue.count, workers);
     const untouched = this.#queue;
     this.#queue = queue;
+    let reports: WorkerReport[] = [];
     const counts = await this.source.readDirectly?.(async (file) => {
       const job = {
         plan: this.plan,
@@ -98,13 +114,16 @@ export class Runner {
           queue.stopWorkers();
         }
       }, WATCH_INTERVAL_MS);
-      await runWorkers(workers, queue, job);
+      reports = await runWorkers(workers, queue, job);
       clearInterval(watch);
       if (failure) throw failure.error;
     });
-    // A writer was at work beside the workers, so what they read may not have been committed.
-    if (!counts) this.#queue = untouched;
-    this.#checkIn();
+    // A writer may have been at work beside the workers, or one of them died with its sums.
+    if (counts && reports.reduce((sum, { done }) => sum + done, 0) === queue.done) {
+      this.#sums = reports.map(({ sums }) => sums).reduce(addSums, NO_SUMS);
+    } else {
+      this.#queue = untouched;
+    }
   }
 
   /** Throws if the job is to stop, and reports progress. */

@@ -3,31 +3,35 @@ import { readSync, writevSync } from "node:fs";
 import { parentPort, workerData } from "node:worker_threads";
 import { totalLength } from "../../common/bytes.js";
 import { free } from "../../common/memory.js";
-import { Batches } from "./batches.js";
+import { Batches, NO_SUMS } from "./batches.js";
 import { BatchQueue } from "./batch-queue.js";
-import type { Assignment } from "./workers.js";
+import type { Assignment, WorkerReport } from "./workers.js";
+
+const report: WorkerReport = { done: 0, sums: NO_SUMS };
 
 function work({ plan, memory, worker, sourceFd, targetFd }: Assignment): void {
   const batches = new Batches(plan);
-  const queue = new BatchQueue(batches.count, memory);
+  const queue = new BatchQueue(batches.count - 1, memory);
   const scratch = Buffer.allocUnsafeSlow(batches.maxSourceSize);
   for (let batch = queue.take(worker); batch !== undefined; batch = queue.take(worker)) {
     const { offset, size } = batches.sourceRange(batch);
     if (readSync(sourceFd, scratch, 0, size, offset) < size) return;
-    const parts = batches.convert(batch, scratch.subarray(0, size));
+    const { parts, sums } = batches.convert(batch, scratch.subarray(0, size), report.sums);
     const length = totalLength(parts);
     if (targetFd !== undefined && length > 0) {
       if (writevSync(targetFd, parts, batches.targetOffset(batch)) < length) return;
     }
     free(parts);
     queue.finish(worker);
+    report.sums = sums;
+    report.done++;
   }
 }
 
 try {
   work(workerData as Assignment);
 } finally {
-  // A worker gives up at the first thing that is out of the ordinary, and reports nothing. The
+  // A worker gives up at the first thing that is out of the ordinary, and gives no reason. The
   // main thread repeats its batch, and there the error keeps its class.
-  parentPort?.postMessage("stopped");
+  parentPort?.postMessage({ report });
 }

@@ -5,7 +5,7 @@ import { Worker } from "node:worker_threads";
 import { checkInteger } from "../../common/arguments.js";
 import { MiB } from "../../common/bytes.js";
 import { threadsShareDescriptors } from "../../store/platform.js";
-import type { Plan } from "./batches.js";
+import type { Plan, Sums } from "./batches.js";
 import type { BatchQueue } from "./batch-queue.js";
 
 /** A thread takes about as long to start as to get through this much. */
@@ -20,6 +20,12 @@ export interface Assignment {
   worker: number;
   sourceFd: number;
   targetFd: number | undefined;
+}
+
+/** Of the batches that a worker finished. */
+export interface WorkerReport {
+  done: number;
+  sums: Sums;
 }
 
 /** How many workers a job of this size gets: none, where one thread is all that it would be. */
@@ -38,10 +44,11 @@ export async function runWorkers(
   count: number,
   queue: BatchQueue,
   job: Omit<Assignment, "memory" | "worker">,
-): Promise<void> {
+): Promise<WorkerReport[]> {
   // A bundle has no such file, and perhaps no __dirname. The main thread then does it all.
   const script = typeof __dirname === "string" ? join(__dirname, "seekcrypt-worker.js") : "";
-  if (!existsSync(script)) return;
+  if (!existsSync(script)) return [];
+  const reports: WorkerReport[] = [];
   const run = (worker: number) =>
     new Promise<unknown>((resolve) => {
       const workerData: Assignment = { ...job, memory: queue.memory, worker };
@@ -49,13 +56,15 @@ export async function runWorkers(
       const thread = new Worker(script, { workerData, execArgv: [] });
       thread.on("error", () => undefined);
       thread.once("exit", resolve);
-      thread.on("message", (message) => {
+      thread.on("message", ({ report }: { report?: WorkerReport }) => {
         // Node posts messages of its own under --watch.
-        if (message !== "stopped") return;
+        if (!report) return;
+        reports.push(report);
         thread.unref();
         queue.stopWorkers();
         resolve(undefined);
       });
     });
   await Promise.allSettled(Array.from({ length: count }, (_, worker) => run(worker)));
+  return reports;
 }

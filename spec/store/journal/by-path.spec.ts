@@ -152,7 +152,7 @@ describe("the journal", () => {
     writeFileSync(path, codec.header);
     truncateSync(path, lastAt);
     const handle = await open(path, "r+");
-    await handle.writev(codec.seal(size, pattern(30_000)), lastAt);
+    await handle.writev(codec.seal(size, pattern(30_000), 0n), lastAt);
     await handle.close();
 
     const spies = ["read", "write"].map((name) => jest.spyOn(DiskFile.prototype, name));

@@ -1,0 +1,59 @@
+import { createHmac, randomBytes } from "node:crypto";
+import { uint64 } from "../../common/bytes.js";
+import { ctr, ctrAt, hmac, TAG_SIZE, tagsMatch } from "../../common/primitives.js";
+import type { Codec } from "../format.js";
+import { sealed1 } from "./codec-1.js";
+import type { SealedRecipe } from "./codec-1.js";
+import { IV_SIZE, OVERHEAD } from "./header.js";
+
+/** The digest and the last chunk's tag share the room of one whole tag. */
+const HALF = TAG_SIZE / 2;
+const MASK_PREFIX = Buffer.of(0);
+const TERM_PREFIX = Buffer.of(1);
+
+/** Full chunks are those of version 1. The last one also holds a masked digest of their tags. */
+export function sealed2(recipe: SealedRecipe): Codec {
+  const { chunkSize, cipherKey, endKey, digestKey } = recipe;
+  const full = sealed1(recipe);
+  const { layout } = full;
+
+  /** Keyed, and stored only under a mask: an XOR of values that can be seen is easy to forge. */
+  function secretOf(...parts: Buffer[]): bigint {
+    const hex = createHmac("sha256", digestKey).update(Buffer.concat(parts)).digest("hex");
+    return BigInt(`0x${hex.slice(0, 2 * HALF)}`);
+  }
+
+  /** Under a key of its own, or a full chunk less its last 16 bytes would pass as a last one. */
+  function endTagOf(index: number, ...signed: Buffer[]): Buffer {
+    return hmac(endKey, uint64(index), ...signed).subarray(0, HALF);
+  }
+
+  return {
+    ...full,
+
+    digest: {
+      termOf: (index, tag) => secretOf(TERM_PREFIX, uint64(index), tag),
+      statedBy: (stored) =>
+        BigInt(`0x${stored.subarray(-TAG_SIZE, -HALF).toString("hex")}`) ^
+        secretOf(MASK_PREFIX, stored.subarray(0, IV_SIZE)),
+    },
+
+    seal(position, plaintext, digest) {
+      if (plaintext.length === chunkSize) return full.seal(position, plaintext, digest);
+      const iv = randomBytes(IV_SIZE);
+      const body = ctr(cipherKey, iv, plaintext);
+      const hex = (digest ^ secretOf(MASK_PREFIX, iv)).toString(16).padStart(2 * HALF, "0");
+      const masked = Buffer.from(hex, "hex");
+      return [iv, body, masked, endTagOf(layout.chunkAt(position), iv, body, masked)];
+    },
+
+    open(index, stored, from, to) {
+      const length = stored.length - OVERHEAD;
+      if (length === chunkSize) return full.open(index, stored, from, to);
+      const [signed, tag] = [stored.subarray(0, -HALF), stored.subarray(-HALF)];
+      if (length < 0 || !tagsMatch(endTagOf(index, signed), tag)) throw layout.truncated(index);
+      const body = stored.subarray(IV_SIZE, -TAG_SIZE).subarray(from, to);
+      return { length, plaintext: ctrAt(cipherKey, stored.subarray(0, IV_SIZE), from, body) };
+    },
+  };
+}
