@@ -11,11 +11,18 @@ import { rollup } from "rollup";
 const locate = createRequire(import.meta.url).resolve;
 const remove = (path) => rmSync(path, { recursive: true, force: true });
 
+const TRANSFORM = {
+  loader: "ts",
+  target: "node20",
+  // As a literal, such a pattern loads Unicode's tables when the file is parsed.
+  supported: { "regexp-unicode-property-escapes": false },
+};
+
 const typescript = {
   name: "typescript",
   resolveId: (id, importer = "") => resolve(dirname(importer), id.replace(/\.js$/, ".ts")),
   transform: async (source, sourcefile) =>
-    (await esbuild.transform(source, { loader: "ts", target: "node20", sourcefile })).code,
+    (await esbuild.transform(source, { ...TRANSFORM, sourcefile })).code,
 };
 
 const load = (input, cache) =>
@@ -28,7 +35,15 @@ const load = (input, cache) =>
     treeshake: false,
   });
 
+/** Has Node's modules load when a member is first read. Their variables then hold the real thing. */
+const deferBuiltIns = (code, names = "[\\w/]+") =>
+  code.replace(
+    new RegExp(String.raw`\b(?:const|var) ([\w$]+) = (require\(.node:${names}.\));`, "g"),
+    "let $1 = new Proxy({}, { get: (_, name) => ($1 = $2)[name] });",
+  );
+
 const COMMON_JS = {
+  plugins: [{ name: "defer-built-ins", renderChunk: (code) => deferBuiltIns(code) }],
   format: "cjs",
   esModule: true,
   dynamicImportInCjs: false,
@@ -71,13 +86,17 @@ await esbuild.build({
 
 // Loaded as a package, it was a third of the command's start.
 const commander = locate("commander");
-await esbuild.build({
+const { outputFiles } = await esbuild.build({
   entryPoints: [commander],
-  outfile: "dist/cli/commander.js",
-  banner: { js: `/* commander\n\n${readFileSync(resolve(commander, "../LICENSE"))}*/` },
   bundle: true,
   platform: "node",
+  write: false,
 });
+const { code } = await esbuild.transform(deferBuiltIns(outputFiles[0].text, "child_process"), {
+  minify: true,
+});
+const licence = readFileSync(resolve(commander, "../LICENSE"));
+writeFileSync("dist/cli/commander.js", `/* commander\n\n${licence}*/\n${code}`);
 
 // The worker lies beside each file that starts it.
 const worker = await load("lib/jobs/parallel/seekcrypt-worker.ts", library.cache);

@@ -10,6 +10,7 @@ export default async function start() {
   symlinkSync(here(".."), "node_modules/seekcrypt");
   writeFileSync("bare.cjs", "");
   writeFileSync("library.cjs", 'require("seekcrypt");');
+  const command = here("../dist/cli/main.js");
   const timed =
     (...args) =>
     () => ({
@@ -18,7 +19,8 @@ export default async function start() {
   const { bare, ...ours } = await inTurn({
     bare: timed("bare.cjs"),
     '`require("seekcrypt")`': timed("library.cjs"),
-    "`seekcrypt keygen`": timed(here("../dist/cli/main.js"), "keygen"),
+    "`seekcrypt --version`": timed(command, "--version"),
+    "`seekcrypt keygen`": timed(command, "keygen"),
   });
   for (const [name, { ms }] of Object.entries(ours)) {
     report(

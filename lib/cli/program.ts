@@ -1,17 +1,7 @@
 import { readFileSync } from "node:fs";
 import { join } from "node:path";
 import { Command, CommanderError } from "commander";
-import { convert } from "./commands/convert.js";
-import { decrypt } from "./commands/decrypt.js";
-import { encrypt } from "./commands/encrypt.js";
-import { info } from "./commands/info.js";
-import { keygen } from "./commands/keygen.js";
-import { rekey } from "./commands/rekey.js";
-import { serve } from "./commands/serve-command.js";
-import { verify } from "./commands/verify.js";
 import { Exit, UsageError } from "./failure.js";
-
-const COMMANDS = [keygen, encrypt, decrypt, verify, info, rekey, convert, serve];
 
 const FOOTER = `
 Examples:
@@ -35,7 +25,9 @@ export async function run(argv: string[]): Promise<number> {
     .configureOutput({ outputError: () => undefined })
     .exitOverride();
   let status = Exit.ok;
-  for (const spec of COMMANDS) {
+  // The commands bring the whole library, and compiling that is most of the start.
+  const wantsVersion = argv[2] === "--version" || argv[2] === "-V";
+  for (const spec of wantsVersion ? [] : (await import("./commands/all.js")).COMMANDS) {
     const examples = spec.examples.map((example) => `  seekcrypt ${example}`).join("\n");
     const command = program.command(spec.usage).description(spec.summary);
     for (const option of spec.options) command.addOption(option);

@@ -50,6 +50,16 @@ it("the built entry points keep their names, and share one copy of each class", 
   expect((await succeed(process.execPath, args, { cwd: ROOT })).stdout).toBe("true\n");
 });
 
+it("loading the package loads none of Node's heavy modules", async () => {
+  const script = `const before = process.moduleLoadList.length;
+    require(${JSON.stringify(ROOT)});
+    process._rawDebug(process.moduleLoadList.slice(before).join("\\n"));`;
+  folder.write("load.cjs", script);
+  const { stderr } = await succeed(process.execPath, [folder.path("load.cjs")]);
+  expect(stderr).toMatch(/^NativeModule stream$/m);
+  expect(stderr.match(/^NativeModule (crypto|net|http|worker_threads|.*undici)$/gm)).toBeNull();
+});
+
 it("exports what it has promised, and documents all of it", () => {
   const promised =
     `AesGcmDecryptionStream AesGcmEncryptionStream AesStream EncryptionFormat EncryptionMode FileStream
