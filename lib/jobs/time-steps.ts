@@ -1,7 +1,6 @@
 import { rmSync, statSync, writeFileSync } from "node:fs";
 import { systemPath } from "../store/file-names.js";
-import { PRIVATE_MODE } from "./io/atomic-file.js";
-import { setAttributes } from "./io/attributes.js";
+import { PRIVATE_MODE, setAttributes } from "./io/attributes.js";
 import { withPartialPath } from "./io/partial-files.js";
 
 /** FAT's, in milliseconds. No file system has a longer one. */

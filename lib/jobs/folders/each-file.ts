@@ -6,28 +6,30 @@ import type { Problem } from "./walk.js";
 
 /** Small files go this many at a time, so that their syncs overlap. */
 const LANES = 16;
-const FILES_PER_TURN = 256;
+export const FILES_PER_TURN = 256;
 
 type OnProgress = (done: number) => void;
 
 /**
  * Runs `task` on each file, many at a time, and reports their progress as one. Resolves to the
  * files that failed. After an abort it starts no more, and the caller checks its signal.
+ * The files in `done` only count as progress.
  */
 export async function forEachFile<File extends { path: string; size: number }>(
   files: File[],
-  { signal, onProgress, threads }: RunOptions,
+  { signal, onProgress, threads, done }: RunOptions & { done?: ReadonlySet<object> },
   task: (file: File, onProgress: OnProgress | undefined) => Promise<void>,
 ): Promise<Problem[]> {
   const problems: Problem[] = [];
-  const total = files.reduce((sum, file) => sum + file.size, 0);
-  let progress = 0;
+  const toDo = files.filter((file) => !done?.has(file));
+  const total = totalSize(files);
+  let progress = total - totalSize(toDo);
 
   async function runOn(file: File): Promise<void> {
     let counted = 0;
-    const count = (done: number) => {
-      progress += Math.min(done, file.size) - counted;
-      counted = Math.min(done, file.size);
+    const count = (bytes: number) => {
+      progress += Math.min(bytes, file.size) - counted;
+      counted = Math.min(bytes, file.size);
       onProgress?.(progress, total);
     };
     try {
@@ -41,7 +43,7 @@ export async function forEachFile<File extends { path: string; size: number }>(
   // A large file has all the cores to itself.
   const largeFiles = new Queue();
   let started = 0;
-  await inLanes(files, async (file) => {
+  await inLanes(toDo, async (file) => {
     // A file that is left alone takes no turn of the event loop, where an abort would come from.
     if (++started % FILES_PER_TURN < LANES) await nextTurn();
     if (signal?.aborted) return;
@@ -50,12 +52,20 @@ export async function forEachFile<File extends { path: string; size: number }>(
   return problems;
 }
 
+export function totalSize(files: { size: number }[]): number {
+  return files.reduce((sum, file) => sum + file.size, 0);
+}
+
 /** Settles only when no task is running, also if one has failed. */
-export async function inLanes<T>(items: T[], task: (item: T) => Promise<void>): Promise<void> {
+export async function inLanes<T>(
+  items: T[],
+  task: (item: T) => Promise<void>,
+  lanes = LANES,
+): Promise<void> {
   const waiting = items.values();
   const lane = async () => {
     for (const item of waiting) await task(item);
   };
-  const outcomes = await Promise.allSettled(Array.from({ length: LANES }, lane));
+  const outcomes = await Promise.allSettled(Array.from({ length: lanes }, lane));
   for (const outcome of outcomes) if (outcome.status === "rejected") throw outcome.reason;
 }

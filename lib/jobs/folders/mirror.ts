@@ -16,6 +16,7 @@ import { TimeSteps } from "../time-steps.js";
 import { forEachFile, inLanes } from "./each-file.js";
 import { findForeignFiles } from "./foreign-key.js";
 import { findGone } from "./gone.js";
+import { encryptSmallFiles } from "./small-files.js";
 import { TargetClaims } from "./target-claims.js";
 import { assertApart, makeFolder, parentsToChange, preserveFolder } from "./target-folders.js";
 import { walk } from "./walk.js";
@@ -71,13 +72,16 @@ export async function mirrorTree(
   const { problems, ignored } = tree;
   const parents = parentsToChange(to);
   const { folders, existed } = await makeFolders(tree, to, mirror, options);
-  const files = await placeFiles(tree, folders, mirror);
+  const files = await placeFiles(tree, folders, new Set(existed), mirror);
   const warnings = await inspectTarget(existed, files, route, options);
 
   const report: DirectoryReport = { done: 0, existing: 0, problems: [] };
   const claims = new TargetClaims();
   const shared = { ...options, isDerived: true, isOneOfMany: true, timeSteps: new TimeSteps() };
-  const failures = await forEachFile(files, options, (file, onProgress) =>
+  const early = await encryptSmallFiles(mirror.transfer ? [] : files, route, shared);
+  for (const file of early) claims.hold(file.path, file.target);
+  report.done = early.size;
+  const failures = await forEachFile(files, { ...options, done: early }, (file, onProgress) =>
     claims.run(file.path, file.target, async () => {
       try {
         let result: "done" | "existing" = "done";
@@ -143,14 +147,20 @@ async function makeFolders(tree: Tree, root: string, mirror: Mirror, options: Di
   return { folders, existed };
 }
 
-async function placeFiles(tree: Tree, folders: Map<Entry, string>, mirror: Mirror) {
-  const files: (Entry & { target: string })[] = [];
+async function placeFiles(
+  tree: Tree,
+  folders: Map<Entry, string>,
+  existed: Set<string>,
+  mirror: Mirror,
+) {
+  const files: (Entry & { target: string; isInNewFolder: boolean })[] = [];
   for (const file of tree.files) {
     const { path, parent } = file;
     const folder = parent && folders.get(parent);
     if (folder === undefined) continue;
     await attempt(path, tree.problems, async () => {
-      files.push({ ...file, target: childOf(folder, await mirror.nameOf(file, "file")) });
+      const target = childOf(folder, await mirror.nameOf(file, "file"));
+      files.push({ ...file, target, isInNewFolder: !existed.has(folder) });
     });
   }
   return files;

@@ -19,6 +19,8 @@ interface Claim {
 export class TargetClaims {
   /** By the path as the most careless file system would see it. */
   readonly #claims = new Map<string, Claim[]>();
+  /** Filed under `#claims` only once something is looked up, which a first copy may never do. */
+  readonly #made: { source: string; target: string }[] = [];
   readonly #realFolders = new Map<string, string>();
   readonly #listings = new Map<string, Set<string>>();
 
@@ -26,7 +28,7 @@ export class TargetClaims {
   run<T>(source: string, target: string, job: () => Promise<T>): Promise<T> {
     const path = this.#resolve(target);
     const key = folded(path);
-    const rivals = this.#claims.get(key) ?? [];
+    const rivals = this.#claimsOn(key);
     const afterRivals = async () => {
       await Promise.all(rivals.map(({ ended }) => ended));
       const rival = rivals.find((other) => this.#areOne(other.path, path));
@@ -40,10 +42,24 @@ export class TargetClaims {
     return result;
   }
 
+  /** For a source that has already made its target, as a new file. */
+  hold(source: string, target: string): void {
+    this.#made.push({ source, target });
+  }
+
   /** Whether this is the target of some source, perhaps in another spelling. */
   has(target: string): boolean {
     const path = this.#resolve(target);
-    return this.#claims.get(folded(path))?.some((claim) => this.#areOne(claim.path, path)) ?? false;
+    return this.#claimsOn(folded(path)).some((claim) => this.#areOne(claim.path, path));
+  }
+
+  #claimsOn(key: string): Claim[] {
+    for (const { source, target } of this.#made.splice(0)) {
+      const path = this.#resolve(target);
+      const claim = { source, path, ended: Promise.resolve() };
+      this.#claims.set(folded(path), [...this.#claimsOn(folded(path)), claim]);
+    }
+    return this.#claims.get(key) ?? [];
   }
 
   #resolve(target: string): string {

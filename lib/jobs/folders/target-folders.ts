@@ -4,8 +4,7 @@ import { dirname } from "node:path";
 import { withAdvice } from "../../common/errors.js";
 import { isWithin } from "../../common/paths.js";
 import { realPathOf, realPathToBe, systemPath } from "../../store/file-names.js";
-import { PRIVATE_MODE } from "../io/atomic-file.js";
-import { setAttributes } from "../io/attributes.js";
+import { PRIVATE_MODE, setAttributes } from "../io/attributes.js";
 import type { OutputOptions } from "../io/output.js";
 import type { Entry } from "./walk.js";
 

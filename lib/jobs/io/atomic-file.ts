@@ -6,13 +6,11 @@ import type { DiskFile } from "../../store/disk.js";
 import { hasRawBytes, systemPath } from "../../store/file-names.js";
 import { lock } from "../../store/lock/lock.js";
 import { isSidecar, journalPathOf } from "../../store/sidecar.js";
-import { timeArguments } from "./attributes.js";
+import { PRIVATE_MODE, timeArguments } from "./attributes.js";
 import type { Times } from "./attributes.js";
 import { tidyFolder, withPartialPath } from "./partial-files.js";
 import { examineTarget } from "./target-path.js";
 import type { Target, TargetRules } from "./target-path.js";
-
-export const PRIVATE_MODE = 0o600;
 
 /** How a new file is to be made. */
 export interface FileSpec extends Omit<TargetRules, "isNamed"> {

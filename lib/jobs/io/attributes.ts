@@ -4,6 +4,7 @@ import { systemPath } from "../../store/file-names.js";
 
 export type Times = Pick<Stats, "mtimeMs"> & Partial<Pick<Stats, "atimeMs">>;
 
+export const PRIVATE_MODE = 0o600;
 /** Set-id bits are never carried over: the new file may have another owner. */
 export const PERMISSION_BITS = 0o777;
 

@@ -18,17 +18,26 @@ const unfinished = new Set<string>();
 const largeFolders = new Lru<string, number>(REMEMBERED_FOLDERS);
 
 /** Gives `task` a new path in `folder`. Whatever is there is removed if the process exits. */
-export async function withPartialPath<T>(
-  folder: string,
-  task: (path: string) => Promise<T>,
+export function withPartialPath<T>(folder: string, task: (path: string) => Promise<T>): Promise<T> {
+  return withPartialPaths((pathIn) => task(pathIn(folder)));
+}
+
+/** As `withPartialPath`, for a task that asks for as many as it needs. */
+export async function withPartialPaths<T>(
+  task: (pathIn: (folder: string) => string) => Promise<T>,
 ): Promise<T> {
-  const path = join(folder, partialNameFor(claimName(thisProcess())));
-  if (unfinished.size === 0) process.on("exit", removeUnfinishedFiles);
-  unfinished.add(path);
+  const claim = claimName(thisProcess());
+  const paths: string[] = [];
   try {
-    return await task(path);
+    return await task((folder) => {
+      const path = join(folder, partialNameFor(claim + String(paths.length)));
+      if (unfinished.size === 0) process.on("exit", removeUnfinishedFiles);
+      unfinished.add(path);
+      paths.push(path);
+      return path;
+    });
   } finally {
-    unfinished.delete(path);
+    for (const path of paths) unfinished.delete(path);
     if (unfinished.size === 0) process.off("exit", removeUnfinishedFiles);
   }
 }

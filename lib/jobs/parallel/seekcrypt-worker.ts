@@ -5,6 +5,8 @@ import { totalLength } from "../../common/bytes.js";
 import { free } from "../../common/memory.js";
 import { Batches, NO_SUMS } from "./batches.js";
 import { BatchQueue } from "./batch-queue.js";
+import { encryptBatch } from "./small-file-worker.js";
+import type { Request } from "./small-file-worker.js";
 import type { Assignment, WorkerReport } from "./workers.js";
 
 const report: WorkerReport = { done: 0, sums: NO_SUMS };
@@ -28,10 +30,16 @@ function work({ plan, memory, worker, sourceFd, targetFd }: Assignment): void {
   }
 }
 
-try {
-  work(workerData as Assignment);
-} finally {
-  // A worker gives up at the first thing that is out of the ordinary, and gives no reason. The
-  // main thread repeats its batch, and there the error keeps its class.
-  parentPort?.postMessage({ report });
+// A worker gives up at the first thing that is out of the ordinary, and gives no reason. The main
+// thread repeats that work, and there the error keeps its class.
+if (workerData) {
+  try {
+    work(workerData as Assignment);
+  } finally {
+    parentPort?.postMessage({ report });
+  }
+} else {
+  parentPort?.on("message", (request: Request) => {
+    void encryptBatch(request).then((reply) => parentPort?.postMessage(reply));
+  });
 }

@@ -1,4 +1,4 @@
-import { existsSync } from "node:fs";
+import { accessSync } from "node:fs";
 import { availableParallelism } from "node:os";
 import { join } from "node:path";
 import { Worker } from "node:worker_threads";
@@ -30,9 +30,22 @@ export interface WorkerReport {
 
 /** How many workers a job of this size gets: none, where one thread is all that it would be. */
 export function workersFor(size: number, threads: number | undefined): number {
-  const allowed = threads ?? Math.min(availableParallelism(), DEFAULT_MAX_THREADS);
-  const count = Math.min(allowed, Math.floor(size / BYTES_PER_THREAD));
+  const worthStarting = Math.floor(size / BYTES_PER_THREAD);
+  const count = worthStarting > 1 ? Math.min(allowedThreads(threads), worthStarting) : 0;
   return count > 1 && threadsShareDescriptors() ? count : 0;
+}
+
+export function allowedThreads(threads: number | undefined): number {
+  return threads ?? Math.min(availableParallelism(), DEFAULT_MAX_THREADS);
+}
+
+/** It throws where none can start. Without an assignment, it waits for batches of small files. */
+export function startWorker(workerData?: Assignment): Worker {
+  // A bundle has no such file, and perhaps no __dirname. The main thread then does it all.
+  const script = typeof __dirname === "string" ? join(__dirname, "seekcrypt-worker.js") : "";
+  accessSync(script);
+  // The parent's flags may name loaders or an input type that this script has no use for.
+  return new Worker(script, { workerData, execArgv: [] }).on("error", () => undefined);
 }
 
 export function checkThreads(threads: unknown): void {
@@ -45,16 +58,10 @@ export async function runWorkers(
   queue: BatchQueue,
   job: Omit<Assignment, "memory" | "worker">,
 ): Promise<WorkerReport[]> {
-  // A bundle has no such file, and perhaps no __dirname. The main thread then does it all.
-  const script = typeof __dirname === "string" ? join(__dirname, "seekcrypt-worker.js") : "";
-  if (!existsSync(script)) return [];
   const reports: WorkerReport[] = [];
   const run = (worker: number) =>
     new Promise<unknown>((resolve) => {
-      const workerData: Assignment = { ...job, memory: queue.memory, worker };
-      // The parent's flags may name loaders or an input type that this script has no use for.
-      const thread = new Worker(script, { workerData, execArgv: [] });
-      thread.on("error", () => undefined);
+      const thread = startWorker({ ...job, memory: queue.memory, worker });
       thread.once("exit", resolve);
       thread.on("message", ({ report }: { report?: WorkerReport }) => {
         // Node posts messages of its own under --watch.
