@@ -1,4 +1,4 @@
-import { accessSync, constants, createReadStream, fstatSync } from "node:fs";
+import { createReadStream, fstatSync } from "node:fs";
 import { isatty } from "node:tty";
 import { unsupported } from "../common/errors.js";
 import type { Format } from "../formats/format.js";
@@ -6,8 +6,8 @@ import { walkEncrypted } from "../jobs/folders/walk.js";
 import { descriptorNamed, kindOf, statusAt } from "../jobs/io/target-path.js";
 import { sameFile, stampOfDescriptor } from "../store/disk.js";
 import type { Stamp } from "../store/disk.js";
-import { systemPath } from "../store/file-names.js";
 import { HttpStream } from "../streams/http-stream.js";
+import { assertOpens } from "./access.js";
 import { UsageError } from "./failure.js";
 import { interruption } from "./interrupt.js";
 import type { Outcome } from "./outcome.js";
@@ -32,6 +32,7 @@ export function labelOf(operand: string): string {
 
 /** What an input is; undefined for a URL. It fails for one that is missing or cannot be read. */
 export function examineInput(operand: string): Stamp | undefined {
+  if (operand === "") throw new UsageError("An input's name is empty.");
   if (isUrl(operand)) return undefined;
   if (isStandardInput(operand)) {
     const status = stampOfDescriptor(0);
@@ -43,7 +44,7 @@ export function examineInput(operand: string): Stamp | undefined {
   if (status.isSocket() && descriptorNamed(operand) === undefined) {
     throw new UsageError(`${operand} is a socket, which cannot be opened as a file.`);
   }
-  accessSync(systemPath(operand), constants.R_OK);
+  if (status.isFile() || status.isDirectory()) assertOpens(operand, "r");
   return status;
 }
 

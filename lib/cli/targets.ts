@@ -1,4 +1,4 @@
-import { accessSync, constants, statSync } from "node:fs";
+import { statSync } from "node:fs";
 import { basename, dirname, sep } from "node:path";
 import { unescape } from "node:querystring";
 import { isatty } from "node:tty";
@@ -9,6 +9,7 @@ import { descriptorNamed, examineTarget, STANDARD_OUTPUT } from "../jobs/io/targ
 import type { Target } from "../jobs/io/target-path.js";
 import type { Stamp } from "../store/disk.js";
 import { realPathOf, realPathToBe, systemPath } from "../store/file-names.js";
+import { assertTakesFiles } from "./access.js";
 import { UsageError } from "./failure.js";
 import { isUrl, labelOf } from "./operands.js";
 
@@ -92,9 +93,8 @@ export function examineFileTarget(step: Step, flags: OutputFlags): Target | unde
   const isFileToFile = source?.isFile() && !("status" in found);
   if (flags.update && (!isFileToFile || step.input === "-")) throw needsFiles("update");
   if (flags.preserve && !isFileToFile) throw needsFiles("preserve");
-  if (found.kind === "new") assertWritable(dirname(output), output);
-  if (found.kind === "device") accessSync(systemPath(output), constants.W_OK);
-  if (found.kind === "file" && !flags.update) assertWritable(dirname(found.path), output);
+  if (found.kind === "new") assertTakesFiles(dirname(output), output);
+  if (found.kind === "file" && !flags.update) assertTakesFiles(dirname(found.path), output);
   return found;
 }
 
@@ -105,7 +105,7 @@ export function checkFolderTarget({ input, output }: Step): void {
   assertApart(input, output);
   if (isExistingFolder(output)) return;
   const nearest = parentsToChange(output).at(-1);
-  if (nearest !== undefined) return assertWritable(nearest, output);
+  if (nearest !== undefined) return assertTakesFiles(nearest, output);
   const error = new Error(`${output} already exists, and is not a folder. Choose another output.`);
   throw Object.assign(error, { code: "EEXIST" });
 }
@@ -137,14 +137,6 @@ export function assertIndependent(steps: Step[]): void {
 
 function withParents(path: string): string[] {
   return dirname(path) === path ? [path] : [path, ...withParents(dirname(path))];
-}
-
-function assertWritable(folder: string, output: string): void {
-  try {
-    accessSync(systemPath(folder), constants.W_OK);
-  } catch (error) {
-    throw Object.assign(error as Error, { path: output });
-  }
 }
 
 function isDevice(status: Stamp | undefined): boolean {

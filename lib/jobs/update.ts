@@ -70,8 +70,8 @@ export async function planUpdate(
   }
   // Where the next change might not show, a time that is too early makes the next run look again.
   const isSettled = !isBeingEdited && !(await isWithin(2, Date.now()));
-  const times = { atimeMs, mtimeMs: isSettled ? mtimeMs : mtimeMs - 2 * LONGEST_STEP };
-  return { ...options, overwrite: true, times };
+  const targetTimes = { atimeMs, mtimeMs: isSettled ? mtimeMs : mtimeMs - 2 * LONGEST_STEP };
+  return { ...options, overwrite: true, targetTimes };
 }
 
 interface File {

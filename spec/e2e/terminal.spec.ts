@@ -76,6 +76,42 @@ it("does not write ciphertext to a terminal", async () => {
   });
 });
 
+it("asks for nothing if the output exists", async () => {
+  folder.write("a.enc", "precious");
+  expect(await atTerminal("seekcrypt encrypt a")).toMatchObject({
+    status: 5,
+    stdout: expect.stringMatching(/^seekcrypt: .*already exists.*\r\n$/),
+  });
+});
+
+it("refuses a new password that is typed in Latin-1", async () => {
+  const answers = twice("p\xe4ss").map(([prompt, text]) => [prompt, Buffer.from(text, "latin1")]);
+  expect(await atTerminal("seekcrypt encrypt a", ...answers)).toMatchObject({
+    status: 2,
+    stdout: expect.stringMatching(/must be valid UTF-8/),
+  });
+});
+
+it("does not echo a key that is typed for -k -", async () => {
+  folder.write("b.enc", await encrypt("text", { key }));
+  const answer = [/key-file: $/, `${key.toString("hex")}\r`];
+  expect((await atTerminal("seekcrypt decrypt b.enc -k - -o -", answer)).stdout).toBe(
+    "Secret for --key-file: \r\ntext",
+  );
+});
+
+it.each([
+  ["-o - | (sleep 2; cat > out)", false],
+  ["-o /dev/stdout | (sleep 2; cat > out)", false],
+  ["-o - > out", true],
+])("draws no progress where a pager may be: %s", async (output, isDrawn) => {
+  folder.write("k", key);
+  folder.write("big.enc", await encrypt(Buffer.alloc(MiB), { key }));
+  const slowly = "(head -c 300000 big.enc; sleep 2; tail -c +300001 big.enc)";
+  const { stdout } = await atTerminal(`${slowly} | seekcrypt decrypt - -k k ${output}`);
+  expect([stdout !== "", read("out").length]).toEqual([isDrawn, MiB]);
+});
+
 it("draws progress on long work, and clears it", async () => {
   folder.write("k", key);
   await succeed("mkfifo", [folder.path("slow")]);

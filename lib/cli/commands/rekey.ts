@@ -1,9 +1,10 @@
-import { accessSync, constants } from "node:fs";
+import { dirname } from "node:path";
 import { Option } from "commander";
 import { formatNamed } from "../../formats/table.js";
 import { rekeyFile } from "../../jobs/rekey.js";
 import type { Stamp } from "../../store/disk.js";
-import { systemPath } from "../../store/file-names.js";
+import { realPathOf } from "../../store/file-names.js";
+import { assertOpens, assertTakesFiles } from "../access.js";
 import type { CommandSpec } from "../command.js";
 import { UsageError } from "../failure.js";
 import { interruption } from "../interrupt.js";
@@ -71,8 +72,11 @@ async function run(operands: string[], flags: Flags): Promise<number> {
 function assertChangeable(input: string, status: Stamp | undefined): void {
   if (input === "-" || !status?.isFile()) {
     throw new UsageError(
-      `rekey changes files in place, and ${labelOf(input)} is none. See convert.`,
+      `${labelOf(input)} is not a file that can be changed in place. Use convert.`,
     );
   }
-  accessSync(systemPath(input), constants.W_OK);
+  assertOpens(input, "r+");
+  // For the lock and the journal.
+  const folder = dirname(realPathOf(input));
+  assertTakesFiles(folder, folder);
 }

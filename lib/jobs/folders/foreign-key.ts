@@ -13,7 +13,7 @@ import type { Warning } from "./walk.js";
 /** Each may cost the stretch of a password. */
 const MAX_SAMPLES = 3;
 /** The target may be a whole disk with nothing encrypted on it. */
-const MAX_FOLDERS = 200;
+const MAX_ENTRIES = 5000;
 
 /**
  * A warning, if the secret that new files get opens none of the first few that `folder` holds.
@@ -51,12 +51,14 @@ export async function findForeignFiles(
 async function* encryptedFilesIn(root: string): AsyncGenerator<string> {
   if (statusOf(root)?.isFile()) yield root;
   const folders = [root];
+  let seen = 0;
   for (const folder of folders) {
     for (const name of await namesIn(folder).catch(() => [])) {
+      if (++seen > MAX_ENTRIES) return;
       const path = join(folder, name);
       const status = statusOf(path);
       if (status?.isFile() && plainNameOf(name)) yield path;
-      if (status?.isDirectory() && folders.length < MAX_FOLDERS) folders.push(path);
+      if (status?.isDirectory()) folders.push(path);
     }
   }
 }

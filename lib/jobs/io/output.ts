@@ -33,7 +33,7 @@ export interface OutputOptions {
   /** @internal The caller writes many files, and itself tidies and syncs their folders. */
   isOneOfMany?: boolean;
   /** @internal The target's times, where they are not left to `preserve`. */
-  times?: Times;
+  targetTimes?: Times;
 }
 
 export interface Output {
@@ -78,7 +78,7 @@ export async function withOutput<T>(
     );
   }
   const mode = options.mode ?? (model ? model.mode & PERMISSION_BITS : PRIVATE_MODE);
-  const { times = model, isOneOfMany } = options;
+  const { targetTimes: times = model, isOneOfMany } = options;
   const spec = { overwrite, source, mode, times, signal, isOneOfMany };
   return writeAtomically(path, found, spec, (file) =>
     task({ file, write: (position, parts) => file.writeParts(position, parts) }),

@@ -1,0 +1,32 @@
+import { accessSync, closeSync, constants, mkdtempSync, openSync, rmdirSync } from "node:fs";
+import { join } from "node:path";
+import { hasCode } from "../common/errors.js";
+import { systemPath } from "../store/file-names.js";
+
+// `access` leaves out what a process may do by its capabilities, as a backup service does. So a
+// refusal is put to the test.
+
+/** Not for a FIFO or a device, on which opening has effects. */
+export function assertOpens(path: string, flags: "r" | "r+"): void {
+  const mode = flags === "r" ? constants.R_OK : constants.W_OK;
+  if (isRefused(path, mode)) closeSync(openSync(systemPath(path), flags));
+}
+
+/** @param output The path to name in the error. */
+export function assertTakesFiles(folder: string, output: string): void {
+  try {
+    if (isRefused(folder, constants.W_OK)) rmdirSync(mkdtempSync(join(folder, ".seekcrypt-")));
+  } catch (error) {
+    throw Object.assign(error as Error, { path: output });
+  }
+}
+
+function isRefused(path: string, mode: number): boolean {
+  try {
+    accessSync(systemPath(path), mode);
+    return false;
+  } catch (error) {
+    if (hasCode(error, "EACCES")) return true;
+    throw error;
+  }
+}
