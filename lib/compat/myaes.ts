@@ -13,6 +13,8 @@ import { checkPath } from "../store/disk.js";
 
 const SHORTEST_FILE = NONCE_SIZE + BLOCK_SIZE;
 
+type Key = string | Uint8Array | readonly number[];
+
 /** The lenc gem's cipher class. It is synchronous, and it cannot detect tampering. */
 export class MyAES {
   /** When decrypting: only check that the key fits, and output nothing. Input may stop early. */
@@ -26,11 +28,11 @@ export class MyAES {
   #failure: { error: unknown } | undefined;
 
   /**
-   * @param key 4 to 56 bytes, or characters of a string.
+   * @param key 4 to 56 bytes, also as an array of numbers, or characters of a string.
    * @param nonce For encrypting only. It is cut or zero-padded to 8 bytes, and random if missing.
    */
-  constructor(encrypting: boolean, key: string | Uint8Array, nonce?: string | Uint8Array | null) {
-    this.#key = expandKey("key", key);
+  constructor(encrypting: boolean, key: Key, nonce?: string | Uint8Array | null) {
+    this.#key = expand(key);
     const given =
       nonce === undefined || nonce === null ? undefined : checkTextOrBytes("nonce", nonce);
     if (checkBoolean("encrypting", encrypting)) {
@@ -41,14 +43,14 @@ export class MyAES {
   }
 
   /** Whether these bytes are the start of data that was encrypted with this key. */
-  static isStringEncrypted(key: string | Uint8Array, bytes: string | Uint8Array): boolean {
+  static isStringEncrypted(key: Key, bytes: string | Uint8Array): boolean {
     const data = checkTextOrBytes("bytes", bytes);
-    return opensFirstBlock(expandKey("key", key), data, data.length);
+    return opensFirstBlock(expand(key), data, data.length);
   }
 
   /** Whether this is a file of a fitting length that was encrypted with this key. */
-  static isFileEncrypted(key: string | Uint8Array, path: string | URL): boolean {
-    const expanded = expandKey("key", key);
+  static isFileEncrypted(key: Key, path: string | URL): boolean {
+    const expanded = expand(key);
     const name = checkPath("path", path);
     const size = sizeOfFile(name);
     if (size === undefined) return false;
@@ -113,6 +115,16 @@ export class MyAES {
       this.prefixMode ? openPrefixOnly(codec, index, stored) : codec.open(index, stored, from, to);
     return (this.#coder = new Decoder({ ...codec, open }));
   }
+}
+
+function expand(key: Key): Buffer {
+  if (!Array.isArray(key)) return expandKey("key", key);
+  const bytes = Uint8Array.from(key);
+  // Not `checkInteger`, whose message would show a part of the key.
+  if (bytes.some((byte, i) => byte !== key[i])) {
+    throw new RangeError("key must hold only whole numbers from 0 to 255");
+  }
+  return expandKey("key", bytes);
 }
 
 function openPrefixOnly(codec: MyAesCodec, index: number, stored: Buffer) {

@@ -155,3 +155,24 @@ it.each([
   expect(() => new AesGcmEncryptionStream({ key, ...options })).toThrow(message);
   expect(() => new AesGcmDecryptionStream({ key, ...options })).toThrow(message);
 });
+
+it("tells separateData that frames without an IV have none", async () => {
+  const options = { iv: pattern(12), ivPrefix: false };
+  function separateData(frame, ivByteLength) {
+    const encryptedChunk = frame.subarray(4 + ivByteLength);
+    return { blockSize: uint8ArrayToDecimal(frame), iv: this.iv, encryptedChunk };
+  }
+  const frames = await seal(options, pattern(9));
+  expect(await open({ ...options, separateData }, frames)).toBeBytes(pattern(9));
+  expect(uint8ArrayToDecimal(frames[0])).toBe(29);
+});
+
+it("makes a key for the usages given, and takes no index for them", async () => {
+  const keys = await Promise.all([createKey(key, ["decrypt"]), ...[key, key].map(createKey)]);
+  expect(keys.map(({ usages }) => usages.toSorted().join())).toEqual([
+    "decrypt",
+    "decrypt,encrypt",
+    "decrypt,encrypt",
+  ]);
+  expect(() => new AesGcmEncryptionStream({ key: keys[0] })).toThrow(/may encrypt/);
+});

@@ -130,3 +130,17 @@ it("allocates in proportion to its input, however small the pieces", () => {
   expect(allocated).toBeLessThan(200_000);
   expect(cipher.flush()).toHaveLength(8 + 3 * 65_536);
 });
+
+it("takes a key as an array of numbers, if they are bytes", () => {
+  const numbers = [0, 200, 255, 7, 8];
+  const [fromNumbers, fromBytes] = [numbers, Buffer.from(numbers)].map((each) => {
+    const cipher = new MyAES(true, each, "nonce");
+    cipher.finish("hello");
+    return cipher.flush();
+  });
+  expect(fromNumbers).toBeBytes(fromBytes);
+  expect(MyAES.isStringEncrypted(numbers, fromBytes)).toBe(true);
+  for (const bad of [256, -1, 0.5, "1"]) {
+    expect(() => new MyAES(true, [...numbers, bad])).toThrow(/from 0 to 255/);
+  }
+});

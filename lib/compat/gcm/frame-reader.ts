@@ -22,7 +22,10 @@ export interface AesGcmDecryptionOptions extends GcmOptions {
   useBlockSizePrefix?: boolean;
   /** Accept any additional data of this length. `additionalData` accepts only its own. */
   additionalDataByteLength?: number;
-  /** Takes a whole frame apart, length included. The inverse of `concatData`. */
+  /**
+   * Takes a whole frame apart, length included. The inverse of `concatData`. Without `ivPrefix`,
+   * `ivByteLength` is 0.
+   */
   separateData?: (
     this: { iv: Uint8Array | undefined },
     receivedData: Uint8Array,
@@ -123,8 +126,9 @@ export class FrameReader {
 
   #separate(frame: Uint8Array): GcmFrameParts {
     const { iv, hasIv, ivSize, lengthSize } = this.#framing;
-    if (this.#separateData) return this.#separateData.call({ iv }, frame, ivSize, this.#dataSize);
-    const start = lengthSize + (hasIv ? ivSize : 0);
+    const inFrame = hasIv ? ivSize : 0;
+    if (this.#separateData) return this.#separateData.call({ iv }, frame, inFrame, this.#dataSize);
+    const start = lengthSize + inFrame;
     const end = frame.length - this.#dataSize;
     return {
       iv: hasIv ? frame.subarray(lengthSize, start) : iv,

@@ -3,11 +3,25 @@ import { checkBytes, checkLength } from "../../common/arguments.js";
 import { copyOf, join } from "../../common/bytes.js";
 
 /** Imports 16, 24 or 32 bytes as a non-extractable AES-GCM key. */
-export async function createKey(bytes: Uint8Array): Promise<webcrypto.CryptoKey> {
-  return webcrypto.subtle.importKey("raw", checkGcmKey(bytes), "AES-GCM", false, [
-    "encrypt",
-    "decrypt",
-  ]);
+export function createKey(
+  bytes: Uint8Array,
+  // eslint-disable-next-line @typescript-eslint/unified-signatures -- see the next one
+  usages?: webcrypto.KeyUsage[],
+): Promise<webcrypto.CryptoKey>;
+// Last, so that `list.map(createKey)`, which passes an index, compiles.
+export function createKey(bytes: Uint8Array): Promise<webcrypto.CryptoKey>;
+export async function createKey(
+  bytes: Uint8Array,
+  usages?: webcrypto.KeyUsage[] | number,
+): Promise<webcrypto.CryptoKey> {
+  const allowed = typeof usages === "number" ? undefined : usages;
+  return webcrypto.subtle.importKey(
+    "raw",
+    checkGcmKey(bytes),
+    "AES-GCM",
+    false,
+    allowed ?? ["encrypt", "decrypt"],
+  );
 }
 
 export function checkGcmKey(bytes: unknown): Buffer {
@@ -19,9 +33,9 @@ export function concat(...arrays: Uint8Array[]): Uint8Array {
   return new Uint8Array(join(arrays.map((array) => checkBytes("each array", array))).buffer);
 }
 
-/** Reads bytes as one big-endian number, such as a frame's length. */
+/** Reads the first four bytes as one big-endian number: a frame's length. */
 export function uint8ArrayToDecimal(bytes: Uint8Array): number {
-  const value = checkBytes("bytes", bytes).reduce((sum, byte) => sum * 256 + byte, 0);
-  if (!Number.isSafeInteger(value)) throw new RangeError("bytes must hold a number below 2^53");
-  return value;
+  return checkBytes("bytes", bytes)
+    .subarray(0, 4)
+    .reduce((sum, byte) => sum * 256 + byte, 0);
 }
