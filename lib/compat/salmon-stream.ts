@@ -1,31 +1,21 @@
 import { checkBytes, checkInteger, checkLength } from "../common/arguments.js";
 import { copyOf, MiB, NO_BYTES } from "../common/bytes.js";
-import { BLOCK_SIZE } from "../common/primitives.js";
-import { openEngine } from "../engine/open.js";
 import { keystreamCodec, NONCE_SIZE } from "../formats/legacy/keystream.js";
 import type { KeystreamCodec } from "../formats/legacy/keystream.js";
 import { activeHashKey, chunkSizeFor } from "../formats/legacy/salmon.js";
 import { keyOf } from "../formats/settings.js";
-import { CipherStore } from "../streams/cipher-store.js";
+import type { CursorStream } from "../streams/cursor-store.js";
 import { getProvider, isEncrypting, setProvider } from "../streams/modes.js";
 import type { EncryptionMode, ProviderType } from "../streams/modes.js";
-import { positionalBase, positionalSettings } from "../streams/positional.js";
+import { positionalSettings, positionalStore, shareBase } from "../streams/positional.js";
 import type { Positional } from "../streams/positional.js";
 import type { RandomAccessStream } from "../streams/random-access-stream.js";
 import { salmonMethods } from "../streams/salmon-methods.js";
-import type { SalmonMethods } from "../streams/salmon-methods.js";
+import type { SalmonMethods, SalmonTransformer } from "../streams/salmon-methods.js";
 import { StoreStream } from "../streams/store-stream.js";
 import { stateOf } from "../streams/stream-state.js";
 
 const MAX_BUFFER_SIZE = 64 * MiB;
-
-/** A view of a stream's cipher that follows its cursor. It cannot encrypt apart from the stream. */
-export interface SalmonTransformer {
-  getKey(): Buffer;
-  getNonce(): Buffer;
-  getCounter(): Buffer;
-  getBlock(): number;
-}
 
 /** Salmon 2's stream: the Salmon body, after a header that the caller writes and parses. */
 export class SalmonStream extends StoreStream {
@@ -41,7 +31,7 @@ export class SalmonStream extends StoreStream {
     key: Uint8Array,
     nonce: Uint8Array,
     mode: EncryptionMode,
-    baseStream: RandomAccessStream,
+    baseStream: RandomAccessStream | CursorStream,
     headerData: Uint8Array | null = null,
     integrity = false,
     chunkSize: number | null = null,
@@ -51,11 +41,10 @@ export class SalmonStream extends StoreStream {
       { key, nonce, mode, integrity, chunkSize, hashKey },
       headerData,
     );
-    const { base, access } = positionalBase(baseStream, mode);
-    const engine = () => openEngine(base, { settings, access, codec, adopt: "chunks only" });
-    const store = new CipherStore({ base, settings, access, engine });
+    const store = positionalStore(baseStream, settings, mode, codec);
     super(store, store.checkChange);
-    this.#salmon = salmonMethods(store, stateOf(this));
+    this.#salmon = salmonMethods(store, stateOf(this), codec);
+    shareBase(baseStream, store, stateOf(this));
     this.#codec = codec;
   }
 
@@ -109,15 +98,6 @@ export class SalmonStream extends StoreStream {
     this.#salmon.store.bufferSize = checkInteger("bufferSize", bufferSize, 0, MAX_BUFFER_SIZE);
   }
 
-  getTransformer(): SalmonTransformer {
-    return {
-      getKey: () => this.getKey(),
-      getNonce: () => copyOf(this.#codec.nonce),
-      getCounter: () => this.#codec.counterAt(stateOf(this).position),
-      getBlock: () => Math.floor(stateOf(this).position / BLOCK_SIZE),
-    };
-  }
-
   // The rest is as on AesStream, which documents it.
 
   static getAesProviderType(): ProviderType {
@@ -132,8 +112,8 @@ export class SalmonStream extends StoreStream {
     return this.#salmon.alignSize();
   }
 
-  override read(buffer: Uint8Array, offset?: number, count?: number): Promise<number> {
-    return this.#salmon.silence(super.read(buffer, offset, count));
+  override read(...given: Parameters<StoreStream["read"]>): Promise<number> {
+    return this.#salmon.silence(super.read(...given));
   }
 
   getEncryptionMode(): EncryptionMode {
@@ -162,6 +142,10 @@ export class SalmonStream extends StoreStream {
 
   getBlock(): Promise<number> {
     return this.#salmon.block();
+  }
+
+  getTransformer(): SalmonTransformer {
+    return this.#salmon.transformer();
   }
 
   isAllowRangeWrite(): boolean {

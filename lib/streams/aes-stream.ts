@@ -2,14 +2,15 @@ import { checkInteger } from "../common/arguments.js";
 import { EncryptionFormat } from "../formats/format.js";
 import { formatNamed } from "../formats/table.js";
 import { CipherStore } from "./cipher-store.js";
+import type { CursorStream } from "./cursor-store.js";
 import { getProvider, isEncrypting, setProvider } from "./modes.js";
 import type { EncryptionMode, ProviderType } from "./modes.js";
 import { openCipherStore } from "./open.js";
 import type { OpenOptions } from "./open.js";
-import { positionalStore } from "./positional.js";
+import { positionalSettings, positionalStore, shareBase } from "./positional.js";
 import type { RandomAccessStream } from "./random-access-stream.js";
 import { salmonMethods } from "./salmon-methods.js";
-import type { SalmonMethods } from "./salmon-methods.js";
+import type { SalmonMethods, SalmonTransformer } from "./salmon-methods.js";
 import type { StreamSource } from "./source.js";
 import { StoreStream } from "./store-stream.js";
 import { stateOf } from "./stream-state.js";
@@ -28,7 +29,7 @@ export class AesStream extends StoreStream {
     key: Uint8Array,
     nonce: Uint8Array | null,
     mode: EncryptionMode,
-    baseStream: RandomAccessStream,
+    baseStream: RandomAccessStream | CursorStream,
     format?: EncryptionFormat,
     integrity?: boolean,
     hashKey?: Uint8Array | null,
@@ -40,16 +41,20 @@ export class AesStream extends StoreStream {
     key: Uint8Array | CipherStore,
     nonce?: Uint8Array | null,
     mode?: EncryptionMode,
-    baseStream?: RandomAccessStream,
+    baseStream?: RandomAccessStream | CursorStream,
     format: EncryptionFormat = EncryptionFormat.Salmon,
     integrity = false,
     hashKey: Uint8Array | null = null,
     chunkSize: number | null = 0,
   ) {
     const given = { key, nonce, mode, format, integrity, hashKey, chunkSize };
-    const store = key instanceof CipherStore ? key : positionalStore(baseStream, given);
+    const store =
+      key instanceof CipherStore
+        ? key
+        : positionalStore(baseStream, positionalSettings(given), mode);
     super(store, store.checkChange);
     this.#salmon = salmonMethods(store, stateOf(this));
+    if (baseStream) shareBase(baseStream, store, stateOf(this));
   }
 
   /**
@@ -76,7 +81,7 @@ export class AesStream extends StoreStream {
     format: EncryptionFormat = EncryptionFormat.Sealed,
     chunkSize?: number | null,
   ): number {
-    const size = chunkSize ?? undefined;
+    const size = format === EncryptionFormat.Generic ? undefined : (chunkSize ?? undefined);
     const layout = formatNamed(format).layout(
       size === undefined ? size : checkInteger("chunkSize", size),
     );
@@ -85,12 +90,14 @@ export class AesStream extends StoreStream {
   }
 
   /** The plaintext bytes in a chunk, or 0 where the file has no chunks. */
-  async getChunkSize(): Promise<number> {
-    const { layout } = await this.#salmon.codec();
-    return layout.bytewise ? 0 : layout.chunkSize;
+  getChunkSize(): Promise<number> {
+    return this.#salmon.chunkSize();
   }
 
-  /** Whether the file carries tags. `isIntegrityEnabled` says whether they are checked. */
+  /**
+   * Whether the file carries tags: a promise, unlike Salmon's. `isIntegrityEnabled` says whether
+   * they are checked.
+   */
   async hasIntegrity(): Promise<boolean> {
     return (await this.#salmon.codec()).tagged;
   }
@@ -109,8 +116,8 @@ export class AesStream extends StoreStream {
     return this.#salmon.alignSize();
   }
 
-  override read(buffer: Uint8Array, offset?: number, count?: number): Promise<number> {
-    return this.#salmon.silence(super.read(buffer, offset, count));
+  override read(...given: Parameters<StoreStream["read"]>): Promise<number> {
+    return this.#salmon.silence(super.read(...given));
   }
 
   /** `Encrypt` for a stream that can be written to. */
@@ -146,6 +153,11 @@ export class AesStream extends StoreStream {
   /** The index of the 16-byte block at the cursor. */
   getBlock(): Promise<number> {
     return this.#salmon.block();
+  }
+
+  /** Its nonce and counter are known once a call of the stream has been awaited. */
+  getTransformer(): SalmonTransformer {
+    return this.#salmon.transformer();
   }
 
   isAllowRangeWrite(): boolean {

@@ -1,17 +1,32 @@
-import { checkBytes } from "../common/arguments.js";
+import { checkBoolean, checkBytes } from "../common/arguments.js";
 import { copyOf } from "../common/bytes.js";
+import { warnOfMisspellings } from "../common/option-names.js";
 import { MemoryStore } from "../store/memory-store.js";
 import { StoreStream } from "./store-stream.js";
+import { stateOf } from "./stream-state.js";
 
-/** A stream over bytes in memory, which grows as needed. */
+/** A stream over bytes in memory, which grows as needed. After `close`, a seek opens it again. */
 export class MemoryStream extends StoreStream {
   readonly #store: MemoryStore;
 
-  /** @param bytes The first content. It is copied. */
-  constructor(bytes: Uint8Array = new Uint8Array()) {
-    const store = new MemoryStore(copyOf(checkBytes("bytes", bytes)));
+  /**
+   * @param bytes The first content.
+   * @param options With `copy: false` it works on `bytes` itself, until it outgrows them.
+   */
+  constructor(bytes?: Uint8Array | null, options?: { copy?: boolean }) {
+    warnOfMisspellings("memory", options);
+    const given = checkBytes("bytes", bytes ?? new Uint8Array());
+    const store = new MemoryStore(
+      checkBoolean("copy", options?.copy ?? true) ? copyOf(given) : given,
+    );
     super(store);
     this.#store = store;
+    stateOf(this).canReopen = true;
+  }
+
+  /** Salmon 2's name for `getLength`. */
+  length(): Promise<number> {
+    return this.getLength();
   }
 
   /** A copy of the content. It also works after `close`. */

@@ -1,4 +1,5 @@
 import type { Readable, Writable } from "node:stream";
+import { types } from "node:util";
 import { checkBytes, checkInteger, checkOneOf, wrongType } from "../common/arguments.js";
 import { MiB } from "../common/bytes.js";
 import { StreamError, unsupported } from "../common/errors.js";
@@ -9,7 +10,13 @@ import type { ReadAt } from "../common/pieces.js";
 import type { WebReadable } from "../common/web-streams.js";
 import { toReadable, toWebStream, toWritable } from "./adapters.js";
 import type { ReadStreamOptions, WriteStreamOptions } from "./adapters.js";
-import { isLibraryMethod, sequenceOf, stateOf } from "./stream-state.js";
+import { supplies } from "./cursor-store.js";
+import type { CursorStream } from "./cursor-store.js";
+import { hintFor } from "./hints.js";
+import { copyByCursor, DEFAULT_METHODS, hasOwnCursor, writeByCursor } from "./own-cursor.js";
+import type { OnCopyProgress, Send } from "./own-cursor.js";
+import { promisedSize } from "./promised-size.js";
+import { isLibraryMethod, noteLibraryMethods, sequenceOf, stateOf } from "./stream-state.js";
 
 /** A longer cursor read goes in pieces, so that its bytes are not all in memory twice. */
 const MAX_PIECE = 16 * MiB;
@@ -22,7 +29,8 @@ export type SeekOrigin = (typeof SeekOrigin)[keyof typeof SeekOrigin];
  * Bytes that can be read and written at any position.
  *
  * A subclass supplies `readAt` and `getLength`, and to be writable `writeAt` and `setLength`.
- * The cursor, copying and the adapters come from here.
+ * The cursor, copying and the adapters come from here. Or it is a `CursorStream`, as for Salmon,
+ * and `readAt` and `writeAt` come from here.
  */
 export abstract class RandomAccessStream {
   /** The size of the pieces that `copyTo` and the adapters read. */
@@ -31,6 +39,14 @@ export abstract class RandomAccessStream {
 
   readonly #state = stateOf(this);
   #sequence: ReadAt | undefined;
+
+  static {
+    // Not declared in the class, where a subclass's own would then need `override` to compile.
+    for (const [name, value] of Object.entries(DEFAULT_METHODS)) {
+      Object.defineProperty(this.prototype, name, { value, writable: true, configurable: true });
+    }
+    noteLibraryMethods(this.prototype);
+  }
 
   /**
    * Reads `length` bytes at `position`; fewer only where the data ends. Safe to run concurrently.
@@ -42,9 +58,9 @@ export abstract class RandomAccessStream {
   abstract getLength(): Promise<number>;
 
   /** Writes all of `data` at `position`. Safe to run concurrently. */
-  writeAt(position: number, data: Uint8Array): Promise<void>;
-  async writeAt(): Promise<void> {
-    throw unsupported("This stream cannot be written to.");
+  async writeAt(position: number, data: Uint8Array): Promise<void> {
+    if (!this.#writesAtCursor()) throw unsupported("This stream cannot be written to.");
+    return writeByCursor(this, position, data);
   }
 
   /** Cuts the stream, or extends it with zeros. The cursor stays where it is. */
@@ -58,7 +74,7 @@ export abstract class RandomAccessStream {
   }
 
   canWrite(): boolean {
-    return this.writeAt !== RandomAccessStream.prototype.writeAt;
+    return this.writeAt !== RandomAccessStream.prototype.writeAt || this.#writesAtCursor();
   }
 
   /** A stream that cannot seek is only ever accessed in order, from position 0. */
@@ -67,8 +83,8 @@ export abstract class RandomAccessStream {
   }
 
   /** Reads and writes cost least when they start and end at multiples of this size. */
-  async getAlignSize(): Promise<number> {
-    return 1;
+  getAlignSize(): Promise<number> {
+    return promisedSize(1);
   }
 
   /** Makes what was written durable. */
@@ -113,9 +129,12 @@ export abstract class RandomAccessStream {
    * Reads at the cursor, and fills the request unless the data ends.
    * @returns The number of bytes read: -1 at the end, 0 for a count of 0.
    */
-  async read(buffer: Uint8Array, offset = 0, count?: number): Promise<number> {
+  read(buffer: Uint8Array, offset?: number, count?: number): Promise<number>;
+  async read(buffer: Uint8Array, offset = 0, count?: number, position?: unknown): Promise<number> {
     const target = partOf(buffer, offset, count);
     return this.#state.inOrder(async () => {
+      this.#state.movedTo = undefined;
+      this.#assertAtCursor(position, "readAt(position, length)");
       if (target.length === 0) return 0;
       let filled = 0;
       while (filled < target.length) {
@@ -128,19 +147,24 @@ export abstract class RandomAccessStream {
       }
       // Only a read that succeeded moves the cursor, so damage is met again, not skipped.
       this.#state.position += filled;
+      if (this.#state.afterMove) await this.#state.afterMove();
       return filled === 0 ? -1 : filled;
     });
   }
 
   /** Writes at the cursor. Leave the bytes alone until the promise settles. */
-  async write(buffer: Uint8Array, offset = 0, count?: number): Promise<void> {
+  write(buffer: Uint8Array, offset?: number, count?: number): Promise<void>;
+  async write(buffer: Uint8Array, offset = 0, count?: number, position?: unknown): Promise<void> {
     const data = partOf(buffer, offset, count);
     return this.#state.inOrder(async () => {
+      this.#state.settlePosition();
       if (this.#state.appends) this.#state.position = await this.#length();
+      this.#assertAtCursor(position, "writeAt(position, data)");
       // Taken first: a subclass may transfer the bytes, which leaves them with no length.
       const end = this.#state.position + data.length;
       await this.#writeAt(this.#state.position, data);
       this.#state.position = end;
+      if (this.#state.afterMove) await this.#state.afterMove();
     });
   }
 
@@ -153,49 +177,60 @@ export abstract class RandomAccessStream {
         `offset must not be negative: SeekOrigin.End counts back from the end, so pass ${-offset}`,
       );
     }
-    return this.#state.inOrder(async () => {
-      let position = origin === SeekOrigin.Current ? this.#state.position + offset : offset;
+    return this.#state.evenIfClosed(async () => {
+      this.#state.reopen();
+      this.#state.assertOpen();
+      const current = this.#state.settlePosition();
+      let position = origin === SeekOrigin.Current ? current + offset : offset;
       if (origin === SeekOrigin.End) position = (await this.#length()) - offset;
       checkInteger("the position sought", position);
-      if (position !== this.#state.position && !this.canSeek()) {
+      if (position !== current && !this.canSeek()) {
         throw unsupported("This stream cannot seek.");
       }
-      return (this.#state.position = position);
+      this.#state.position = position;
+      if (this.#state.afterMove) await this.#state.afterMove();
+      return position;
     });
   }
 
   getPosition(): Promise<number> {
-    return this.#state.inOrder(async () => this.#state.position);
+    if (hasOwnCursor(this) && supplies(this, "seek")) return this.seek(0, SeekOrigin.Current);
+    return this.#state.inOrder(async () => this.#state.settlePosition());
   }
 
   async setPosition(position: number): Promise<void> {
-    await this.seek(checkInteger("position", position));
+    await this.seek(checkInteger("position", position), SeekOrigin.Begin);
   }
 
-  /** Copies from this cursor to the target's, up to the end. Neither is flushed or closed. */
+  /**
+   * Copies from this cursor to the target's, up to the end, and closes neither. Only a Salmon or
+   * Generic target is flushed, or one with a cursor of its own.
+   */
   async copyTo(
-    target: RandomAccessStream,
-    bufferSize?: number | null,
-    onProgress?: (position: number, length: number) => void,
+    target: RandomAccessStream | CursorStream,
+    bufferSize?: number | null | OnCopyProgress,
+    onProgress?: OnCopyProgress | null,
   ): Promise<void> {
-    checkStream("target", target);
+    if (typeof bufferSize === "function") [bufferSize, onProgress] = [0, bufferSize];
+    const flushes = hasOwnCursor(target) || stateOf(checkStream("target", target)).flushesAfterCopy;
     if (target === this) throw new RangeError("target must be another stream than this one");
-    const size = checkInteger("bufferSize", bufferSize ?? 0) || PIECE_SIZE;
+    const write = target.write?.bind(target);
+    if (!write) throw unsupported("The target cannot be written to.");
     return this.#state.inOrder(async () => {
-      const length = onProgress ? await this.#length() : 0;
-      const read = (position: number, count: number) => this.#readAt(position, count);
-      for await (const piece of readPieces(read, this.#state.position, Infinity, size)) {
-        const end = this.#state.position + piece.length;
-        await target.write(piece);
-        this.#state.position = end;
-        onProgress?.(this.#state.position, length);
-      }
+      // Salmon's programs pass on what `getChunkSize` gives them.
+      const asked: unknown = types.isPromise(bufferSize) ? await bufferSize : bufferSize;
+      const size = checkInteger("bufferSize", asked ?? 0) || PIECE_SIZE;
+      const send = (piece: Buffer) => write(piece, 0, piece.length);
+      if (!hasOwnCursor(this)) await this.#copy(send, size, onProgress);
+      else await this.#state.callSubclass(() => copyByCursor(this, send, size, onProgress));
+      if (flushes) await target.flush?.();
     });
   }
 
   /** A Node Readable over a range. It keeps a position of its own, so several can run at once. */
   asReadStream(options: ReadStreamOptions = {}): Readable {
     warnOfMisspellings("adapter", options);
+    this.#state.movedTo = undefined;
     return toReadable(this, options);
   }
 
@@ -208,7 +243,35 @@ export abstract class RandomAccessStream {
   /** A web ReadableStream over a range. */
   asWebStream(options: ReadStreamOptions = {}): WebReadable {
     warnOfMisspellings("adapter", options);
+    this.#state.movedTo = undefined;
     return toWebStream(this, options);
+  }
+
+  async #copy(send: Send, size: number, onProgress?: OnCopyProgress | null): Promise<void> {
+    this.#state.movedTo = undefined;
+    const length = onProgress ? await this.#length() : 0;
+    const read = (position: number, count: number) => this.#readAt(position, count);
+    for await (const piece of readPieces(read, this.#state.position, Infinity, size)) {
+      const end = this.#state.position + piece.length;
+      await send(piece);
+      this.#state.position = end;
+      onProgress?.(end, length);
+    }
+    await this.#state.afterMove?.();
+  }
+
+  /** A FileHandle takes a position here. To ignore it would read or write the wrong bytes. */
+  #assertAtCursor(position: unknown, instead: string): void {
+    if (typeof position !== "number" && typeof position !== "bigint") return;
+    if ([-1, this.#state.position].includes(Number(position))) return;
+    throw new RangeError(
+      `position must be left out: this call works at the cursor, ${this.#state.position}; ` +
+        `got ${position}. Use ${instead}.`,
+    );
+  }
+
+  #writesAtCursor(): boolean {
+    return hasOwnCursor(this) && supplies(this, "write");
   }
 
   // These three are called within a cursor call, which a subclass's method must not wait for.
@@ -229,8 +292,8 @@ export abstract class RandomAccessStream {
 }
 
 export function checkStream(name: string, value: unknown): RandomAccessStream {
-  if (!(value instanceof RandomAccessStream)) throw wrongType(name, "a RandomAccessStream", value);
-  return value;
+  if (value instanceof RandomAccessStream) return value;
+  throw wrongType(name, `a RandomAccessStream${hintFor(value)}`, value);
 }
 
 function partOf(buffer: Uint8Array, offset: number, count: number | undefined): Buffer {

@@ -6,49 +6,85 @@ import { alignSizeOf } from "../engine/write-policy.js";
 import type { Codec } from "../formats/format.js";
 import type { CipherStore } from "./cipher-store.js";
 import { EncryptionMode } from "./modes.js";
+import { promisedSize } from "./promised-size.js";
 import type { StreamState } from "./stream-state.js";
 
-/** The logic of the methods that `AesStream` and `SalmonStream` both have from Salmon. */
-export function salmonMethods(store: CipherStore, state: StreamState) {
+/** A view of a stream's cipher that follows its cursor. It cannot encrypt apart from the stream. */
+export interface SalmonTransformer {
+  getKey(): Buffer;
+  getNonce(): Buffer;
+  getCounter(): Buffer;
+  getBlock(): number;
+}
+
+/**
+ * The logic of the methods that `AesStream` and `SalmonStream` both have from Salmon.
+ * @param known The codec, where no header has to be read for it.
+ */
+export function salmonMethods(store: CipherStore, state: StreamState, known?: Codec) {
   const { format, secret, hashKey } = store.settings;
   const lacks = (what: string) => unsupported(`The ${format.title} format has no ${what}.`);
   let failsSilently = false;
   state.hasWritableBase = store.base.writable;
+  // For the others a flush would commit half an edit, or could not store the last chunk.
+  state.flushesAfterCopy = store.writable && ["salmon", "generic"].includes(format.name);
 
   async function codec(): Promise<Codec> {
     if (!store.engine) state.assertOpen();
     return (await store.ready()).codec;
   }
 
-  async function counter(): Promise<Buffer> {
-    const { counterAt } = (await store.ready()).codec;
+  function size(of: (codec: Codec) => number): Promise<number> {
+    const now = known ?? store.engine?.codec;
+    return promisedSize(now && of(now), codec().then(of));
+  }
+
+  function codecNow(): Codec {
+    const now = known ?? store.engine?.codec;
+    if (now) return now;
+    throw unsupported("The header has not been read or written yet. Await getNonce() first.");
+  }
+
+  function counterOf({ counterAt }: Codec): Buffer {
     if (!counterAt) throw lacks("single keystream");
     return counterAt(state.position);
   }
 
+  function nonceOf({ nonce }: Codec): Buffer {
+    if (!nonce) throw lacks("nonce");
+    return copyOf(nonce);
+  }
+
+  function key(): Buffer {
+    if (secret.key) return copyOf(secret.key);
+    throw unsupported("The stream was opened with a password, so it has no key to give.");
+  }
+
+  const counter = async () => counterOf((await store.ready()).codec);
+  const block = () => Math.floor(state.position / BLOCK_SIZE);
+
   return {
     store,
     codec,
-    alignSize: async () => alignSizeOf(await codec()),
+    key,
+    alignSize: () => size(alignSizeOf),
+    chunkSize: () => size(({ layout }) => (layout.bytewise ? 0 : layout.chunkSize)),
     mode: () => (store.writable ? EncryptionMode.Encrypt : EncryptionMode.Decrypt),
     checksTags: () => format.authenticates(store.settings),
     counter: () => state.inOrder(counter),
-    block: () => state.inOrder(() => counter().then(() => Math.floor(state.position / BLOCK_SIZE))),
+    block: () => state.inOrder(() => counter().then(block)),
+    nonce: () => codec().then(nonceOf),
 
-    key(): Buffer {
-      if (secret.key) return copyOf(secret.key);
-      throw unsupported("The stream was opened with a password, so it has no key to give.");
-    },
+    transformer: (): SalmonTransformer => ({
+      getKey: key,
+      getNonce: () => nonceOf(codecNow()),
+      getCounter: () => counterOf(codecNow()),
+      getBlock: block,
+    }),
 
     hashKey(): Buffer | null {
       if (!format.options.includes("hashKey")) throw lacks("hash key");
       return hashKey ? copyOf(hashKey) : null;
-    },
-
-    async nonce(): Promise<Buffer> {
-      const { nonce } = await codec();
-      if (!nonce) throw lacks("nonce");
-      return copyOf(nonce);
     },
 
     setAllowRangeWrite(value: boolean): void {

@@ -1,17 +1,24 @@
 import type { FileHandle } from "node:fs/promises";
 import { checkBytes, wrongType } from "../common/arguments.js";
 import { copyOf, join, NO_BYTES } from "../common/bytes.js";
+import { hasCode } from "../common/errors.js";
+import { BlobStore, isBlob } from "../store/blob-store.js";
+import type { BlobLike } from "../store/blob-store.js";
 import { checkPath, isPath } from "../store/disk.js";
 import { FileStore, isFileHandle } from "../store/file-store.js";
 import type { Access } from "../store/flags.js";
 import { openPath } from "../store/open.js";
 import type { Store, WritableStore } from "../store/store.js";
+import { CursorStore } from "./cursor-store.js";
+import type { CursorStream } from "./cursor-store.js";
 import { FileStream } from "./file-stream.js";
+import { hintFor, isWebAddress } from "./hints.js";
+import { hasOwnCursor } from "./own-cursor.js";
 import { RandomAccessStream } from "./random-access-stream.js";
 import { isLibraryMethod, stateOf } from "./stream-state.js";
 
 /** Where encrypted bytes are kept. */
-export type StreamSource = string | URL | FileHandle | RandomAccessStream;
+export type StreamSource = string | URL | FileHandle | RandomAccessStream | CursorStream | BlobLike;
 
 export interface OpenedSource {
   store: Store;
@@ -25,15 +32,29 @@ export async function openSource(
   access: Access,
   journaled: boolean,
 ): Promise<OpenedSource> {
-  if (isPath(source)) {
+  if (!isPath(source)) return { store: await storeOf(source), discard: async () => undefined };
+  try {
     const store = await openPath(checkPath("source", source), access, journaled);
     return { store, discard: () => store.abort().catch(() => undefined) };
+  } catch (error) {
+    // Only now, because a path may look like an address.
+    if (
+      isWebAddress(source) &&
+      hasCode(error, "ENOENT", "ENAMETOOLONG", "ERR_INVALID_URL_SCHEME")
+    ) {
+      (error as Error).message += hintFor(source);
+    }
+    throw error;
   }
-  if (!isFileHandle(source) && !(source instanceof RandomAccessStream)) {
-    throw wrongType("source", "a path, a file URL, a FileHandle or a RandomAccessStream", source);
-  }
-  const store = isFileHandle(source) ? new FileStore(source) : storeOver(source);
-  return { store, discard: async () => undefined };
+}
+
+async function storeOf(source: unknown): Promise<Store> {
+  if (isFileHandle(source)) return new FileStore(source);
+  if (hasOwnCursor(source)) return new CursorStore(source as CursorStream).probe();
+  if (source instanceof RandomAccessStream) return storeOver(source);
+  if (isBlob(source)) return new BlobStore(source);
+  const kinds = "a path, a file URL, a FileHandle, a Blob or a RandomAccessStream";
+  throw wrongType("source", kinds + hintFor(source), source);
 }
 
 /** A user's stream as a store. Whatever a subclass overrides is called. */

@@ -24,6 +24,17 @@ export class StreamState {
   direct: (Pick<Store, "size" | "revision"> & { sequence(): Store["read"] }) | undefined;
   /** It only reads, but closing it closes a base that may have changes to commit. */
   hasWritableBase = false;
+  /** A `copyTo` into it ends with a flush, as in Salmon. */
+  flushesAfterCopy = false;
+  /** Closing frees nothing, so `reopen` can undo it. */
+  canReopen = false;
+  /** Runs at the end of each cursor call. */
+  afterMove: (() => Promise<void>) | undefined;
+  /**
+   * Where a stream on top has left the cursor, as Salmon's do. It takes effect unless the next call
+   * is a read: programs written for this library read a base back without rewinding it.
+   */
+  movedTo: number | undefined;
 
   readonly #calls = new Queue();
   #subclassCall: object | undefined;
@@ -52,6 +63,17 @@ export class StreamState {
     }
   }
 
+  /** The position, for a call that is not a read. */
+  settlePosition(): number {
+    [this.position, this.movedTo] = [this.movedTo ?? this.position, undefined];
+    return this.position;
+  }
+
+  /** `closing` stays, so that `release` is not called again. */
+  reopen(): void {
+    if (this.canReopen && !this.aborted) this.closed = false;
+  }
+
   assertOpen(): void {
     if (this.closed) throw closedError();
   }
@@ -74,12 +96,12 @@ const libraryMethods = new WeakSet<object>();
 
 /** Called at load, so that a later patch of the prototype does not pass for the library's own. */
 export function noteLibraryMethods(prototype: object): void {
-  for (const name of ["readAt", "writeAt"])
+  for (const name of Object.getOwnPropertyNames(prototype))
     libraryMethods.add(Reflect.get(prototype, name) as object);
 }
 
 /** False for a subclass's method, which may keep what passes through it, or call back. */
-export function isLibraryMethod(stream: object, name: "readAt" | "writeAt"): boolean {
+export function isLibraryMethod(stream: object, name: string): boolean {
   return libraryMethods.has(Reflect.get(stream, name) as object);
 }
 

@@ -1,0 +1,144 @@
+import { checkInteger } from "../common/arguments.js";
+import { join } from "../common/bytes.js";
+import { unsupported } from "../common/errors.js";
+import { PIECE_SIZE } from "../common/pieces.js";
+import { Queue } from "../common/queue.js";
+import type { Revision, WritableStore } from "../store/store.js";
+import { isLibraryMethod } from "./stream-state.js";
+
+/**
+ * A stream written for Salmon: it keeps a cursor of its own, and has no `readAt`. It needs `read`,
+ * `setPosition` or `seek`, and `getLength` or `length`.
+ */
+export interface CursorStream {
+  /** Resolves to the count, which may be short: -1 or 0 at the end. */
+  read(buffer: Uint8Array, offset: number, count: number): Promise<number>;
+  write?(buffer: Uint8Array, offset: number, count: number): Promise<unknown>;
+  setPosition?(position: number): Promise<unknown>;
+  /** Only called where there is no `setPosition`, and then with `SeekOrigin.Begin`. */
+  seek?(offset: number, origin: unknown): Promise<unknown>;
+  getLength?(): Promise<number>;
+  setLength?(length: number): Promise<unknown>;
+  canRead?(): boolean | Promise<boolean>;
+  canWrite?(): boolean | Promise<boolean>;
+  canSeek?(): boolean | Promise<boolean>;
+  flush?(): Promise<unknown>;
+  close?(): Promise<unknown>;
+  /** Without it, an abort closes the stream. */
+  abort?(): Promise<unknown>;
+}
+
+type Method = keyof CursorStream | "length";
+
+/** Whether the stream has this method, and not by inheriting it from the library. */
+export function supplies(stream: object, name: Method): boolean {
+  return typeof Reflect.get(stream, name) === "function" && !isLibraryMethod(stream, name);
+}
+
+/** A CursorStream as a store. It leaves the cursor where its last call ended. */
+export class CursorStore implements WritableStore {
+  // Salmon's `canRead` and the like are asynchronous, so these hold only after `probe`.
+  readable = true;
+  writable = true;
+  seekable = true;
+  /** Nothing may come between a move of the cursor and the call that it is for. */
+  readonly #queue = new Queue();
+
+  /** @param position Where a stream that cannot seek has come to. */
+  constructor(
+    private readonly stream: CursorStream,
+    private position = 0,
+  ) {}
+
+  async probe(): Promise<this> {
+    const { stream } = this;
+    this.readable = (await stream.canRead?.()) ?? true;
+    this.writable = (await stream.canWrite?.()) ?? supplies(stream, "write");
+    this.seekable = (await stream.canSeek?.()) ?? true;
+    return this;
+  }
+
+  read(position: number, length: number): Promise<Buffer> {
+    return this.#queue.run(() => this.#read(position, length));
+  }
+
+  write(position: number, parts: Buffer[]): Promise<void> {
+    return this.#queue.run(() => this.#write(position, join(parts)));
+  }
+
+  moveTo(position: number): Promise<void> {
+    return this.#queue.run(() => this.#moveTo(position));
+  }
+
+  async size(): Promise<number> {
+    const name = supplies(this.stream, "getLength") ? "getLength" : "length";
+    return checkInteger("the stream's length", await this.#call(name));
+  }
+
+  async truncate(length: number): Promise<void> {
+    await this.#queue.run(() => this.#call("setLength", length));
+  }
+
+  async revision(): Promise<Revision> {
+    return {};
+  }
+
+  async commit(): Promise<void> {
+    await this.stream.flush?.();
+  }
+
+  async close(): Promise<void> {
+    await this.stream.close?.();
+  }
+
+  async abort(): Promise<void> {
+    await Promise.resolve(this.stream.abort ? this.stream.abort() : this.close()).catch(
+      () => undefined,
+    );
+  }
+
+  async #read(position: number, length: number): Promise<Buffer> {
+    await this.#moveTo(position);
+    const parts: Buffer[] = [];
+    // In pieces: a request for more than the stream holds must not be what is allocated.
+    for (let room = Buffer.alloc(0), left = length; left > 0;) {
+      if (room.length === 0) room = Buffer.alloc(Math.min(left, PIECE_SIZE));
+      const result = await this.stream.read(room, 0, room.length);
+      const count = checkInteger("the result of read", result, -1, room.length);
+      if (count <= 0) break;
+      parts.push(room.subarray(0, count));
+      [room, left] = [room.subarray(count), left - count];
+      this.position += count;
+    }
+    return join(parts);
+  }
+
+  async #write(position: number, data: Buffer): Promise<void> {
+    await this.#moveTo(position);
+    this.position += data.length;
+    await this.#call("write", data, 0, data.length);
+  }
+
+  async #moveTo(position: number): Promise<void> {
+    if (!this.seekable) {
+      if (position !== this.position) throw unsupported("This stream cannot seek.");
+    } else if (supplies(this.stream, "setPosition")) {
+      await this.#call("setPosition", position);
+    } else {
+      const reached = await this.#call("seek", position, "begin");
+      // As happens when it compares the origin with Salmon's own SeekOrigin, which is a number.
+      if (typeof reached === "number" && reached !== position) {
+        throw unsupported(`seek went to ${reached}, not ${position}. Give the stream setPosition.`);
+      }
+    }
+    this.position = position;
+  }
+
+  async #call(name: Method, ...given: unknown[]): Promise<unknown> {
+    if (!supplies(this.stream, name)) throw unsupported(`This stream has no ${name} method.`);
+    return (Reflect.get(this.stream, name) as (...given: unknown[]) => unknown).apply(
+      this.stream,
+      given,
+    );
+  }
+}
