@@ -37,6 +37,11 @@ describe.each(["salmon-vault", "lenc"])("--from %s", (from) => {
     expect(linesOf(await run(`${line} --new-key-file k --skip-existing`, { env }))).toEqual(warned);
   });
 
+  it("points out a space at the end of a wrong password", async () => {
+    const result = await run(line, { env: { SEEKCRYPT_PASSWORD: `${password} ` } });
+    expect(linesOf(result)).toEqual(saying(3, /ends with a space/));
+  });
+
   it("says a wrong password once, and writes nothing", async () => {
     const result = await run(line, { env: { SEEKCRYPT_PASSWORD: "wrong horse" } });
     expect([linesOf(result), existsSync(path("out"))]).toEqual([saying(3, /The password/), false]);
@@ -46,6 +51,7 @@ describe.each(["salmon-vault", "lenc"])("--from %s", (from) => {
 it.each([
   ["k --from lenc", 2, /--from lenc takes a whole folder/],
   ["lenc --from salmon-vault", 4, /lenc: This is not a Salmon vault/],
+  ["salmon-vault --from salmon -k k", 2, /Use --from salmon-vault/],
   ["lenc --from lenc -k k", 2, /opens with a password.*--new-key-file/],
 ])("refuses convert %s", async (operands, status, message) => {
   expect(linesOf(await run(`convert ${operands} -o out`))).toEqual(saying(status, message));

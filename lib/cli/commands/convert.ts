@@ -1,5 +1,8 @@
+import { existsSync } from "node:fs";
+import { join } from "node:path";
 import { Option } from "commander";
 import { EncryptionFormat } from "../../formats/format.js";
+import { CONFIG_NAME } from "../../formats/legacy/salmon-vault.js";
 import { formatNamed } from "../../formats/table.js";
 import { convertDirectory, VAULT_KINDS } from "../../jobs/convert/convert-directory.js";
 import type { VaultKind } from "../../jobs/convert/convert-directory.js";
@@ -55,6 +58,9 @@ function run(inputs: string[], flags: Flags): Promise<number> {
       hasFiles ||= !isFolder;
       if (vault && !isFolder) throw new UsageError(`--from ${vault} takes a whole folder.`);
       if (vault === "salmon-vault") readConfig(input);
+      if (format === "salmon" && isFolder && existsSync(join(input, CONFIG_NAME))) {
+        throw new UsageError(`${input} is a vault, with keys of its own. Use --from salmon-vault.`);
+      }
     },
     async start() {
       const jobs = await jobsFor(flags, format, vault);

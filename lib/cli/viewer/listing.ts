@@ -13,6 +13,7 @@ import { isSidecar, journalPathOf } from "../../store/sidecar.js";
 
 /** How long a listing may keep other requests waiting. */
 const TURN_MS = 4;
+const collator = new Intl.Collator(undefined, { numeric: true });
 
 export interface Entry {
   /** Without `.enc`. */
@@ -59,7 +60,6 @@ export async function listFolder(
       turnStart = performance.now();
     }
   }
-  const collator = new Intl.Collator(undefined, { numeric: true });
   const rank = (entry: Entry) => (entry.kind === "folder" ? 0 : 1);
   return entries.sort((a, b) => rank(a) - rank(b) || collator.compare(a.name, b.name));
 }

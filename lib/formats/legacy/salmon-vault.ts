@@ -1,8 +1,9 @@
 import { isUtf8 } from "node:buffer";
 import { pbkdf2 } from "node:crypto";
 import { promisify } from "node:util";
-import { FormatError, SecurityError, withAdvice } from "../../common/errors.js";
+import { FormatError } from "../../common/errors.js";
 import { BLOCK_SIZE, ctr, hmac, KEY_SIZE, tagsMatch } from "../../common/primitives.js";
+import { wrongPassword } from "./wrong-password.js";
 
 // A Salmon vault's key file, and its names. Its files are in the Salmon format.
 
@@ -56,8 +57,10 @@ export async function unlockVault(config: Buffer, password: string): Promise<Vau
       return { driveKey: keys.subarray(0, KEY_SIZE), hashKey };
     }
   }
-  const message = `The password does not open this vault, or its ${CONFIG_NAME} is damaged.`;
-  throw withAdvice(new SecurityError("ERR_WRONG_KEY", message), { hopeless: true });
+  throw wrongPassword(
+    password,
+    `The password does not open this vault, or its ${CONFIG_NAME} is damaged.`,
+  );
 }
 
 /** The real name, which nothing vouches for. Undefined if this cannot be a name of the vault's. */

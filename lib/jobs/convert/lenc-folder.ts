@@ -1,4 +1,4 @@
-import { IntegrityError, SecurityError, unsupported, withAdvice } from "../../common/errors.js";
+import { IntegrityError, unsupported, withAdvice } from "../../common/errors.js";
 import {
   decryptLencName,
   isEncryptedName,
@@ -7,6 +7,7 @@ import {
   START_SIZE,
   startsEncrypted,
 } from "../../formats/legacy/lenc.js";
+import { wrongPassword } from "../../formats/legacy/wrong-password.js";
 import { settingsFor } from "../../formats/table.js";
 import { readStart } from "../../store/sidecar.js";
 import { ENCRYPTED_SUFFIX } from "../folders/names.js";
@@ -43,7 +44,7 @@ export function lencFolder(root: string, { password, integrity, to }: VaultOptio
       const witnesses = [...folders.filter(({ name }) => isEncryptedName(name)), ...tree.files];
       if (witnesses.length === 0 || witnesses.some(provesPassword)) return;
       const message = "The password opens nothing here. It is wrong, or lenc did not encrypt this.";
-      throw withAdvice(new SecurityError("ERR_WRONG_KEY", message), { hopeless: true });
+      throw wrongPassword(password, message);
     },
 
     nameOf({ name }, kind) {
