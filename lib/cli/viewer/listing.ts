@@ -9,7 +9,7 @@ import { isServable, locate } from "../../http/paths.js";
 import { contentTypeOf } from "../../http/serve-directory.js";
 import { plainNameOf } from "../../jobs/folders/directories.js";
 import { inspectFile } from "../../jobs/inspect.js";
-import { isSidecar, journalPathOf } from "../../store/sidecar.js";
+import { hasSidecarName, journalPathOf } from "../../store/sidecar.js";
 
 /** How long a listing may keep other requests waiting. */
 const TURN_MS = 4;
@@ -33,7 +33,7 @@ export async function listFolder(
   const path = await locate(root, folder);
   if (path === undefined || !(await stat(path)).isDirectory()) return undefined;
   const stored = await readdir(path, { withFileTypes: true });
-  const sidecars = new Set(stored.map(({ name }) => name).filter(isSidecar));
+  const sidecars = new Set(stored.map(({ name }) => name).filter(hasSidecarName));
 
   /** For a link, which may lead anywhere, and a file whose size is in its journal. */
   async function resolveEntry(storedName: string): Promise<Entry | undefined> {
