@@ -28,9 +28,14 @@ export { inspectFile } from "./jobs/inspect.js";
 export type { FileInfo } from "./jobs/inspect.js";
 export { convertFile, decryptFile, encryptFile } from "./jobs/transfer.js";
 export type { ConvertOptions, DecryptFileOptions, FileOptions } from "./jobs/transfer.js";
-export { rekeyFile } from "./jobs/rekey.js";
-export type { RekeyOptions } from "./jobs/rekey.js";
+export { rekeyDirectory, rekeyFile } from "./jobs/rekey.js";
+export type { RekeyDirectoryOptions, RekeyOptions } from "./jobs/rekey.js";
 export { parseKey, readKeyFile, readPasswordFile } from "./keys/key-files.js";
+export { passwordKey } from "./keys/password.js";
+export type { PasswordKeyOptions } from "./keys/password.js";
+export type { Key } from "./keys/secret.js";
+export { serviceKey } from "./keys/service.js";
+export type { ServiceKeyOptions } from "./keys/service.js";
 export { salvageFile, verifyFile } from "./jobs/verify.js";
 export type { DamageReport, VerifyOptions } from "./jobs/verify.js";
 

@@ -21,7 +21,10 @@ export interface CipherFlags
   integrity?: boolean;
 }
 
-type Secret = Pick<CipherOptions, "key" | "password">;
+interface Secret {
+  key?: Buffer;
+  password?: string;
+}
 
 interface Needs {
   /** The secret is being chosen, so a typo in it would lock the data away. */

@@ -47,12 +47,18 @@ export class StreamError extends Error {
 
   constructor(
     readonly code:
-      "ERR_CLOSED" | "ERR_UNSUPPORTED" | "ERR_LOCKED" | "ERR_SOURCE_CHANGED" | "ERR_HTTP",
+      | "ERR_CLOSED"
+      | "ERR_UNSUPPORTED"
+      | "ERR_LOCKED"
+      | "ERR_SOURCE_CHANGED"
+      | "ERR_HTTP"
+      | "ERR_KEY_SERVICE",
     message: string,
     /** The status that the origin answered with, where an HTTP response is the cause. */
     readonly status?: number,
+    options?: { cause?: unknown },
   ) {
-    super(message);
+    super(message, options);
   }
 }
 

@@ -6,6 +6,7 @@ export const OPTION_NAMES = {
   cipher: `key password format context chunkSize scryptCost maxScryptCost hashKey integrity nonce
     recoveryKey fileKey signal flags mode allowRangeWrite allowAppends overwrite onProgress threads
     range to from acceptMixed skipExisting update preserve newKey newPassword add remove removeOther`,
+  passwordKey: "scryptCost maxScryptCost",
   range: "start end last",
   adapter: "start end autoClose signal follow commitEvery",
   memory: "copy",

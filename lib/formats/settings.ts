@@ -5,21 +5,28 @@ import {
   checkLength,
   checkTextOrBytes,
   checkWellFormed,
-  wrongType,
 } from "../common/arguments.js";
 import { copyOf } from "../common/bytes.js";
 import { badOption } from "../common/errors.js";
 import type { EncryptionFormat, Format } from "./format.js";
-import { MAX_SCRYPT_COST, MIN_SCRYPT_COST } from "../keys/password.js";
+import { checkCost } from "../keys/password.js";
+import { toSecret, toWrapper } from "../keys/secret.js";
+import type { Key, Keys, Secret } from "../keys/secret.js";
+import type { KeyWrapper } from "../keys/slot.js";
 import { StretchCache } from "../keys/stretch-cache.js";
 import { KEY_SIZE } from "../common/primitives.js";
 
 /** The secret and the format. Give `key` or `password`. */
 export interface CipherOptions {
-  /** 32 bytes, as from `generateKey`. Salmon and Generic take 16 or 24 too; MyAES, 4 to 56. */
-  key?: Uint8Array;
+  /**
+   * 32 bytes, as from `generateKey`. Salmon and Generic take 16 or 24 too; MyAES, 4 to 56.
+   * Sealed takes any `Key`, or several: any of them opens a file, and the first makes one.
+   */
+  key?: Keys;
   /** Sealed stretches it with scrypt. MyAES uses it as the key. */
   password?: string;
+  /** Sealed: a second key that opens a new file. */
+  recoveryKey?: Key;
   /** Default: `"sealed"`. A weaker format is never guessed. */
   format?: EncryptionFormat;
   /** Sealed: a name or record that the file is tied to. It is not stored. */
@@ -42,12 +49,11 @@ export interface CipherOptions {
 
 export type OptionName = Exclude<keyof CipherOptions, "key" | "format" | "stretchCache">;
 
-export type Secret = { key: Buffer; password?: never } | { password: string; key?: never };
-
 /** Options with their types checked and their bytes copied, so the caller may reuse its own. */
 export interface Settings {
   format: Format;
   secret: Secret;
+  recoveryKey: KeyWrapper | undefined;
   context: Buffer | undefined;
   chunkSize: number | undefined;
   scryptCost: number | undefined;
@@ -56,45 +62,37 @@ export interface Settings {
   integrity: boolean | undefined;
   nonce: Buffer | undefined;
   stretchCache: StretchCache;
+  /** Ends the wait for a key service or a password. */
+  signal: AbortSignal | undefined;
 }
 
-export function toSettings(format: Format, options: CipherOptions): Settings {
+export function toSettings(
+  format: Format,
+  options: CipherOptions & { signal?: AbortSignal },
+): Settings {
   const optional = <T>(name: OptionName, check: (name: string, value: unknown) => T) =>
     options[name] === undefined || options[name] === null ? undefined : check(name, options[name]);
-  const cost = (name: string, value: unknown) =>
-    checkInteger(name, value, MIN_SCRYPT_COST, MAX_SCRYPT_COST);
   const textOrBytes = (name: string, value: unknown) =>
     copyOf(checkTextOrBytes(name, checkWellFormed(name, value)));
+  const secret = toSecret(options.key, options.password);
+  if (secret.wrappers && format.name !== "sealed") {
+    const complaint = `must be one key of plain bytes: format "${format.name}" takes no other kind`;
+    throw badOption(TypeError, "key", complaint);
+  }
   return {
     format,
-    secret: toSecret(options.key, options.password),
+    secret,
+    recoveryKey: optional("recoveryKey", toWrapper),
     context: optional("context", textOrBytes),
     chunkSize: optional("chunkSize", checkInteger),
-    scryptCost: optional("scryptCost", cost),
-    maxScryptCost: optional("maxScryptCost", cost),
+    scryptCost: optional("scryptCost", checkCost),
+    maxScryptCost: optional("maxScryptCost", checkCost),
     hashKey: optional("hashKey", (name, value) => copyOf(checkBytes(name, value))),
     integrity: optional("integrity", checkBoolean),
     nonce: optional("nonce", textOrBytes),
     stretchCache: options.stretchCache ?? new StretchCache(),
+    signal: options.signal,
   };
-}
-
-export function toSecret(
-  key: unknown,
-  password: unknown,
-  [keyName, passwordName] = ["key", "password"],
-): Secret {
-  if ((key === undefined) === (password === undefined)) {
-    const found = key === undefined ? "neither" : "both";
-    throw new TypeError(`options must have one of ${keyName} and ${passwordName}; got ${found}`);
-  }
-  if (typeof key === "string") {
-    throw wrongType(keyName, `bytes (parseKey reads hex; text goes in ${passwordName})`, key);
-  }
-  if (key !== undefined) return { key: copyOf(checkBytes(keyName, key)) };
-  if (typeof password !== "string") throw wrongType(passwordName, "a string", password);
-  if (password === "") throw new RangeError(`${passwordName} must not be empty`);
-  return { password: checkWellFormed(passwordName, password) };
 }
 
 /** The key of Salmon or Generic, which is for AES as it is. */
@@ -106,7 +104,14 @@ export function keyOf({ secret, format }: Settings): Buffer {
 /** An option that the format would ignore is a protection that the caller wrongly counts on. */
 export function refuseForeignOptions(settings: Settings): void {
   const { format } = settings;
-  for (const name of ["context", "chunkSize", "scryptCost", "hashKey", "nonce"] as const) {
+  for (const name of [
+    "context",
+    "chunkSize",
+    "scryptCost",
+    "hashKey",
+    "nonce",
+    "recoveryKey",
+  ] as const) {
     if (settings[name] !== undefined && !format.options.includes(name)) {
       throw badOption(
         TypeError,

@@ -1,5 +1,5 @@
-import { tagsMatch } from "../common/primitives.js";
-import type { CipherOptions, Settings } from "../formats/settings.js";
+import { fingerprintOf } from "../formats/fingerprint.js";
+import type { CipherOptions } from "../formats/settings.js";
 import { settingsFor } from "../formats/table.js";
 import { localDisk, sameFile, sameStamp } from "../store/disk.js";
 import type { Stamp } from "../store/disk.js";
@@ -19,7 +19,8 @@ const KEPT_MS = 1000;
 
 interface OpenFile {
   stream: AesStream;
-  settings: Settings;
+  /** That of the settings which opened it. */
+  fingerprint: string;
   /** The requests that read it, and one more while it is kept. The last to leave closes it. */
   users: number;
 }
@@ -53,7 +54,7 @@ export class OpenFiles {
   #share(path: string, stamp: Stamp, options: CipherOptions): OpenFile | undefined {
     const kept = this.#kept.get(path);
     if (!kept || !isUnchanged(kept.stamp, stamp)) return undefined;
-    if (!opensAlike(kept.file.settings, settingsFor(options, false))) return undefined;
+    if (kept.file.fingerprint !== fingerprintOf(settingsFor(options, false))) return undefined;
     kept.file.users++;
     return kept.file;
   }
@@ -61,7 +62,8 @@ export class OpenFiles {
   /** @param stamp The file's status just before, if any later change is sure to alter it. */
   async #open(path: string, options: CipherOptions, stamp: Stamp | undefined): Promise<OpenFile> {
     const store = await openCipherStore(path, options);
-    const file = { stream: new AesStream(store), settings: store.settings, users: 1 };
+    const fingerprint = fingerprintOf(store.settings);
+    const file = { stream: new AesStream(store), fingerprint, users: 1 };
     if (stamp && mayKeep(path) && isUnchanged(stamp, store.base.file?.stamp())) {
       this.#keep(path, file, stamp);
     }
@@ -97,24 +99,4 @@ function mayKeep(realPath: string): boolean {
 
 function isUnchanged(before: Stamp, now: Stamp | undefined): boolean {
   return sameFile(before, now) && sameStamp(before, now);
-}
-
-/** Compares what can differ between the requests of one server. */
-function opensAlike(a: Settings, b: Settings): boolean {
-  return (
-    sameSecret(a.secret, b.secret) &&
-    sameBytes(a.context, b.context) &&
-    sameBytes(a.hashKey, b.hashKey)
-  );
-}
-
-function sameSecret(a: Settings["secret"], b: Settings["secret"]): boolean {
-  if (a.key && b.key) return tagsMatch(a.key, b.key);
-  return (
-    !!a.password && !!b.password && tagsMatch(Buffer.from(a.password), Buffer.from(b.password))
-  );
-}
-
-function sameBytes(a: Buffer | undefined, b: Buffer | undefined): boolean {
-  return a && b ? tagsMatch(a, b) : a === b;
 }

@@ -1,12 +1,12 @@
 import type { IncomingMessage, ServerResponse } from "node:http";
 import { extname, resolve } from "node:path";
-import { types } from "node:util";
 import { contentType } from "mime-types";
 import { wrongType } from "../common/arguments.js";
 import { checkOptions } from "../common/option-names.js";
-import { copyOf } from "../common/bytes.js";
 import { SecurityError } from "../common/errors.js";
 import { ENCRYPTED_SUFFIX } from "../jobs/folders/directories.js";
+import { copyOfKeys, isKeys } from "../keys/secret.js";
+import type { Keys } from "../keys/secret.js";
 import { StretchCache } from "../keys/stretch-cache.js";
 import type { CipherOptions } from "../formats/settings.js";
 import { formatNamed, settingsFor } from "../formats/table.js";
@@ -21,15 +21,11 @@ import { spellingOf } from "./spelling.js";
 
 /** A key, or the secret and context to use in place of the server's own, or nothing to refuse. */
 export type Grant =
-  | Uint8Array
-  | Pick<CipherOptions, "key" | "password" | "context" | "hashKey">
-  | null
-  | undefined
-  | false;
+  Keys | Pick<CipherOptions, "key" | "password" | "context" | "hashKey"> | null | undefined | false;
 
 export interface ServeOptions<Request extends IncomingMessage = IncomingMessage>
   extends
-    Omit<CipherOptions, "key" | "chunkSize" | "scryptCost">,
+    Omit<CipherOptions, "key" | "recoveryKey" | "chunkSize" | "scryptCost">,
     Pick<RangeOptions, "cacheControl" | "headers"> {
   /** The folder of `.enc` files. */
   root: string | URL;
@@ -37,7 +33,7 @@ export interface ServeOptions<Request extends IncomingMessage = IncomingMessage>
    * A function gets each request, and its decoded path such as `a/film.mp4`. Where the disk
    * spells that path otherwise, it is asked again with the disk's spelling.
    */
-  key?: Uint8Array | ((req: Request, path: string) => Grant | Promise<Grant>);
+  key?: Keys | ((req: Request, path: string) => Grant | Promise<Grant>);
   /** Gets the cause of a 500, of a broken-off body, or of a 403 for a key that does not fit. */
   onError?: (error: unknown, req: Request) => void;
 }
@@ -171,7 +167,7 @@ function secretSource<Request extends IncomingMessage>(options: ServeOptions<Req
   };
   if (typeof key !== "function") {
     settingsFor({ ...common, key, password }, false);
-    const fixed: CipherOptions = { ...common, key: key && copyOf(key), password };
+    const fixed: CipherOptions = { ...common, key: key && copyOfKeys(key), password };
     return async () => fixed;
   }
   formatNamed(format);
@@ -179,9 +175,9 @@ function secretSource<Request extends IncomingMessage>(options: ServeOptions<Req
   return async (req: Request, path: string): Promise<CipherOptions | undefined> => {
     const grant = await key(req, path);
     if (!grant) return undefined;
-    if (types.isUint8Array(grant)) return { ...common, key: grant };
+    if (isKeys(grant)) return { ...common, key: grant };
     if (typeof grant !== "object")
-      throw wrongType("the result of key", "bytes or an object", grant);
+      throw wrongType("the result of key", "a key or an object", grant);
     // Field by field: a stray `flags` in the caller's object must not open the file for writing.
     return {
       ...common,

@@ -1,21 +1,28 @@
-import type { JobOptions } from "../streams/transforms.js";
-import { checkBoolean } from "../common/arguments.js";
-import { undoOnFailure, unsupported } from "../common/errors.js";
-import { rekeyHeader } from "../formats/sealed/rekey.js";
+import { checkBoolean, wrongType } from "../common/arguments.js";
+import { badOption, undoOnFailure, unsupported } from "../common/errors.js";
+import { rekeyHeader, rekeyHeaderIfDue } from "../formats/sealed/rekey.js";
 import type { SlotChange } from "../formats/sealed/rekey.js";
 import { sealed } from "../formats/sealed/sealed.js";
-import { refuseForeignOptions, toSecret } from "../formats/settings.js";
+import { refuseForeignOptions } from "../formats/settings.js";
 import type { Settings } from "../formats/settings.js";
 import { assertHeader, settingsFor } from "../formats/table.js";
+import { assertChoosable, limitAllowing } from "../keys/password.js";
+import { toSecret, wrappersOf } from "../keys/secret.js";
+import type { Key } from "../keys/secret.js";
+import { checkPath } from "../store/disk.js";
 import { accessOf } from "../store/flags.js";
 import { isWritable } from "../store/store.js";
 import { openSource } from "../streams/source.js";
 import type { StreamSource } from "../streams/source.js";
+import type { JobOptions } from "../streams/transforms.js";
+import { forEachFile } from "./folders/each-file.js";
+import type { DirectoryReport } from "./folders/mirror.js";
+import { walkEncrypted } from "./folders/walk.js";
 import { withOpenable } from "./io/raw-path.js";
 
 /** `key` or `password` must open the file now. By default the new secret takes its place. */
 export interface RekeyOptions extends JobOptions {
-  newKey?: Uint8Array;
+  newKey?: Key;
   newPassword?: string;
   /** Keep the current secret, and add the new one beside it. A file has room for two. */
   add?: boolean;
@@ -25,35 +32,86 @@ export interface RekeyOptions extends JobOptions {
   removeOther?: boolean;
 }
 
+export interface RekeyDirectoryOptions extends RekeyOptions {
+  /** Counts files, since each takes the same time. */
+  onProgress?: (done: number, total: number) => void;
+}
+
 /**
  * Changes the secrets of a Sealed file by rewriting its header alone. The file key stays, so an
  * old copy of the header and its secret still open the file; `convertFile` ends that.
  */
 export async function rekeyFile(source: StreamSource, options: RekeyOptions): Promise<void> {
+  const current = currentOf(options);
+  const change = changeOf(options, current);
+  await rewriteHeader(source, options, (header) => rekeyHeader(header, current, change));
+}
+
+/**
+ * As `rekeyFile`, for each `.enc` file below `folder`. A file that is as asked for already is left
+ * alone and counted as `existing`, so a run that was cut off can be repeated.
+ */
+export async function rekeyDirectory(
+  folder: string | URL,
+  options: RekeyDirectoryOptions,
+): Promise<DirectoryReport> {
+  const current = currentOf(options);
+  // Or a second run would refuse the files of the first.
+  current.maxScryptCost ??= limitAllowing(current.scryptCost);
+  const change = changeOf(options, current);
+  const { signal, onProgress } = options;
+  const tree = await walkEncrypted(checkPath("folder", folder), { format: sealed, signal });
+  const files = tree.files.map(({ path }) => ({ path, size: 1 }));
+  const counts = { done: 0, existing: 0 };
+  const run = { signal, onProgress: (done: number) => onProgress?.(done, files.length) };
+  const rekey = (header: Buffer) => rekeyHeaderIfDue(header, current, change);
+  const failures = await forEachFile(files, run, async ({ path }) => {
+    const wasDue = await rewriteHeader(path, options, rekey);
+    counts[wasDue ? "done" : "existing"]++;
+  });
+  signal?.throwIfAborted();
+  const problems = tree.problems.concat(failures).sort((a, b) => (a.path < b.path ? -1 : 1));
+  return { ...counts, problems, ...(tree.ignored > 0 && { ignored: tree.ignored }) };
+}
+
+/** Resolves to whether `rekey` gave a new header. */
+function rewriteHeader(
+  source: StreamSource,
+  { signal }: JobOptions,
+  rekey: (header: Buffer) => Promise<Buffer | undefined>,
+): Promise<boolean> {
+  return withOpenable(source, "r+", async (file) => {
+    const { store, discard } = await openSource(file, accessOf("r+"), true);
+    const wasDue = await undoOnFailure(async () => {
+      const header = await store.read(0, sealed.headerSize);
+      assertHeader(sealed, header);
+      const rekeyed = await rekey(header);
+      signal?.throwIfAborted();
+      if (!isWritable(store)) throw unsupported("The file is not open for writing.");
+      // After a crash, the new header may be in the journal alone, and the old one in the file.
+      await store.recover?.();
+      if (!rekeyed) return false;
+      await store.write(0, [rekeyed]);
+      await store.commit();
+      return true;
+    }, discard);
+    await discard();
+    return wasDue;
+  });
+}
+
+function currentOf(options: RekeyOptions): Settings {
   const current = settingsFor(options, false);
   if (current.format !== sealed) throw unsupported("Only Sealed files can be rekeyed. Convert it.");
   refuseForeignOptions(current);
-  const change = changeOf(options, current);
-  await withOpenable(source, "r+", (file) => rewriteHeader(file, current, change, options.signal));
-}
-
-async function rewriteHeader(
-  source: StreamSource,
-  current: Settings,
-  change: SlotChange,
-  signal: AbortSignal | undefined,
-): Promise<void> {
-  const { store, discard } = await openSource(source, accessOf("r+"), true);
-  await undoOnFailure(async () => {
-    const header = await store.read(0, sealed.headerSize);
-    assertHeader(sealed, header);
-    const rekeyed = await rekeyHeader(header, current, change);
-    signal?.throwIfAborted();
-    if (!isWritable(store)) throw unsupported("The file is not open for writing.");
-    await store.write(0, [rekeyed]);
-    await store.commit();
-  }, discard);
-  await discard();
+  if (current.recoveryKey) {
+    throw badOption(
+      TypeError,
+      "recoveryKey",
+      "is for new files. Give it as newKey, with add: true",
+    );
+  }
+  return current;
 }
 
 function changeOf(options: RekeyOptions, current: Settings): SlotChange {
@@ -67,7 +125,9 @@ function changeOf(options: RekeyOptions, current: Settings): SlotChange {
     if ((newKey ?? newPassword) === undefined) return { action };
     throw new TypeError(`options must not have a new secret with ${action}`);
   }
-  const next = { ...current, secret: toSecret(newKey, newPassword, ["newKey", "newPassword"]) };
-  sealed.check(next, false);
-  return { action, next };
+  if (Array.isArray(newKey)) throw wrongType("newKey", "one key, not an array", newKey);
+  const secret = toSecret(newKey, newPassword, ["newKey", "newPassword"]);
+  wrappersOf(secret, "newKey");
+  assertChoosable(newPassword);
+  return { action, next: { ...current, secret } };
 }

@@ -25,8 +25,11 @@ export interface DecryptFileOptions extends FileOptions {
 
 /** The options describe the source; `to` describes the new file. */
 export interface ConvertOptions extends FileOptions {
-  /** Its secret and context are the source's unless you give others. */
-  to?: Pick<CipherOptions, "key" | "password" | "context" | "chunkSize" | "scryptCost">;
+  /** Its secret, recovery key and context are those above unless you give others. */
+  to?: Pick<
+    CipherOptions,
+    "key" | "password" | "recoveryKey" | "context" | "chunkSize" | "scryptCost"
+  >;
   /** Take a source that mixes versions as it is, and give it a new digest. */
   acceptMixed?: boolean;
 }
@@ -65,11 +68,14 @@ export async function convertFile(
 }
 
 export function conversionOf(options: ConvertOptions): Route & { from: Settings; to: Settings } {
-  const from = settingsFor(options, false);
+  checkObject("options", options);
+  const from = settingsFor({ ...options, recoveryKey: undefined }, false);
   const { to: wanted = {} } = options;
   checkObject("to", wanted);
   const { key, password } = (wanted.key ?? wanted.password) === undefined ? options : wanted;
-  const secret = { key, password, stretchCache: from.stretchCache };
+  const recoveryKey = wanted.recoveryKey ?? options.recoveryKey;
+  const { stretchCache, signal } = from;
+  const secret = { key, password, recoveryKey, stretchCache, signal };
   const context = wanted.context ?? options.context;
   const to = settingsFor({ ...wanted, ...secret, context, format: "sealed" }, true);
   return { from, to, acceptMixed: checkBoolean("acceptMixed", options.acceptMixed ?? false) };

@@ -1,48 +1,85 @@
+import { checkInteger, checkTextOrBytes, checkWellFormed, wrongType } from "../common/arguments.js";
 import { badOption, FormatError, withAdvice } from "../common/errors.js";
+import { checkOptions } from "../common/option-names.js";
 import { warnOnce } from "../common/warnings.js";
+import { OpaqueKey } from "./opaque-key.js";
 import { COST_AT, costOf, PARAMETER_AT, SALT_AT } from "./slot-layout.js";
 import { newSlot, unwrapFrom, wrapInto } from "./slot.js";
-import type { KeyWrapper } from "./slot.js";
-import type { StretchCache } from "./stretch-cache.js";
+import type { KeyWrapper, SlotOptions } from "./slot.js";
+import { StretchCache } from "./stretch-cache.js";
 
-export const MIN_SCRYPT_COST = 10;
-export const MAX_SCRYPT_COST = 20;
+const MIN_SCRYPT_COST = 10;
+const MAX_SCRYPT_COST = 20;
 export const DEFAULT_COST = 17;
 const DEFAULT_MAX_COST = 18;
 /** What Node puts for each byte of the environment or of a terminal that is not UTF-8. */
 const REPLACEMENT = "\ufffd";
 
-interface Stretching {
-  scryptCost: number | undefined;
-  maxScryptCost: number | undefined;
-  stretchCache: StretchCache;
+export interface PasswordKeyOptions {
+  /** As the option of that name, which this overrides. */
+  scryptCost?: number;
+  maxScryptCost?: number;
 }
 
-/** The slot's secret is the password, stretched by scrypt. */
-export function passwordWrapper(password: string, options: Stretching): KeyWrapper {
-  const { scryptCost = DEFAULT_COST, maxScryptCost = DEFAULT_MAX_COST, stretchCache } = options;
-  const secretOf = (slot: Buffer) =>
-    stretchCache.stretch(password, slot.subarray(PARAMETER_AT, SALT_AT), costOf(slot));
+/**
+ * A password that is stretched once for each salt, and not at each open. The files that it makes
+ * share one salt.
+ */
+export function passwordKey(password: string, options: PasswordKeyOptions = {}): OpaqueKey {
+  checkOptions("passwordKey", options);
+  const own: Partial<SlotOptions> = { stretchCache: new StretchCache() };
+  for (const name of ["scryptCost", "maxScryptCost"] as const) {
+    if (options[name] !== undefined) own[name] = checkCost(name, options[name]);
+  }
+  return new OpaqueKey(passwordWrapper(checkPassword("password", password), own));
+}
+
+/**
+ * The slot's secret is the password, stretched by scrypt.
+ * @param own Goes before the options of a call.
+ */
+export function passwordWrapper(password: string, own: Partial<SlotOptions> = {}): KeyWrapper {
+  const bytes = checkTextOrBytes("password", password.normalize("NFC"));
+  const secretOf = (slot: Buffer, { stretchCache, signal }: SlotOptions) =>
+    stretchCache.stretch(bytes, slot.subarray(PARAMETER_AT, SALT_AT), costOf(slot), signal);
   return {
     kind: "password",
+    identity: bytes,
     hint: hintFor(password),
 
-    async wrap(fileKey) {
+    async wrap(fileKey, given) {
       assertChoosable(password);
+      const options = { ...given, ...own };
       const slot = newSlot("password");
-      slot[COST_AT] = scryptCost;
-      slot.set(stretchCache.salt, PARAMETER_AT);
-      return wrapInto(slot, await secretOf(slot), fileKey);
+      slot[COST_AT] = options.scryptCost ?? DEFAULT_COST;
+      slot.set(options.stretchCache.salt, PARAMETER_AT);
+      return wrapInto(slot, await secretOf(slot, options), fileKey);
     },
 
-    async unwrap(slot) {
+    async unwrap(slot, given) {
       if (costOf(slot) < MIN_SCRYPT_COST) return undefined;
-      assertAffordable(costOf(slot), maxScryptCost);
-      const fileKey = unwrapFrom(slot, await secretOf(slot));
+      const options = { ...given, ...own };
+      assertAffordable(costOf(slot), options.maxScryptCost ?? limitAllowing(own.scryptCost));
+      const fileKey = unwrapFrom(slot, await secretOf(slot, options));
       if (fileKey) warnIfGarbled(password);
       return fileKey;
     },
   };
+}
+
+/** The default limit on a file's cost, or as much more as the caller's own files need. */
+export function limitAllowing(scryptCost = DEFAULT_COST): number {
+  return Math.max(DEFAULT_MAX_COST, scryptCost);
+}
+
+export function checkPassword(name: string, password: unknown): string {
+  if (typeof password !== "string") throw wrongType(name, "a string", password);
+  if (password === "") throw new RangeError(`${name} must not be empty`);
+  return checkWellFormed(name, password);
+}
+
+export function checkCost(name: string, cost: unknown): number {
+  return checkInteger(name, cost, MIN_SCRYPT_COST, MAX_SCRYPT_COST);
 }
 
 /** Refuses, for a new file or slot, a password that other passwords would turn into as well. */

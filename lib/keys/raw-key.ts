@@ -5,6 +5,7 @@ import type { KeyWrapper } from "./slot.js";
 export function rawKeyWrapper(key: Buffer): KeyWrapper {
   return {
     kind: "key",
+    identity: key,
     wrap: async (fileKey) => wrapInto(newSlot("key"), key, fileKey),
     unwrap: async (slot) => unwrapFrom(slot, key),
   };

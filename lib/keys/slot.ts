@@ -9,16 +9,33 @@ import {
   WRAPPED_KEY_AT,
 } from "./slot-layout.js";
 import type { SlotKind } from "./slot-layout.js";
+import type { StretchCache } from "./stretch-cache.js";
+
+/** What the options of a call say about making and opening slots. */
+export interface SlotOptions {
+  scryptCost: number | undefined;
+  maxScryptCost: number | undefined;
+  stretchCache: StretchCache;
+  signal: AbortSignal | undefined;
+}
 
 /** Wraps and unwraps a file key in one kind of slot. Kinds differ in how they reach a secret. */
 export interface KeyWrapper {
   readonly kind: SlotKind;
+  /** Tells this secret from others of its kind, and may be the secret itself. A pair has one. */
+  readonly identity: Buffer;
   /** A sentence to add where the secret opens no slot. */
   readonly hint?: string | undefined;
   /** A new slot. */
-  wrap(fileKey: Buffer): Promise<Buffer>;
-  /** The file key, if this slot, which is of our kind, holds it under our secret. */
-  unwrap(slot: Buffer): Promise<Buffer | undefined>;
+  wrap(fileKey: Buffer, options: SlotOptions): Promise<Buffer>;
+  /** The file key, if this slot of our kind holds it under our secret. A public key lacks this. */
+  unwrap?: (slot: Buffer, options: SlotOptions) => Promise<Buffer | undefined>;
+  /** Whether this slot of our kind says that it is ours. Anyone could have made it say so. */
+  recognises?: (slot: Buffer) => boolean;
+}
+
+export function isSameSecret(a: KeyWrapper, b: KeyWrapper): boolean {
+  return a.kind === b.kind && tagsMatch(a.identity, b.identity);
 }
 
 /** Safe, because a fresh slot salt makes each wrapping key one that is used once. */

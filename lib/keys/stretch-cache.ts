@@ -1,11 +1,13 @@
 import { createHash, randomBytes, scrypt } from "node:crypto";
-import { checkTextOrBytes } from "../common/arguments.js";
 import { Lru } from "../common/lru.js";
 import { KEY_SIZE } from "../common/primitives.js";
+import { PARAMETER_SIZE } from "./slot-layout.js";
 
-const SCRYPT_SALT_SIZE = 16;
 const BLOCK_FACTOR = 8;
 const REMEMBERED_SECRETS = 1024;
+const DEFAULT_POOL_SIZE = 4;
+/** Each takes 128 MiB at the default cost. */
+const MAX_AT_ONCE = 4;
 
 /** Stretches passwords off the event loop, each once per salt. */
 export class StretchCache {
@@ -14,24 +16,50 @@ export class StretchCache {
 
   /** The salt for new slots. Files made with one cache share it, and so one stretch. */
   get salt(): Buffer {
-    return (this.#salt ??= randomBytes(SCRYPT_SALT_SIZE));
+    return (this.#salt ??= randomBytes(PARAMETER_SIZE));
   }
 
-  stretch(password: string, salt: Buffer, cost: number): Promise<Buffer> {
-    const bytes = checkTextOrBytes("password", password.normalize("NFC"));
+  /** @param signal Keeps a stretch that is still waiting for its turn from starting. */
+  async stretch(
+    password: Buffer,
+    salt: Buffer,
+    cost: number,
+    signal?: AbortSignal,
+  ): Promise<Buffer> {
     const id = createHash("sha256")
       .update(salt)
       .update(Buffer.of(cost))
-      .update(bytes)
+      .update(password)
       .digest("hex");
-    let secret = this.#stretched.get(id);
-    if (!secret) {
-      secret = runScrypt(bytes, salt, cost);
-      this.#stretched.set(id, secret);
-      secret.catch(() => this.#stretched.delete(id));
-    }
+    const known = this.#stretched.get(id);
+    if (known) return known;
+    await takeTurn();
+    // Another caller may have started the same stretch meanwhile.
+    const started = this.#stretched.get(id);
+    if (started ?? signal?.aborted) endTurn();
+    if (started) return started;
+    signal?.throwIfAborted();
+    const secret = runScrypt(password, salt, cost).finally(endTurn);
+    this.#stretched.set(id, secret);
+    secret.catch(() => this.#stretched.delete(id));
     return secret;
   }
+}
+
+let running = 0;
+const waiting = new Set<() => void>();
+
+/** scrypt runs on the threads that also do all file I/O, so it gets half of them at most. */
+async function takeTurn(): Promise<void> {
+  const threads = Number(process.env.UV_THREADPOOL_SIZE) || DEFAULT_POOL_SIZE;
+  if (running === 0 || running + 1 <= Math.min(threads / 2, MAX_AT_ONCE)) running++;
+  else await new Promise<void>((resolve) => waiting.add(resolve));
+}
+
+function endTurn(): void {
+  const [next] = waiting;
+  if (next && waiting.delete(next)) next();
+  else running--;
 }
 
 function runScrypt(password: Buffer, salt: Buffer, cost: number): Promise<Buffer> {

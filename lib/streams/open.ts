@@ -17,6 +17,8 @@ export interface OpenOptions extends CipherOptions {
   mode?: number | string;
   /** Salmon and Generic: allow writes that may use the keystream twice. */
   allowRangeWrite?: boolean;
+  /** Stops the wait for a key service or a password. It has no effect on the open stream. */
+  signal?: AbortSignal;
 }
 
 /** A commit beside us can spoil an open. The next try has the password already stretched. */

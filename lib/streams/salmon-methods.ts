@@ -57,7 +57,7 @@ export function salmonMethods(store: CipherStore, state: StreamState, known?: Co
 
   function key(): Buffer {
     if (secret.key) return copyOf(secret.key);
-    throw unsupported("The stream was opened with a password, so it has no key to give.");
+    throw unsupported("The stream was not opened with one plain key, so it has no key to give.");
   }
 
   const counter = async () => counterOf((await store.ready()).codec);

@@ -83,7 +83,7 @@ async function unwrap(slots: Bytes[], key: Bytes): Promise<Bytes> {
       return cipher(new Uint8Array(16), slot.subarray(WRAPPED_KEY_AT, CHECK_AT));
     }
   }
-  throw wrongKey(slots, "key");
+  throw wrongKey(slots, [{ kind: "key" }]);
 }
 
 function keyAt(keys: Bytes, index: number): Bytes {

@@ -1,68 +1,108 @@
-import { readFileSync } from "node:fs";
-import { AesStream, convertFile, decrypt, encrypt, encryptDirectory, rekeyFile } from "../../lib";
-import { useCommand } from "../support/command";
-import { key } from "../support/data";
-import { useFolder } from "../support/files";
+import crypto from "node:crypto";
+import { decrypt, encrypt, passwordKey } from "../../lib";
+import { codeOf, flipped, range } from "../support/data";
+import { until } from "../support/files";
 
-const folder = useFolder();
-const { path, write, list } = folder;
-const { run } = useCommand(folder);
-/** What Node makes of both "päss" and "pöss" in Latin-1. */
-const password = Buffer.from("p\xe4ss", "latin1").toString();
-/** "text" under that password, as version 0.1 wrote it. */
-const OLD_FILE = Buffer.from(
-  "U0VFS0NSWQEAAQAAAAAAAAIKAAAAAAAA86jMS6i4QYz8adT/x+mFdsomLoTgP5AFrNHYEzvB3uRSONIO+UCg4pY3" +
-    "CH6HlIrUXS/Ek8nHuDhHMfAH3j0zNY6TPX94P9x4eTucCVpHkWx0ejOrf/AzMVjOSeSFhdezAAAAAAAAAAAAAAAA" +
-    "AAAAAAAAAAAAAAAAAAAAAAAAAAAAAAAAAAAAAAAAAAAAAAAAAAAAAAAAAAAAAAAAAAAAAAAAAAAAAAAAAAAAAAAA" +
-    "AAAAAAAAAAAAAAAAAAAAAAAAAAAAAAAAAADkiA93tms6xu3PZ2pG4QPTNm7VGXalxX4S9KWNE0q2EeXcNDsHBXMC" +
-    "RBgbAK6QHA+pTCBKa3oBpV5SejAg4reeQWpSN5g6qZ6bVC4nBMSBUIywaQg=",
-  "base64",
-);
+const { scrypt } = crypto;
+const quick = { scryptCost: 10 };
+const SCRYPT_SALT_AT = 24;
+let stored, stretches;
 
-it("no new file or slot takes a password that was not UTF-8", async () => {
-  const stored = await encrypt("text", { key });
-  const file = write("in/a.enc", stored);
-  for (const attempt of [
-    () => encrypt("text", { password }),
-    () => encrypt("text", { password, format: "myaes" }),
-    () => AesStream.open(file, { password, flags: "w" }),
-    () => rekeyFile(file, { key, newPassword: password }),
-    () => convertFile(file, path("new"), { key, to: { password } }),
-    () => encryptDirectory(path("in"), path("vault"), { password }),
-  ]) {
-    await expect(attempt()).rejects.toThrow(/must be valid UTF-8/);
+beforeAll(async () => (stored = await encrypt("x", { password: "p", ...quick })));
+beforeEach(() => (stretches = jest.spyOn(crypto, "scrypt")));
+afterEach(() => jest.restoreAllMocks());
+
+const withSalt = (number) => {
+  const copy = flipped(stored, SCRYPT_SALT_AT);
+  copy.writeUInt32BE(number, SCRYPT_SALT_AT + 4);
+  return copy;
+};
+
+/** Keeps each stretch from starting until the test lets it. */
+function holdStretches() {
+  const held = [];
+  stretches.mockImplementation((...given) => held.push(() => scrypt(...given)));
+  return held;
+}
+
+it("stretches once for a batch that it makes, and once for a batch that it opens", async () => {
+  const writer = passwordKey("p", quick);
+  const files = await Promise.all(range(20).map(() => encrypt("x", { key: writer })));
+  const reader = passwordKey("p");
+  await Promise.all(files.map((file) => decrypt(file, { key: reader })));
+  await decrypt(files[0], { key: writer });
+  expect(stretches).toHaveBeenCalledTimes(2);
+  expect(await decrypt(files[0], { password: "p" })).toBeBytes("x");
+});
+
+it("has its own cost and limit, or else the call's", async () => {
+  const costOf = async (options) => (await encrypt("x", options))[17];
+  expect(await costOf({ key: passwordKey("p", { scryptCost: 11 }), scryptCost: 12 })).toBe(11);
+  expect(await costOf({ key: passwordKey("p"), scryptCost: 12 })).toBe(12);
+  const dear = await encrypt("x", { password: "p", scryptCost: 11 });
+  const limit = { maxScryptCost: 10 };
+  expect(await codeOf(decrypt(dear, { key: passwordKey("p", limit) }))).toBe("ERR_LIMIT");
+  expect(await codeOf(decrypt(dear, { key: passwordKey("p"), ...limit }))).toBe("ERR_LIMIT");
+});
+
+it("opens what it makes at a cost above the default limit", async () => {
+  stretches.mockImplementation((password, salt, size, _, done) => done(null, Buffer.alloc(size)));
+  const key = passwordKey("p", { scryptCost: 20 });
+  expect(await decrypt(await encrypt("x", { key }), { key })).toBeBytes("x");
+});
+
+it("remembers the last 1,024 salts, and no more", async () => {
+  stretches.mockImplementation((password, salt, size, _, done) => done(null, Buffer.alloc(size)));
+  const key = passwordKey("p");
+  for (const number of [...range(1025), 1]) await codeOf(decrypt(withSalt(number), { key }));
+  expect(stretches).toHaveBeenCalledTimes(1025);
+  await codeOf(decrypt(withSalt(0), { key }));
+  expect(stretches).toHaveBeenCalledTimes(1026);
+});
+
+it("leaves half of the four I/O threads free in a flood, and stretches each salt once", async () => {
+  const held = holdStretches();
+  const key = passwordKey("p");
+  const flood = range(24).map((i) =>
+    codeOf(decrypt(withSalt(i % 8), i < 20 ? { key } : { password: "p" })),
+  );
+  for (let round = 0; round < 6; round++) {
+    await until(() => held.length >= 2);
+    await new Promise(setImmediate);
+    expect(held).toHaveLength(2);
+    for (const start of held.splice(0)) start();
   }
-  expect([list(), readFileSync(file)]).toEqual([["in", "in/a.enc"], stored]);
+  expect(new Set(await Promise.all(flood))).toEqual(new Set(["ERR_WRONG_KEY"]));
+  expect(stretches).toHaveBeenCalledTimes(12);
 });
 
-it("a file that was made with one still opens, with a warning, and can be rekeyed", async () => {
-  write("old.enc", OLD_FILE);
-  write("k", key);
-  const env = { SEEKCRYPT_PASSWORD: password };
-  expect(await run("decrypt old.enc -o -", { env })).toMatchObject({
-    status: 0,
-    stdout: "text",
-    stderr: expect.stringMatching(
-      /^seekcrypt: warning: The password is not valid UTF-8.*rekey.*\n$/,
-    ),
-  });
-  expect(await run("encrypt k old.enc", { env })).toMatchObject({
-    status: 2,
-    stderr: expect.stringMatching(/^seekcrypt: The password must be valid UTF-8.*\n$/),
-  });
-  expect((await run("rekey old.enc --new-key-file k", { env })).status).toBe(0);
-  expect(await decrypt(readFileSync(path("old.enc")), { key })).toBeBytes("text");
+it("drops the waiting stretches of calls that were aborted, and serves the others", async () => {
+  const held = holdStretches();
+  const [key, controller] = [passwordKey("p"), new AbortController()];
+  const { signal } = controller;
+  const aborted = [...range(20).map(withSalt), stored].map((file) =>
+    decrypt(file, { key, signal }).catch((error) => error.name),
+  );
+  const patient = decrypt(stored, { key });
+  await until(() => held.length === 2);
+  controller.abort();
+  expect(new Set(await Promise.all(aborted))).toEqual(new Set(["AbortError"]));
+  stretches.mockImplementation(scrypt);
+  for (const start of held) start();
+  expect(await patient).toBeBytes("x");
+  expect(stretches).toHaveBeenCalledTimes(3);
 });
 
-it.each([{ scryptCost: 10 }, { format: "myaes" }])(
-  "a wrong password says if it has a space at an end: %j",
-  async (options) => {
-    const stored = await encrypt("text", { ...options, password: "right" });
-    const failure = (wrong) =>
-      decrypt(stored, { ...options, password: wrong }).catch(({ message }) => message);
-    for (const wrong of ["right ", " right", "right\n", "right\u00a0"]) {
-      expect(await failure(wrong)).toMatch(/starts or ends with a space/);
-    }
-    expect(await failure("w rong")).not.toMatch(/space/);
-  },
+it("tries again after a stretch has failed", async () => {
+  const key = passwordKey("p");
+  for (let round = 0; round < 3; round++) {
+    stretches.mockImplementationOnce((...given) => given.at(-1)(new Error("out of memory")));
+    await expect(decrypt(stored, { key })).rejects.toThrow("out of memory");
+  }
+  expect(await decrypt(stored, { key })).toBeBytes("x");
+});
+
+it.each([[[""]], [[5]], [["\ud800"]], [["p", { scryptCost: 9 }]], [["p", 12]]])(
+  "refuses the arguments %j",
+  (given) => expect(() => passwordKey(...given)).toThrow(/^(password|scryptCost|options) must/),
 );

@@ -65,8 +65,8 @@ it("exports what it has promised, and documents all of it", () => {
     `AesGcmDecryptionStream AesGcmEncryptionStream AesStream EncryptionFormat EncryptionMode FileStream
     FormatError HttpStream IntegrityError MemoryStream MyAES ProviderType RandomAccessStream SalmonStream SecurityError
     SeekOrigin StreamError concat convertDirectory convertFile createDecryptStream createEncryptStream createKey decrypt decryptDirectory
-    decryptFile encrypt encryptDirectory encryptFile exportFileKey generateKey inspectFile parseKey rangeResponse readKeyFile
-    readPasswordFile rekeyFile salvageFile sendRange serveDirectory uint8ArrayToDecimal verifyFile`.split(
+    decryptFile encrypt encryptDirectory encryptFile exportFileKey generateKey inspectFile parseKey passwordKey rangeResponse readKeyFile
+    readPasswordFile rekeyDirectory rekeyFile salvageFile sendRange serveDirectory serviceKey uint8ArrayToDecimal verifyFile`.split(
       /\s+/,
     );
   expect(Object.keys({ ...seekcrypt, ...http }).sort()).toEqual(promised);

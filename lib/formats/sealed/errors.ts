@@ -4,13 +4,29 @@ import type { SlotKind } from "../../keys/slot-layout.js";
 
 // What every reader of Sealed reports alike. This file is free of Node.
 
-export function wrongKey(slots: Uint8Array[], kind: SlotKind): SecurityError {
-  return new SecurityError(
-    "ERR_WRONG_KEY",
-    slots.some((slot) => kindOf(slot) === kind)
-      ? `The ${kind} does not open this file: it is the wrong one, or the key slot is damaged.`
-      : `No ${kind} opens this file: it was encrypted with another kind of secret.`,
-  );
+/** What opens each kind of slot. */
+const OPENERS: Record<SlotKind, string> = {
+  key: "key",
+  password: "password",
+  "public-key": "private key",
+  service: "service key",
+};
+
+/** @param secrets Those that were given, each with any sentence on what may be wrong with it. */
+export function wrongKey(
+  slots: Uint8Array[],
+  secrets: { kind: SlotKind; hint?: string | undefined }[],
+): SecurityError {
+  const tried = secrets.filter(({ kind }) => slots.some((slot) => kindOf(slot) === kind));
+  const name = [...new Set(secrets.map(({ kind }) => OPENERS[kind]))].join(" or ");
+  const problem =
+    tried.length === 0
+      ? `No ${name} opens this file: it was encrypted with another kind of secret.`
+      : secrets.length > 1
+        ? `None of the ${secrets.length} keys opens this file, or its key slot is damaged.`
+        : `The ${name} does not open this file: it is the wrong one, or the key slot is damaged.`;
+  const hints = new Set(tried.flatMap(({ hint }) => hint ?? []));
+  return new SecurityError("ERR_WRONG_KEY", [problem, ...hints].join(" "));
 }
 
 export function wrongContext(): SecurityError {

@@ -47,7 +47,7 @@ export function hasValidTag(header: Buffer, keys: FileKeys): boolean {
 /** Opens a header in full: its fields, a slot and its tag. */
 export async function unlockHeader(header: Buffer, settings: Settings) {
   const fields = parseHeader(header);
-  const { fileKey, slot } = await unwrapFileKey(slotsOf(header), settings);
+  const { fileKey, slot, wrapper } = await unwrapFileKey(slotsOf(header), settings);
   const keys = deriveKeys(fileKey, fields.version, settings.context);
   if (!hasValidTag(header, keys)) {
     throw new SecurityError(
@@ -56,7 +56,7 @@ export async function unlockHeader(header: Buffer, settings: Settings) {
         "or the header is damaged.",
     );
   }
-  return { fields, fileKey, keys, slot };
+  return { fields, fileKey, keys, slot, wrapper };
 }
 
 function tagOf(header: Buffer, { headerKey }: FileKeys): Buffer {

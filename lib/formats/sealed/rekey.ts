@@ -1,32 +1,80 @@
-import { ignoring, unsupported } from "../../common/errors.js";
+import { hasCode, ignoring, unsupported } from "../../common/errors.js";
+import { wrappersOf } from "../../keys/secret.js";
 import { costOf, kindOf, SLOT_SIZE } from "../../keys/slot-layout.js";
+import { isSameSecret } from "../../keys/slot.js";
+import type { KeyWrapper } from "../../keys/slot.js";
+import { hasSecret } from "../has-secret.js";
 import type { Settings } from "../settings.js";
 import { buildHeader, unlockHeader } from "./file-keys.js";
 import { slotsOf } from "./header.js";
-import { keepingCost, openSlot, wrapperFor } from "./slots.js";
+import { isMarkedFor, keepingCost, openSlot, wrapFileKey } from "./slots.js";
 
 export type SlotChange =
   { action: "replace" | "add"; next: Settings } | { action: "remove" | "removeOther" };
 
+/** A header that the current secret has opened. */
+type Unlocked = Awaited<ReturnType<typeof unlock>>;
+
 const EMPTY_SLOT = Buffer.alloc(SLOT_SIZE);
 
 /** The header with its slots changed. The file key stays, so no chunk needs rewriting. */
-export async function rekeyHeader(
-  header: Buffer,
-  current: Settings,
-  change: SlotChange,
-): Promise<Buffer> {
-  const { fields, fileKey, keys } = await unlockHeader(header, current);
+export async function rekeyHeader(header: Buffer, current: Settings, change: SlotChange) {
+  return changed(await unlock(header, current, change), change);
+}
+
+/** As `rekeyHeader`, but undefined for a header that is already as the change would leave it. */
+export async function rekeyHeaderIfDue(header: Buffer, current: Settings, change: SlotChange) {
+  let unlocked: Unlocked;
+  try {
+    unlocked = await unlock(header, current, change);
+  } catch (error) {
+    if (!hasCode(error, "ERR_WRONG_KEY")) throw error;
+    // A removal leaves a slot free. Where none is, the secret is simply wrong.
+    const isRemoved = change.action === "remove" && slotsOf(header).some(isEmpty);
+    if ("next" in change ? await hasSecret(header, change.next) : isRemoved) return undefined;
+    throw error;
+  }
+  return (await isDone(header, unlocked, change)) ? undefined : changed(unlocked, change);
+}
+
+async function unlock(header: Buffer, current: Settings, { action }: SlotChange) {
+  const unlocked = await unlockHeader(header, current);
+  const tolerated = action === "removeOther" ? ignoring("ERR_LIMIT") : undefined;
+  async function ownerOf(slot: Buffer): Promise<KeyWrapper | undefined> {
+    if (slot.equals(unlocked.slot)) return unlocked.wrapper;
+    for (const wrapper of wrappersOf(current.secret)) {
+      if (isMarkedFor(slot, wrapper)) return wrapper;
+      if (await openSlot(slot, wrapper, current).catch(tolerated)) return wrapper;
+    }
+    return undefined;
+  }
+
   const slots = slotsOf(header);
-  const wrapper = wrapperFor(current);
   // All of them: a secret that was stored twice must not outlive its removal.
-  const own: Buffer[] = [];
-  const tolerated = change.action === "removeOther" ? ignoring("ERR_LIMIT") : undefined;
-  for (const slot of slots) if (await openSlot(slot, wrapper).catch(tolerated)) own.push(slot);
-  // A slot of an unknown kind belongs to a later release. It is kept, and never relied on.
-  const other = slots.find(
-    (slot) => !own.includes(slot) && !["empty", "unknown"].includes(kindOf(slot)),
-  );
+  const own: { slot: Buffer; wrapper: KeyWrapper }[] = [];
+  let other: Buffer | undefined;
+  for (const slot of slots) {
+    const wrapper = await ownerOf(slot);
+    if (wrapper) own.push({ slot, wrapper });
+    // A slot of an unknown kind belongs to a later release. It is kept, and never relied on.
+    else if (!["empty", "unknown"].includes(kindOf(slot))) other = slot;
+  }
+  return { ...unlocked, slots, own, other };
+}
+
+async function isDone(header: Buffer, { slots, own }: Unlocked, change: SlotChange) {
+  if (!("next" in change)) {
+    return change.action === "removeOther" && own.length + slots.filter(isEmpty).length === 2;
+  }
+  if (change.action === "add") return hasSecret(header, change.next);
+  // The same password may be given again for the sake of another cost.
+  const [next] = wrappersOf(change.next.secret);
+  return next.kind !== "password" && own.every(({ wrapper }) => isSameSecret(wrapper, next));
+}
+
+async function changed(unlocked: Unlocked, change: SlotChange): Promise<Buffer> {
+  const { fields, fileKey, keys, slots, own, other } = unlocked;
+  const ownSlots = own.map(({ slot }) => slot);
   const without = (gone: Buffer[]) =>
     slots.map((slot) => (gone.includes(slot) ? EMPTY_SLOT : slot));
 
@@ -34,12 +82,18 @@ export async function rekeyHeader(
     if (!other) {
       throw unsupported("The file has no other secret, and its last one cannot be removed.");
     }
-    return buildHeader(fields, without(change.action === "remove" ? own : [other]), keys);
+    return buildHeader(fields, without(change.action === "remove" ? ownSlots : [other]), keys);
   }
-  const next = without(change.action === "replace" ? own : own.slice(1));
-  const free = next.findIndex((slot) => kindOf(slot) === "empty");
+  const [first, second] = own;
+  const spare = first && second && isSameSecret(first.wrapper, second.wrapper) ? [second.slot] : [];
+  const next = without(change.action === "replace" ? ownSlots : spare);
+  const free = next.findIndex(isEmpty);
   if (free < 0) throw unsupported("Both key slots are in use. Remove a secret before adding one.");
-  const oldCost = Math.max(...own.map(costOf));
-  next[free] = await wrapperFor(keepingCost(change.next, oldCost)).wrap(fileKey);
+  const oldCost = Math.max(...ownSlots.map(costOf));
+  next.splice(free, 1, ...(await wrapFileKey(fileKey, keepingCost(change.next, oldCost))));
   return buildHeader(fields, next, keys);
+}
+
+function isEmpty(slot: Buffer): boolean {
+  return kindOf(slot) === "empty";
 }

@@ -19,7 +19,7 @@ import {
   VERSIONS,
 } from "./header.js";
 import type { HeaderFields, Version } from "./header.js";
-import { unwrapFileKey, wrapFileKey, wrapperFor } from "./slots.js";
+import { checkSecrets, unwrapFileKey, wrapFileKey } from "./slots.js";
 
 const CODECS: Record<Version, (recipe: SealedRecipe) => Codec> = { 1: sealed1, 2: sealed2 };
 
@@ -28,7 +28,7 @@ export const sealed: Format<SealedRecipe> = {
   title: "Sealed",
   headerSize: HEADER_SIZE,
   magic: Buffer.from(MAGIC),
-  options: ["password", "context", "chunkSize", "scryptCost", "integrity"],
+  options: ["password", "context", "chunkSize", "scryptCost", "integrity", "recoveryKey"],
   noticesWrongKey: true,
   journaled: true,
   authenticates: () => true,
@@ -36,7 +36,7 @@ export const sealed: Format<SealedRecipe> = {
   fromRecipe: (recipe) => CODECS[recipe.version](recipe),
 
   check(settings, creating) {
-    wrapperFor(settings);
+    checkSecrets(settings, creating);
     if (creating) sealedLayout(settings.chunkSize);
   },
 

@@ -1,56 +1,71 @@
-import { checkLength } from "../../common/arguments.js";
-import { hasCode, SecurityError } from "../../common/errors.js";
-import type { FormatError } from "../../common/errors.js";
-import { KEY_SIZE } from "../../common/primitives.js";
-import { DEFAULT_COST, passwordWrapper } from "../../keys/password.js";
-import { rawKeyWrapper } from "../../keys/raw-key.js";
+import { badOption, hasCode } from "../../common/errors.js";
+import { DEFAULT_COST } from "../../keys/password.js";
+import { wrappersOf } from "../../keys/secret.js";
 import { kindOf } from "../../keys/slot-layout.js";
+import { isSameSecret } from "../../keys/slot.js";
 import type { KeyWrapper } from "../../keys/slot.js";
+import { unlessAborted } from "../../common/abort.js";
 import type { Settings } from "../settings.js";
+import { wrongKey } from "./errors.js";
 
-/** The table of secrets: which wrapper each kind gets. It throws for one that cannot work. */
-export function wrapperFor(settings: Settings): KeyWrapper {
-  const { key, password } = settings.secret;
-  return key
-    ? rawKeyWrapper(checkLength("key", key, KEY_SIZE))
-    : passwordWrapper(password, settings);
+/** Throws for secrets that cannot work. */
+export function checkSecrets(settings: Settings, creating: boolean): void {
+  const { secret, recoveryKey } = settings;
+  if (!creating) return void openersOf(settings);
+  const [first] = wrappersOf(secret);
+  if (recoveryKey && isSameSecret(first, recoveryKey)) {
+    throw badOption(RangeError, "recoveryKey", "must not be the same as the main secret");
+  }
 }
 
 /** The slots of a new file. */
-export async function wrapFileKey(fileKey: Buffer, settings: Settings): Promise<Buffer[]> {
-  return [await wrapperFor(settings).wrap(fileKey)];
+export function wrapFileKey(fileKey: Buffer, settings: Settings): Promise<Buffer[]> {
+  const { secret, recoveryKey, signal } = settings;
+  const wrappers = [wrappersOf(secret)[0], ...(recoveryKey ? [recoveryKey] : [])];
+  return unlessAborted(signal, () =>
+    Promise.all(wrappers.map((wrapper) => wrapper.wrap(fileKey, settings))),
+  );
 }
 
 /** The file key, if this slot holds it under the wrapper's secret. */
-export async function openSlot(slot: Buffer, wrapper: KeyWrapper): Promise<Buffer | undefined> {
-  return kindOf(slot) === wrapper.kind ? wrapper.unwrap(slot) : undefined;
+export async function openSlot(slot: Buffer, wrapper: KeyWrapper, settings: Settings) {
+  if (kindOf(slot) !== wrapper.kind) return undefined;
+  return unlessAborted(settings.signal, async () => wrapper.unwrap?.(slot, settings));
 }
 
-/** The file key, and the first slot that the secret opens. */
+/** The file key, from the first key that opens a slot. */
 export async function unwrapFileKey(slots: Buffer[], settings: Settings) {
-  const wrapper = wrapperFor(settings);
-  let tooCostly: FormatError | undefined;
-  for (const slot of slots) {
-    try {
-      const fileKey = await openSlot(slot, wrapper);
-      if (fileKey) return { fileKey, slot };
-    } catch (error) {
-      if (!hasCode(error, "ERR_LIMIT")) throw error;
-      tooCostly = error as FormatError;
+  const openers = openersOf(settings);
+  // A slot that could not be tried may be ours, so the secret is not known to be wrong.
+  let obstacle: Error | undefined;
+  for (const wrapper of openers) {
+    for (const slot of slots) {
+      try {
+        const fileKey = await openSlot(slot, wrapper, settings);
+        if (fileKey) return { fileKey, slot, wrapper };
+      } catch (error) {
+        if (!hasCode(error, "ERR_LIMIT", "ERR_KEY_SERVICE")) throw error;
+        obstacle ??= error as Error;
+      }
     }
   }
-  if (tooCostly) throw tooCostly;
-  const { kind, hint } = wrapper;
-  const wrong = `The ${kind} does not open this file: it is the wrong one, or the key slot is damaged.`;
-  throw new SecurityError(
-    "ERR_WRONG_KEY",
-    slots.some((slot) => kindOf(slot) === kind)
-      ? [wrong, hint].join(" ").trimEnd()
-      : `No ${kind} opens this file: it was encrypted with another kind of secret.`,
-  );
+  throw obstacle ?? wrongKey(slots, openers);
+}
+
+/** Whether a slot is marked as made for a public key. Unlike opening it, this proves nothing. */
+export function isMarkedFor(slot: Buffer, wrapper: KeyWrapper): boolean {
+  return kindOf(slot) === wrapper.kind && (wrapper.recognises?.(slot) ?? false);
 }
 
 /** A new password is not made cheaper to guess than the old one, unless that is asked for. */
 export function keepingCost(settings: Settings, oldCost = 0): Settings {
   return { ...settings, scryptCost: settings.scryptCost ?? Math.max(DEFAULT_COST, oldCost) };
+}
+
+function openersOf({ secret }: Settings): KeyWrapper[] {
+  const openers = wrappersOf(secret).filter((wrapper) => wrapper.unwrap);
+  if (openers.length > 0) return openers;
+  const complaint =
+    "is a public key, which can only make new files. Reading or changing one needs the private key";
+  throw badOption(TypeError, "key", complaint);
 }

@@ -61,12 +61,12 @@ export async function convertDirectory(
 }
 
 function vaultOptions(options: ConvertDirectoryOptions): VaultOptions {
-  const { from = "", password, integrity } = options;
+  const { from = "", password, integrity, recoveryKey, signal, to } = options;
   // A vault has its own format and keys. An option that is ignored would be wrongly counted on.
   for (const name of NOT_FOR_VAULTS) {
     if (options[name] === undefined || options[name] === null) continue;
     throw badOption(TypeError, name, `must not be given: "${from}" opens with a password alone`);
   }
   if (password === undefined) throw badOption(TypeError, "password", `must be given for "${from}"`);
-  return { password, integrity, to: conversionOf({ password, to: options.to }).to };
+  return { password, integrity, to: conversionOf({ password, recoveryKey, signal, to }).to };
 }

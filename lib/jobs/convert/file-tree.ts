@@ -1,4 +1,4 @@
-import { SecurityError } from "../../common/errors.js";
+import { hasCode, SecurityError } from "../../common/errors.js";
 import { openReader } from "../../engine/open.js";
 import type { Settings } from "../../formats/settings.js";
 import { ENCRYPTED_SUFFIX, plainNameOf } from "../folders/names.js";
@@ -39,6 +39,7 @@ async function assertOpensSome(files: Entry[], settings: Settings, signal?: Abor
       });
       return;
     } catch (error) {
+      if (hasCode(error, "ERR_KEY_SERVICE")) throw error;
       if (error instanceof SecurityError) refusal ??= error;
     }
   }

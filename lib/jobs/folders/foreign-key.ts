@@ -2,8 +2,8 @@ import { lstatSync } from "node:fs";
 import { join } from "node:path";
 import { codeOf } from "../../common/errors.js";
 import { quoted } from "../../common/text.js";
+import { hasSecret } from "../../formats/has-secret.js";
 import type { Settings } from "../../formats/settings.js";
-import { openCodec } from "../../formats/table.js";
 import { systemPath } from "../../store/file-names.js";
 import { readStart } from "../../store/sidecar.js";
 import { plainNameOf } from "./names.js";
@@ -32,11 +32,12 @@ export async function findForeignFiles(
     signal?.throwIfAborted();
     if (replaced.has(path)) continue;
     try {
-      await openCodec(settings, readStart(path, settings.format.headerSize));
-      return undefined;
+      if (await hasSecret(readStart(path, settings.format.headerSize), settings)) return undefined;
+      if (foreign.push(path) === MAX_SAMPLES) break;
     } catch (error) {
       if (codeOf(error) === "ERR_WRONG_CONTEXT") return undefined;
-      if (codeOf(error) === "ERR_WRONG_KEY" && foreign.push(path) === MAX_SAMPLES) break;
+      // Or a service that is down would be asked about every file in the folder.
+      if (codeOf(error) === "ERR_KEY_SERVICE") throw error;
     }
   }
   const [example] = foreign;

@@ -14,6 +14,21 @@ export function relayAbort(signal: AbortSignal, follower: AbortController): () =
   return () => all.delete(follower);
 }
 
+/** Settles as the task does, or rejects as soon as the signal aborts. The task is not stopped. */
+export async function unlessAborted<T>(
+  signal: AbortSignal | undefined,
+  task: () => Promise<T>,
+): Promise<T> {
+  if (!signal) return task();
+  signal.throwIfAborted();
+  const follower = new AbortController();
+  const unfollow = relayAbort(signal, follower);
+  return new Promise<T>((resolve, reject) => {
+    follower.signal.addEventListener("abort", () => reject(signal.reason as Error));
+    task().then(resolve, reject);
+  }).finally(unfollow);
+}
+
 /** Resolves after a time, or as soon as the signal aborts. */
 export function pause(milliseconds: number, signal: AbortSignal): Promise<void> {
   return new Promise((resolve) => {

@@ -1,0 +1,90 @@
+import type { KeyObject } from "node:crypto";
+import { types } from "node:util";
+import { checkLength, isUint8Array, wrongType } from "../common/arguments.js";
+import { copyOf } from "../common/bytes.js";
+import { badOption } from "../common/errors.js";
+import { KEY_SIZE } from "../common/primitives.js";
+import { OpaqueKey } from "./opaque-key.js";
+import { checkPassword, passwordWrapper } from "./password.js";
+import { publicKeyWrapper } from "./public-key.js";
+import { rawKeyWrapper } from "./raw-key.js";
+import type { KeyWrapper } from "./slot.js";
+
+/** 32 bytes, a secret or X25519 KeyObject, a `passwordKey` or a `serviceKey`. */
+export type Key = Uint8Array | KeyObject | OpaqueKey;
+
+/** Any of several keys opens a file, and the first makes a new one. */
+export type Keys = Key | readonly Key[];
+
+/** A caller's secret, checked and copied. Only Sealed takes `wrappers`. */
+export type Secret =
+  | { key: Buffer; password?: never; wrappers?: never }
+  | { password: string; key?: never; wrappers?: never }
+  | { wrappers: Wrappers; key?: never; password?: never };
+
+export type Wrappers = readonly [KeyWrapper, ...KeyWrapper[]];
+
+export function toSecret(
+  key: unknown,
+  password: unknown,
+  [keyName, passwordName] = ["key", "password"],
+): Secret {
+  if ((key === undefined) === (password === undefined)) {
+    const found = key === undefined ? "neither" : "both";
+    throw new TypeError(`options must have one of ${keyName} and ${passwordName}; got ${found}`);
+  }
+  if (key === undefined) return { password: checkPassword(passwordName, password) };
+  if (typeof key === "string") {
+    throw wrongType(keyName, `bytes (parseKey reads hex; text goes in ${passwordName})`, key);
+  }
+  const keys: unknown[] = Array.isArray(key) ? key : [key];
+  const bytes = keys.length === 1 && bytesOf(keys[0]);
+  if (bytes) return { key: bytes };
+  const [first, ...others] = Array.from(keys, (each, i) =>
+    toWrapper(keys === key ? `${keyName}[${i}]` : keyName, each),
+  );
+  if (!first) throw badOption(RangeError, keyName, "must not be an empty array");
+  return { wrappers: [first, ...others] };
+}
+
+/** The table of kinds: which wrapper each kind of `Key` gets. */
+export function toWrapper(name: string, key: unknown): KeyWrapper {
+  const bytes = bytesOf(key);
+  if (bytes) return rawKeyWrapper(checkRawKey(name, bytes));
+  if (types.isKeyObject(key)) return publicKeyWrapper(name, key);
+  if (key instanceof OpaqueKey) return OpaqueKey.wrapperOf(key);
+  throw wrongType(name, "a Uint8Array or Buffer, a KeyObject, a passwordKey or a serviceKey", key);
+}
+
+export function wrappersOf({ key, password, wrappers }: Secret, keyName = "key"): Wrappers {
+  return wrappers ?? [key ? rawKeyWrapper(checkRawKey(keyName, key)) : passwordWrapper(password)];
+}
+
+/** Whether a value is meant as `Keys`, and not as options that hold them. */
+export function isKeys(value: unknown): value is Keys {
+  return (
+    isUint8Array(value) ||
+    Array.isArray(value) ||
+    types.isKeyObject(value) ||
+    value instanceof OpaqueKey
+  );
+}
+
+/** For keys that are used later, when the caller may have wiped its bytes or changed its array. */
+export function copyOfKeys(keys: Keys): Keys {
+  const copy = (key: Key) => (isUint8Array(key) ? copyOf(key) : key);
+  return Array.isArray(keys) ? keys.map(copy) : copy(keys as Key);
+}
+
+function bytesOf(key: unknown): Buffer | undefined {
+  if (isUint8Array(key)) return copyOf(key);
+  return types.isKeyObject(key) && key.type === "secret" ? key.export() : undefined;
+}
+
+function checkRawKey(name: string, bytes: Buffer): Buffer {
+  if (bytes.length > KEY_SIZE && bytes.includes("-----BEGIN ")) {
+    const complaint = "is the text of a PEM file. Read it with createPublicKey or createPrivateKey";
+    throw badOption(RangeError, name, complaint);
+  }
+  return checkLength(name, bytes, KEY_SIZE);
+}

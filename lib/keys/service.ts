@@ -1,0 +1,81 @@
+import { createHash, randomBytes } from "node:crypto";
+import {
+  checkObject,
+  checkWellFormed,
+  describe,
+  isUint8Array,
+  wrongType,
+} from "../common/arguments.js";
+import { copyOf, join } from "../common/bytes.js";
+import { badOption, StreamError } from "../common/errors.js";
+import { KEY_SIZE, tagsMatch } from "../common/primitives.js";
+import { quoted } from "../common/text.js";
+import { OpaqueKey } from "./opaque-key.js";
+import { PARAMETER_AT, PARAMETER_SIZE, SALT_AT, WRAPPED_KEY_AT } from "./slot-layout.js";
+import { newSlot, unwrapFrom, wrapInto } from "./slot.js";
+import type { KeyWrapper } from "./slot.js";
+
+const LABEL = Buffer.from("seekcrypt/1 service");
+
+export interface ServiceKeyOptions {
+  /** Names the master key and its version. A file opens only under the `id` it was made with. */
+  id: string;
+  /** A deterministic MAC under the master key, of 32 bytes or more. */
+  mac: (message: Uint8Array) => Promise<Uint8Array>;
+}
+
+/** A key that stays in a KMS or HSM, which is asked once for each file. */
+export function serviceKey(options: ServiceKeyOptions): OpaqueKey {
+  checkObject("options", options);
+  const { id, mac } = options;
+  if (typeof id !== "string") throw wrongType("id", "a string", id);
+  if (id === "") throw badOption(RangeError, "id", "must not be empty");
+  if (typeof mac !== "function") throw wrongType("mac", "a function", mac);
+  return new OpaqueKey(serviceWrapper(checkWellFormed("id", id), mac.bind(options)));
+}
+
+/** The slot's secret is the service's MAC of the slot's salt. */
+function serviceWrapper(id: string, mac: ServiceKeyOptions["mac"]): KeyWrapper {
+  const mark = createHash("sha256").update(id).digest().subarray(0, PARAMETER_SIZE);
+  const failure = (what: string, options?: ErrorOptions) =>
+    new StreamError("ERR_KEY_SERVICE", `The key service ${quoted(id)} ${what}`, undefined, options);
+  let isDeterministic = false;
+
+  async function secretOf(slot: Buffer): Promise<Buffer> {
+    const message = join([LABEL, slot.subarray(SALT_AT, WRAPPED_KEY_AT)]);
+    let answer: unknown;
+    try {
+      answer = await mac(message);
+    } catch (cause) {
+      throw failure("failed. Its own error is the cause of this one.", { cause });
+    }
+    if (isUint8Array(answer) && answer.length >= KEY_SIZE) return copyOf(answer);
+    throw failure(`must answer with 32 bytes or more, in a Uint8Array; got ${describe(answer)}.`);
+  }
+
+  return {
+    kind: "service",
+    // Not the id: another key of that id may have other credentials, or none.
+    identity: randomBytes(KEY_SIZE),
+    hint: "Check its id, and that the master key and its version are those that made the file.",
+
+    async wrap(fileKey) {
+      const slot = newSlot("service");
+      slot.set(mark, PARAMETER_AT);
+      const secret = await secretOf(slot);
+      if (!isDeterministic && !tagsMatch(secret, await secretOf(slot))) {
+        throw failure(
+          "gave two answers to one message, so no file would open again. " +
+            "Use a MAC such as HMAC, not a signature or an encryption.",
+        );
+      }
+      isDeterministic = true;
+      return wrapInto(slot, secret, fileKey);
+    },
+
+    async unwrap(slot) {
+      const isOurs = mark.equals(slot.subarray(PARAMETER_AT, SALT_AT));
+      return isOurs ? unwrapFrom(slot, await secretOf(slot)) : undefined;
+    },
+  };
+}
