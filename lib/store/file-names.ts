@@ -1,8 +1,9 @@
 import { isUtf8 } from "node:buffer";
 import { realpathSync } from "node:fs";
 import { basename, dirname, join } from "node:path";
-import { hasCode } from "../common/errors.js";
-import { isWindows } from "./platform.js";
+import { hasCode, unsupported } from "../common/errors.js";
+import { quoted } from "../common/text.js";
+import { flawOfName, isWindows } from "./platform.js";
 
 // A POSIX name is bytes, and need not be UTF-8. In a path of ours, a byte that is no part of a
 // character is the lone surrogate U+DC00 plus that byte, as in Python's "surrogateescape".
@@ -43,6 +44,11 @@ export function systemPath(path: string): string | Buffer {
 /** The text with each raw byte spelled as in `\xe9`. */
 export function spellRawBytes(text: string): string {
   return text.replace(new RegExp(ESCAPED_BYTE, "gu"), (part) => `\\x${byteOf(part).toString(16)}`);
+}
+
+export function assertValidName(name: string): void {
+  const flaw = flawOfName(name);
+  if (flaw) throw unsupported(`${quoted(name)} cannot be a name here: ${flaw}. Choose another.`);
 }
 
 export function realPathOf(path: string): string {

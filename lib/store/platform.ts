@@ -133,6 +133,18 @@ export async function retryWhileInUse<T>(call: () => Promise<T>, mayPass = isWin
   return call();
 }
 
+const WINDOWS_NAME_RULES: [RegExp, string][] = [
+  [/^(con|prn|aux|nul|(com|lpt)[1-9¹²³]|conin\$|conout\$) *$/i, "Windows keeps it for a device"],
+  [/[. ]$/, "Windows drops a dot or space at the end"],
+  [/:/, "on Windows a colon names a hidden stream of another file"],
+  [/[<>"|?*]|[^ -\uffff]/, "Windows forbids one of its characters"],
+];
+
+/** Why no new file can have this name. Node would make some, which other programs cannot reach. */
+export function flawOfName(name: string): string | undefined {
+  return isWindows() ? WINDOWS_NAME_RULES.find(([rule]) => rule.test(name))?.[1] : undefined;
+}
+
 /** The path and flags under which a process finds its terminal's keyboard. */
 export function keyboardDevice(): [path: string, flags: string] {
   // Turning the console's echo off takes write access.

@@ -4,6 +4,7 @@ import { hasCode, unsupported } from "../../common/errors.js";
 import { quoted } from "../../common/text.js";
 import { assertChoosable } from "../../keys/password.js";
 import { checkPath } from "../../store/disk.js";
+import { assertValidName } from "../../store/file-names.js";
 import { isWindows } from "../../store/platform.js";
 import { syncFolder } from "../io/atomic-file.js";
 import { checkOutputOptions } from "../io/output.js";
@@ -177,7 +178,8 @@ export function checkName(name: string): string {
 }
 
 function childOf(folder: string, name: string): string {
-  return join(folder, checkName(name));
+  assertValidName(checkName(name));
+  return join(folder, name);
 }
 
 /** Tidies the folders that were there before, and says what is amiss in them. */

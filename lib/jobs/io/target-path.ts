@@ -5,7 +5,13 @@ import { badOption, hasCode, unsupported, withAdvice } from "../../common/errors
 import { quoted } from "../../common/text.js";
 import { localDisk, sameFile, stampOfDescriptor } from "../../store/disk.js";
 import type { Identity, Stamp } from "../../store/disk.js";
-import { decodeName, MAX_NAME_BYTES, realPathOf, systemPath } from "../../store/file-names.js";
+import {
+  assertValidName,
+  decodeName,
+  MAX_NAME_BYTES,
+  realPathOf,
+  systemPath,
+} from "../../store/file-names.js";
 
 // What a target's path leads to, and whether a job may write there. Nothing here changes anything,
 // so the command can ask before it prompts.
@@ -39,6 +45,8 @@ export function examineTarget(target: string, rules: TargetRules): Target {
   if (target === "" || target.endsWith("/") || target.endsWith(sep)) {
     throw badOption(RangeError, "target", `must name a file; got ${quoted(target)}`);
   }
+  // Such a path names a device on purpose, as `os.devNull` does on Windows.
+  if (!target.startsWith("\\\\.\\")) assertValidName(basename(target));
   const found = descriptorNamed(target) === undefined ? entryAt(target) : true;
   if (!found) return { kind: "new" };
   const isIndirect = found === true || found.isSymbolicLink();
