@@ -1,4 +1,4 @@
-import { createReadStream, fstatSync } from "node:fs";
+import { createReadStream } from "node:fs";
 import { isatty } from "node:tty";
 import { unsupported } from "../common/errors.js";
 import type { Format } from "../formats/format.js";
@@ -11,6 +11,7 @@ import { assertOpens } from "./access.js";
 import { UsageError } from "./failure.js";
 import { interruption } from "./interrupt.js";
 import type { Outcome } from "./outcome.js";
+import { hasInputPath, StandardInput } from "./standard-input.js";
 
 export function isUrl(operand: string): boolean {
   return /^https?:\/\//i.test(operand);
@@ -74,14 +75,14 @@ export function assertSeekable(status: Stamp | undefined, wayOut: string): void 
 
 export async function seekableSource(operand: string) {
   if (isUrl(operand)) return HttpStream.open(operand, { signal: interruption() });
-  return pathOfInput(operand);
+  return isStandardInput(operand) && !hasInputPath() ? new StandardInput() : pathOfInput(operand);
 }
 
 export async function sourceOf(operand: string, mustSeek = false) {
   if (mustSeek || !isStandardInput(operand)) return seekableSource(operand);
-  const status = fstatSync(0);
+  const status = stampOfDescriptor(0);
   // Its path gives a file from its start, and cannot be opened for a socket.
-  if (operand !== "-" && !status.isSocket()) return operand;
+  if (operand !== "-" && !status.isSocket() && hasInputPath()) return operand;
   // Node's own stream would read a disk as empty.
   return status.isBlockDevice() ? createReadStream("", { fd: 0 }) : process.stdin;
 }

@@ -3,6 +3,7 @@ import { fstatSync, statSync } from "node:fs";
 import type { BigIntStats, Stats, TimeLike } from "node:fs";
 import { chmod, open, rename, unlink, utimes } from "node:fs/promises";
 import type { FileHandle } from "node:fs/promises";
+import { devNull } from "node:os";
 import { dirname, extname, join } from "node:path";
 import { fileURLToPath } from "node:url";
 import { wrongType } from "../common/arguments.js";
@@ -46,7 +47,14 @@ function stampOf(status: Stats, exact: () => Identity | undefined): Stamp {
 }
 
 export function stampOfDescriptor(fd: number): Stamp {
-  return stampOf(fstatSync(fd), () => fstatSync(fd, { bigint: true }));
+  try {
+    return stampOf(fstatSync(fd), () => fstatSync(fd, { bigint: true }));
+  } catch (error) {
+    // A standard stream that works need not have a status on Windows. It counts as a device.
+    const device = isWindows() && fd >= 0 && fd <= 2 && localDisk.stamp(devNull);
+    if (device) return device;
+    throw error;
+  }
 }
 
 export function sameFile(a: Identity | undefined, b: Identity | undefined): boolean {

@@ -1,0 +1,21 @@
+import { existsSync, fstatSync, read } from "node:fs";
+import { promisify } from "node:util";
+import { ifOffered } from "../store/platform.js";
+import { RandomAccessStream } from "../streams/random-access-stream.js";
+
+/** False on Windows, without /proc, and in a sandbox. A path is better: it leads to a journal too. */
+export const hasInputPath = (): boolean => ifOffered(() => existsSync("/dev/stdin")) ?? false;
+
+/** The file that standard input is redirected from. */
+export class StandardInput extends RandomAccessStream {
+  async getLength(): Promise<number> {
+    return fstatSync(0).size;
+  }
+
+  async readAt(position: number, length: number): Promise<Buffer> {
+    const buffer = Buffer.alloc(Math.max(0, Math.min(length, (await this.getLength()) - position)));
+    if (buffer.length === 0) return buffer;
+    const { bytesRead } = await promisify(read)(0, buffer, 0, buffer.length, position);
+    return buffer.subarray(0, bytesRead);
+  }
+}
