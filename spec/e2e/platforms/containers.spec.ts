@@ -1,0 +1,124 @@
+import { chmodSync, existsSync, mkdirSync, readFileSync } from "node:fs";
+import { buildSync } from "esbuild";
+import { encrypt } from "../../../lib";
+import { start, succeed } from "../../support/command";
+import { key, ROOT } from "../../support/data";
+import { useFolder } from "../../support/files";
+import { onLinux } from "../../support/platform";
+import { COMMAND, expectTakeover, installPackage, SETUP_TIME_LIMIT } from "./setup";
+
+const RELEASE = "bad45cc";
+const { path, write } = useFolder({ lasting: true });
+const isRoot = process.getuid?.() === 0;
+let containers = 0;
+
+/** Runs Node as process 1 of new namespaces, with a new host name, after the shell's `prepare`. */
+function inContainer(args, prepare = "true") {
+  const namespaces = ["--pid", "--mount-proc", "--uts", "--net", "--ipc", "--kill-child"];
+  const script = `hostname container-${++containers} && ${prepare} && exec "$0" "$@"`;
+  const command = ["sh", "-c", script, process.execPath, ...args];
+  const user = isRoot ? [] : ["--map-root-user"];
+  return start("unshare", [...user, ...namespaces, ...command], { cwd: path() });
+}
+
+const contained = (file, prepare) => (task) => inContainer(["writer.cjs", task, file], prepare);
+const onHost = (file, env) => (task) =>
+  start(process.execPath, ["writer.cjs", task, file], { cwd: path(), env });
+const HIDE_PROC = "mount -t tmpfs none /proc";
+
+onLinux.describe("in containers", () => {
+  beforeAll(() => installPackage(path()), SETUP_TIME_LIMIT);
+
+  describe.each([
+    ["a short path", "a"],
+    ["a path too long for a socket", `${"f".repeat(120)}/a`],
+  ])("a live writer is respected and a killed one is not, at %s,", (_, file) => {
+    beforeEach(() => write(file, ""));
+    afterEach(() => expect(existsSync(path(`${file}.seekcrypt-lock`))).toBe(false));
+
+    it("from container to container", () => expectTakeover(path(file), contained(file)));
+    it("without /proc", () => expectTakeover(path(file), contained(file, HIDE_PROC)));
+    it("from the host", () => expectTakeover(path(file), contained(file), onHost(file)));
+  });
+
+  it("also where each mounts the volume at another path", async () => {
+    for (const name of ["volume", "data", "srv"]) mkdirSync(path(name));
+    const mountedAt = (name) => contained(`${name}/a`, `mount --bind volume ${name}`);
+    await expectTakeover(path("volume/a"), mountedAt("data"), mountedAt("srv"));
+  });
+
+  // Only root can become another user.
+  (isRoot ? it : it.skip)("also where the next one runs as another user", async () => {
+    write("as-nobody.cjs", "process.setgid(65534); process.setuid(65534);");
+    chmodSync(write("shared/a", ""), 0o666);
+    chmodSync(path("shared"), 0o777);
+    chmodSync(path(), 0o755);
+    const asNobody = (task) =>
+      inContainer(["-r", "./as-nobody.cjs", "writer.cjs", task, "shared/a"]);
+    await expectTakeover(path("shared/a"), contained("shared/a"), asNobody);
+  });
+
+  describe("a file that is mounted by itself", () => {
+    const MOUNT = "mount --bind outside inside";
+    let stored;
+    beforeEach(async () => {
+      write("outside", (stored = await encrypt("text", { key })));
+      write("inside", "");
+    });
+
+    it("is not replaced, and the error says what to do", async () => {
+      const args = [COMMAND, ..."encrypt writer.cjs -k key -o inside --force".split(" ")];
+      const { status, stderr } = await inContainer(args, MOUNT).done;
+      expect(stderr).toMatch(/^seekcrypt: .*mounted by itself\. Mount its folder instead\.\n$/);
+      expect(status).toBe(5);
+      expect(readFileSync(path("outside"))).toBeBytes(stored);
+    });
+
+    it("is edited with a warning", async () => {
+      const { stdout, stderr } = await contained("inside", MOUNT)("append").done;
+      expect(stdout).toBe("done\n");
+      expect(stderr).toMatch(/SEEKCRYPT_MOUNTED_FILE.*not protected.*Mount its folder/);
+    });
+
+    it("is told from a file in a mounted folder", async () => {
+      write("folder/a", stored);
+      const result = await contained("folder/a", "mount --bind folder folder")("append").done;
+      expect(result).toMatchObject({ stdout: "done\n", stderr: "" });
+    });
+  });
+
+  describe("beside version 0.1", () => {
+    const released = (file) => onHost(file, { WRITER_PACKAGE: "./released.cjs" });
+
+    beforeAll(async () => {
+      await succeed("git", ["archive", "-o", path("released.tar"), RELEASE, "lib"], { cwd: ROOT });
+      await succeed("tar", ["xf", "released.tar"], { cwd: path() });
+      const [entry, outfile] = [path("lib/index.ts"), path("released.cjs")];
+      buildSync({
+        entryPoints: [entry],
+        outfile,
+        bundle: true,
+        platform: "node",
+        target: "node20",
+      });
+    });
+
+    it("its writer keeps ours out", () => expectTakeover(path("b"), released("b"), onHost("b")));
+    it("our writer keeps its out", () => expectTakeover(path("c"), onHost("c"), released("c")));
+
+    it("neither takes the other for dead across containers", async () => {
+      for (const [file, first, second] of [
+        ["d", released, contained],
+        ["e", contained, released],
+      ]) {
+        write(file, await encrypt("text", { key }));
+        const holder = first(file)("hold");
+        await holder.prints(/holding/);
+        const { stdout } = await second(file)("append").done;
+        holder.child.kill("SIGKILL");
+        await holder.done;
+        expect(stdout).toMatch(/^ERR_LOCKED/);
+      }
+    });
+  });
+});
