@@ -5,7 +5,14 @@ import { bundled, launchChromium } from "../support/browser";
 import { key, KiB, MiB, pattern } from "../support/data";
 import { useFolder } from "../support/files";
 import { useServers } from "../support/http";
-import { frozenFiles, misses, outcomeOf, tamperings, VERSIONS } from "../support/web-cases";
+import {
+  frozenFiles,
+  misses,
+  mixedFile,
+  outcomeOf,
+  tamperings,
+  VERSIONS,
+} from "../support/web-cases";
 
 /* global document, window, web, KEY */
 
@@ -83,7 +90,7 @@ it.each(frozenFiles)("reads the frozen $name", async ({ stored, options, sha256 
 });
 
 it.each(Object.keys(VERSIONS))("catches all tampering with %s", async (name) => {
-  const { stored, options } = await VERSIONS[name]();
+  const { stored, options } = VERSIONS[name];
   const cases = tamperings(stored);
   expect(
     misses(
@@ -94,6 +101,11 @@ it.each(Object.keys(VERSIONS))("catches all tampering with %s", async (name) => 
       ),
     ),
   ).toEqual([]);
+});
+
+it("notices a file that mixes versions", async () => {
+  const { edited, mixed } = await mixedFile(5000);
+  expect(await outcomesInPage([edited, mixed], { key })).toEqual(["none", "read ERR_CORRUPT"]);
 });
 
 it("reads a File that the user picked, until it changes", async () => {

@@ -1,5 +1,6 @@
 import { readdirSync, readFileSync } from "node:fs";
-import { fixture, flipped, hex, KiB, range } from "./data";
+import { AesStream, encrypt, MemoryStream } from "../../lib";
+import { fixture, flipped, hex, key, KiB, pattern, range } from "./data";
 
 // The cases that the browser's reader must pass, both on Node's Web Crypto and in Chromium.
 
@@ -19,8 +20,8 @@ export const frozenFiles = readdirSync(fixture("released"))
 
 /** A file of each version, with chunks of 1 KiB. */
 export const VERSIONS = {
-  "Sealed 1": async () => frozenFiles.find(({ files }) => files[0] === "sealed-1.enc"),
-  "Sealed 2": async () => frozenFiles.find(({ files }) => files[0] === "sealed-2.enc"),
+  "Sealed 1": frozenFiles.find(({ files }) => files[0] === "sealed-1.enc"),
+  "Sealed 2": frozenFiles.find(({ files }) => files[0] === "sealed-2.enc"),
 };
 
 /**
@@ -47,6 +48,7 @@ export function tamperings(stored) {
   const chunks = range(5).map((i) => stored.subarray(chunkAt(i), chunkAt(i + 1)));
   const header = stored.subarray(0, 256);
   const inOrder = (...indexes) => Buffer.concat([header, ...indexes.map((i) => chunks[i])]);
+  const withVersion = (version) => Buffer.from(stored).fill(version, 7, 8);
   return [
     ...offsets.map((at) => [
       `flip ${at}`,
@@ -64,6 +66,7 @@ export function tamperings(stored) {
     ["copied over", inOrder(0, 0, 2, 3, 4), "read ERR_CORRUPT"],
     ["dropped", inOrder(0, 2, 3, 4), "open ERR_TRUNCATED"],
     ["repeated", inOrder(0, 1, 1, 2, 3, 4), "open ERR_TRUNCATED"],
+    ["other version", withVersion(3 - stored[7]), "open ERR_WRONG_CONTEXT"],
     ["zeros", Buffer.alloc(stored.length), "open ERR_TRUNCATED"],
   ].map(([name, bytes, expected]) => ({ name, bytes, expected }));
 }
@@ -73,6 +76,20 @@ export const misses = (cases, outcomes) =>
   cases
     .map(({ name, expected }, i) => ({ name, expected, found: outcomes[i] }))
     .filter(({ expected, found }) => !new RegExp(`^${expected}$`).test(found));
+
+/** A file after an edit, with chunk 0 from before it. Its plaintext is `pattern(size)` again. */
+export async function mixedFile(size) {
+  const old = await encrypt(pattern(size), { key, chunkSize: KiB });
+  const base = new MemoryStream(old);
+  const stream = await AesStream.open(base, { key, flags: "r+" });
+  await stream.writeAt(0, Buffer.from("new"));
+  await stream.close();
+  const edited = base.toArray();
+  return {
+    edited,
+    mixed: Buffer.concat([old.subarray(0, chunkAt(1)), edited.subarray(chunkAt(1))]),
+  };
+}
 
 /** Where opening and reading all of a file fails. It uses nothing outside it, so a page can run it. */
 export async function outcomeOf(openSealed, bytes, options) {

@@ -16,7 +16,14 @@ import {
 } from "../support/data";
 import { settled, until, useFolder } from "../support/files";
 import { useServers } from "../support/http";
-import { frozenFiles, misses, outcomeOf, tamperings, VERSIONS } from "../support/web-cases";
+import {
+  frozenFiles,
+  misses,
+  mixedFile,
+  outcomeOf,
+  tamperings,
+  VERSIONS,
+} from "../support/web-cases";
 
 const folder = useFolder();
 const listen = useServers();
@@ -81,7 +88,7 @@ describe("tampering", () => {
   it.each(Object.keys(VERSIONS))(
     "with %s is always caught, with the code that fits",
     async (name) => {
-      const { stored, options } = await VERSIONS[name]();
+      const { stored, options } = VERSIONS[name];
       const cases = tamperings(stored);
       const outcomes = cases.map(({ bytes }) => outcomeOf(openSealed, bytes, options));
       expect(misses(cases, await Promise.all(outcomes))).toEqual([]);
@@ -101,6 +108,20 @@ describe("tampering", () => {
       expect(await read(file, 3 * KiB, 99)).toBeBytes(pattern(99, 3 * KiB));
     }
   });
+
+  it.each([2 * KiB, 5000])(
+    "that mixes versions fails a whole read of %i, before its end",
+    async (size) => {
+      const { edited, mixed } = await mixedFile(size);
+      expect(await outcomeOf(openSealed, edited, { key })).toBe("none");
+      const file = await open(mixed);
+      const { bytes, error } = await untilError(file.stream());
+      expect(error).toMatchObject({ code: "ERR_CORRUPT", message: expect.stringMatching(/mixes/) });
+      expect(bytes.length).toBeLessThan(size);
+      expect(await read(file, 0, 9)).toBeBytes(pattern(9));
+      expect(await codeOf(file.readAt(0, size))).toBe("ERR_CORRUPT");
+    },
+  );
 });
 
 describe("secrets", () => {
