@@ -1,4 +1,5 @@
 import { linkSync, readdirSync, readFileSync, statSync, symlinkSync } from "node:fs";
+import { sep } from "node:path";
 import { decrypt, encrypt, MemoryStream } from "../../lib";
 import { sendRange } from "../../lib/http";
 import { BINARY, start, useCommand } from "../support/command";
@@ -16,6 +17,7 @@ import {
 } from "../support/data";
 import { until, useFolder } from "../support/files";
 import { ask, useServers } from "../support/http";
+import { onPosix } from "../support/platform";
 
 const folder = useFolder();
 const { path, write } = folder;
@@ -39,7 +41,7 @@ beforeEach(async () => {
   );
 });
 
-it("keygen makes a private key file, and never overwrites one", async () => {
+onPosix.it("keygen makes a private key file, and never overwrites one", async () => {
   expect((await run("keygen")).stdout).toMatch(/^[0-9a-f]{64}\n$/);
   expect(await run("keygen -o new")).toMatchObject(QUIET);
   const made = read("new").toString();
@@ -73,7 +75,7 @@ describe("encrypt and decrypt", () => {
     }
   });
 
-  it("go through a tree, report what they skip, and resume", async () => {
+  onPosix.it("go through a tree, report what they skip, and resume", async () => {
     ["in/one", "in/sub/two"].forEach((name) => write(name, name));
     symlinkSync(path("a"), path("in/\x1b[31mlink"));
     expect(await run("encrypt in/ -k k")).toMatchObject({
@@ -132,7 +134,7 @@ describe("encrypt and decrypt", () => {
     expect(await done).toMatchObject({ status: 0, stderr: "" });
   });
 
-  it.each(["SIGINT", "SIGTERM"])("leave nothing behind on %s", async (signal) => {
+  onPosix.it.each(["SIGINT", "SIGTERM"])("leave nothing behind on %s", async (signal) => {
     const { child, done } = begin("encrypt - -o out -k k", { input: null });
     child.stdin.write(pattern(MiB));
     await until(() => folder.list().length > FILES.length);
@@ -140,7 +142,7 @@ describe("encrypt and decrypt", () => {
     expect([(await done).status, folder.list()]).toEqual([signal, FILES]);
   });
 
-  it("leave nothing behind when the disk takes no more", async () => {
+  onPosix.it("leave nothing behind when the disk takes no more", async () => {
     const limited = [
       "-c",
       'ulimit -f 4; exec "$@"',
@@ -217,7 +219,7 @@ describe("a failure is one line, with its own status and no output", () => {
     expect(secrets()).toEqual(before);
   });
 
-  it("for a secret and data from one pipe", async () => {
+  onPosix.it("for a secret and data from one pipe", async () => {
     const line = `echo data | "$0" "$1" encrypt - -o out --password-file /dev/stdin`;
     const { done } = start("sh", ["-c", line, process.execPath, BINARY], { cwd: path() });
     expect(await done).toMatchObject(oneLine(2, /would use up the input/));
@@ -280,7 +282,7 @@ it.each(["verify in -k k", "rekey in -k k --new-key-file other"])(
     for (const name of ["a.enc", "b.sealed"]) write(`in/${name}`, stored);
     expect(await run(line)).toMatchObject({
       status: 1,
-      stderr: "seekcrypt: in/b.sealed: Skipped: its name does not end in .enc.\n",
+      stderr: `seekcrypt: in${sep}b.sealed: Skipped: its name does not end in .enc.\n`,
     });
   },
 );
@@ -353,7 +355,7 @@ describe("the older formats", () => {
 });
 
 describe("serve", () => {
-  it("answers on loopback, and only under its token", async () => {
+  onPosix.it("answers on loopback, and only under its token", async () => {
     write('sub/<i>&".enc', stored);
     const url = new URL(await begin("serve . -k k").prints(/http:\S+/));
     const token = url.pathname.slice(0, -1);

@@ -19,6 +19,7 @@ import { succeed } from "../support/command";
 import { FORMATS, hashKey, key, MiB, otherKey, pattern, range, ROOT } from "../support/data";
 import { settled, until, useFolder } from "../support/files";
 import { ask, begin, useServers } from "../support/http";
+import { onLinux, onPosix } from "../support/platform";
 
 const folder = useFolder();
 const listen = useServers();
@@ -63,7 +64,7 @@ async function edit(change, flags = "r+") {
 beforeEach(() => void jest.spyOn(platform, "isLocal").mockReturnValue(true));
 afterEach(() => jest.restoreAllMocks());
 
-describe("while a file is kept open", () => {
+onPosix.describe("while a file is kept open", () => {
   let letGo, opens;
   beforeEach(() => {
     letGo = holdFiles();
@@ -227,16 +228,20 @@ it("lets an idle file go", async () => {
   await until(() => folder.openFiles().length === 0);
 });
 
-it("stays small over 10,000 files, and holds nothing that keeps the process alive", async () => {
-  await put(pattern(60_000));
-  for (const i of range(10_000)) linkSync(path(), folder.path(`root/${i}.enc`));
-  await atRest();
-  const script = join(ROOT, "spec/http/many-files.js");
-  const args = ["--expose-gc", script, folder.path("root"), key.toString("hex")];
-  const { served, descriptors, bytes, timers } = JSON.parse(
-    (await succeed(process.execPath, args)).stdout,
-  );
-  expect([served, timers]).toEqual([10_000, 0]);
-  expect(descriptors).toBeLessThan(150);
-  expect(bytes).toBeLessThan(32 * MiB);
-}, 120_000);
+onLinux.it(
+  "stays small over 10,000 files, and holds nothing that keeps the process alive",
+  async () => {
+    await put(pattern(60_000));
+    for (const i of range(10_000)) linkSync(path(), folder.path(`root/${i}.enc`));
+    await atRest();
+    const script = join(ROOT, "spec/http/many-files.js");
+    const args = ["--expose-gc", script, folder.path("root"), key.toString("hex")];
+    const { served, descriptors, bytes, timers } = JSON.parse(
+      (await succeed(process.execPath, args)).stdout,
+    );
+    expect([served, timers]).toEqual([10_000, 0]);
+    expect(descriptors).toBeLessThan(150);
+    expect(bytes).toBeLessThan(32 * MiB);
+  },
+  120_000,
+);

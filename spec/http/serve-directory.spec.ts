@@ -8,6 +8,7 @@ import { serveDirectory } from "../../lib/http";
 import { FORMATS, key, MiB, otherKey, pattern, range, seeded } from "../support/data";
 import { settled, until, useFolder } from "../support/files";
 import { ask, begin, useServers } from "../support/http";
+import { onLinux, onPosix } from "../support/platform";
 
 const folder = useFolder();
 const listen = useServers();
@@ -18,7 +19,7 @@ const serve = (options = { key }) =>
 const statusOf = async (url, path, headers) => (await ask(url, { path, ...headers })).status;
 afterEach(() => jest.restoreAllMocks());
 
-it("answers any name from its .enc file, with its content type", async () => {
+onPosix.it("answers any name from its .enc file, with its content type", async () => {
   const url = await serve();
   const types = {
     "a/film.mp4": "video/mp4",
@@ -36,7 +37,7 @@ it("answers any name from its .enc file, with its content type", async () => {
   }
 });
 
-it("reaches nothing outside the root, and no dotfile", async () => {
+onPosix.it("reaches nothing outside the root, and no dotfile", async () => {
   await Promise.all(
     ["../secret", "../root-other/secret", ".hidden", ".git/config", "a/ok"].map((name) =>
       put(name),
@@ -183,34 +184,37 @@ it("carries on when its onError hook throws, and refuses bad options at start-up
   expect(() => serveDirectory({ root: "." })).toThrow(/key and password/);
 });
 
-it("is right and back at its descriptors after 2,000 ranges, 100 at a time, half of them aborted", async () => {
-  const plaintext = pattern(4 * MiB);
-  await put("film", plaintext);
-  const onError = jest.fn();
-  const url = await serve({ key, onError });
-  const descriptors = () => readdirSync("/proc/self/fd").length;
-  const [baseline, draw, waiting] = [descriptors(), seeded(), range(2000).values()];
-  let finished = 0;
-  async function client() {
-    for (const i of waiting) {
-      const start = draw(3 * MiB);
-      if (i % 2 === 0) {
-        const end = start + draw(400_000);
-        expect((await ask(url, { path: "/film", range: `bytes=${start}-${end}` })).body).toBeBytes(
-          plaintext.subarray(start, end + 1),
-        );
-        finished++;
-      } else {
-        const request = begin(url, { path: "/film", range: `bytes=${start}-` }).on(
-          "error",
-          () => undefined,
-        );
-        await once(request, ["socket", "finish", "response"][draw(3)]);
-        request.destroy();
+onLinux.it(
+  "is right and back at its descriptors after 2,000 ranges, 100 at a time, half of them aborted",
+  async () => {
+    const plaintext = pattern(4 * MiB);
+    await put("film", plaintext);
+    const onError = jest.fn();
+    const url = await serve({ key, onError });
+    const descriptors = () => readdirSync("/proc/self/fd").length;
+    const [baseline, draw, waiting] = [descriptors(), seeded(), range(2000).values()];
+    let finished = 0;
+    async function client() {
+      for (const i of waiting) {
+        const start = draw(3 * MiB);
+        if (i % 2 === 0) {
+          const end = start + draw(400_000);
+          expect(
+            (await ask(url, { path: "/film", range: `bytes=${start}-${end}` })).body,
+          ).toBeBytes(plaintext.subarray(start, end + 1));
+          finished++;
+        } else {
+          const request = begin(url, { path: "/film", range: `bytes=${start}-` }).on(
+            "error",
+            () => undefined,
+          );
+          await once(request, ["socket", "finish", "response"][draw(3)]);
+          request.destroy();
+        }
       }
     }
-  }
-  await Promise.all(range(100).map(client));
-  await until(() => descriptors() <= baseline);
-  expect([finished, folder.openFiles(), onError.mock.calls]).toEqual([1000, [], []]);
-});
+    await Promise.all(range(100).map(client));
+    await until(() => descriptors() <= baseline);
+    expect([finished, folder.openFiles(), onError.mock.calls]).toEqual([1000, [], []]);
+  },
+);

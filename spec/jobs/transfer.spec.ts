@@ -24,6 +24,7 @@ import {
   pattern,
 } from "../support/data";
 import { until, useFolder } from "../support/files";
+import { onPosix } from "../support/platform";
 
 const folder = useFolder();
 const { path, write } = folder;
@@ -98,7 +99,7 @@ describe.each([encryptFile, decryptFile, convertFile, salvageFile].map((job) => 
       expect(read("target").length).toBeGreaterThanOrEqual(plaintext.length);
     });
 
-    it("refuses its source as the target, through any link", async () => {
+    onPosix.it("refuses its source as the target, through any link", async () => {
       const before = read("source");
       linkSync(source, path("hard"));
       symlinkSync(source, path("soft"));
@@ -110,22 +111,25 @@ describe.each([encryptFile, decryptFile, convertFile, salvageFile].map((job) => 
       expect(read("source")).toBeBytes(before);
     });
 
-    it("writes a private file under another name, and syncs it and then its folder", async () => {
-      const events = new Set();
-      jest
-        .spyOn(DiskFile.prototype, "sync")
-        .mockImplementation(async () =>
-          events.add(`sync with ${folder.list().includes("target")}`),
-        );
-      jest
-        .spyOn(localDisk, "syncFolder")
-        .mockImplementation(async () => events.add(`folder with ${folder.list()}`));
-      const onProgress = () =>
-        events.add(`mode ${(statSync(path(folder.list()[0])).mode & 0o777).toString(8)}`);
-      await job(source, path("target"), { key, onProgress, mode: 0o644 });
-      expect([...events]).toEqual(["mode 600", "sync with false", "folder with source,target"]);
-      expect(statSync(path("target")).mode & 0o777).toBe(0o644);
-    });
+    onPosix.it(
+      "writes a private file under another name, and syncs it and then its folder",
+      async () => {
+        const events = new Set();
+        jest
+          .spyOn(DiskFile.prototype, "sync")
+          .mockImplementation(async () =>
+            events.add(`sync with ${folder.list().includes("target")}`),
+          );
+        jest
+          .spyOn(localDisk, "syncFolder")
+          .mockImplementation(async () => events.add(`folder with ${folder.list()}`));
+        const onProgress = () =>
+          events.add(`mode ${(statSync(path(folder.list()[0])).mode & 0o777).toString(8)}`);
+        await job(source, path("target"), { key, onProgress, mode: 0o644 });
+        expect([...events]).toEqual(["mode 600", "sync with false", "folder with source,target"]);
+        expect(statSync(path("target")).mode & 0o777).toBe(0o644);
+      },
+    );
 
     it("reports progress that rises to its total", async () => {
       const calls = [];
@@ -247,7 +251,7 @@ it("never writes plaintext while it converts", async () => {
   expect([written.length, written.includes(pattern(16))]).toEqual([read("new").length, false]);
 });
 
-it("replaces the file that a link leads to, and keeps the link", async () => {
+onPosix.it("replaces the file that a link leads to, and keeps the link", async () => {
   symlinkSync(write("real", "old"), path("link"));
   writeFileSync(path("plain"), "new");
   await encryptFile(path("plain"), path("link"), { key, overwrite: true });

@@ -2,6 +2,7 @@ import { readdirSync } from "node:fs";
 import { parseKey, readKeyFile, readPasswordFile } from "../../lib";
 import { codeOf, fixture, hex } from "../support/data";
 import { useFolder } from "../support/files";
+import { onPosix } from "../support/platform";
 
 const folder = useFolder();
 const KEY = "8a490f3c98129790ebb4296efd34e39580c4344895f000b1d5e5d4ad73ba76ed";
@@ -56,6 +57,6 @@ it("drops the blank lines after a password, and keeps its spaces", async () => {
     expect(await codeOf(readPasswordFile(folder.write("p", text)))).toBe("ERR_FORMAT");
 });
 
-it("stops reading a file that is far too long", async () => {
+onPosix.it("stops reading a file that is far too long", async () => {
   expect(await codeOf(readKeyFile("/dev/zero"))).toBe("ERR_LIMIT");
 });

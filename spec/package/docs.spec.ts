@@ -6,6 +6,7 @@ import { BINARY, start, succeed } from "../support/command";
 import { codeOf, FORMATS, hashKey, key, MiB, pattern, ROOT } from "../support/data";
 import { until, useFolder } from "../support/files";
 import { ask, freePort, useServers } from "../support/http";
+import { onPosix } from "../support/platform";
 import { throughWeb } from "../support/streams";
 import { lencFile, lencName, salmonFile, vaultConfig, vaultName } from "../support/vaults";
 
@@ -102,7 +103,7 @@ const RUNNERS = {
 // spec/e2e/browser-example.spec.ts runs those for a browser. A diagram or formula is "text".
 const local = examples.filter(({ language }) => !["js browser", "text"].includes(language));
 
-it.each(local)("example $number of $page runs", async ({ language, code }) => {
+onPosix.it.each(local)("example $number of $page runs", async ({ language, code }) => {
   await furnish({ withVault: !code.includes("keygen") });
   await RUNNERS[language](code);
 });

@@ -2,11 +2,12 @@ import { existsSync, statSync } from "node:fs";
 import { AesStream, EncryptionMode, FileStream } from "../../lib";
 import { eachFormat, key } from "../support/data";
 import { useFolder } from "../support/files";
+import { onPosix } from "../support/platform";
 
 const { path, write } = useFolder();
 const modeOf = (name) => statSync(path(name)).mode & 0o777;
 
-describe.each(["w", "wx+", "a"])("a file made with %s", (flags) => {
+onPosix.describe.each(["w", "wx+", "a"])("a file made with %s", (flags) => {
   it.each(eachFormat)("has its mode from the start, in %s", async (_, options) => {
     const stream = await AesStream.open(path("a"), { ...options, flags, mode: 0o600 });
     expect(modeOf("a")).toBe(0o600);

@@ -4,10 +4,11 @@ import { encrypt, inspectFile } from "../../../lib";
 import { listFolder } from "../../../lib/cli/viewer/listing";
 import { key, pattern, ROOT } from "../../support/data";
 import { useFolder } from "../../support/files";
+import { onPosix } from "../../support/platform";
 
 const { path, write, openFiles } = useFolder();
 
-it("lists what is served, folders first, with sizes and dates", async () => {
+onPosix.it("lists what is served, folders first, with sizes and dates", async () => {
   const stored = await encrypt(pattern(70_000), { key });
   const names = ["b10.mp4", "b9.png", "...And More.mp3", ".env", ".git/a", "z/a", "../outside"];
   for (const name of names) write(`root/${name}.enc`, stored);

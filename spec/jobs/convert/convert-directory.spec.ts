@@ -23,6 +23,7 @@ import {
   vectors,
 } from "../../support/data";
 import { useFolder } from "../../support/files";
+import { onLinux, onPosix } from "../../support/platform";
 import { lencFile, lencName, salmonFile, vaultConfig, vaultName } from "../../support/vaults";
 
 const { path, write, list, openFiles } = useFolder();
@@ -140,7 +141,7 @@ describe.each(Object.entries(VAULTS))("a folder from %s", (from, vault) => {
     expect(existsSync(path("out"))).toBe(false);
   });
 
-  it("lets no name lead out of the target, or onto a sidecar", async () => {
+  onPosix.it("lets no name lead out of the target, or onto a sidecar", async () => {
     const hostile = ["", ".", "..", "../x", path("x"), "a/b", "a\0b"];
     put(["ok"]);
     const refused = [
@@ -283,7 +284,7 @@ describe("a lenc folder", () => {
     expect(await output()).toEqual({ "a.enc": "one" });
   });
 
-  it("doubles a short password for names, and keeps a name's bytes", async () => {
+  onLinux.it("doubles a short password for names, and keeps a name's bytes", async () => {
     const name = Buffer.from("caf\xe9", "latin1");
     write(`in/${lencName("ébcébcébcébc", name)}`, lencFile("ébc", "one"));
     expect(await codeOf(convert({ from: "lenc", password: "ébcébcébc" }))).toBe("ERR_WRONG_KEY");

@@ -3,6 +3,7 @@ import { mkdirSync, readFileSync, symlinkSync } from "node:fs";
 import { decryptDirectory, encryptDirectory } from "../../../lib";
 import { codeOf, FORMATS, key, pattern, range } from "../../support/data";
 import { useFolder } from "../../support/files";
+import { onPosix } from "../../support/platform";
 
 const folder = useFolder();
 const { path, write } = folder;
@@ -25,7 +26,7 @@ it("restores a tree, empty folders and files included", async () => {
   names.forEach((name, i) => expect(readFileSync(path("out", name))).toBeBytes(pattern(i * 1000)));
 });
 
-it("reports what fails or is skipped, and does the rest", async () => {
+onPosix.it("reports what fails or is skipped, and does the rest", async () => {
   symlinkSync(path("in/a"), path("in/link"));
   write("vault/.hidden.enc", "precious");
   const { done, problems } = await encryptDirectory(path("in"), path("vault"), { key });
@@ -67,12 +68,15 @@ it("stretches a password once for the whole tree", async () => {
   expect(scrypt).toHaveBeenCalledTimes(2);
 });
 
-it("refuses a target inside or around the source, and one nonce for all files", async () => {
-  symlinkSync(path("in"), path("alias"));
-  for (const target of ["in", "in/vault", "alias/new/vault", ""]) {
-    expect(await codeOf(encryptDirectory(path("in"), path(target), { key }))).toBe("RangeError");
-  }
-  await expect(encryptDirectory(path("in"), path("vault"), FORMATS.generic)).rejects.toThrow(
-    /share its keystream/,
-  );
-});
+onPosix.it(
+  "refuses a target inside or around the source, and one nonce for all files",
+  async () => {
+    symlinkSync(path("in"), path("alias"));
+    for (const target of ["in", "in/vault", "alias/new/vault", ""]) {
+      expect(await codeOf(encryptDirectory(path("in"), path(target), { key }))).toBe("RangeError");
+    }
+    await expect(encryptDirectory(path("in"), path("vault"), FORMATS.generic)).rejects.toThrow(
+      /share its keystream/,
+    );
+  },
+);

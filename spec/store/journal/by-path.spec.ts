@@ -32,6 +32,7 @@ import {
   sha256,
 } from "../../support/data";
 import { useFolder } from "../../support/files";
+import { onLinux, onPosix } from "../../support/platform";
 import { readAll, readFile } from "../../support/streams";
 
 const folder = useFolder();
@@ -65,20 +66,23 @@ describe("the journal", () => {
     expect((await decrypt(readFileSync(path), { key })).equals(plaintext)).toBe(ending === "abort");
   });
 
-  it("holds ciphertext only, and has its file's permissions, whatever the umask", async () => {
-    chmodSync(path, 0o662);
-    chmodSync(folder.path(), 0o777);
-    const writer = await midEdit();
-    const journal = readFileSync(`${path}.seekcrypt-journal`);
-    expect(statSync(`${path}.seekcrypt-journal`).mode & 0o777).toBe(0o662);
-    expect(statSync(`${path}.seekcrypt-lock`).mode & 0o777).toBe(0o777);
-    await writer.abort();
-    expect(journal.includes(readFileSync(path).subarray(20_000, 20_100))).toBe(true);
-    expect([journal.includes(pattern(16)), journal.includes(Buffer.alloc(16, 0xee))]).toEqual([
-      false,
-      false,
-    ]);
-  });
+  onPosix.it(
+    "holds ciphertext only, and has its file's permissions, whatever the umask",
+    async () => {
+      chmodSync(path, 0o662);
+      chmodSync(folder.path(), 0o777);
+      const writer = await midEdit();
+      const journal = readFileSync(`${path}.seekcrypt-journal`);
+      expect(statSync(`${path}.seekcrypt-journal`).mode & 0o777).toBe(0o662);
+      expect(statSync(`${path}.seekcrypt-lock`).mode & 0o777).toBe(0o777);
+      await writer.abort();
+      expect(journal.includes(readFileSync(path).subarray(20_000, 20_100))).toBe(true);
+      expect([journal.includes(pattern(16)), journal.includes(Buffer.alloc(16, 0xee))]).toEqual([
+        false,
+        false,
+      ]);
+    },
+  );
 
   it("is seen through by readers, which change nothing", async () => {
     const copy = await crashedCopy("b");
@@ -182,15 +186,18 @@ describe("a reader beside a writer", () => {
     }
   });
 
-  it("reads on in a file that was replaced, unless that took away a journal that it needs", async () => {
-    const copy = await crashedCopy("b");
-    const readers = [await AesStream.open(path, { key }), await AesStream.open(copy, { key })];
-    for (const target of [path, copy])
-      await encryptFile(folder.write("new", "x"), target, { key, overwrite: true });
-    expect(await readAll(readers[0])).toBeBytes(plaintext);
-    expect(await codeOf(readAll(readers[1]))).toBe("ERR_SOURCE_CHANGED");
-    for (const reader of readers) await reader.close();
-  });
+  onPosix.it(
+    "reads on in a file that was replaced, unless that took away a journal that it needs",
+    async () => {
+      const copy = await crashedCopy("b");
+      const readers = [await AesStream.open(path, { key }), await AesStream.open(copy, { key })];
+      for (const target of [path, copy])
+        await encryptFile(folder.write("new", "x"), target, { key, overwrite: true });
+      expect(await readAll(readers[0])).toBeBytes(plaintext);
+      expect(await codeOf(readAll(readers[1]))).toBe("ERR_SOURCE_CHANGED");
+      for (const reader of readers) await reader.close();
+    },
+  );
 
   it("does not miss an edit that is made under a new name", async () => {
     const reader = await AesStream.open(path, { key });
@@ -219,20 +226,23 @@ describe("the lock", () => {
     utimesSync(claim, claimedAt, claimedAt);
   }
 
-  it("refuses every other way of writing, also through a link, and harms nothing", async () => {
-    symlinkSync(path, folder.path("link"));
-    const source = folder.write("source", "x");
-    const writer = await midEdit();
-    const rivals = [
-      ...["r+", "a", "w"].map((flags) => () => AesStream.open(path, { key, flags })),
-      () => edit(folder.path("link")),
-      () => rekeyFile(path, { key, newKey: otherKey }),
-      () => encryptFile(source, path, { key, overwrite: true }),
-    ];
-    for (const rival of rivals) expect(await codeOf(rival())).toBe("ERR_LOCKED");
-    await writer.abort();
-    expect(await readFile(path, { key })).toBeBytes(plaintext);
-  });
+  onPosix.it(
+    "refuses every other way of writing, also through a link, and harms nothing",
+    async () => {
+      symlinkSync(path, folder.path("link"));
+      const source = folder.write("source", "x");
+      const writer = await midEdit();
+      const rivals = [
+        ...["r+", "a", "w"].map((flags) => () => AesStream.open(path, { key, flags })),
+        () => edit(folder.path("link")),
+        () => rekeyFile(path, { key, newKey: otherKey }),
+        () => encryptFile(source, path, { key, overwrite: true }),
+      ];
+      for (const rival of rivals) expect(await codeOf(rival())).toBe("ERR_LOCKED");
+      await writer.abort();
+      expect(await readFile(path, { key })).toBeBytes(plaintext);
+    },
+  );
 
   it("stops a job from replacing a file that a writer has made since the job began", async () => {
     let writer;
@@ -271,7 +281,7 @@ describe("the lock", () => {
     expect(folder.list()).toEqual(["a"]);
   });
 
-  it.each([
+  onLinux.it.each([
     ["whose pid is now another process's", { started: "1" }],
     ["from before a reboot", { boot: "earlier" }, new Date(1000)],
   ])("clears a claim %s", async (_, changes, claimedAt = undefined) => {

@@ -2,6 +2,7 @@ import { promises, renameSync } from "node:fs";
 import { AesStream, encrypt, rekeyFile } from "../../../lib";
 import { key, otherKey } from "../../support/data";
 import { useFolder } from "../../support/files";
+import { onPosix } from "../../support/platform";
 import { readFile } from "../../support/streams";
 
 // A job may put a new file in place between a writer's open and its lock. The writer must not go
@@ -23,7 +24,7 @@ beforeEach(async () => {
 });
 afterEach(() => jest.restoreAllMocks());
 
-describe("a file that is replaced just before it is locked", () => {
+onPosix.describe("a file that is replaced just before it is locked", () => {
   it.each([
     ["r+", "!ew"],
     ["a", "new!"],
