@@ -1,7 +1,8 @@
 /// <reference types="node" preserve="true" />
 export { FormatError, IntegrityError, SecurityError, StreamError } from "./common/errors.js";
 
-export type { ReadStreamOptions, WriteStreamOptions } from "./streams/adapters.js";
+export type { ReadStreamOptions } from "./streams/adapters.js";
+export type { WriteStreamOptions } from "./streams/writable.js";
 export { FileStream } from "./streams/file-stream.js";
 export type { OpenFlags } from "./store/flags.js";
 export { MemoryStream } from "./streams/memory-stream.js";

@@ -129,3 +129,8 @@ export async function undoOnFailure<T>(
     throw error;
   }
 }
+
+/** An error about the data, as opposed to one in getting at it. */
+export function isVerdict(error: unknown): boolean {
+  return [IntegrityError, SecurityError, FormatError].some((kind) => error instanceof kind);
+}

@@ -1,4 +1,4 @@
-import { isAllZero } from "../common/bytes.js";
+import { isAllZero, NO_BYTES } from "../common/bytes.js";
 import { FormatError, IntegrityError, unsupported } from "../common/errors.js";
 import type { ReadAt } from "../common/pieces.js";
 import type { Codec } from "../formats/format.js";
@@ -7,6 +7,7 @@ import { openCodec } from "../formats/table.js";
 import type { Access } from "../store/flags.js";
 import { isWritable } from "../store/store.js";
 import type { Store, WritableStore } from "../store/store.js";
+import { sealRun } from "./chunks.js";
 import { ForwardReader } from "./forward-reader.js";
 import { Reader } from "./reader.js";
 import { Writer } from "./writer.js";
@@ -100,6 +101,14 @@ async function create(store: WritableStore, size: number, options: EngineOptions
   }
   const codec = options.codec ?? (await settings.format.create(settings));
   if (size > 0) await store.truncate(0);
+  if (access.append && store.seekable && codec.layout.endMark === "required") {
+    // A log is valid from the start. In one write, so that a kill leaves all of it or nothing.
+    const { parts } = sealRun(codec, { position: 0, plaintext: NO_BYTES, endsFile: true }, 0n);
+    await store.write(0, [codec.header, ...parts]);
+    await store.commit();
+    const stored = new Reader(store, codec, codec.layout.storedSizeOf(0));
+    return new Writer(store, stored, { isNew: false, headerIsDue: false });
+  }
   // Now, so that a store that cannot be written fails the open and not some later call.
   if (codec.header.length > 0) await store.write(0, [codec.header]);
   const stored = new Reader(store, codec, codec.layout.headerSize);

@@ -65,6 +65,10 @@ export class Writer implements Engine {
     this.#maxDirty = Math.max(2, Math.min(MAX_DIRTY_CHUNKS, fitting));
   }
 
+  get hasChanges(): boolean {
+    return this.#changed;
+  }
+
   get revisionId(): string {
     return (this.#revisionId ??= randomUUID());
   }

@@ -3,6 +3,7 @@ import { badOption, unsupported } from "../common/errors.js";
 import { warnOfMisspellings } from "../common/option-names.js";
 import { AsyncCoder } from "../engine/async-coder.js";
 import { openReader } from "../engine/open.js";
+import { pinCommit } from "../engine/pinned-store.js";
 import { keepingCost } from "../formats/sealed/slots.js";
 import type { Settings } from "../formats/settings.js";
 import type { Store } from "../store/store.js";
@@ -36,9 +37,10 @@ export async function recode(input: Input, output: Output, route: Route, options
   await input.assertUnchanged();
 }
 
-async function runInBatches(source: Store, output: Output, route: Route, options: RunOptions) {
+async function runInBatches(base: Store, output: Output, route: Route, options: RunOptions) {
   const { from, to, range, acceptMixed } = route;
-  const reader = from && (await openReader(source, from));
+  const { store: source, codec: known } = from ? await pinCommit(base, from) : { store: base };
+  const reader = from && (await openReader(source, from, known));
   const sourceSize = reader?.storedSize ?? (await source.size());
   const bounds = boundsOf(range, reader?.length ?? sourceSize);
   const codec = await to?.format.create(keepingCost(to, reader?.codec.scryptCost));

@@ -1,12 +1,6 @@
 import { Reader } from "../engine/reader.js";
 import { copyOf } from "../common/bytes.js";
-import {
-  FormatError,
-  hasCode,
-  IntegrityError,
-  SecurityError,
-  withAdvice,
-} from "../common/errors.js";
+import { hasCode, isVerdict, SecurityError, withAdvice } from "../common/errors.js";
 import type { Codec } from "../formats/format.js";
 import type { Settings } from "../formats/settings.js";
 import { openCodec } from "../formats/table.js";
@@ -27,14 +21,14 @@ interface Survey {
 }
 
 /** Opens a file as far as it will go. It throws only where nothing can be read at all. */
-export async function survey(source: Store, settings: Settings): Promise<Survey> {
+export async function survey(source: Store, settings: Settings, known?: Codec): Promise<Survey> {
   const storedSize = await source.size();
   const header = await source.read(0, settings.format.headerSize);
   const readerFor = (codec: Codec) => new Reader(source, codec, storedSize);
   let reader: Reader | undefined;
   let headerDamaged = false;
   try {
-    reader = readerFor(await openCodec(settings, header));
+    reader = readerFor(known ?? (await openCodec(settings, header)));
   } catch (error) {
     // A chunk that opens tells a damaged header from a wrong context or another kind of file.
     for (const codec of await guesses(header, settings, error)) {
@@ -107,9 +101,4 @@ async function passes(check: Promise<void>): Promise<boolean> {
     if (isVerdict(error)) return false;
     throw error;
   }
-}
-
-/** An error about the data, as opposed to one in getting at it. */
-function isVerdict(error: unknown): boolean {
-  return [IntegrityError, SecurityError, FormatError].some((kind) => error instanceof kind);
 }

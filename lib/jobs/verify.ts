@@ -1,5 +1,6 @@
 import type { JobOptions } from "../streams/transforms.js";
 import { badOption, unsupported } from "../common/errors.js";
+import { pinCommit } from "../engine/pinned-store.js";
 import type { EncryptionFormat } from "../formats/format.js";
 import type { Settings } from "../formats/settings.js";
 import { settingsFor } from "../formats/table.js";
@@ -74,11 +75,12 @@ async function scan(
   options: RunOptions,
 ): Promise<DamageReport> {
   checkThreads(options.threads);
-  const { store } = input;
-  if (!store) throw unsupported("Verifying and salvaging need a source that can seek.");
+  if (!input.store) throw unsupported("Verifying and salvaging need a source that can seek.");
+  const { store, codec: known } = await pinCommit(input.store, settings);
   const { codec, storedSize, length, headerDamaged, truncated, sourceSum } = await survey(
     store,
     settings,
+    known,
   );
   const checkOnly = output === NO_OUTPUT;
   const plan = {

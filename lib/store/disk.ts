@@ -72,10 +72,10 @@ export function sameStamp(a: Stamp | undefined, b: Stamp | undefined): boolean {
 
 /** An open file whose reads and writes are never partial. */
 export class DiskFile {
-  /** @param path For what Node's permission model allows by name alone. */
+  /** @param path For messages, and for what Node's permission model allows by name alone. */
   constructor(
     readonly handle: FileHandle,
-    private readonly path?: SystemPath,
+    readonly path?: SystemPath,
   ) {}
 
   /** Fills `target` unless the file ends, and returns the part filled. `null` reads in order. */
@@ -112,6 +112,11 @@ export class DiskFile {
 
   sync(): Promise<void> {
     return sync(this.handle);
+  }
+
+  /** The bytes and the length, but not the times, which would cost the file system a commit. */
+  syncData(): Promise<void> {
+    return sync(this.handle, "datasync");
   }
 
   /** Synchronous, because it runs after every read and costs a tenth of the thread pool's round. */

@@ -24,11 +24,9 @@ export async function openPath(path: string, access: Access, journaled: boolean)
 
 async function openForReading(path: string, access: Access): Promise<Store> {
   const plain = await FileStore.open(path, access);
-  if (!plain.seekable) return plain;
-  return undoOnFailure(
-    () => SnapshotStore.open(journaledPath(plain.file, realPathOfOpened(path))),
-    () => plain.abort(),
-  );
+  return plain.seekable
+    ? new SnapshotStore(journaledPath(plain.file, realPathOfOpened(path)))
+    : plain;
 }
 
 /** Nothing is made or discarded before the lock is held: another writer may be ahead of us. */

@@ -1,5 +1,6 @@
 import type { ReadAt } from "../common/pieces.js";
 import type { DiskFile } from "./disk.js";
+import type { Commits } from "./journal/commit-view.js";
 
 /** Bytes at positions. A store has no cursor, checks no arguments, and is closed or aborted once. */
 export interface Store {
@@ -10,6 +11,8 @@ export interface Store {
   readonly seekable: boolean;
   /** The file that holds the bytes, where there is one. */
   readonly file?: DiskFile | undefined;
+  /** Present if that file is read by its path, and so through its journal. */
+  readonly commits?: Commits | undefined;
 
   /**
    * Short only where the data ends. Reads may run together. The caller must not change the result.
@@ -19,6 +22,8 @@ export interface Store {
   size(): Promise<number>;
   /** As `read`, for one consumer, so that the store can check more if that reads all of it. */
   sequence?(): ReadAt;
+  /** As `sequence`, and past the end it gives what has been appended by then. */
+  follow?(): ReadAt;
   revision(): Promise<Revision>;
   /** Frees the store, having finished its work. No other call is under way. */
   close(): Promise<void>;
@@ -26,6 +31,10 @@ export interface Store {
   abort(): Promise<void>;
   /** Makes the calls under way end soon, because `abort` is waiting for them. */
   interrupt?(): void;
+  /** False if `commit` leaves the last bytes for `close`. */
+  readonly commitsInFull?: boolean;
+  /** What to call it in a warning about lost writes. */
+  readonly name?: string | undefined;
   /** How many changes `close` would commit, and `abort` discard. */
   pendingChanges?(): number;
   /** Lets `task` read the file itself, as threads do. False if those reads do not count. */

@@ -6,9 +6,9 @@ import { dirname } from "node:path";
 import { hasPermissionModel, isForbidden, writeThroughFlag } from "./platform.js";
 import { warnOnce } from "../common/warnings.js";
 
-export async function sync(handle: FileHandle): Promise<void> {
+export async function sync(handle: FileHandle, call: "sync" | "datasync" = "sync"): Promise<void> {
   try {
-    await handle.sync();
+    await handle[call]();
   } catch (error) {
     if (!isForbidden(error)) throw error;
     warnOnce(

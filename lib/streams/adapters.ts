@@ -1,13 +1,14 @@
-import { Readable, Writable } from "node:stream";
+import { Readable } from "node:stream";
+import { setTimeout as sleep } from "node:timers/promises";
 import { checkBoolean, checkInteger } from "../common/arguments.js";
-import { undoOnFailure } from "../common/errors.js";
-import { afterSourceReads } from "../common/pacer.js";
+import { undoOnFailure, unsupported } from "../common/errors.js";
 import { PIECE_SIZE, readPieces } from "../common/pieces.js";
+import type { ReadAt } from "../common/pieces.js";
 import type { WebReadable } from "../common/web-streams.js";
 import type { RandomAccessStream } from "./random-access-stream.js";
 import { sequenceOf, stateOf } from "./stream-state.js";
 
-export interface WriteStreamOptions {
+export interface AdapterOptions {
   /**
    * Close the RandomAccessStream when the adapter is done. Default: true. A reader never commits
    * changes that were made while it ran, nor any if it fails: it then leaves the stream open.
@@ -16,11 +17,13 @@ export interface WriteStreamOptions {
   signal?: AbortSignal;
 }
 
-export interface ReadStreamOptions extends WriteStreamOptions {
+export interface ReadStreamOptions extends AdapterOptions {
   /** The first byte. Default: the cursor. */
   start?: number;
   /** The last byte, inclusive as in `node:fs`. Default: the end. */
   end?: number;
+  /** Sealed 2, read by path: go on with each commit that is appended, until aborted. */
+  follow?: boolean;
 }
 
 /**
@@ -39,12 +42,34 @@ export function closerOf(stream: RandomAccessStream): (succeeded: boolean) => Pr
   };
 }
 
+/** Each look costs two system calls. A watcher would miss writers on other machines. */
+const FOLLOW_INTERVAL_MS = 100;
+
+/** A `readAt` that waits at the end for more. */
+function following(stream: RandomAccessStream, signal: AbortSignal): ReadAt {
+  const { store, direct } = stateOf(stream);
+  if (!store?.follow || !direct) throw unsupported("follow needs an AesStream.");
+  const read = direct.sequence(store.follow());
+  return async (position, length) => {
+    for (;;) {
+      const bytes = await read(position, length);
+      if (bytes.length > 0) return bytes;
+      await sleep(FOLLOW_INTERVAL_MS, undefined, { signal });
+    }
+  };
+}
+
 /** The pieces of a range, pulled one by one. */
 function openRange(stream: RandomAccessStream, options: ReadStreamOptions) {
   const { start, end = Infinity, autoClose = true } = options;
   checkBoolean("autoClose", autoClose);
   if (start !== undefined) checkInteger("start", start);
   if (end !== Infinity) checkInteger("end", end, start ?? 0);
+
+  const stopping = new AbortController();
+  const read = checkBoolean("follow", options.follow ?? false)
+    ? following(stream, stopping.signal)
+    : sequenceOf(stream);
 
   // Asked now, so that the range follows the cursor calls made before it and no later ones.
   const position = stream.getPosition();
@@ -55,20 +80,25 @@ function openRange(stream: RandomAccessStream, options: ReadStreamOptions) {
     async next(): Promise<Buffer | null> {
       if (!pieces) {
         const cursor = await position;
-        pieces = readPieces(sequenceOf(stream), start ?? cursor, end + 1);
+        pieces = readPieces(read, start ?? cursor, end + 1);
       }
       return (await pieces.next()).value ?? null;
     },
     async finish(succeeded: boolean): Promise<void> {
+      stopping.abort();
       if (autoClose) await close(succeeded);
     },
   };
 }
 
-type Callback = (error?: Error | null) => void;
+export type Callback = (error?: Error | null) => void;
 
 /** Settles a stream callback. An error that is already under way outranks the task's. */
-function report(task: Promise<void>, callback: Callback, earlier: Error | null = null): void {
+export function report(
+  task: Promise<void>,
+  callback: Callback,
+  earlier: Error | null = null,
+): void {
   task.then(
     () => callback(earlier),
     (error: unknown) => callback(earlier ?? (error as Error)),
@@ -123,39 +153,4 @@ export function toWebStream(stream: RandomAccessStream, options: ReadStreamOptio
     },
     { highWaterMark: 0 },
   );
-}
-
-export function toWritable(
-  stream: RandomAccessStream,
-  { autoClose = true, signal }: WriteStreamOptions,
-): Writable {
-  checkBoolean("autoClose", autoClose);
-  let ended = false;
-  return new Writable({
-    highWaterMark: PIECE_SIZE,
-    signal,
-    write: (data: Buffer, _encoding, callback) =>
-      report(
-        afterSourceReads(() => stream.write(data, 0, data.length)),
-        callback,
-      ),
-    final(callback) {
-      ended = true;
-      report(autoClose ? stream.close() : Promise.resolve(), callback);
-    },
-    // Also without autoClose: a later close() would seal half the data as if it were all.
-    destroy(error, callback) {
-      if (ended) callback(error);
-      else report(autoClose ? stream.abort() : abortForOwner(stream), callback, error);
-    },
-  });
-}
-
-/** Aborts behind the owner's back, whose `close` must then not pass for a commit. */
-function abortForOwner(stream: RandomAccessStream): Promise<void> {
-  const state = stateOf(stream);
-  const losesChanges = !state.closing && state.pendingChanges > 0;
-  const aborting = stream.abort();
-  state.lostChanges = losesChanges;
-  return aborting;
 }

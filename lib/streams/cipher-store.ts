@@ -1,5 +1,6 @@
 import { undoOnFailure, unsupported } from "../common/errors.js";
 import type { ReadAt } from "../common/pieces.js";
+import { follow } from "../engine/follow.js";
 import type { Engine } from "../engine/open.js";
 import { DEFAULT_CAPACITY } from "../engine/write-buffer.js";
 import { checkChange, leavesGap } from "../engine/write-policy.js";
@@ -8,6 +9,7 @@ import type { Codec } from "../formats/format.js";
 import type { Settings } from "../formats/settings.js";
 import type { Access } from "../store/flags.js";
 import type { Revision, Store, WritableStore } from "../store/store.js";
+import { warnAtExit } from "./exit-warning.js";
 import type { CheckChange } from "./store-stream.js";
 
 export interface CipherStoreOptions {
@@ -28,12 +30,14 @@ export class CipherStore implements WritableStore {
   readonly appends: boolean;
   readonly base: Store;
   readonly settings: Settings;
+  readonly name: string | undefined;
   allowRangeWrite = false;
   /** How much ciphertext is gathered into one write of the base. */
   bufferSize = DEFAULT_CAPACITY;
   engine: Engine | undefined;
 
   readonly #options: CipherStoreOptions;
+  readonly #stopWatching: () => void;
   #opening: Promise<Engine> | undefined;
   #pendingChanges = 0;
 
@@ -43,6 +47,16 @@ export class CipherStore implements WritableStore {
     ({ read: this.readable, write: this.writable, append: this.appends } = options.access);
     this.seekable = options.base.seekable;
     if (typeof options.engine !== "function") this.engine = options.engine;
+    const file = this.writable ? this.base.file : undefined;
+    this.name = file && (file.path?.toString() ?? `descriptor ${file.handle.fd}`);
+    this.#stopWatching = warnAtExit(
+      this.name,
+      () => this.engine instanceof Writer && this.engine.hasChanges,
+    );
+  }
+
+  get commitsInFull(): boolean {
+    return this.seekable && this.engine?.codec.rewriting !== "impossible";
   }
 
   async ready(): Promise<Engine> {
@@ -64,6 +78,10 @@ export class CipherStore implements WritableStore {
       const engine = this.engine ?? (await this.ready());
       return (read ??= engine.sequence?.() ?? engine.read.bind(engine))(position, length);
     };
+  }
+
+  follow(): ReadAt {
+    return follow(this.engine);
   }
 
   readonly checkChange: CheckChange = (kind, position) => {
@@ -128,13 +146,15 @@ export class CipherStore implements WritableStore {
     if (this.writable) {
       await undoOnFailure(
         () => this.commit(true),
-        () => this.base.abort(),
+        () => this.abort(),
       );
     }
+    this.#stopWatching();
     await this.base.close();
   }
 
   abort(): Promise<void> {
+    this.#stopWatching();
     return this.base.abort();
   }
 

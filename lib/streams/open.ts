@@ -1,6 +1,7 @@
 import { checkBoolean, checkObject } from "../common/arguments.js";
-import { hasCode, undoOnFailure } from "../common/errors.js";
+import { hasCode, undoOnFailure, unsupported } from "../common/errors.js";
 import { openEngine } from "../engine/open.js";
+import { pinCommit } from "../engine/pinned-store.js";
 import type { CipherOptions } from "../formats/settings.js";
 import { settingsFor } from "../formats/table.js";
 import { isPath } from "../store/disk.js";
@@ -19,6 +20,8 @@ export interface OpenOptions extends CipherOptions {
   allowRangeWrite?: boolean;
   /** Stops the wait for a key service or a password. It has no effect on the open stream. */
   signal?: AbortSignal;
+  /** Sealed 2, read by path: keep giving the commit that was opened while others append. */
+  allowAppends?: boolean;
 }
 
 /** A commit beside us can spoil an open. The next try has the password already stretched. */
@@ -32,18 +35,26 @@ export async function openCipherStore(source: unknown, options: OpenOptions): Pr
   // Programs that come from Salmon pass its mode along, which says nothing of permissions.
   if (access.create && !isEncryptionMode(options.mode)) access.mode = options.mode;
   const settings = settingsFor(options, access.create);
+  const allowAppends = checkBoolean("allowAppends", options.allowAppends ?? false);
+  if (allowAppends && (access.write || !isPath(source))) {
+    throw unsupported('allowAppends needs a file that is opened by its path, with "r".');
+  }
   // Made first: whatever can still fail must do so before the old file is discarded.
-  const codec = access.truncate ? await settings.format.create(settings) : undefined;
+  const created = access.truncate ? await settings.format.create(settings) : undefined;
   for (let attempt = 1; ; attempt++) {
     try {
-      const { store: base, discard } = await openSource(source, access, settings.format.journaled);
-      const engine = await undoOnFailure(
-        () => openEngine(base, { settings, access, codec, inParts }),
-        discard,
-      );
-      const store = new CipherStore({ base, settings, access, engine });
-      store.allowRangeWrite = inParts;
-      return store;
+      const opened = await openSource(source, access, settings.format.journaled);
+      return await undoOnFailure(async () => {
+        // Pinning also gets a reader past a writer that never pauses.
+        const { store: base, codec = created } =
+          allowAppends || attempt > 1
+            ? await pinCommit(opened.store, settings, allowAppends)
+            : { store: opened.store };
+        const engine = await openEngine(base, { settings, access, codec, inParts });
+        const store = new CipherStore({ base, settings, access, engine });
+        store.allowRangeWrite = inParts;
+        return store;
+      }, opened.discard);
     } catch (error) {
       const mayRetry = isPath(source) && !access.exclusive && attempt < OPEN_ATTEMPTS;
       if (!mayRetry || !hasCode(error, "ERR_SOURCE_CHANGED")) throw error;

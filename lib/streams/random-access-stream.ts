@@ -8,8 +8,8 @@ import { BYTES_PER_TURN, copyInTurns } from "../common/pacer.js";
 import { PIECE_SIZE, readPieces } from "../common/pieces.js";
 import type { ReadAt } from "../common/pieces.js";
 import type { WebReadable } from "../common/web-streams.js";
-import { toReadable, toWebStream, toWritable } from "./adapters.js";
-import type { ReadStreamOptions, WriteStreamOptions } from "./adapters.js";
+import { toReadable, toWebStream } from "./adapters.js";
+import type { ReadStreamOptions } from "./adapters.js";
 import { supplies } from "./cursor-store.js";
 import type { CursorStream } from "./cursor-store.js";
 import { hintFor } from "./hints.js";
@@ -17,6 +17,8 @@ import { copyByCursor, DEFAULT_METHODS, hasOwnCursor, writeByCursor } from "./ow
 import type { OnCopyProgress, Send } from "./own-cursor.js";
 import { promisedSize } from "./promised-size.js";
 import { isLibraryMethod, noteLibraryMethods, sequenceOf, stateOf } from "./stream-state.js";
+import { toWritable } from "./writable.js";
+import type { WriteStreamOptions } from "./writable.js";
 
 /** A longer cursor read goes in pieces, so that its bytes are not all in memory twice. */
 const MAX_PIECE = 16 * MiB;

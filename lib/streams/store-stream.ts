@@ -35,8 +35,8 @@ export abstract class StoreStream extends RandomAccessStream {
         this.#state.assertOpen();
         return this.#lock.shared(() => store.revision());
       },
-      sequence: () => {
-        const source = store.sequence ? { read: store.sequence() } : store;
+      sequence: (read = store.sequence?.()) => {
+        const source = read ? { read } : store;
         return (position, length, scratch) => this.#read(source, position, length, scratch);
       },
     };

@@ -21,7 +21,8 @@ export class StreamState {
   /** What one of the library's own streams stands on. */
   store: Store | undefined;
   /** Reaches that store under the stream's rules, past whatever a subclass overrides. */
-  direct: (Pick<Store, "size" | "revision"> & { sequence(): Store["read"] }) | undefined;
+  direct:
+    (Pick<Store, "size" | "revision"> & { sequence(source?: ReadAt): Store["read"] }) | undefined;
   /** It only reads, but closing it closes a base that may have changes to commit. */
   hasWritableBase = false;
   /** A `copyTo` into it ends with a flush, as in Salmon. */

@@ -38,6 +38,7 @@ export function editScripts(randomCount) {
     "an append of several chunks": [edit, write(INITIAL.length, 2500), close],
     "an overwrite": [edit, write(900, 1300), close],
     "a shrink": [edit, setLength(1500), close],
+    "a shrink by less than a tag": [edit, setLength(INITIAL.length - 5), close],
     "a shrink to nothing": [edit, setLength(0), close],
     "a shrink, then growth past the old end": [edit, setLength(100), write(4000, 200), close],
     "two commits": [edit, write(10, 10), flush, write(3000, 900), close],
@@ -45,6 +46,7 @@ export function editScripts(randomCount) {
     "an abort, then an edit": [edit, write(0, 5000), ["read"], abort, edit, write(5, 5), close],
     "a rekey, then an edit": [rekey, edit, write(5, 5), close],
     "a new file where there is none": [create, write(0, 2500), flush, write(2500, 10), close],
+    "a new log where there is none": [["open", "a+"], write(0, 10), flush, write(10, 1500), close],
     "a new file over the old": [create, write(0, 1024), ["read"], close],
     ...Object.fromEntries(
       range(randomCount).map((seed) => [`random script ${seed}`, randomScript(seed)]),
@@ -91,7 +93,9 @@ export function openForWriting(disk, truncate = false) {
 export async function observe(disk) {
   if (!disk.stamp(FILE)) return "ERR_TRUNCATED";
   for (const secret of [key, otherKey]) {
-    const path = pathTo(() => openOn(disk, constants.O_RDONLY, SnapshotStore.open));
+    const path = pathTo(() =>
+      openOn(disk, constants.O_RDONLY, async (target) => new SnapshotStore(target)),
+    );
     try {
       return stateOf(secret, await readFile(path, { key: secret }));
     } catch (error) {
@@ -127,7 +131,10 @@ export class ScriptRun {
     if (isNew) this.allowed = [...this.allowed, "ERR_TRUNCATED"];
     this.#stream = undefined;
     const path = pathTo(() => openForWriting(this.disk, isNew));
-    this.#stream = await AesStream.open(path, { key: this.#secret, flags, chunkSize: KiB });
+    const open = async () =>
+      (this.#stream = await AesStream.open(path, { key: this.#secret, flags, chunkSize: KiB }));
+    if (flags === "a+") this.#content = Buffer.alloc(0);
+    await (flags === "a+" ? this.#commit(open) : open());
     this.#content = isNew ? Buffer.alloc(0) : this.#committed;
   }
 

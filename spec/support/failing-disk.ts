@@ -140,6 +140,7 @@ export class FailingDisk {
       this.after();
     };
     const file = {
+      path: "simulated",
       stamp: () => stampOf(node),
       shareLike: async () => undefined,
       touch: async () => void (node.time = ++clock),
@@ -156,6 +157,7 @@ export class FailingDisk {
         change({ at, data });
       },
       writeParts: (at, parts) => file.write(at, Buffer.concat(parts)),
+      syncData: () => file.sync(),
       truncate: async (length) => {
         await this.#call("truncate");
         change({ length });

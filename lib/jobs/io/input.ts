@@ -3,7 +3,6 @@ import { hasCode, sourceChanged, StreamError } from "../../common/errors.js";
 import { readPieces } from "../../common/pieces.js";
 import type { Stamp } from "../../store/disk.js";
 import { accessOf } from "../../store/flags.js";
-import { SnapshotStore } from "../../store/journal/snapshot-store.js";
 import { whileReading } from "../../store/platform.js";
 import type { Store } from "../../store/store.js";
 import { openSource } from "../../streams/source.js";
@@ -66,8 +65,8 @@ async function withStore<T>(
 
 /** Undefined where there is nothing to watch. */
 async function stateOfContent(store: Store): Promise<string | undefined> {
-  // A snapshot guards its own reads.
-  if (!store.seekable || store instanceof SnapshotStore) return undefined;
+  // A file that is read through its journal guards its own reads.
+  if (!store.seekable || store.commits) return undefined;
   if (!store.file) return (await store.revision()).id;
   // Not the revision, which a new mode or link changes too. Files in /proc state no size.
   const { size, mtimeMs } = store.file.stamp();

@@ -1,6 +1,7 @@
 import { lstatSync, rmSync } from "node:fs";
 import { readdir, unlink } from "node:fs/promises";
 import { join } from "node:path";
+import { atExit } from "../../common/at-exit.js";
 import { Lru } from "../../common/lru.js";
 import { systemPath } from "../../store/file-names.js";
 import { claimName, fateOf, parseClaim, thisProcess } from "../../store/lock/owner.js";
@@ -28,17 +29,17 @@ export async function withPartialPaths<T>(
 ): Promise<T> {
   const claim = claimName(thisProcess());
   const paths: string[] = [];
+  const cancel = atExit(() => removeUnfinishedFiles());
   try {
     return await task((folder) => {
       const path = join(folder, partialNameFor(claim + String(paths.length)));
-      if (unfinished.size === 0) process.on("exit", removeUnfinishedFiles);
       unfinished.add(path);
       paths.push(path);
       return path;
     });
   } finally {
     for (const path of paths) unfinished.delete(path);
-    if (unfinished.size === 0) process.off("exit", removeUnfinishedFiles);
+    cancel();
   }
 }
 

@@ -32,7 +32,7 @@ export interface FileState {
 /** Finds the last commit of a file that a writer may be working on. */
 export class ChangeDetector {
   #view: JournalView | undefined;
-  #last: FileState | undefined;
+  #last: Pick<FileState, "stamp" | "view"> | undefined;
 
   constructor(private readonly target: JournaledPath) {}
 
@@ -42,6 +42,25 @@ export class ChangeDetector {
       if (state) return (this.#last = state);
     }
     throw sourceChanged("The file");
+  }
+
+  /**
+   * A commit that was the latest at some moment of this call. Unlike `check` it needs no pause in
+   * a writer's work, and so it can be wrong: the caller must verify what it shows.
+   */
+  async guess(): Promise<Omit<FileState, "tail">> {
+    const { file } = this.target;
+    const [now, stamp] = [Date.now(), file.stamp()];
+    if (this.#mayHideAnEdit(stamp)) throw sourceChanged("The file");
+    let view = await this.#currentView();
+    await view?.catchUp();
+    const belongs = await view?.journal.belongsTo(file);
+    // Once it is removed, later edits may have changed the ends. It still shows the state before it.
+    if (view && !this.#isInPlace(view)) view.journal.commit = undefined;
+    else if (!belongs) view = undefined;
+    const isSettled = !view && isOverATickOld(stamp, now);
+    this.#last = { stamp, view };
+    return { stamp, view, length: view?.ending.length ?? stamp.size, isSettled };
   }
 
   async close(): Promise<void> {

@@ -5,8 +5,8 @@ import type { JournaledPath } from "./journal.js";
 import { END_SIZE, HEAD_SIZE, readPadded, overlayEnds, TAIL_SIZE } from "./file-ends.js";
 import type { FileEnds, Version } from "./file-ends.js";
 import { DEFAULT_PAGE_SIZE, newHeader } from "./records.js";
-import type { Page } from "./records.js";
-import { recover, rollForward } from "./recovery.js";
+import type { Commit, Page } from "./records.js";
+import { recover, writeEnds } from "./recovery.js";
 
 export const DEFAULT_LIMITS = {
   pageSize: DEFAULT_PAGE_SIZE,
@@ -68,11 +68,12 @@ export class Edit {
 
   async commit(): Promise<void> {
     const { disk, file, journalPath } = this.target;
-    const journal = await this.#spill();
-    // The commit record vouches for these writes, so they must be durable before it is.
-    await file.sync();
     const end = await this.read(Math.max(0, this.length - END_SIZE), END_SIZE);
-    await rollForward(file, journal, { ...this.#ends, length: this.length, end });
+    const commit = { ...this.#ends, length: this.length, end };
+    await this.#spill(commit);
+    // The ends vouch for these writes, so they must be durable first.
+    await file.syncData();
+    await writeEnds(file, this.before, commit);
     await this.#closeJournal();
     await disk.remove(journalPath);
   }
@@ -84,7 +85,7 @@ export class Edit {
   }
 
   /** Carries out the held writes. No byte is overwritten before its old value is durable. */
-  async #spill(): Promise<Journal> {
+  async #spill(commit?: Commit): Promise<void> {
     const { disk, file, journalPath } = this.target;
     const isFirst = !this.#journal;
     const journal = (this.#journal ??= await Journal.create(
@@ -93,12 +94,15 @@ export class Edit {
     ));
     const slots = journal.slots;
     for (const write of this.#held) await this.#savePagesUnder(write, journal);
-    if (isFirst || journal.slots > slots) await journal.file.sync();
-    if (isFirst) await disk.syncFolder(dirname(journalPath));
+    if (commit) await journal.writeCommit(commit);
+    // Together, since a file system can serve both with one write of its own log.
+    await Promise.all([
+      (isFirst || commit !== undefined || journal.slots > slots) && journal.file.sync(),
+      isFirst && disk.syncFolder(dirname(journalPath)),
+    ]);
     for (const { position, data } of this.#held) await file.write(position, data);
     this.#held = [];
     this.#heldBytes = 0;
-    return journal;
   }
 
   async #savePagesUnder({ position, data }: Write, journal: Journal): Promise<void> {

@@ -2,6 +2,7 @@ import { constants } from "node:fs";
 import { ignoring, undoOnFailure } from "../../common/errors.js";
 import type { Disk, DiskFile } from "../disk.js";
 import { END_SIZE, HEAD_SIZE, readEnds, readPadded, overlayEnds } from "./file-ends.js";
+import type { FileEnds } from "./file-ends.js";
 import {
   decodeHeader,
   decodeRecord,
@@ -25,6 +26,9 @@ export interface JournaledPath {
 export class Journal {
   /** The slot after the last valid page record. */
   #slots = 0;
+  /** What the commit record says. */
+  #proposed: Commit | undefined;
+  /** The same, once `belongsTo` has found that it has taken effect. */
   commit: Commit | undefined;
 
   private constructor(
@@ -95,14 +99,14 @@ export class Journal {
   /** Takes in the records that were added since the last call. */
   async scan(onPage?: (page: number, slot: number) => void): Promise<void> {
     const { size } = this.file.stamp();
-    for (let slot = this.#slots; !this.commit && this.#offsetOf(slot + 1) <= size; slot++) {
+    for (let slot = this.#slots; !this.#proposed && this.#offsetOf(slot + 1) <= size; slot++) {
       const record = await this.#readRecord(slot);
       if (!record) continue;
       if ("page" in record) {
         onPage?.(record.page, slot);
         this.#slots = slot + 1;
       } else {
-        this.commit = record;
+        this.#proposed = record;
         this.#slots = slot;
       }
     }
@@ -120,9 +124,11 @@ export class Journal {
   /** Whether `file` is the one that was being edited, and not another file or version. */
   async belongsTo(file: DiskFile): Promise<boolean> {
     const { before } = this.header;
-    const after = this.commit ?? before;
-    if (file.stamp().size < after.length) return false;
     const found = await readEnds(file, before.tailAt);
+    const { size } = file.stamp();
+    if (this.#hasTakenEffect(found, size)) this.commit = this.#proposed;
+    const after = this.commit ?? before;
+    if (size < after.length) return false;
     // Once committed, the ends are being replaced: each byte may be the old one or the new.
     const fits = (part: "head" | "tail", offset: number) =>
       found[part].every(
@@ -135,6 +141,14 @@ export class Journal {
     return overlayEnds(await readPadded(file, endAt, END_SIZE), endAt, after).equals(
       this.commit.end,
     );
+  }
+
+  /** The file's ends are changed last, when all else is durable, so any change there commits. */
+  #hasTakenEffect({ head, tail }: FileEnds, size: number): boolean {
+    const { version, before } = this.header;
+    // Version 1 wrote its record only then.
+    if (version === 1 || size < before.length || !tail.equals(before.tail)) return true;
+    return this.#proposed?.head.equals(before.head) === false && !head.equals(before.head);
   }
 
   async #readRecord(slot: number): Promise<Page | Commit | undefined> {

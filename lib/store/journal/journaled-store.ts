@@ -1,6 +1,7 @@
 import { dirname } from "node:path";
 import { join } from "../../common/bytes.js";
 import { undoOnFailure } from "../../common/errors.js";
+import type { DiskFile } from "../disk.js";
 import type { Revision, WritableStore } from "../store.js";
 import { DEFAULT_LIMITS, Edit } from "./edit.js";
 import type { EditLimits } from "./edit.js";
@@ -49,6 +50,10 @@ export class JournaledStore implements WritableStore {
     }
     if (file.stamp().size === 0) await removeJournal(target);
     return new JournaledStore(target, options, await JournalView.open(target));
+  }
+
+  get file(): DiskFile {
+    return this.target.file;
   }
 
   async recover(): Promise<void> {

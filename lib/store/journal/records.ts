@@ -4,10 +4,10 @@ import { FormatError } from "../../common/errors.js";
 import { END_SIZE, HEAD_SIZE, TAIL_SIZE, tailOffset } from "./file-ends.js";
 import type { Version } from "./file-ends.js";
 
-// The journal's stored layout, version 1, as docs/formats.md gives it.
+// The journal's stored layout, as docs/formats.md gives it. Its two versions share it.
 
 const MAGIC = Buffer.from("SEEKJRN");
-const VERSION = 1;
+const VERSION = 2;
 const VERSION_AT = 7;
 const PAGE_SIZE_AT = 8;
 const SALT_AT = 16;
@@ -27,6 +27,7 @@ const MIN_PAGE_SIZE = 512;
 const MAX_PAGE_SIZE = MiB;
 
 export interface Header {
+  version: number;
   pageSize: number;
   /** Under every record's checksum, so that blocks of an earlier journal cannot pass. */
   salt: Buffer;
@@ -44,13 +45,13 @@ export interface Page {
 }
 
 export function newHeader(before: Version, pageSize: number): Header {
-  return { pageSize, before, salt: randomBytes(LENGTH_AT - SALT_AT) };
+  return { version: VERSION, pageSize, before, salt: randomBytes(LENGTH_AT - SALT_AT) };
 }
 
-export function encodeHeader({ pageSize, salt, before }: Header): Buffer {
+export function encodeHeader({ version, pageSize, salt, before }: Header): Buffer {
   const bytes = Buffer.alloc(HEADER_SIZE);
   bytes.set(MAGIC);
-  bytes[VERSION_AT] = VERSION;
+  bytes[VERSION_AT] = version;
   bytes.writeUInt32BE(pageSize, PAGE_SIZE_AT);
   bytes.set(salt, SALT_AT);
   bytes.set(uint64(before.length), LENGTH_AT);
@@ -80,7 +81,7 @@ export function decodeHeader(bytes: Buffer): Header | undefined {
   const head = bytes.subarray(HEAD_AT, TAIL_AT);
   const tail = bytes.subarray(TAIL_AT, TAIL_AT + TAIL_SIZE);
   const before = { length, head, tail, tailAt: tailOffset(length) };
-  return { pageSize, before, salt: bytes.subarray(SALT_AT, LENGTH_AT) };
+  return { version, pageSize, before, salt: bytes.subarray(SALT_AT, LENGTH_AT) };
 }
 
 export function recordSize(header: Header): number {

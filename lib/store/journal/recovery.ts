@@ -1,5 +1,6 @@
 import { hasCode } from "../../common/errors.js";
 import type { DiskFile } from "../disk.js";
+import type { Version } from "./file-ends.js";
 import { Journal } from "./journal.js";
 import type { JournaledPath } from "./journal.js";
 import type { Commit } from "./records.js";
@@ -8,16 +9,22 @@ import { foreignJournal } from "./trust.js";
 // Both ways of settling an edit can be repeated, so a crash in either is harmless. For the same
 // reason the journal's removal needs no sync: one that comes back changes nothing.
 
-/** Makes the commit durable, and only then lets it show in the file. */
-export async function rollForward(file: DiskFile, journal: Journal, commit: Commit): Promise<void> {
-  // Written also if it was just read: after a failed sync, a record can be in the cache alone.
-  await journal.writeCommit(commit);
-  await journal.file.sync();
+/** Changes the file's ends, which commits. The record and all other writes must be durable. */
+export async function writeEnds(file: DiskFile, before: Version, commit: Commit): Promise<void> {
   const { head, tail, tailAt, length } = commit;
-  if (!head.equals(journal.header.before.head)) await file.write(0, head);
+  if (!head.equals(before.head)) await file.write(0, head);
   await file.write(tailAt, tail.subarray(0, Math.max(0, length - tailAt)));
   if (file.stamp().size > length) await file.truncate(length);
-  await file.sync();
+  await file.syncData();
+}
+
+async function rollForward(file: DiskFile, journal: Journal, commit: Commit): Promise<void> {
+  if (journal.header.version === 1) {
+    // Its record counts by itself, and after a kill or a failed sync may be in the cache alone.
+    await journal.writeCommit(commit);
+    await journal.file.sync();
+  }
+  await writeEnds(file, journal.header.before, commit);
 }
 
 async function rollBack(file: DiskFile, journal: Journal): Promise<void> {

@@ -1,10 +1,12 @@
-import { sourceChanged, undoOnFailure } from "../../common/errors.js";
+import { sourceChanged } from "../../common/errors.js";
 import { Queue } from "../../common/queue.js";
 import { sameStamp } from "../disk.js";
 import type { DiskFile } from "../disk.js";
 import type { Revision, Store } from "../store.js";
 import { ChangeDetector, MAX_CHECKS } from "./change-detector.js";
 import type { FileState } from "./change-detector.js";
+import { CommitView } from "./commit-view.js";
+import type { Commits } from "./commit-view.js";
 import type { JournaledPath } from "./journal.js";
 
 /**
@@ -16,26 +18,19 @@ export class SnapshotStore implements Store {
   readonly writable = false;
   readonly seekable = true;
   readonly #checks = new Queue();
-  readonly #opened: FileState;
-  #latest: FileState;
+  readonly #detector: ChangeDetector;
+  #opened: FileState | undefined;
+  #latest: FileState | undefined;
 
-  private constructor(
-    private readonly target: JournaledPath,
-    private readonly detector: ChangeDetector,
-    state: FileState,
-  ) {
-    this.#opened = this.#latest = state;
+  /** The commit is the one that the first call finds. */
+  constructor(private readonly target: JournaledPath) {
+    this.#detector = new ChangeDetector(target);
   }
 
-  /** The caller closes the file if this fails. */
-  static async open(target: JournaledPath): Promise<SnapshotStore> {
-    const detector = new ChangeDetector(target);
-    const state = await undoOnFailure(
-      () => detector.check(),
-      () => detector.close(),
-    );
-    return new SnapshotStore(target, detector, state);
-  }
+  readonly commits: Commits = {
+    withLatest: (task) =>
+      this.#checks.run(async () => task(new CommitView(this.target, await this.#detector.guess()))),
+  };
 
   get file(): DiskFile {
     return this.target.file;
@@ -43,7 +38,7 @@ export class SnapshotStore implements Store {
 
   /** Lets `task` read the file itself, if it has no journal. False if those reads do not count. */
   async readDirectly(task: (file: DiskFile) => Promise<void>): Promise<boolean> {
-    const before = this.#latest;
+    const before = this.#latest ?? (await this.#open());
     if (before.view) return false;
     await task(this.target.file);
     return this.#checks.run(async () => isUndisturbed(before, await this.#checkAgain()));
@@ -51,13 +46,14 @@ export class SnapshotStore implements Store {
 
   async read(position: number, length: number, scratch?: Buffer) {
     const { file } = this.target;
-    const count = Math.max(0, Math.min(length, this.#opened.length - position));
+    const opened = this.#opened ?? (await this.#open());
+    const count = Math.max(0, Math.min(length, opened.length - position));
     const target = scratch?.subarray(0, count) ?? Buffer.allocUnsafeSlow(count);
-    const { head } = this.#opened;
+    const { head } = opened;
     if (head && position + count <= head.length)
       return target.subarray(0, head.copy(target, 0, position));
     for (let checks = 0; checks < MAX_CHECKS; checks++) {
-      const before = this.#latest;
+      const before = this.#latest ?? opened;
       const bytes = await file.read(position, target);
       if (before.isSettled && sameStamp(before.stamp, file.stamp())) return bytes;
       const committed = await this.#checks.run(async () => {
@@ -71,11 +67,11 @@ export class SnapshotStore implements Store {
   }
 
   async size(): Promise<number> {
-    return this.#opened.length;
+    return (this.#opened ?? (await this.#open())).length;
   }
 
   async close(): Promise<void> {
-    await this.#checks.run(() => this.detector.close()).finally(() => this.target.file.close());
+    await this.#checks.run(() => this.#detector.close()).finally(() => this.target.file.close());
   }
 
   abort(): Promise<void> {
@@ -83,14 +79,19 @@ export class SnapshotStore implements Store {
   }
 
   async revision(): Promise<Revision> {
-    const { view, stamp } = this.#opened;
+    const { view, stamp } = this.#opened ?? (await this.#open());
     // Under a journal, the file's time is that of writes which this content does not show.
     return { modified: view ? undefined : new Date(stamp.mtimeMs) };
   }
 
+  #open(): Promise<FileState> {
+    return this.#checks.run(async () => this.#opened ?? this.#checkAgain());
+  }
+
   async #checkAgain(): Promise<FileState> {
-    const state = await this.detector.check();
-    if (state.length !== this.#opened.length || !state.tail.equals(this.#opened.tail)) {
+    const state = await this.#detector.check();
+    const opened = (this.#opened ??= state);
+    if (state.length !== opened.length || !state.tail.equals(opened.tail)) {
       throw sourceChanged("The file");
     }
     return (this.#latest = state);

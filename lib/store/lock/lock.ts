@@ -1,7 +1,8 @@
-import { constants } from "node:fs";
+import { constants, rmdirSync, unlinkSync } from "node:fs";
 import { mkdir, rmdir, stat, writeFile } from "node:fs/promises";
 import { dirname, join } from "node:path";
 import { setTimeout as sleep } from "node:timers/promises";
+import { atExit } from "../../common/at-exit.js";
 import { hasCode, ignoring, StreamError, undoOnFailure } from "../../common/errors.js";
 import { quoted } from "../../common/text.js";
 import { localDisk, removeFile } from "../disk.js";
@@ -43,7 +44,10 @@ export async function lock(path: string): Promise<() => Promise<void>> {
       owner = other ?? owner;
       return !other && (await hasLivenessIfPossible(claim));
     }, unlock);
-    if (isHeld) return unlock;
+    if (isHeld) {
+      const cancel = atExit(() => withdrawAtExit(claim));
+      return () => unlock().finally(cancel);
+    }
     await unlock();
   }
   throw new StreamError("ERR_LOCKED", `${quoted(path)} is open for writing by ${owner}.`);
@@ -90,6 +94,19 @@ async function withdraw(claim: Claim): Promise<void> {
   if (liveness) await removeFile(join(folder, liveness.name));
   // An empty folder locks nothing, so one that cannot go may stay.
   await rmdir(folder).catch(() => undefined);
+}
+
+/** A log is often never closed. A claim that stays is a dead owner's, so this only tidies up. */
+function withdrawAtExit({ folder, name, liveness }: Claim): void {
+  try {
+    // After `process.exit`, a write can still be under way on another thread.
+    if (process.getActiveResourcesInfo().some((kind) => kind.startsWith("FSReq"))) return;
+    unlinkSync(join(folder, name));
+    if (liveness) unlinkSync(join(folder, liveness.name));
+    rmdirSync(folder);
+  } catch {
+    // The next writer clears what is left.
+  }
 }
 
 /** So that whoever may write beside the file can clear the claim of another user's dead process. */

@@ -123,7 +123,7 @@ describe("the journal", () => {
     const copy = await crashedCopy("b");
     writeFileSync(
       `${copy}.seekcrypt-journal`,
-      readFileSync(`${copy}.seekcrypt-journal`).fill(2, 7, 8),
+      readFileSync(`${copy}.seekcrypt-journal`).fill(3, 7, 8),
     );
     expect([await codeOf(readFile(copy, { key })), await codeOf(edit(copy))]).toEqual([
       "ERR_VERSION",

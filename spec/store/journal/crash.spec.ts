@@ -1,6 +1,7 @@
-import { readdirSync, readFileSync } from "node:fs";
+import { constants, readdirSync, readFileSync } from "node:fs";
 import { join } from "node:path";
 import { encrypt } from "../../../lib";
+import { decodeHeader, encodeHeader } from "../../../lib/store/journal/records";
 import { FORMATS, ROOT, seeded, sha256, SOAK } from "../../support/data";
 import {
   editScripts,
@@ -13,12 +14,17 @@ import {
 } from "../../support/edit-scripts";
 import { FailingDisk } from "../../support/failing-disk";
 import { expectDocumented } from "../../support/figures";
+import { encryptAsVersion1 } from "../../support/sealed-1";
 
 const scripts = editScripts(4 * SOAK);
-let stored;
-beforeAll(async () => (stored = await encrypt(INITIAL, FORMATS.sealed)));
+const stored = {};
+beforeAll(async () => {
+  stored[1] = await encryptAsVersion1(INITIAL, FORMATS.sealed);
+  stored[2] = await encrypt(INITIAL, FORMATS.sealed);
+});
 
-const diskFor = (name) => new FailingDisk(/there is none/.test(name) ? {} : { [FILE]: stored });
+const diskFor = (name, version = 2) =>
+  new FailingDisk(/there is none/.test(name) ? {} : { [FILE]: stored[version] });
 
 /** Runs `task`, and returns the disk as it was after each change, with the states allowed then. */
 async function record(disk, task, allowed) {
@@ -39,8 +45,8 @@ class Explorer {
     this.allowsSync = allowsSync;
   }
 
-  async script(name, script) {
-    const disk = Object.assign(diskFor(name), { allowsSync: this.allowsSync });
+  async script(name, script, version) {
+    const disk = Object.assign(diskFor(name, version), { allowsSync: this.allowsSync });
     const run = new ScriptRun(disk);
     for (const moment of await record(
       disk,
@@ -49,6 +55,33 @@ class Explorer {
     )) {
       await this.crash(moment, true);
     }
+  }
+
+  /** A writer of journal version 1 was killed between writing its commit record and syncing it. */
+  async oldJournal() {
+    const disk = diskFor("", 1);
+    const run = new ScriptRun(disk);
+    const script = Object.fromEntries(scripts)["a small append"];
+    const moments = await record(
+      disk,
+      () => run.run(script),
+      () => run.allowed,
+    );
+    const tailOf = (bytes) => bytes.subarray(stored[1].length - 32, stored[1].length);
+    const { disk: last, allowed } = moments.findLast(({ disk }) =>
+      tailOf(disk.names.get(FILE).cached).equals(tailOf(stored[1])),
+    );
+    const journal = Buffer.from(last.names.get(JOURNAL).cached);
+    journal.set(encodeHeader({ ...decodeHeader(journal.subarray(0, 360)), version: 1 }));
+    const recordAt = journal.length - 560;
+    const killed = new FailingDisk({
+      [FILE]: last.names.get(FILE).cached,
+      [JOURNAL]: journal.subarray(0, recordAt),
+    });
+    const file = await killed.open(JOURNAL, constants.O_RDWR);
+    await file.write(recordAt, journal.subarray(recordAt));
+    // Only a torn tail shows the loss of that record, and each try tears at random.
+    for (let i = 0; i < 20; i++) await this.restart(killed.afterKill(), allowed, true);
   }
 
   async crash({ disk, allowed }, crashesAgain) {
@@ -87,14 +120,18 @@ it(
   async () => {
     const explorer = new Explorer();
     for (const [name, script] of scripts) {
-      await explorer.script(name, script).catch((error) => {
-        throw new Error(`${name}: ${error.message}`, { cause: error });
-      });
+      // New files are version 2, and the random scripts add nothing that depends on the version.
+      for (const version of /new|random/.test(name) ? [2] : [1, 2]) {
+        await explorer.script(name, script, version).catch((error) => {
+          throw new Error(`${name}, version ${version}: ${error.message}`, { cause: error });
+        });
+      }
     }
+    await explorer.oldJournal();
     expectDocumented("Edit scripts", scripts.length);
     expectDocumented("Crash points", explorer.points);
   },
-  120_000 * SOAK,
+  300_000 * SOAK,
 );
 
 describe("the proof fails without the sync at", () => {
@@ -102,7 +139,7 @@ describe("the proof fails without the sync at", () => {
   const sites = readdirSync(folder).flatMap((file) =>
     readFileSync(join(folder, file), "utf8")
       .split("\n")
-      .flatMap((line, i) => (/\.sync(Folder)?\(/.test(line) ? [`${file}:${i + 1}`] : [])),
+      .flatMap((line, i) => (/\.sync(Folder|Data)?\(/.test(line) ? [`${file}:${i + 1}`] : [])),
   );
 
   it.each(sites)("%s", async (site) => {
@@ -114,8 +151,9 @@ describe("the proof fails without the sync at", () => {
         await new ScriptRun(Object.assign(diskFor(name), { allowsSync })).run(script);
         if (reached) await new Explorer(allowsSync).script(name, script);
       }
+      await new Explorer(allowsSync).oldJournal();
     };
-    await expect(exploreAll()).rejects.toThrow(/^Found /);
+    await expect(exploreAll()).rejects.toThrow(/^Found (old|new|ERR_)/);
   });
 
   it("each of as many places as the docs say", () =>
@@ -160,5 +198,5 @@ it(
     }
     expectDocumented("Injected ENOSPC and EIO failures", failures);
   },
-  120_000 * SOAK,
+  300_000 * SOAK,
 );

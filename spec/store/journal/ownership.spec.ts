@@ -13,7 +13,7 @@ const plaintext = pattern(10 * KiB);
 const SHORTER = 3 * KiB + 100;
 afterEach(() => jest.restoreAllMocks());
 
-/** The file before an edit that cuts it, and the file and journal as the commit record is synced. */
+/** The file before an edit that cuts it, and the file and journal as the cut is synced. */
 async function crashInCommit() {
   const before = await encrypt(plaintext, { key, chunkSize: KiB });
   const path = folder.write("edited", before);
@@ -35,7 +35,7 @@ async function crashInCommit() {
   await writer.setLength(SHORTER);
   await writer.close();
   jest.restoreAllMocks();
-  return { before, ...states.findLast(({ file }) => file.length === before.length) };
+  return { before, ...states.at(-1) };
 }
 
 /** What a reader sees beside the journal, and what a writer then leaves. */
@@ -57,12 +57,13 @@ describe("a journal with a commit that shortens its file", () => {
 
   it.each([
     ["another file", () => encrypt(plaintext, { key, chunkSize: KiB })],
+    ["a shorter one", () => encrypt(plaintext.subarray(0, 5 * KiB), { key, chunkSize: KiB })],
     ["a restored backup of that file", (before) => before],
   ])("is not applied to %s", async (_, replace) => {
     const { before, journal } = await crashInCommit();
     const replacement = await replace(before);
     const { seen, left } = await recover(replacement, journal);
-    expect(seen).toBeBytes(plaintext);
+    expect(seen).toBeBytes(await decrypt(replacement, { key }));
     expect(left).toBeBytes(replacement);
   });
 });

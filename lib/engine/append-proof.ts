@@ -1,0 +1,99 @@
+import { join } from "../common/bytes.js";
+import { IntegrityError, sourceChanged } from "../common/errors.js";
+import { TAG_SIZE } from "../common/primitives.js";
+import type { Codec } from "../formats/format.js";
+import type { Commits, CommitView } from "../store/journal/commit-view.js";
+import { EVERYTHING, openRun } from "./chunks.js";
+
+/** A busy writer spoils a look at the last chunk now and then, and never this often in a row. */
+const MAX_LOOKS = 64;
+/** One look can be at the commit before the one that is known, if its journal was just removed. */
+const MAX_REFUSALS = 2;
+
+/** The verified last chunk of one commit. */
+export interface Ending {
+  index: number;
+  stored: Buffer;
+  plaintext: Buffer;
+  digest: bigint;
+}
+
+export function endingOf(codec: Codec, index: number, stored: Buffer): Ending {
+  return { index, stored, ...openChunk(codec, index, stored) };
+}
+
+/** Keeps up with a file's commits, for as long as each is proven only to add to the one before. */
+export class AppendProof {
+  /** Where `ending` was last found. */
+  view: CommitView | undefined;
+
+  /** @param ending Missing to start from whichever commit is found first. */
+  constructor(
+    readonly commits: Commits,
+    readonly codec: Codec,
+    public ending?: Ending,
+  ) {}
+
+  /** Moves on to the latest commit, and runs `task` on it. Any other edit is an error. */
+  async catchUp<T>(task: (view: CommitView, ending: Ending) => Promise<T>): Promise<T> {
+    let refusals = 0;
+    for (let looks = 0; looks < MAX_LOOKS && refusals < MAX_REFUSALS; looks++) {
+      const outcome = await this.commits.withLatest(async (view) => {
+        try {
+          const next = await this.#readEnding(view);
+          if (await this.#onlyAdds(next, view)) {
+            [this.view, this.ending] = [view, next];
+            return { result: await task(view, next) };
+          }
+          refusals++;
+        } catch (error) {
+          if (!(error instanceof IntegrityError)) throw error;
+          if (view.isCurrent()) refusals++;
+        }
+        return undefined;
+      });
+      if (outcome) return outcome.result;
+    }
+    throw sourceChanged("The file");
+  }
+
+  async #readEnding(view: CommitView): Promise<Ending> {
+    const { layout } = this.codec;
+    const { length } = view.state;
+    const index = layout.chunkAtStored(length);
+    if (!layout.isPossible(length)) throw layout.truncated(index);
+    const start = layout.storedOffsetOf(index);
+    const stored = await view.read(start, length - start);
+    const known = this.ending;
+    return known?.index === index && known.stored.equals(stored)
+      ? known
+      : endingOf(this.codec, index, stored);
+  }
+
+  /** With the new full chunks taken out, the digest must be the old one. */
+  async #onlyAdds(next: Ending, view: CommitView): Promise<boolean> {
+    const { ending: known, codec } = this;
+    if (!known || next === known) return true;
+    if (next.index < known.index) return false;
+    const { layout } = codec;
+    let { digest, plaintext } = next;
+    if (next.index > known.index) {
+      const stored = await view.read(layout.storedOffsetOf(known.index), layout.storedChunkSize);
+      const filled = openChunk(codec, known.index, stored);
+      [digest, plaintext] = [digest ^ filled.digest, filled.plaintext];
+    }
+    for (let index = known.index + 1; index < next.index; index++) {
+      const tag = await view.read(layout.storedOffsetOf(index + 1) - TAG_SIZE, TAG_SIZE);
+      digest ^= codec.digest?.termOf(index, tag) ?? 0n;
+    }
+    const start = plaintext.subarray(0, known.plaintext.length);
+    return digest === known.digest && start.equals(known.plaintext);
+  }
+}
+
+function openChunk(codec: Codec, first: number, stored: Buffer) {
+  let digest = 0n;
+  const onTerm = (_: number, term: bigint) => (digest = term);
+  const { pieces } = openRun(codec, { first, stored, endsFile: true }, EVERYTHING, { onTerm });
+  return { plaintext: join(pieces), digest };
+}

@@ -1,0 +1,33 @@
+import { StreamError, unsupported } from "../common/errors.js";
+import type { ReadAt } from "../common/pieces.js";
+import { AppendProof, endingOf } from "./append-proof.js";
+import type { Engine } from "./open.js";
+import { PinnedStore } from "./pinned-store.js";
+import { Reader } from "./reader.js";
+
+/** Reads the commit that `opened` has, and past its end each one that has been appended. */
+export function follow(opened: Engine | undefined): ReadAt {
+  if (!(opened instanceof Reader && opened.store.commits && opened.lastChunk)) {
+    throw unsupported('follow needs a Sealed file that was opened by its path, with "r".');
+  }
+  const { store, codec, lastChunk, storedSize } = opened;
+  if (!codec.digest) throw unsupported("follow needs Sealed version 2. Convert the file first.");
+  const first = endingOf(codec, codec.layout.chunkAtStored(storedSize), lastChunk);
+  const proof = new AppendProof(opened.store.commits, codec, first);
+  let current: { length: number; read: ReadAt } | undefined;
+
+  return async (position, length) => {
+    if (!current || (position >= current.length && !proof.view?.isCurrent())) {
+      const pinned = await proof.catchUp(
+        async (view, ending) => new PinnedStore(store, proof, { view, ending, allowAppends: true }),
+      );
+      const reader = new Reader(pinned, codec, await pinned.size());
+      await reader.proveLength();
+      current = { length: reader.length, read: reader.sequence() };
+    }
+    if (position >= current.length && !proof.view?.isStillAtItsPath()) {
+      throw new StreamError("ERR_SOURCE_CHANGED", "The file was replaced, moved or removed.");
+    }
+    return current.read(position, length);
+  };
+}

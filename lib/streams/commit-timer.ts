@@ -1,0 +1,48 @@
+/** The longest that Node's timers can wait. */
+export const MAX_INTERVAL_MS = 2 ** 31 - 1;
+
+/** One listener for all, however many logs a process has. */
+const waiting = new Set<CommitTimer>();
+
+function commitAll(): void {
+  for (const timer of waiting) timer.commitNow();
+}
+
+/** Commits once an interval while there are writes, and when the process has nothing left to do. */
+export class CommitTimer {
+  /** Counted from here, so that a write which waited for the last commit waits no longer for it. */
+  #lastStart = performance.now();
+  #timeout: NodeJS.Timeout | undefined;
+  #isStopped = false;
+
+  /** @param commit It must not reject. */
+  constructor(
+    private readonly interval: number,
+    private readonly commit: () => Promise<void>,
+  ) {}
+
+  noteWrite(): void {
+    if (this.#timeout ?? this.#isStopped) return;
+    const delay = Math.max(0, this.#lastStart + this.interval - performance.now());
+    this.#timeout = setTimeout(() => this.commitNow(), delay).unref();
+    if (waiting.size === 0) process.on("beforeExit", commitAll);
+    waiting.add(this);
+  }
+
+  commitNow(): void {
+    this.#cancel();
+    this.#lastStart = performance.now();
+    void this.commit();
+  }
+
+  stop(): void {
+    this.#isStopped = true;
+    this.#cancel();
+  }
+
+  #cancel(): void {
+    clearTimeout(this.#timeout);
+    this.#timeout = undefined;
+    if (waiting.delete(this) && waiting.size === 0) process.off("beforeExit", commitAll);
+  }
+}

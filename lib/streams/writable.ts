@@ -1,0 +1,77 @@
+import { Writable } from "node:stream";
+import { checkBoolean, checkInteger } from "../common/arguments.js";
+import { join } from "../common/bytes.js";
+import { unsupported } from "../common/errors.js";
+import { afterSourceReads } from "../common/pacer.js";
+import { PIECE_SIZE } from "../common/pieces.js";
+import { report } from "./adapters.js";
+import type { AdapterOptions, Callback } from "./adapters.js";
+import { CommitTimer, MAX_INTERVAL_MS } from "./commit-timer.js";
+import { warnAtExit } from "./exit-warning.js";
+import type { RandomAccessStream } from "./random-access-stream.js";
+import { stateOf } from "./stream-state.js";
+
+export interface WriteStreamOptions extends AdapterOptions {
+  /** Commit what was written within so many milliseconds, between writes, and before the exit. */
+  commitEvery?: number;
+}
+
+export function toWritable(stream: RandomAccessStream, options: WriteStreamOptions): Writable {
+  const { autoClose = true, signal, commitEvery } = options;
+  checkBoolean("autoClose", autoClose);
+  const state = stateOf(stream);
+  const timer = commitEvery === undefined ? undefined : timerFor(commitEvery);
+  let ended = false;
+
+  function timerFor(interval: number): CommitTimer {
+    checkInteger("commitEvery", interval, 0, MAX_INTERVAL_MS);
+    if (state.store?.commitsInFull === false) {
+      throw unsupported("commitEvery needs a base that can seek, and a format that can be edited.");
+    }
+    return new CommitTimer(interval, async () => {
+      // Whoever closed the stream has committed it, or has been told why not.
+      if (!state.closing)
+        await stream.flush().catch((error: unknown) => writable.destroy(error as Error));
+    });
+  }
+
+  function write(data: Buffer, callback: Callback): void {
+    const writing = afterSourceReads(() => stream.write(data, 0, data.length));
+    report(timer ? writing.then(() => timer.noteWrite()) : writing, callback);
+  }
+
+  const stopWatching = warnAtExit(
+    state.store?.name,
+    () => !state.closed && writable.writableLength > 0,
+  );
+  const writable: Writable = new Writable({
+    highWaterMark: PIECE_SIZE,
+    signal,
+    write: (data: Buffer, _encoding, callback) => write(data, callback),
+    // The records that waited for a commit all go into the next one.
+    writev:
+      timer && ((all, callback) => write(join(all.map(({ chunk }) => chunk as Buffer)), callback)),
+    final(callback) {
+      ended = true;
+      timer?.stop();
+      report(autoClose ? stream.close() : timer ? stream.flush() : Promise.resolve(), callback);
+    },
+    // Also without autoClose: a later close() would seal half the data as if it were all.
+    destroy(error, callback) {
+      timer?.stop();
+      stopWatching();
+      if (ended) callback(error);
+      else report(autoClose ? stream.abort() : abortForOwner(stream), callback, error);
+    },
+  });
+  return writable;
+}
+
+/** Aborts behind the owner's back, whose `close` must then not pass for a commit. */
+function abortForOwner(stream: RandomAccessStream): Promise<void> {
+  const state = stateOf(stream);
+  const losesChanges = !state.closing && state.pendingChanges > 0;
+  const aborting = stream.abort();
+  state.lostChanges = losesChanges;
+  return aborting;
+}
