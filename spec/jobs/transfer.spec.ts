@@ -51,6 +51,11 @@ describe.each(eachFormat)("files in %s", (name, options) => {
     },
   );
 
+  it("refuse a RandomAccessStream as the target, which is no Writable", async () => {
+    const job = encryptFile(new MemoryStream(), new MemoryStream(), { key });
+    await expect(job).rejects.toThrow(/^target must be a path/);
+  }, 5000);
+
   it("go from a Readable and to a Writable", async () => {
     await encryptFile(
       createReadStream(write("plain", plaintext)),

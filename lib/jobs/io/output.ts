@@ -60,7 +60,9 @@ export async function withOutput<T>(
   checkOutputOptions(options);
   const { overwrite = false, signal } = options;
   if (!isPath(target)) {
-    if (typeof (target as Partial<NodeJS.WritableStream> | undefined)?.write !== "function") {
+    // By `on` too, since a RandomAccessStream has a `write`.
+    const { write, on } = Object(target) as Record<string, unknown>;
+    if (typeof write !== "function" || typeof on !== "function") {
       throw wrongType("target", "a path, a file URL or a Writable", target);
     }
     if (options.preserve) throw needsFiles("preserve");
