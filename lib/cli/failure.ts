@@ -37,6 +37,7 @@ export type OptionNames = Record<string, string>;
 /** Any other option has a flag of its own name. */
 const OPTION_NAMES: OptionNames = {
   overwrite: "--force",
+  acceptMixed: "`seekcrypt convert --accept-mixed` to keep it as it is",
   hashKey: "--hash-key-file",
   key: "The key",
   password: "The password",

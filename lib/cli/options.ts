@@ -73,6 +73,9 @@ export function outputOption(fallback = ""): Option {
   return new Option("-o, --output <path>", description);
 }
 
+/** Those of `outputOptions` that mean nothing to a job which has no end. */
+export const WHOLE_FILE_FLAGS = ["force", "skipExisting", "update", "preserve", "threads"];
+
 export function outputOptions(output: Option): Option[] {
   return [
     output,

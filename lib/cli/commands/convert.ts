@@ -21,6 +21,7 @@ import type { Jobs } from "../transfers.js";
 interface Flags extends CipherFlags, OutputFlags {
   from: EncryptionFormat | VaultKind;
   newContext?: string;
+  acceptMixed?: boolean;
 }
 
 export const convert: CommandSpec = {
@@ -36,6 +37,7 @@ export const convert: CommandSpec = {
     ...shared.newSecretOptions(),
     shared.contextOption("--new-context", "the new file's context (default: --context)"),
     ...shared.creationOptions(),
+    new Option("--accept-mixed", "take a file that mixes versions as it is"),
   ],
   examples: [
     "convert film.mp4.enc -o fresh.enc --from sealed -k media.key --chunk-size 256K",
@@ -82,7 +84,8 @@ async function jobsFor(flags: Flags, format?: EncryptionFormat, vault?: VaultKin
   // An older format has no context, so there --context can only mean the new file's.
   const hasContext = format && formatNamed(format).options.includes("context");
   const to = { ...next, chunkSize, scryptCost, context: flags.newContext ?? context };
-  const conversion = { ...source, context: hasContext ? context : undefined, to };
+  const { acceptMixed } = flags;
+  const conversion = { ...source, acceptMixed, context: hasContext ? context : undefined, to };
   const { key, password } = (next.key ?? next.password) === undefined ? source : next;
   return {
     encryption: { ...to, key, password, stretchCache: source.stretchCache },

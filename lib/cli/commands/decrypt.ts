@@ -6,6 +6,7 @@ import type { ByteRange, FileOptions } from "../../jobs/transfer.js";
 import { salvageFile } from "../../jobs/verify.js";
 import type { CommandSpec } from "../command.js";
 import { Exit, UsageError } from "../failure.js";
+import { follow } from "../follow.js";
 import { labelOf, seekableSource, sourceOf } from "../operands.js";
 import * as shared from "../options.js";
 import { readSecrets, warnOfFormat } from "../secrets.js";
@@ -20,6 +21,7 @@ import { describeDamage } from "./verify.js";
 interface Flags extends CipherFlags, OutputFlags {
   range?: ByteRange;
   salvage?: boolean;
+  follow?: boolean;
 }
 
 export const decrypt: CommandSpec = {
@@ -34,6 +36,10 @@ export const decrypt: CommandSpec = {
       "range",
       "update",
     ]),
+    new Option("--follow", "print the file, and then what is appended, as tail -f").conflicts([
+      "salvage",
+      ...shared.WHOLE_FILE_FLAGS,
+    ]),
     ...shared.readingOptions(),
   ],
   examples: [
@@ -44,6 +50,7 @@ export const decrypt: CommandSpec = {
 };
 
 function run(inputs: string[], flags: Flags): Promise<number> {
+  if (flags.follow) return follow(inputs, flags);
   const { range, output, format = "sealed" } = flags;
   return runTransfers(inputs, flags, {
     verb: "Decrypted",

@@ -1,6 +1,8 @@
+import { Option } from "commander";
 import { encryptDirectory } from "../../jobs/folders/directories.js";
 import { ENCRYPTED_SUFFIX } from "../../jobs/folders/names.js";
 import { encryptFile } from "../../jobs/transfer.js";
+import { append } from "../append.js";
 import type { CommandSpec } from "../command.js";
 import { UsageError } from "../failure.js";
 import { isUrl, sourceOf } from "../operands.js";
@@ -15,6 +17,9 @@ export const encrypt: CommandSpec = {
   summary: "encrypt files, folders, or - for standard input",
   options: [
     ...shared.outputOptions(shared.outputOption(" (default: INPUT.enc)")),
+    new Option("--append", "add the input to the output, committing as it goes").conflicts(
+      shared.WHOLE_FILE_FLAGS,
+    ),
     ...shared.secretOptions(),
     ...shared.creationOptions(),
     ...shared.olderFormatOptions(),
@@ -26,7 +31,11 @@ export const encrypt: CommandSpec = {
   run,
 };
 
-function run(inputs: string[], flags: CipherFlags & OutputFlags): Promise<number> {
+function run(
+  inputs: string[],
+  flags: CipherFlags & OutputFlags & { append?: boolean },
+): Promise<number> {
+  if (flags.append) return append(inputs, flags);
   if (flags.nonce && inputs.length > 1) {
     throw new UsageError("--nonce takes one input: every file would share its keystream.");
   }

@@ -64,7 +64,10 @@ function printFacts(facts: FileInfo & { file: string }): void {
     `${bytes} bytes${bytes < 1024 ? "" : ` (${formatSize(bytes)})`}`;
   const rows = {
     File: facts.file,
-    Format: formatNamed(facts.format).title + (facts.hasIntegrity ? "" : ", without integrity"),
+    Format:
+      formatNamed(facts.format).title +
+      (facts.version ? `, version ${facts.version}` : "") +
+      (facts.hasIntegrity ? "" : ", without integrity"),
     "Chunk size": facts.chunkSize > 0 ? exactly(facts.chunkSize) : "none",
     "Plaintext size": exactly(facts.size) + (facts.truncated ? ", and truncated" : ""),
     Slots: facts.slots.join(", ") || "none",

@@ -95,6 +95,7 @@ export function describeDamage({
   headerDamaged,
   damaged,
   truncated,
+  mixed,
   size,
 }: DamageReport): string[] {
   const header = formatNamed(format).noticesWrongKey
@@ -106,5 +107,7 @@ export function describeDamage({
       ({ start, end }) => `lost ${start}-${end} (${countOf(end + 1 - start, "byte")})`,
     ),
     ...(truncated ? [`truncated: anything from byte ${size} on is lost`] : []),
+    ...(mixed === true ? ["it mixes versions: its chunks pass, but are not of one commit"] : []),
+    ...(mixed === "unknown" ? ["whether the rest is all of one version cannot be told"] : []),
   ];
 }
