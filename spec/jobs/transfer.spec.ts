@@ -9,7 +9,15 @@ import {
   writeFileSync,
 } from "node:fs";
 import { PassThrough, Readable } from "node:stream";
-import { convertFile, decrypt, decryptFile, encrypt, encryptFile, salvageFile } from "../../lib";
+import {
+  convertFile,
+  decrypt,
+  decryptFile,
+  encrypt,
+  encryptFile,
+  MemoryStream,
+  salvageFile,
+} from "../../lib";
 import { DiskFile, localDisk } from "../../lib/store/disk";
 import {
   codeOf,
