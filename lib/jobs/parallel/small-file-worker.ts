@@ -1,5 +1,17 @@
 // What a worker thread does for `encryptSmallFiles`. Here, blocking calls hold up nobody.
-import * as fs from "node:fs";
+import {
+  closeSync,
+  constants,
+  fchmodSync,
+  fstatSync,
+  fsync,
+  futimesSync,
+  linkSync,
+  openSync,
+  readSync,
+  unlinkSync,
+  writevSync,
+} from "node:fs";
 import { totalLength } from "../../common/bytes.js";
 import { sealRun } from "../../engine/chunks.js";
 import type { Recipe } from "../../formats/format.js";
@@ -47,49 +59,46 @@ function write(file: SmallFile, { mode, keepsTimes }: Attributes): number {
   const { plaintext, status } = readUnchanged(file);
   const whole = { position: 0, plaintext, endsFile: true };
   const parts = [file.header, ...sealRun(codecFrom(file.recipe), whole, 0n).parts];
-  const descriptor = fs.openSync(systemPath(file.partial), "wx", PRIVATE_MODE);
+  const descriptor = openSync(systemPath(file.partial), "wx", PRIVATE_MODE);
   try {
-    if (fs.writevSync(descriptor, parts) < totalLength(parts)) throw new Error("A short write.");
-    if (mode !== PRIVATE_MODE) fs.fchmodSync(descriptor, mode ?? status.mode & PERMISSION_BITS);
-    if (keepsTimes) fs.futimesSync(descriptor, ...timeArguments(status));
+    if (writevSync(descriptor, parts) < totalLength(parts)) throw new Error("A short write.");
+    if (mode !== PRIVATE_MODE) fchmodSync(descriptor, mode ?? status.mode & PERMISSION_BITS);
+    if (keepsTimes) futimesSync(descriptor, ...timeArguments(status));
     return descriptor;
   } catch (error) {
-    fs.closeSync(descriptor);
+    closeSync(descriptor);
     throw error;
   }
 }
 
 function readUnchanged({ source, size }: SmallFile) {
-  const descriptor = fs.openSync(
-    systemPath(source),
-    fs.constants.O_RDONLY | fs.constants.O_NONBLOCK,
-  );
+  const descriptor = openSync(systemPath(source), constants.O_RDONLY | constants.O_NONBLOCK);
   try {
-    const status = fs.fstatSync(descriptor);
+    const status = fstatSync(descriptor);
     if (!status.isFile() || status.size !== size) throw new Error("The source has changed.");
     // One byte more, since files such as those in /proc hold more than they state.
     const bytes = Buffer.allocUnsafeSlow(size + 1);
-    const isWhole = fs.readSync(descriptor, bytes, 0, size + 1, 0) === size;
-    const after = fs.fstatSync(descriptor);
+    const isWhole = readSync(descriptor, bytes, 0, size + 1, 0) === size;
+    const after = fstatSync(descriptor);
     if (!isWhole || after.size !== size || after.mtimeMs !== status.mtimeMs) {
       throw new Error("The source has changed.");
     }
     return { plaintext: bytes.subarray(0, size), status };
   } finally {
-    fs.closeSync(descriptor);
+    closeSync(descriptor);
   }
 }
 
 async function syncAndClose(descriptor: number | undefined): Promise<boolean> {
   if (descriptor === undefined) return false;
-  const failure = await new Promise((resolve) => fs.fsync(descriptor, resolve));
-  return succeeds(() => fs.closeSync(descriptor)) && !failure;
+  const failure = await new Promise((resolve) => fsync(descriptor, resolve));
+  return succeeds(() => closeSync(descriptor)) && !failure;
 }
 
 /** A link never replaces anything, so this needs no lock. */
 function finish({ partial, target }: SmallFile, isSynced: boolean): boolean {
-  const isDone = isSynced && succeeds(() => fs.linkSync(systemPath(partial), systemPath(target)));
-  succeeds(() => fs.unlinkSync(systemPath(partial)));
+  const isDone = isSynced && succeeds(() => linkSync(systemPath(partial), systemPath(target)));
+  succeeds(() => unlinkSync(systemPath(partial)));
   return isDone;
 }
 
