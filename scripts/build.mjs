@@ -1,5 +1,5 @@
 import { execFileSync } from "node:child_process";
-import { chmodSync, cpSync, readFileSync, rmSync, writeFileSync } from "node:fs";
+import { chmodSync, cpSync, readdirSync, readFileSync, rmSync, writeFileSync } from "node:fs";
 import { createRequire } from "node:module";
 import { dirname, isAbsolute, resolve } from "node:path";
 import * as esbuild from "esbuild";
@@ -57,6 +57,14 @@ if (!process.argv.includes("--quick")) {
   const compiler = locate("typescript/bin/tsc");
   execFileSync(process.execPath, [compiler, "--emitDeclarationOnly"], { stdio: "inherit" });
   remove("dist/cli");
+  // Inferred types come out as `Buffer<ArrayBufferLike>`, which TypeScript before 5.7 cannot read.
+  for (const name of readdirSync("dist", { recursive: true }).filter((n) => n.endsWith(".d.ts"))) {
+    const types = readFileSync(`dist/${name}`, "utf8");
+    writeFileSync(
+      `dist/${name}`,
+      types.replace(/\b(Buffer|Uint8Array)<ArrayBuffer(Like)?>/g, "$1"),
+    );
+  }
 }
 
 // Node always loads the CommonJS build, so `import` and `require` share one copy of each class.

@@ -1,4 +1,5 @@
 import { closeSync, openSync, readSync, statSync } from "node:fs";
+import type { WebBuffer } from "../common/returned-bytes.js";
 import { Decoder, Encoder } from "../engine/sequential.js";
 import type { Coder } from "../engine/sequential.js";
 import { checkBoolean, checkTextOrBytes } from "../common/arguments.js";
@@ -84,13 +85,13 @@ export class MyAES {
   }
 
   /** The output since the last call. */
-  flush(): Buffer {
+  flush(): WebBuffer {
     if (this.#failure) throw this.#failure.error;
     return join(this.#output.splice(0));
   }
 
   /** A copy of encrypted data without its first 8 bytes, the nonce. */
-  stripEncryptionHeader(encrypted: string | Uint8Array): Buffer {
+  stripEncryptionHeader(encrypted: string | Uint8Array): WebBuffer {
     return copyOf(checkTextOrBytes("encrypted", encrypted).subarray(NONCE_SIZE));
   }
 

@@ -1,5 +1,6 @@
 import { checkBytes, checkInteger, checkLength } from "../common/arguments.js";
 import { copyOf, MiB, NO_BYTES } from "../common/bytes.js";
+import type { WebBuffer } from "../common/returned-bytes.js";
 import { keystreamCodec, NONCE_SIZE } from "../formats/legacy/keystream.js";
 import type { KeystreamCodec } from "../formats/legacy/keystream.js";
 import { activeHashKey, chunkSizeFor } from "../formats/legacy/salmon.js";
@@ -124,19 +125,19 @@ export class SalmonStream extends StoreStream {
     return this.#salmon.checksTags();
   }
 
-  getKey(): Buffer {
+  getKey(): WebBuffer {
     return this.#salmon.key();
   }
 
-  getHashKey(): Buffer | null {
+  getHashKey(): WebBuffer | null {
     return this.#salmon.hashKey();
   }
 
-  getNonce(): Promise<Buffer> {
+  getNonce(): Promise<WebBuffer> {
     return this.#salmon.nonce();
   }
 
-  getCounter(): Promise<Buffer> {
+  getCounter(): Promise<WebBuffer> {
     return this.#salmon.counter();
   }
 

@@ -1,6 +1,7 @@
 import { checkObject, checkOneOf } from "../common/arguments.js";
 import { copyOf } from "../common/bytes.js";
 import { unsupported } from "../common/errors.js";
+import type { WebBuffer } from "../common/returned-bytes.js";
 import { unlockHeader } from "../formats/sealed/file-keys.js";
 import { refuseForeignOptions } from "../formats/settings.js";
 import type { CipherOptions } from "../formats/settings.js";
@@ -12,7 +13,10 @@ import { withInput } from "./io/input.js";
  * The 32-byte key of one Sealed file, for `openSealed`. It opens no other file. Its holder can also
  * forge this one, and keeps that power through `rekeyFile`: only `convertFile` ends it.
  */
-export async function exportFileKey(source: StreamSource, options: CipherOptions): Promise<Buffer> {
+export async function exportFileKey(
+  source: StreamSource,
+  options: CipherOptions,
+): Promise<WebBuffer> {
   checkObject("options", options);
   checkOneOf("format", options.format ?? "sealed", ["sealed"]);
   const settings = settingsFor(options, false);

@@ -1,6 +1,7 @@
 import { checkBytes } from "../common/arguments.js";
 import { copyOf, KiB } from "../common/bytes.js";
 import { FormatError } from "../common/errors.js";
+import type { WebBuffer } from "../common/returned-bytes.js";
 import { quoted } from "../common/text.js";
 import { KEY_SIZE } from "../common/primitives.js";
 import { checkPath, localDisk } from "../store/disk.js";
@@ -17,7 +18,7 @@ const BASE64_KEY = /^[\w+/-]{42}[AEIMQUYcgkosw048]=?$/;
  * Reads a 32-byte key from 64 hex digits or base64, as text or as a file's bytes, or from the
  * 32 bytes themselves. Blank lines, `#` comment lines and a byte-order mark are passed over.
  */
-export function parseKey(textOrBytes: string | Uint8Array): Buffer {
+export function parseKey(textOrBytes: string | Uint8Array): WebBuffer {
   if (typeof textOrBytes === "string") return parseKeyText(textOrBytes);
   const bytes = checkBytes("textOrBytes", textOrBytes);
   assertSmall(bytes);
@@ -34,7 +35,7 @@ export function parseKey(textOrBytes: string | Uint8Array): Buffer {
 }
 
 /** Reads a key file, in any form that `parseKey` takes. */
-export async function readKeyFile(path: string | URL): Promise<Buffer> {
+export async function readKeyFile(path: string | URL): Promise<WebBuffer> {
   return readSecretFile(checkPath("path", path), parseKey);
 }
 

@@ -1,4 +1,5 @@
 import { checkInteger } from "../common/arguments.js";
+import type { WebBuffer } from "../common/returned-bytes.js";
 import { EncryptionFormat } from "../formats/format.js";
 import { formatNamed } from "../formats/table.js";
 import { CipherStore } from "./cipher-store.js";
@@ -131,22 +132,22 @@ export class AesStream extends StoreStream {
   }
 
   /** A copy of the key that the stream was given. */
-  getKey(): Buffer {
+  getKey(): WebBuffer {
     return this.#salmon.key();
   }
 
   /** A copy of the hash key, or null if none was given. */
-  getHashKey(): Buffer | null {
+  getHashKey(): WebBuffer | null {
     return this.#salmon.hashKey();
   }
 
   /** A copy of the nonce. */
-  getNonce(): Promise<Buffer> {
+  getNonce(): Promise<WebBuffer> {
     return this.#salmon.nonce();
   }
 
   /** The 16-byte counter of the block at the cursor. */
-  getCounter(): Promise<Buffer> {
+  getCounter(): Promise<WebBuffer> {
     return this.#salmon.counter();
   }
 

@@ -2,24 +2,25 @@ import { randomBytes } from "node:crypto";
 import { checkBytes, checkTextOrBytes } from "../common/arguments.js";
 import { Collector } from "../common/memory.js";
 import { KEY_SIZE } from "../common/primitives.js";
+import type { WebBuffer } from "../common/returned-bytes.js";
 import { settingsFor } from "../formats/table.js";
 import { AsyncCoder } from "../engine/async-coder.js";
 import type { JobOptions } from "./transforms.js";
 
 /** A new random 32-byte key. */
-export function generateKey(): Buffer {
+export function generateKey(): WebBuffer {
   return randomBytes(KEY_SIZE);
 }
 
 /** Encrypts bytes, or text as UTF-8, into a whole file in memory. */
-export async function encrypt(data: Uint8Array | string, options: JobOptions): Promise<Buffer> {
+export async function encrypt(data: Uint8Array | string, options: JobOptions): Promise<WebBuffer> {
   const plaintext = checkTextOrBytes("data", data);
   const coder = AsyncCoder.encrypting(settingsFor(options, true), options.signal);
   return runWhole(coder, plaintext, "storedSizeOf");
 }
 
 /** Decrypts a whole file in memory. Nothing is returned unless all of it passes. */
-export async function decrypt(data: Uint8Array, options: JobOptions): Promise<Buffer> {
+export async function decrypt(data: Uint8Array, options: JobOptions): Promise<WebBuffer> {
   const stored = checkBytes("data", data);
   const coder = AsyncCoder.decrypting(settingsFor(options, false), options.signal);
   return runWhole(coder, stored, "plainSizeWithin");

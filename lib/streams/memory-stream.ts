@@ -1,6 +1,7 @@
 import { checkBoolean, checkBytes } from "../common/arguments.js";
 import { copyOf } from "../common/bytes.js";
 import { warnOfMisspellings } from "../common/option-names.js";
+import type { WebBuffer } from "../common/returned-bytes.js";
 import { MemoryStore } from "../store/memory-store.js";
 import { StoreStream } from "./store-stream.js";
 import { stateOf } from "./stream-state.js";
@@ -30,7 +31,7 @@ export class MemoryStream extends StoreStream {
   }
 
   /** A copy of the content. It also works after `close`. */
-  toArray(): Buffer {
+  toArray(): WebBuffer {
     return copyOf(this.#store.content);
   }
 }

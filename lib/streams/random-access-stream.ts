@@ -7,6 +7,7 @@ import { warnOfMisspellings } from "../common/option-names.js";
 import { BYTES_PER_TURN, copyInTurns } from "../common/pacer.js";
 import { PIECE_SIZE, readPieces } from "../common/pieces.js";
 import type { ReadAt } from "../common/pieces.js";
+import type { WebBuffer } from "../common/returned-bytes.js";
 import type { WebReadable } from "../common/web-streams.js";
 import { toReadable, toWebStream } from "./adapters.js";
 import type { ReadStreamOptions } from "./adapters.js";
@@ -54,7 +55,7 @@ export abstract class RandomAccessStream {
    * Reads `length` bytes at `position`; fewer only where the data ends. Safe to run concurrently.
    * The result must stay as it is: do not return memory that a later read refills.
    */
-  abstract readAt(position: number, length: number): Promise<Buffer>;
+  abstract readAt(position: number, length: number): Promise<WebBuffer>;
 
   /** The number of bytes in the stream. */
   abstract getLength(): Promise<number>;

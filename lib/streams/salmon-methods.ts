@@ -2,6 +2,7 @@ import { checkBoolean } from "../common/arguments.js";
 import { copyOf } from "../common/bytes.js";
 import { IntegrityError, unsupported } from "../common/errors.js";
 import { BLOCK_SIZE } from "../common/primitives.js";
+import type { WebBuffer } from "../common/returned-bytes.js";
 import { alignSizeOf } from "../engine/write-policy.js";
 import type { Codec } from "../formats/format.js";
 import type { CipherStore } from "./cipher-store.js";
@@ -11,9 +12,9 @@ import type { StreamState } from "./stream-state.js";
 
 /** A view of a stream's cipher that follows its cursor. It cannot encrypt apart from the stream. */
 export interface SalmonTransformer {
-  getKey(): Buffer;
-  getNonce(): Buffer;
-  getCounter(): Buffer;
+  getKey(): WebBuffer;
+  getNonce(): WebBuffer;
+  getCounter(): WebBuffer;
   getBlock(): number;
 }
 

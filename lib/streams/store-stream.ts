@@ -1,12 +1,13 @@
 import { checkBytes, checkInteger } from "../common/arguments.js";
 import { hasCode, unsupported } from "../common/errors.js";
 import { ReadWriteLock } from "../common/read-write-lock.js";
+import type { WebBuffer } from "../common/returned-bytes.js";
 import { isWritable } from "../store/store.js";
 import type { Store, WritableStore } from "../store/store.js";
 import { RandomAccessStream } from "./random-access-stream.js";
 import { noteLibraryMethods, stateOf } from "./stream-state.js";
 
-/** @internal Refuses a change before it starts, which leaves the stream usable. */
+/** Refuses a change before it starts, which leaves the stream usable. */
 export type CheckChange = (kind: "write" | "resize", position: number) => Promise<void> | undefined;
 
 /**
@@ -54,7 +55,7 @@ export abstract class StoreStream extends RandomAccessStream {
     return this.#store.seekable;
   }
 
-  override readAt(position: number, length: number): Promise<Buffer> {
+  override readAt(position: number, length: number): Promise<WebBuffer> {
     return this.#read(this.#store, position, length);
   }
 

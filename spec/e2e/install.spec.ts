@@ -1,9 +1,12 @@
 import { cpSync, existsSync, readFileSync } from "node:fs";
 import { join } from "node:path";
+import ts from "typescript";
+import { OPTION_NAMES } from "../../lib/common/option-names";
 import { start, succeed } from "../support/command";
 import { ROOT } from "../support/data";
 import { useFolder } from "../support/files";
 import { ask } from "../support/http";
+import { WITH_WEB_APIS } from "../support/typed-programs";
 
 const folder = useFolder({ lasting: true });
 const { path, write } = folder;
@@ -91,6 +94,22 @@ it("publint and attw find nothing", async () => {
   expect((await succeed(tool("attw"), [tarball])).stdout).toContain("No problems found");
 });
 
+it("every published option is on the list that misspellings are held against", () => {
+  const entries = ["index", "http/index"].map((name) => path("repository/dist", `${name}.d.ts`));
+  const program = ts.createProgram(entries, { types: [] });
+  const checker = program.getTypeChecker();
+  const published = entries
+    .flatMap((entry) =>
+      checker.getExportsOfModule(checker.getSymbolAtLocation(program.getSourceFile(entry))),
+    )
+    .filter(({ name }) => name.endsWith("Options"))
+    .flatMap((type) => checker.getDeclaredTypeOfSymbol(type).getProperties())
+    .map(({ name }) => name);
+  const listed = Object.values(OPTION_NAMES).join(" ").split(/\s+/);
+  expect(published).toEqual(expect.arrayContaining(["context", "root", "autoClose"]));
+  expect(published.filter((name) => !listed.includes(name))).toEqual([]);
+});
+
 describe.each([
   ["npm pack", () => tarball],
   ["a git URL", () => `git+file://${path("repository")}`],
@@ -142,6 +161,29 @@ describe.each([
       server.child.kill(),
     );
     expect(body.toString()).toBe("frames");
+  });
+});
+
+describe.each(["5.2.2", "5.9.3", "7.1.2"])("under TypeScript %s", (version) => {
+  const here = () => ({ cwd: path(version) });
+
+  beforeAll(async () => {
+    write(`${version}/package.json`, "{}");
+    await succeed("npm", [...INSTALL, tarball, "@types/node@20", `typescript@${version}`], here());
+  }, TIME_LIMIT);
+
+  it("web APIs take what is returned, and plain Buffers still fit", async () => {
+    const files = Object.entries({ TYPED, TYPED_PAGE, WITH_WEB_APIS }).map(([name, text]) =>
+      write(`${version}/${name}.mts`, text),
+    );
+    const flags =
+      "--noEmit --strict --noImplicitOverride --module node16 --target es2022 --types node " +
+      "--lib es2022,dom,dom.iterable,esnext.disposable";
+    const compiler = path(version, "node_modules/.bin/tsc");
+    expect(await start(compiler, [...flags.split(" "), ...files], here()).done).toMatchObject({
+      status: 0,
+      stdout: "",
+    });
   });
 });
 

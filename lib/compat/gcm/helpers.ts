@@ -1,6 +1,7 @@
 import { webcrypto } from "node:crypto";
 import { checkBytes, checkLength } from "../../common/arguments.js";
 import { copyOf, join } from "../../common/bytes.js";
+import type { WebBytes } from "../../common/returned-bytes.js";
 
 /** Imports 16, 24 or 32 bytes as a non-extractable AES-GCM key. */
 export function createKey(
@@ -29,7 +30,7 @@ export function checkGcmKey(bytes: unknown): Buffer {
 }
 
 /** Joins byte arrays into a new one. */
-export function concat(...arrays: Uint8Array[]): Uint8Array {
+export function concat(...arrays: Uint8Array[]): WebBytes {
   return new Uint8Array(join(arrays.map((array) => checkBytes("each array", array))).buffer);
 }
 
