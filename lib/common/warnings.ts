@@ -4,5 +4,8 @@ const given = new Set<string>();
 export function warnOnce(code: `SEEKCRYPT_${string}`, message: string): void {
   if (given.has(message)) return;
   given.add(message);
-  process.emitWarning(message, { code });
+  const host = (globalThis as { process?: Partial<NodeJS.Process> }).process;
+  if (host?.emitWarning) host.emitWarning(message, { code });
+  // A browser has no process.
+  else console.warn(`${code}: ${message}`);
 }

@@ -1,13 +1,8 @@
 import { createHash, randomBytes } from "node:crypto";
-import {
-  checkObject,
-  checkWellFormed,
-  describe,
-  isUint8Array,
-  wrongType,
-} from "../common/arguments.js";
+import { checkWellFormed, describe, isUint8Array, wrongType } from "../common/arguments.js";
 import { copyOf, join } from "../common/bytes.js";
 import { badOption, StreamError } from "../common/errors.js";
+import { checkOptions } from "../common/option-names.js";
 import { KEY_SIZE, tagsMatch } from "../common/primitives.js";
 import { quoted } from "../common/text.js";
 import { OpaqueKey } from "./opaque-key.js";
@@ -26,7 +21,7 @@ export interface ServiceKeyOptions {
 
 /** A key that stays in a KMS or HSM, which is asked once for each file. */
 export function serviceKey(options: ServiceKeyOptions): OpaqueKey {
-  checkObject("options", options);
+  checkOptions("serviceKey", options);
   const { id, mac } = options;
   if (typeof id !== "string") throw wrongType("id", "a string", id);
   if (id === "") throw badOption(RangeError, "id", "must not be empty");

@@ -1,5 +1,6 @@
 import { checkObject, checkOneOf } from "../common/arguments.js";
 import { FormatError, IntegrityError } from "../common/errors.js";
+import { warnOfNearMisses } from "../common/near-misses.js";
 import { HEADER_SIZE, IV_SIZE, MAGIC, parseHeader } from "../formats/sealed/header.js";
 import type { UrlSource } from "../store/http/address.js";
 import type { HttpStreamOptions } from "../store/http/range-client.js";
@@ -19,6 +20,7 @@ export async function openSealed(
   options: OpenSealedOptions,
 ): Promise<SealedFile> {
   checkObject("options", options);
+  warnOfNearMisses(Object.keys(options), "key fileKey context headers timeout retries signal");
   checkOneOf("format", (options as { format?: unknown }).format ?? "sealed", ["sealed"]);
   const secret = toSecret(options);
   const { signal } = options;

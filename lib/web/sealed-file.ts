@@ -1,4 +1,5 @@
 import { checkInteger, checkObject } from "../common/arguments.js";
+import { warnOfNearMisses } from "../common/near-misses.js";
 import type { Bytes } from "./primitives.js";
 import type { Reader } from "./reader.js";
 
@@ -28,6 +29,7 @@ export function sealedFile(reader: Reader, etag: string): SealedFile {
 
     stream(range: Parameters<SealedFile["stream"]>[0] = {}) {
       checkObject("range", range);
+      warnOfNearMisses(Object.keys(range), "start end");
       const { start = 0, end = Infinity } = range;
       checkInteger("start", start);
       if (end !== Infinity) checkInteger("end", end, start);

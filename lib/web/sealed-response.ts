@@ -1,4 +1,5 @@
 import { checkObject, wrongType } from "../common/arguments.js";
+import { warnOfNearMisses } from "../common/near-misses.js";
 import { rangeHeaders, sandboxHeaders } from "../http/content-headers.js";
 import { decide } from "../http/decide.js";
 import type { Bytes } from "./primitives.js";
@@ -24,6 +25,7 @@ export async function sealedResponse(
     throw wrongType("file", "what openSealed resolves to", file);
   }
   checkObject("options", options);
+  warnOfNearMisses(Object.keys(options), "contentType onError");
   const { contentType = "application/octet-stream", onError } = options;
   const { size, etag } = file;
   const { method } = request;

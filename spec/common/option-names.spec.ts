@@ -1,5 +1,6 @@
 import * as seekcrypt from "../../lib";
 import { rangeResponse, sendRange, serveDirectory } from "../../lib/http";
+import { openSealed, sealedResponse } from "../../lib/web";
 import { key } from "../support/data";
 import { useFolder } from "../support/files";
 import { ask, useServers } from "../support/http";
@@ -22,6 +23,8 @@ const file = () => path("tree/a.enc");
 const job = (name) => (slip) => seekcrypt[name](file(), path("out"), { key, ...slip });
 const look = (name) => (slip) => seekcrypt[name](file(), { key, ...slip });
 const tree = (name) => (slip) => seekcrypt[name](path("tree"), path("out"), { key, ...slip });
+const inBrowser = async (slip) =>
+  openSealed(new Blob([await encrypt("x", { key })]), { key, ...slip });
 const origin = (options) =>
   listen((req, res) => sendRange(req, res, new MemoryStream(key), options));
 
@@ -61,6 +64,24 @@ it.each([
     "aditionalData",
     "additionalData",
     (slip) => new seekcrypt.AesGcmEncryptionStream({ key, ...slip }),
+  ],
+  ["cpy", "copy", (slip) => new MemoryStream(key, slip)],
+  ["scryptcost", "scryptCost", (slip) => seekcrypt.passwordKey("p", slip)],
+  ["MAC", "mac", (slip) => seekcrypt.serviceKey({ id: "a", mac: async () => key, ...slip })],
+  ["formats", "format", look("exportFileKey")],
+  ["updat", "update", tree("convertDirectory")],
+  [
+    "newPasword",
+    "newPassword",
+    (slip) =>
+      seekcrypt.rekeyDirectory(path("tree"), { key, newKey: seekcrypt.generateKey(), ...slip }),
+  ],
+  ["timout", "timeout", inBrowser],
+  ["stat", "start", async (slip) => (await inBrowser()).stream(slip).cancel()],
+  [
+    "onerror",
+    "onError",
+    async (slip) => sealedResponse(new Request("http://a.invalid"), await inBrowser(), slip),
   ],
   ["tagLen", undefined, (slip) => new seekcrypt.AesGcmDecryptionStream({ key, ...slip })],
   ["tagLenght", "tagLength", (slip) => new seekcrypt.AesGcmDecryptionStream({ key, ...slip })],
