@@ -2,7 +2,14 @@ import { dirname } from "node:path";
 import { copyOf, MiB, overlay } from "../../common/bytes.js";
 import { Journal } from "./journal.js";
 import type { JournaledPath } from "./journal.js";
-import { END_SIZE, HEAD_SIZE, readPadded, overlayEnds, TAIL_SIZE } from "./file-ends.js";
+import {
+  END_SIZE,
+  HEAD_SIZE,
+  readPadded,
+  overlayEnds,
+  TAIL_SIZE,
+  tailOffset,
+} from "./file-ends.js";
 import type { FileEnds, Version } from "./file-ends.js";
 import { DEFAULT_PAGE_SIZE, newHeader } from "./records.js";
 import type { Commit, Page } from "./records.js";
@@ -42,7 +49,13 @@ export class Edit {
   }
 
   async read(position: number, count: number): Promise<Buffer> {
-    const bytes = await readPadded(this.target.file, position, count);
+    const isHeld = this.#held.some(
+      (write) =>
+        write.position <= position && position + count <= write.position + write.data.length,
+    );
+    const bytes = isHeld
+      ? Buffer.alloc(count)
+      : await readPadded(this.target.file, position, count);
     for (const write of this.#held) overlay(bytes, position, write.data, write.position);
     return overlayEnds(bytes, position, this.#ends);
   }
@@ -52,30 +65,29 @@ export class Edit {
     const end = position + data.length;
     overlay(head, 0, data, position);
     overlay(tail, tailAt, data, position);
-    const hold = (from: number, to: number) => {
-      if (from >= to) return;
-      this.#held.push({
-        position: from,
-        data: copyOf(data.subarray(from - position, to - position)),
-      });
-      this.#heldBytes += to - from;
-    };
-    hold(Math.max(position, HEAD_SIZE), Math.min(end, tailAt));
-    hold(Math.max(position, tailAt + TAIL_SIZE), end);
     this.length = Math.max(this.length, end);
+    const start = Math.max(position, HEAD_SIZE);
+    if (start >= end) return;
+    const held = copyOf(data.subarray(start - position));
+    // The old tail is written over itself, which saves splitting the write around it.
+    overlay(held, start, this.before.tail, tailAt);
+    this.#held.push({ position: start, data: held });
+    this.#heldBytes += held.length;
     if (this.#heldBytes >= this.limits.heldBytes) await this.#spill();
   }
 
-  async commit(): Promise<void> {
+  /** Resolves to the version that it made. */
+  async commit(): Promise<Version> {
     const { disk, file, journalPath } = this.target;
-    const end = await this.read(Math.max(0, this.length - END_SIZE), END_SIZE);
-    const commit = { ...this.#ends, length: this.length, end };
-    await this.#spill(commit);
+    const { length } = this;
+    const end = await this.read(Math.max(0, length - END_SIZE), END_SIZE);
+    await this.#spill({ ...this.#ends, length, end });
     // The ends vouch for these writes, so they must be durable first.
     await file.syncData();
-    await writeEnds(file, this.before, commit);
-    await this.#closeJournal();
-    await disk.remove(journalPath);
+    await writeEnds(file, this.before, { ...this.#ends, length });
+    await Promise.all([this.#closeJournal(), disk.remove(journalPath)]);
+    const tail = end.subarray(-TAIL_SIZE);
+    return { head: this.#ends.head, tail, tailAt: tailOffset(length), length };
   }
 
   /** Settles the edit as the next writer would after a crash. */
@@ -87,14 +99,20 @@ export class Edit {
   /** Carries out the held writes. No byte is overwritten before its old value is durable. */
   async #spill(commit?: Commit): Promise<void> {
     const { disk, file, journalPath } = this.target;
+    const { pageSize, heldBytes } = this.limits;
     const isFirst = !this.#journal;
     const journal = (this.#journal ??= await Journal.create(
       this.target,
-      newHeader(this.before, this.limits.pageSize),
+      newHeader(this.before, pageSize),
     ));
     const slots = journal.slots;
-    for (const write of this.#held) await this.#savePagesUnder(write, journal);
-    if (commit) await journal.writeCommit(commit);
+    const pages: Page[] = [];
+    for (const write of this.#held) {
+      // Many small writes can lie under far more old bytes than they hold.
+      if (pages.length * pageSize >= heldBytes) await journal.append(pages.splice(0));
+      pages.push(...(await this.#unsavedPagesUnder(write)));
+    }
+    await journal.append(pages, commit);
     // Together, since a file system can serve both with one write of its own log.
     await Promise.all([
       (isFirst || commit !== undefined || journal.slots > slots) && journal.file.sync(),
@@ -105,10 +123,10 @@ export class Edit {
     this.#heldBytes = 0;
   }
 
-  async #savePagesUnder({ position, data }: Write, journal: Journal): Promise<void> {
+  async #unsavedPagesUnder({ position, data }: Write): Promise<Page[]> {
     const { pageSize, rememberedPages } = this.limits;
     const end = Math.min(position + data.length, this.before.length);
-    if (position >= end) return;
+    if (position >= end) return [];
     if (this.#savedPages.size >= rememberedPages) this.#savedPages.clear();
     const first = Math.floor(position / pageSize);
     const count = Math.ceil(end / pageSize) - first;
@@ -120,7 +138,7 @@ export class Edit {
       old ??= await readPadded(this.target.file, first * pageSize, count * pageSize);
       pages.push({ page: first + i, bytes: old.subarray(i * pageSize, (i + 1) * pageSize) });
     }
-    await journal.appendPages(pages);
+    return pages;
   }
 
   async #closeJournal(): Promise<void> {

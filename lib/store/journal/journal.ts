@@ -42,10 +42,7 @@ export class Journal {
     const mode = like.mode & 0o666;
     const file = await target.disk.open(target.journalPath, "wx+", mode);
     await undoOnFailure(
-      async () => {
-        await file.shareLike({ mode, uid: like.uid, gid: like.gid });
-        await file.write(0, encodeHeader(header));
-      },
+      () => file.shareLike({ mode, uid: like.uid, gid: like.gid }),
       () => file.close(),
     );
     return new Journal(file, header);
@@ -85,15 +82,14 @@ export class Journal {
     return head?.equals(this.header.before.head) ? undefined : head;
   }
 
-  async appendPages(pages: Page[]): Promise<void> {
-    const records = pages.map((page, i) => encodeRecord(this.header, this.#slots + i, page));
-    await this.file.write(this.#offsetOf(this.#slots), Buffer.concat(records));
+  /** In one write, which for the first records includes the header. */
+  async append(pages: Page[], commit?: Commit): Promise<void> {
+    const { header } = this;
+    const records = [...pages, ...(commit ? [commit] : [])];
+    const parts = records.map((record, i) => encodeRecord(header, this.#slots + i, record));
+    if (this.#slots === 0) await this.file.writeParts(0, [encodeHeader(header), ...parts]);
+    else if (parts.length > 0) await this.file.writeParts(this.#offsetOf(this.#slots), parts);
     this.#slots += pages.length;
-  }
-
-  async writeCommit(commit: Commit): Promise<void> {
-    const record = encodeRecord(this.header, this.#slots, commit);
-    await this.file.write(this.#offsetOf(this.#slots), record);
   }
 
   /** Takes in the records that were added since the last call. */

@@ -6,6 +6,7 @@ import type { Revision, WritableStore } from "../store.js";
 import { DEFAULT_LIMITS, Edit } from "./edit.js";
 import type { EditLimits } from "./edit.js";
 import { readVersion } from "./file-ends.js";
+import type { Version } from "./file-ends.js";
 import { JournalView } from "./journal-view.js";
 import type { JournaledPath } from "./journal.js";
 import { recover, removeJournal } from "./recovery.js";
@@ -27,6 +28,8 @@ export class JournaledStore implements WritableStore {
   readonly writable = true;
   readonly seekable = true;
   #edit: Edit | undefined;
+  /** The last commit, once it is known. Under the lock, nobody else makes one. */
+  #version: Version | undefined;
   /** Nothing was ever committed, so there is nothing for a journal to protect. */
   #isNew: boolean;
   #isRecovered = false;
@@ -98,7 +101,7 @@ export class JournaledStore implements WritableStore {
       await this.target.disk.syncFolder(dirname(this.target.journalPath));
       this.#isNew = false;
     }
-    await this.#edit?.commit();
+    if (this.#edit) this.#version = await this.#edit.commit();
     this.#edit = undefined;
   }
 
@@ -125,7 +128,8 @@ export class JournaledStore implements WritableStore {
     await this.recover();
     const { file } = this.target;
     const { limits = DEFAULT_LIMITS } = this.options;
-    return (this.#edit = new Edit(this.target, await readVersion(file, file.stamp().size), limits));
+    this.#version ??= await readVersion(file, file.stamp().size);
+    return (this.#edit = new Edit(this.target, this.#version, limits));
   }
 
   async #closeView(): Promise<void> {

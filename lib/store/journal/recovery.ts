@@ -10,8 +10,8 @@ import { foreignJournal } from "./trust.js";
 // reason the journal's removal needs no sync: one that comes back changes nothing.
 
 /** Changes the file's ends, which commits. The record and all other writes must be durable. */
-export async function writeEnds(file: DiskFile, before: Version, commit: Commit): Promise<void> {
-  const { head, tail, tailAt, length } = commit;
+export async function writeEnds(file: DiskFile, before: Version, after: Version): Promise<void> {
+  const { head, tail, tailAt, length } = after;
   if (!head.equals(before.head)) await file.write(0, head);
   await file.write(tailAt, tail.subarray(0, Math.max(0, length - tailAt)));
   if (file.stamp().size > length) await file.truncate(length);
@@ -21,7 +21,7 @@ export async function writeEnds(file: DiskFile, before: Version, commit: Commit)
 async function rollForward(file: DiskFile, journal: Journal, commit: Commit): Promise<void> {
   if (journal.header.version === 1) {
     // Its record counts by itself, and after a kill or a failed sync may be in the cache alone.
-    await journal.writeCommit(commit);
+    await journal.append([], commit);
     await journal.file.sync();
   }
   await writeEnds(file, journal.header.before, commit);
