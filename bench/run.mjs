@@ -6,7 +6,17 @@ import { availableParallelism, cpus, tmpdir } from "node:os";
 import { join } from "node:path";
 import { GiB, key, MiB, RUNS } from "./common.mjs";
 
-const SUITES = ["throughput", "folders", "latency", "http", "page", "web", "start", "resources"];
+const SUITES = [
+  "throughput",
+  "folders",
+  "latency",
+  "commits",
+  "http",
+  "page",
+  "web",
+  "start",
+  "resources",
+];
 const memory = mkdtempSync(join(process.env.BENCH_DIR ?? "/dev/shm", "seekcrypt-bench-"));
 const disk = mkdtempSync(join(tmpdir(), "seekcrypt-bench-"));
 process.on("exit", () => [memory, disk].forEach((folder) => rmSync(folder, { recursive: true })));

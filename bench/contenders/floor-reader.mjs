@@ -22,8 +22,8 @@ export async function openFloor(path, key) {
   const slotKeys = hkdf(key, header.subarray(40, 72), "seekcrypt/1 slot", 64);
   check(slotKeys.subarray(32), header.subarray(104, 120), header.subarray(16, 104));
   const fileKey = ctr(slotKeys.subarray(0, 32), Buffer.alloc(16), header.subarray(72, 104));
-  const keys = hkdf(fileKey, createHash("sha256").digest(), "seekcrypt/1 file", 96);
-  check(keys.subarray(64), header.subarray(224), header.subarray(0, 224));
+  const keys = hkdf(fileKey, createHash("sha256").digest(), "seekcrypt/2 file", 160);
+  check(keys.subarray(64, 96), header.subarray(224), header.subarray(0, 224));
 
   async function verified(first, count) {
     const { bytesRead } = await handle.read(memory, 0, count * STORED, 256 + first * STORED);
@@ -31,7 +31,9 @@ export async function openFloor(path, key) {
       const chunk = memory.subarray(i * STORED, Math.min(bytesRead, (i + 1) * STORED));
       const index = Buffer.alloc(8);
       index.writeUInt32BE(first + i, 4);
-      check(keys.subarray(32, 64), chunk.subarray(-32), index, chunk.subarray(0, -32));
+      const [tagKey, tagSize] =
+        chunk.length === STORED ? [keys.subarray(32, 64), 32] : [keys.subarray(96, 128), 16];
+      check(tagKey, chunk.subarray(-tagSize), index, chunk.subarray(0, -tagSize));
       return chunk;
     });
   }

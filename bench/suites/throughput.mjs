@@ -48,7 +48,7 @@ const COMMANDS = {
 
 /** [the work, our contender, the other, the least ratio that we aim for] */
 const ROWS = [
-  ["the command", "command", "age", 1],
+  ["the command", "command", "age", 1.1],
   ["the command", "command", "sodium-native", 2],
   ["the command", "command", "age-encryption"],
   ["the command", "command", "@aws-crypto/client-node"],
