@@ -1,10 +1,12 @@
-const followers = new WeakMap<AbortSignal, Set<AbortController>>();
+type Follower = Pick<AbortController, "abort">;
+
+const followers = new WeakMap<AbortSignal, Set<Follower>>();
 
 /**
  * Aborts `follower` along with `signal`, until the returned function is called. A signal gets one
  * listener in all: a server may have hundreds of requests on one, and Node warns past ten.
  */
-export function relayAbort(signal: AbortSignal, follower: AbortController): () => void {
+export function relayAbort(signal: AbortSignal, follower: Follower): () => void {
   const all = followers.get(signal) ?? new Set();
   if (!followers.has(signal)) {
     followers.set(signal, all);
@@ -21,12 +23,11 @@ export async function unlessAborted<T>(
 ): Promise<T> {
   if (!signal) return task();
   signal.throwIfAborted();
-  const follower = new AbortController();
-  const unfollow = relayAbort(signal, follower);
+  let unfollow: (() => void) | undefined;
   return new Promise<T>((resolve, reject) => {
-    follower.signal.addEventListener("abort", () => reject(signal.reason as Error));
+    unfollow = relayAbort(signal, { abort: () => reject(signal.reason as Error) });
     task().then(resolve, reject);
-  }).finally(unfollow);
+  }).finally(() => unfollow?.());
 }
 
 /** Resolves after a time, or as soon as the signal aborts. */

@@ -3,6 +3,7 @@ import { open } from "node:fs/promises";
 import type { FileHandle } from "node:fs/promises";
 import { setTimeout as sleep } from "node:timers/promises";
 import { promisify } from "node:util";
+import { unlessAborted } from "../../common/abort.js";
 import { hasCode, unsupported } from "../../common/errors.js";
 import { quoted } from "../../common/text.js";
 import { sameFile, stampOfDescriptor } from "../../store/disk.js";
@@ -22,7 +23,7 @@ export async function withDevice<T>(
   task: (write: Write) => Promise<T>,
 ): Promise<T> {
   // A reader that has stalled must not hold up an abort.
-  const run = (write: Write) => task((bytes) => unlessAborted(write(bytes), signal));
+  const run = (write: Write) => task((bytes) => unlessAborted(signal, () => write(bytes)));
   if (target.kind === "descriptor") return withDescriptor(target.descriptor, target.status, run);
   const handle = await openDevice(path, target.status, signal);
   try {
@@ -81,14 +82,4 @@ async function waitForReader(path: string, signal: AbortSignal | undefined): Pro
     }
     await sleep(READER_POLL_MS, undefined, { signal });
   }
-}
-
-function unlessAborted(work: Promise<void>, signal: AbortSignal | undefined): Promise<void> {
-  if (!signal) return work;
-  return new Promise((resolve, reject) => {
-    const abort = () => reject(signal.reason as Error);
-    if (signal.aborted) abort();
-    signal.addEventListener("abort", abort);
-    void work.then(resolve, reject).finally(() => signal.removeEventListener("abort", abort));
-  });
 }
