@@ -39,6 +39,7 @@ const OPTION_NAMES: OptionNames = {
   overwrite: "--force",
   acceptMixed: "`seekcrypt convert --accept-mixed` to keep it as it is",
   hashKey: "--hash-key-file",
+  recoveryKey: "--recovery-key-file",
   key: "The key",
   password: "The password",
   newKey: "The new key",

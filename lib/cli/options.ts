@@ -12,7 +12,9 @@ export function formatOption(flags: string, description: string): Option {
 
 export function secretOptions(): Option[] {
   return [
-    new Option("-k, --key-file <file>", "read the key from this file").conflicts("passwordFile"),
+    new Option("-k, --key-file <file>", "read the key from this file; repeat it to try several")
+      .argParser((path, earlier?: string[]) => [...(earlier ?? []), path])
+      .conflicts("passwordFile"),
     new Option("--password-file <file>", "read the password from this file"),
     contextOption("--context", "a name that the file is tied to; it is not stored"),
   ];
@@ -47,7 +49,12 @@ export function creationOptions(): Option[] {
     "--chunk-size <size>",
     "bytes under each tag, as in 256K (default: 64K)",
   );
-  return [chunkSize.argParser(parseSize), costOption()];
+  const recoveryKey = new Option("--recovery-key-file <file>", "a second key for the new files");
+  return [
+    recoveryKey.argParser(parseRecoveryKeyFile),
+    chunkSize.argParser(parseSize),
+    costOption(),
+  ];
 }
 
 export function olderFormatOptions(
@@ -99,6 +106,11 @@ export function contextOption(flag: string, description: string): Option {
 
 export function numberOption(flag: string, description: string): Option {
   return new Option(`${flag} <n>`, description).argParser(wholeNumber(flag));
+}
+
+function parseRecoveryKeyFile(path: string, earlier: string | undefined): string {
+  if (earlier === undefined) return path;
+  throw new UsageError("--recovery-key-file can be given once: a file has room for two secrets.");
 }
 
 function parseHex(text: string): Buffer {

@@ -21,28 +21,47 @@ const FLAGS = {
   passwordFile: "--password-file",
   newKeyFile: "--new-key-file",
   newPasswordFile: "--new-password-file",
+  recoveryKeyFile: "--recovery-key-file",
   hashKeyFile: "--hash-key-file",
 };
 
 type Name = keyof typeof FLAGS;
-export type SecretFileFlags = Partial<Record<Name, string>>;
+type Single = Exclude<Name, "keyFile">;
+export type SecretFileFlags = Partial<Record<Single, string>> & { keyFile?: string[] };
 
-export const keyFrom = (flags: SecretFileFlags, name: Name) =>
-  read(FLAGS[name], flags[name], readKeyFile, parseKey);
-export const passwordFrom = (flags: SecretFileFlags, name: Name) =>
+export const keyFrom = (flags: SecretFileFlags, name: Single) => readKey(FLAGS[name], flags[name]);
+export const passwordFrom = (flags: SecretFileFlags, name: Single) =>
   read(FLAGS[name], flags[name], readPasswordFile, parsePassword);
+
+/** The key of `--key-file`, or its keys where it is repeated. */
+export async function keysFrom({ keyFile = [] }: SecretFileFlags) {
+  const keys = [];
+  for (const path of keyFile) keys.push(await readKey(FLAGS.keyFile, path));
+  return keys.length > 1 ? keys.filter((key) => key !== undefined) : keys[0];
+}
+
+function readKey(flag: string, path: string | undefined) {
+  const options = { pem: true };
+  return read(
+    flag,
+    path,
+    (file) => readKeyFile(file, options),
+    (bytes) => parseKey(bytes, options),
+  );
+}
 
 /** Refuses a job that would take its data for a secret, or two secrets from one stream. */
 export function assertSparesInputs(flags: SecretFileFlags, inputs: string[]): void {
   const secrets = secretFiles(flags);
-  for (const { flag, path, status } of secrets) {
+  for (const secret of secrets) {
+    const { flag, path, status } = secret;
     if (path !== "-" && (!status || status.isFile())) continue;
     const isSameStream = (other: string) =>
       path === "-" && status?.isFile() ? isStandardInput(other) : sameFile(status, fileAt(other));
     if (inputs.some(isSameStream)) {
       throw new UsageError(`${flag} would use up the input. Give the secret another way.`);
     }
-    const rival = secrets.find((other) => other.flag !== flag && isSameStream(other.path));
+    const rival = secrets.find((other) => other !== secret && isSameStream(other.path));
     if (rival && !status?.isCharacterDevice()) {
       throw new UsageError(`${flag} and ${rival.flag} cannot both be read from one stream.`);
     }
@@ -72,8 +91,8 @@ export function assertSparesOutput(
 
 function secretFiles(flags: SecretFileFlags) {
   return Object.entries(FLAGS).flatMap(([name, flag]) => {
-    const path = flags[name as Name];
-    return path === undefined ? [] : [{ flag, path, status: fileAt(path) }];
+    const paths = [flags[name as Name] ?? []].flat();
+    return paths.map((path) => ({ flag, path, status: fileAt(path) }));
   });
 }
 

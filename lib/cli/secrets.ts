@@ -1,12 +1,13 @@
 import { parseKey } from "../keys/key-files.js";
 import type { EncryptionFormat } from "../formats/format.js";
 import { assertChoosable } from "../keys/password.js";
+import type { Key, Keys } from "../keys/secret.js";
 import { StretchCache } from "../keys/stretch-cache.js";
 import type { CipherOptions } from "../formats/settings.js";
 import { formatNamed, settingsFor } from "../formats/table.js";
 import { UsageError } from "./failure.js";
 import { Prompter } from "./prompt.js";
-import { keyFrom, passwordFrom } from "./secret-files.js";
+import { keyFrom, keysFrom, passwordFrom } from "./secret-files.js";
 import type { SecretFileFlags } from "./secret-files.js";
 import { warn } from "./terminal.js";
 
@@ -21,8 +22,8 @@ export interface CipherFlags
   integrity?: boolean;
 }
 
-interface Secret {
-  key?: Buffer;
+interface Secret<K = Keys> {
+  key?: K;
   password?: string;
 }
 
@@ -43,11 +44,17 @@ export async function readSecrets(flags: CipherFlags, { isNew = false, next }: N
   };
   try {
     const takesPassword = formatNamed(format).options.includes("password");
-    const given = (await fromFiles(flags, "keyFile", "passwordFile")) ?? fromEnvironment();
-    const nextGiven = await fromFiles(flags, "newKeyFile", "newPasswordFile");
+    const given =
+      (await keyOrPassword(await keysFrom(flags), flags, "passwordFile")) ?? fromEnvironment();
+    const newKey = await keyFrom(flags, "newKeyFile");
+    const nextGiven = await keyOrPassword(newKey, flags, "newPasswordFile");
+    const recoveryKey = await keyFrom(flags, "recoveryKeyFile");
     const hashKey = await keyFrom(flags, "hashKeyFile");
+    if (hashKey && !Buffer.isBuffer(hashKey)) {
+      throw new UsageError("--hash-key-file takes a plain key, and not one of a pair.");
+    }
     const settings = {
-      ...{ format, context, chunkSize, scryptCost, maxScryptCost, nonce, hashKey },
+      ...{ format, context, chunkSize, scryptCost, maxScryptCost, nonce, hashKey, recoveryKey },
       integrity: flags.integrity === false ? false : undefined,
       stretchCache: new StretchCache(),
     };
@@ -55,7 +62,11 @@ export async function readSecrets(flags: CipherFlags, { isNew = false, next }: N
     if (isNew && (given ?? takesPassword)) {
       settingsFor({ ...settings, ...(given ?? { password: "stand-in" }) }, true);
     }
-    const secret = given ?? (takesPassword ? await typed("Password", isNew) : undefined);
+    if (!isNew && given?.key && !Buffer.isBuffer(given.key)) {
+      settingsFor({ format, key: given.key }, false);
+    }
+    const secret: Secret | undefined =
+      given ?? (takesPassword ? await typed("Password", isNew) : undefined);
     if (!secret) {
       throw new UsageError(
         "No secret was given. Use --key-file or --password-file, " +
@@ -67,8 +78,11 @@ export async function readSecrets(flags: CipherFlags, { isNew = false, next }: N
       throw new UsageError("No new secret was given. Use --new-key-file or --new-password-file.");
     }
     assertChoosable(isNew ? secret.password : (nextSecret as Secret).password);
+    if (Array.isArray(secret.key) && (isNew || (next === "optional" && !nextGiven))) {
+      warn("only the first --key-file will open the new files. --recovery-key-file adds a second.");
+    }
     const options: CipherOptions = { ...settings, ...secret };
-    return { options, next: nextSecret as Secret };
+    return { options, next: nextSecret as Secret<Key> };
   } finally {
     prompter.close();
   }
@@ -84,12 +98,11 @@ export function warnOfFormat(name: EncryptionFormat | undefined): void {
   );
 }
 
-async function fromFiles(
+async function keyOrPassword<K>(
+  key: K | undefined,
   flags: SecretFileFlags,
-  keyFlag: keyof SecretFileFlags,
-  passwordFlag: keyof SecretFileFlags,
-): Promise<Secret | undefined> {
-  const key = await keyFrom(flags, keyFlag);
+  passwordFlag: "passwordFile" | "newPasswordFile",
+): Promise<Secret<K> | undefined> {
   if (key) return { key };
   const password = await passwordFrom(flags, passwordFlag);
   return password === undefined ? undefined : { password };
@@ -106,7 +119,7 @@ function fromEnvironment(): Secret | undefined {
     throw new UsageError("SEEKCRYPT_PASSWORD is empty. Set it to the password, or unset it.");
   }
   try {
-    return { key: parseKey(key) };
+    return { key: parseKey(key, { pem: true }) };
   } catch (error) {
     throw new UsageError(`SEEKCRYPT_KEY: ${(error as Error).message}`);
   }

@@ -40,8 +40,13 @@ export function warn(line: string): void {
   complain(`warning: ${line}`);
 }
 
-/** An `onProgress` that draws a bar, on a terminal only. */
-export function progressBar(): ((done: number, total: number | undefined) => void) | undefined {
+/**
+ * An `onProgress` that draws a bar, on a terminal only.
+ * @param amount Words for so much of what is counted.
+ */
+export function progressBar(
+  amount = formatSize,
+): ((done: number, total: number | undefined) => void) | undefined {
   if (!process.stderr.isTTY || process.env.TERM === "dumb") return undefined;
   const started = performance.now();
   let due = started + BAR_DELAY_MS;
@@ -49,19 +54,24 @@ export function progressBar(): ((done: number, total: number | undefined) => voi
     const now = performance.now();
     if (now < due) return;
     due = now + BAR_INTERVAL_MS;
-    const line = progressLine(done, total, (now - started) / 1000);
+    const line = progressLine(done, total, (now - started) / 1000, amount);
     // A line that wraps could not be drawn over.
     process.stderr.write(CLEAR_LINE + line.slice(0, (process.stderr.columns || 80) - 1));
     barIsShown = true;
   };
 }
 
-export function progressLine(done: number, total: number | undefined, seconds: number): string {
-  const rate = `${formatSize(Math.round(done / seconds))}/s`;
-  if (!total || done === 0) return `${formatSize(done)}  ${rate}`;
+export function progressLine(
+  done: number,
+  total: number | undefined,
+  seconds: number,
+  amount = formatSize,
+): string {
+  const rate = `${amount(Math.round(done / seconds))}/s`;
+  if (!total || done === 0) return `${amount(done)}  ${rate}`;
   const share = done / total;
   const bar = "#".repeat(Math.floor(share * BAR_WIDTH)).padEnd(BAR_WIDTH, "-");
   const left = Math.ceil((seconds * (total - done)) / done);
   const time = `${Math.floor(left / 60)}:${String(left % 60).padStart(2, "0")}`;
-  return `[${bar}] ${Math.floor(share * 100)}% of ${formatSize(total)}  ${rate}  ${time} left`;
+  return `[${bar}] ${Math.floor(share * 100)}% of ${amount(total)}  ${rate}  ${time} left`;
 }

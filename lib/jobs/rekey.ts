@@ -1,5 +1,6 @@
 import { checkBoolean, wrongType } from "../common/arguments.js";
 import { badOption, undoOnFailure, unsupported } from "../common/errors.js";
+import { Queue } from "../common/queue.js";
 import { rekeyHeader, rekeyHeaderIfDue } from "../formats/sealed/rekey.js";
 import type { SlotChange } from "../formats/sealed/rekey.js";
 import { sealed } from "../formats/sealed/sealed.js";
@@ -19,6 +20,7 @@ import { forEachFile } from "./folders/each-file.js";
 import type { DirectoryReport } from "./folders/mirror.js";
 import { walkEncrypted } from "./folders/walk.js";
 import { withOpenable } from "./io/raw-path.js";
+import { statusAt } from "./io/target-path.js";
 
 /** `key` or `password` must open the file now. By default the new secret takes its place. */
 export interface RekeyOptions extends JobOptions {
@@ -55,23 +57,39 @@ export async function rekeyDirectory(
   folder: string | URL,
   options: RekeyDirectoryOptions,
 ): Promise<DirectoryReport> {
+  const rekeyAll = resumableRekey(options);
+  const { signal } = options;
+  const tree = await walkEncrypted(checkPath("folder", folder), { format: sealed, signal });
+  const report = await rekeyAll(tree.files.map(({ path }) => path));
+  const problems = tree.problems.concat(report.problems).sort((a, b) => (a.path < b.path ? -1 : 1));
+  return { ...report, problems, ...(tree.ignored > 0 && { ignored: tree.ignored }) };
+}
+
+/** Checks the options, and returns what `rekeyDirectory` does with a list of files. */
+export function resumableRekey(options: RekeyDirectoryOptions) {
   const current = currentOf(options);
   // Or a second run would refuse the files of the first.
   current.maxScryptCost ??= limitAllowing(current.scryptCost);
   const change = changeOf(options, current);
-  const { signal, onProgress } = options;
-  const tree = await walkEncrypted(checkPath("folder", folder), { format: sealed, signal });
-  const files = tree.files.map(({ path }) => ({ path, size: 1 }));
-  const counts = { done: 0, existing: 0 };
-  const run = { signal, onProgress: (done: number) => onProgress?.(done, files.length) };
   const rekey = (header: Buffer) => rekeyHeaderIfDue(header, current, change);
-  const failures = await forEachFile(files, run, async ({ path }) => {
-    const wasDue = await rewriteHeader(path, options, rekey);
-    counts[wasDue ? "done" : "existing"]++;
-  });
-  signal?.throwIfAborted();
-  const problems = tree.problems.concat(failures).sort((a, b) => (a.path < b.path ? -1 : 1));
-  return { ...counts, problems, ...(tree.ignored > 0 && { ignored: tree.ignored }) };
+  const { signal, onProgress } = options;
+
+  return async (paths: string[]): Promise<DirectoryReport> => {
+    const files = paths.map((path) => ({ path, size: 1 }));
+    const counts = { done: 0, existing: 0 };
+    const run = { signal, onProgress: (done: number) => onProgress?.(done, files.length) };
+    // A lock goes by the name, so it does not keep two names of one file apart.
+    const queues = new Map<string, Queue>();
+    const problems = await forEachFile(files, run, async ({ path }) => {
+      const { dev, ino } = statusAt(path);
+      const queue = queues.get(`${dev}/${ino}`) ?? new Queue();
+      queues.set(`${dev}/${ino}`, queue);
+      const wasDue = await queue.run(() => rewriteHeader(path, options, rekey));
+      counts[wasDue ? "done" : "existing"]++;
+    });
+    signal?.throwIfAborted();
+    return { ...counts, problems };
+  };
 }
 
 /** Resolves to whether `rekey` gave a new header. */

@@ -1,3 +1,4 @@
+import type { KeyObject } from "node:crypto";
 import { checkBytes } from "../common/arguments.js";
 import { copyOf, KiB } from "../common/bytes.js";
 import { FormatError } from "../common/errors.js";
@@ -6,6 +7,7 @@ import { quoted } from "../common/text.js";
 import { KEY_SIZE } from "../common/primitives.js";
 import { checkPath, localDisk } from "../store/disk.js";
 import { systemPath } from "../store/file-names.js";
+import { findPemKey } from "./pem.js";
 
 // No message here quotes its input: a key with one wrong digit is still a secret.
 
@@ -14,11 +16,28 @@ const HEX_KEY = /^(?:0x)?([0-9a-f]{64})$/i;
 /** The last character holds two spare bits, which are zero in a real encoding. */
 const BASE64_KEY = /^[\w+/-]{42}[AEIMQUYcgkosw048]=?$/;
 
+/** It must be asked for, since callers without it count on getting bytes. */
+interface PemOption {
+  pem: boolean;
+}
+
 /**
  * Reads a 32-byte key from 64 hex digits or base64, as text or as a file's bytes, or from the
  * 32 bytes themselves. Blank lines, `#` comment lines and a byte-order mark are passed over.
+ * With `pem: true` it also reads an X25519 public or private key, as a KeyObject.
  */
-export function parseKey(textOrBytes: string | Uint8Array): WebBuffer {
+export function parseKey(
+  textOrBytes: string | Uint8Array,
+  options: PemOption,
+): WebBuffer | KeyObject;
+export function parseKey(textOrBytes: string | Uint8Array): WebBuffer;
+export function parseKey(textOrBytes: string | Uint8Array, options?: PemOption) {
+  const key = parseAnyKey(textOrBytes);
+  if (options?.pem || Buffer.isBuffer(key)) return key;
+  throw badSecret(`This is an X25519 ${key.type} key. Pass { pem: true } to get its KeyObject.`);
+}
+
+function parseAnyKey(textOrBytes: string | Uint8Array): WebBuffer | KeyObject {
   if (typeof textOrBytes === "string") return parseKeyText(textOrBytes);
   const bytes = checkBytes("textOrBytes", textOrBytes);
   assertSmall(bytes);
@@ -35,8 +54,10 @@ export function parseKey(textOrBytes: string | Uint8Array): WebBuffer {
 }
 
 /** Reads a key file, in any form that `parseKey` takes. */
-export async function readKeyFile(path: string | URL): Promise<WebBuffer> {
-  return readSecretFile(checkPath("path", path), parseKey);
+export function readKeyFile(path: string | URL, options: PemOption): Promise<WebBuffer | KeyObject>;
+export function readKeyFile(path: string | URL): Promise<WebBuffer>;
+export async function readKeyFile(path: string | URL, options: PemOption = { pem: false }) {
+  return readSecretFile(checkPath("path", path), (bytes) => parseKey(bytes, options));
 }
 
 /** Reads a password file: UTF-8, or UTF-16 with its mark. Blank lines at its end are dropped. */
@@ -61,13 +82,15 @@ export function parsePassword(bytes: Buffer): string {
   return password;
 }
 
-function parseKeyText(text: string): Buffer {
+function parseKeyText(text: string): WebBuffer | KeyObject {
   const lines = withoutEndOfFile(text)
     .split(/[\r\n]+/)
     .map((line) => line.trim())
     .filter((line) => line !== "" && !line.startsWith("#"));
   const [line] = lines;
   if (line === undefined) throw badSecret("There is no key: the text is empty, or all comments.");
+  const pemKey = findPemKey(lines.join("\n"));
+  if (pemKey) return pemKey;
   if (lines.length > 1) {
     throw badSecret(`There are ${lines.length} lines that could be keys. Keep only one.`);
   }

@@ -10,8 +10,9 @@ import type { KeyWrapper } from "./slot.js";
 const LABEL = Buffer.from("seekcrypt/1 x25519");
 const FIELD_PRIME = 2n ** 255n - 19n;
 
-export const HOW_TO_MAKE_A_PAIR =
-  "`seekcrypt keygen --pair` or `openssl genpkey -algorithm X25519` makes one";
+export const PAIR_IS_NEEDED =
+  "An X25519 key is needed, as from `seekcrypt keygen --pair` or " +
+  "`openssl genpkey -algorithm X25519`.";
 
 const ALGORITHMS: Record<string, string> = { ed25519: "Ed25519", ed448: "Ed448", x448: "X448" };
 
@@ -34,7 +35,7 @@ export function faultOf(key: KeyObject): string | undefined {
   const type = key.asymmetricKeyType ?? "unknown";
   if (type !== "x25519") {
     const found = `${key.type} key of type ${ALGORITHMS[type] ?? type.toUpperCase()}`;
-    return `a ${found}. An X25519 key is needed: ${HOW_TO_MAKE_A_PAIR}.`;
+    return `a ${found}. ${PAIR_IS_NEEDED}`;
   }
   if (key.type === "private") return undefined;
   // X25519 takes other spellings of a point, but the secret depends on the private key's own.

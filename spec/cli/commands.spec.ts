@@ -282,7 +282,9 @@ it.each(["verify in -k k", "rekey in -k k --new-key-file other"])(
     for (const name of ["a.enc", "b.sealed"]) write(`in/${name}`, stored);
     expect(await run(line)).toMatchObject({
       status: 1,
-      stderr: `seekcrypt: in${sep}b.sealed: Skipped: its name does not end in .enc.\n`,
+      stderr:
+        `seekcrypt: in${sep}b.sealed: Skipped: its name does not end in .enc.\n` +
+        (line.startsWith("rekey") ? "Rekeyed 1 of 1 file.\n" : ""),
     });
   },
 );

@@ -130,7 +130,7 @@ onPosix.describe("a folder", () => {
     for (const name of [".DS_Store", "._1.enc", "Thumbs.db"]) write(`vault/${name}`, "litter");
     expect(await shell(`sc ${line} -k k`)).toMatchObject({
       status: 0,
-      stderr: expect.stringMatching(/^Ignored 3 files.*\n$/),
+      stderr: expect.stringMatching(/^(Rekeyed 20 of 20 files.\n)?Ignored 3 files.*\n$/),
     });
   });
 
@@ -164,6 +164,7 @@ onLinux.it("takes names that are not UTF-8, as operands and in folders", async (
   expect(await shell(lines.join(" && "), { env: { LC_ALL: "C" } })).toMatchObject({
     ...QUIET,
     stdout: "dir/caf\\xe9.enc: ok, 4 B\ntext",
+    stderr: "Rekeyed 1 of 1 file.\n",
   });
 });
 

@@ -29,6 +29,7 @@ import {
 } from "../support/edit-scripts";
 import { FailingDisk } from "../support/failing-disk";
 import { expectDocumented } from "../support/figures";
+import { pairOf, pemOf, serviceOf } from "../support/keys";
 import { readFile, throughWeb } from "../support/streams";
 
 const { decrypt, encrypt, MemoryStream } = seekcrypt;
@@ -99,6 +100,8 @@ async function fuzz(samples, maxAllocation, parse, rounds = ROUNDS) {
 const cases = [
   ...eachFormat,
   ["sealed with a password", { password: "p", scryptCost: 10, maxScryptCost: 10, chunkSize: KiB }],
+  ["sealed with a private key", { key: pairOf(1).privateKey, chunkSize: KiB }],
+  ["sealed with a service", { key: serviceOf(1).key, chunkSize: KiB }],
 ];
 
 it.each(cases)(
@@ -189,6 +192,20 @@ it(
       5 * ROUNDS,
     );
     expect(refused).toBeGreaterThan(0);
+  },
+  TIME_LIMIT,
+);
+
+it(
+  "PEM keys",
+  async () => {
+    const samples = Object.values(pairOf(1)).map((half) => Buffer.from(pemOf(half)));
+    const refused = await fuzz(samples, 64 * KiB, (input) => {
+      const parsed = seekcrypt.parseKey(input, { pem: true });
+      // Any 32 bytes of binary data are a raw key.
+      expect(parsed.asymmetricKeyType).toBe(input.length === 32 ? undefined : "x25519");
+    });
+    expect([refused > 0, refused < ROUNDS]).toEqual([true, true]);
   },
   TIME_LIMIT,
 );

@@ -1,6 +1,6 @@
-import { readFileSync } from "node:fs";
+import { linkSync, readFileSync } from "node:fs";
 import { AesStream, decrypt, encrypt, rekeyDirectory, rekeyFile } from "../../lib";
-import { codeOf, key, otherKey, range } from "../support/data";
+import { codeOf, fixture, hex, key, otherKey, range } from "../support/data";
 import { useFolder } from "../support/files";
 import { KINDS, pairOf, serviceOf } from "../support/keys";
 
@@ -113,6 +113,38 @@ it("reports what it cannot do, goes on, and counts files for its progress", asyn
   await writer.close();
   expect(counts(report)).toEqual([2, 0, "ERR_LOCKED", "ERR_TRUNCATED", "ERR_UNSUPPORTED"]);
   expect([report.ignored, progress]).toEqual([1, ["1/4", "2/4", "3/4", "4/4"]]);
+});
+
+it("rewrites a file of several names once", async () => {
+  await fill(1);
+  for (const i of range(5)) linkSync(path(names(1)[0]), path(`link-${i}.enc`));
+  expect(await rekey({ key, newKey: otherKey })).toEqual([1, 5]);
+});
+
+it("settles the journal that a crash left beside a file which needs no change", async () => {
+  const frozen = JSON.parse(readFileSync(fixture("released/cases.json"), "utf8")).find(
+    ({ name }) => name === "journal 1 with a commit",
+  );
+  for (const name of frozen.files) write(name, readFileSync(fixture("released", name)));
+  const options = { key: hex(frozen.key), context: frozen.context };
+  expect(await rekey({ ...options, newKey: options.key })).toEqual([0, 1]);
+  expect(folder.list()).toEqual([frozen.files[0]]);
+  expect(await decrypt(readFileSync(path(frozen.files[0])), options)).toHaveLength(frozen.length);
+});
+
+it("leaves a version 1 file and its key slot as they were, in adding a new kind", async () => {
+  const [frozen] = JSON.parse(readFileSync(fixture("released/cases.json"), "utf8"));
+  const stored = readFileSync(fixture("released", frozen.files[0]));
+  const options = { key: hex(frozen.key), context: frozen.context };
+  for (const newKey of [pairOf(1).privateKey, serviceOf(1).key]) {
+    await rekeyFile(write("a.enc", stored), { ...options, removeOther: true });
+    expect(await rekey({ ...options, add: true, newKey })).toEqual([1, 0]);
+    const rekeyed = readFileSync(path("a.enc"));
+    expect(rekeyed.subarray(0, 120)).toBeBytes(stored.subarray(0, 120));
+    for (const key of [options.key, newKey]) {
+      expect(await decrypt(rekeyed, { ...options, key })).toHaveLength(frozen.length);
+    }
+  }
 });
 
 it("stops at the signal, with each file under one key or the other", async () => {

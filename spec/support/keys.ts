@@ -40,3 +40,6 @@ export const KINDS = [
     (seed) => ({ writer: pairOf(seed).publicKey, reader: pairOf(seed).privateKey }),
   ],
 ].map(([name, slot, keysOf]) => ({ name, slot, keysOf }));
+
+export const pemOf = (key) =>
+  key.export({ type: key.type === "public" ? "spki" : "pkcs8", format: "pem" });

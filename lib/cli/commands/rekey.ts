@@ -1,7 +1,7 @@
 import { dirname } from "node:path";
 import { Option } from "commander";
 import { formatNamed } from "../../formats/table.js";
-import { rekeyFile } from "../../jobs/rekey.js";
+import { rekeyFile, resumableRekey } from "../../jobs/rekey.js";
 import type { Stamp } from "../../store/disk.js";
 import { realPathOf } from "../../store/file-names.js";
 import { assertOpens, assertTakesFiles } from "../access.js";
@@ -15,6 +15,7 @@ import { assertSparesInputs } from "../secret-files.js";
 import { readSecrets } from "../secrets.js";
 import type { CipherFlags } from "../secrets.js";
 import { countOf } from "../sizes.js";
+import { progressBar } from "../terminal.js";
 
 interface Flags extends CipherFlags {
   add?: boolean;
@@ -57,15 +58,26 @@ async function run(operands: string[], flags: Flags): Promise<number> {
     next: (remove ?? removeOther) ? undefined : "required",
   });
   const change = { add, remove, removeOther, newKey: next.key, newPassword: next.password };
-  for (const input of inputs) {
-    await rekeyFile(input, { ...options, ...change, signal: interruption() }).then(
+  const job = { ...options, ...change, signal: interruption() };
+  const onProgress = progressBar((count) => countOf(count, "file"));
+  const rekeyAll = resumableRekey({ ...job, onProgress });
+  const named = new Set(operands);
+  for (const input of inputs.filter((each) => named.has(each))) {
+    await rekeyFile(input, job).then(
       () => outcome.succeed(),
       (error: unknown) => outcome.fail(input, error),
     );
   }
-  const { done } = outcome;
-  const isWorthSaying = process.stderr.isTTY || (done > 0 && done < listed.length);
-  const summary = `Rekeyed ${done} of ${countOf(listed.length, "file")}.`;
+  const inFolders = inputs.filter((each) => !named.has(each));
+  const { done, existing, problems } = await rekeyAll(inFolders);
+  outcome.succeed(done + existing);
+  for (const { path, error } of problems) outcome.fail(path, error);
+
+  const rekeyed = outcome.done - existing;
+  const isPartial = rekeyed > 0 && rekeyed < listed.length;
+  const rest = existing > 0 ? `; ${existing} needed no change` : "";
+  const summary = `Rekeyed ${rekeyed} of ${countOf(listed.length, "file")}${rest}.`;
+  const isWorthSaying = process.stderr.isTTY || isPartial || inFolders.length > 0;
   return outcome.finish(isWorthSaying ? summary : undefined);
 }
 
