@@ -1,6 +1,7 @@
 import { StreamError, unsupported } from "../common/errors.js";
 import type { ReadAt } from "../common/pieces.js";
 import { AppendProof, endingOf } from "./append-proof.js";
+import type { Ending } from "./append-proof.js";
 import type { Engine } from "./open.js";
 import { PinnedStore } from "./pinned-store.js";
 import { Reader } from "./reader.js";
@@ -14,16 +15,17 @@ export function follow(opened: Engine | undefined): ReadAt {
   if (!codec.digest) throw unsupported("follow needs Sealed version 2. Convert the file first.");
   const first = endingOf(codec, codec.layout.chunkAtStored(storedSize), lastChunk);
   const proof = new AppendProof(opened.store.commits, codec, first);
-  let current: { length: number; read: ReadAt } | undefined;
+  let current: { ending: Ending; length: number; read: ReadAt } | undefined;
 
   return async (position, length) => {
-    if (!current || (position >= current.length && !proof.view?.isCurrent())) {
-      const pinned = await proof.catchUp(
-        async (view, ending) => new PinnedStore(store, proof, { view, ending, allowAppends: true }),
-      );
+    // A read of the current commit also moves the proof on, so its view may be of a later one.
+    const isLatest = () => proof.ending === current?.ending && proof.view?.isCurrent();
+    if (!current || (position >= current.length && !isLatest())) {
+      const pin = await proof.catchUp(async (view, ending) => ({ view, ending }));
+      const pinned = new PinnedStore(store, proof, { ...pin, allowAppends: true });
       const reader = new Reader(pinned, codec, await pinned.size());
       await reader.proveLength();
-      current = { length: reader.length, read: reader.sequence() };
+      current = { ending: pin.ending, length: reader.length, read: reader.sequence() };
     }
     if (position >= current.length && !proof.view?.isStillAtItsPath()) {
       throw new StreamError("ERR_SOURCE_CHANGED", "The file was replaced, moved or removed.");

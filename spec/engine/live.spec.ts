@@ -212,6 +212,19 @@ describe("follow", () => {
     await until(() => folder.openFiles().length === 0);
   });
 
+  it("gives a commit that was made, and left at rest, while it was behind", async () => {
+    await append(MiB);
+    const source = (await open()).asWebStream({ follow: true });
+    const reader = source.getReader();
+    const { value: first } = await reader.read();
+    reader.releaseLock();
+    await append(10);
+    await sleep(200);
+    const seen = watch(source);
+    await until(() => first.length + seen.bytes.length > SIZE + MiB);
+    expect(Buffer.concat([first, seen.bytes])).toBeBytes(pattern(SIZE + MiB + 10));
+  });
+
   it("reads nothing while nothing happens", async () => {
     const seen = watch((await open()).asReadStream({ follow: true }));
     await until(() => seen.bytes.length === SIZE);
