@@ -79,7 +79,8 @@ export class Reader implements Engine {
       const bytes = await this.readStored(position, count, advancing?.add);
       // Before the last bytes go out, so that nobody takes the result for whole.
       if (position + count === this.length) advancing?.assertOneVersion();
-      if (advancing) checkedTo = position + count;
+      // Another read may have started the check again meanwhile.
+      if (advancing && advancing === check) checkedTo = position + count;
       return bytes;
     };
   }

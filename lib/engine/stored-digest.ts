@@ -1,8 +1,9 @@
 import { Lru } from "../common/lru.js";
 import { TAG_SIZE } from "../common/primitives.js";
 import type { Reader } from "./reader.js";
+import type { WriteBuffer } from "./write-buffer.js";
 
-/** More chunks than the write buffer can hold, so no tag is sought in the store too early. */
+/** Saves reading the tags of chunks that were written lately. */
 const REMEMBERED_TERMS = 1024;
 
 /**
@@ -15,7 +16,10 @@ export class StoredDigest {
   count: number;
   readonly #written: Lru<number, bigint>;
 
-  constructor(private readonly stored: Reader) {
+  constructor(
+    private readonly stored: Reader,
+    private readonly buffer: WriteBuffer,
+  ) {
     this.value = stored.digest;
     this.count = stored.codec.digest ? stored.codec.layout.chunkAt(stored.length) : 0;
     const { readable, seekable } = stored.store;
@@ -43,7 +47,9 @@ export class StoredDigest {
 
   async #readTerm(index: number): Promise<bigint> {
     const { store, codec } = this.stored;
-    const tag = await store.read(codec.layout.storedOffsetOf(index + 1) - TAG_SIZE, TAG_SIZE);
+    const offset = codec.layout.storedOffsetOf(index + 1) - TAG_SIZE;
+    if (this.buffer.holds(offset)) await this.buffer.drain();
+    const tag = await store.read(offset, TAG_SIZE);
     if (tag.length < TAG_SIZE) throw codec.layout.truncated(index);
     return codec.digest?.termOf(index, tag) ?? 0n;
   }

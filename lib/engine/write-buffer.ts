@@ -26,6 +26,10 @@ export class WriteBuffer {
     if (this.#size >= this.capacity) await this.drain();
   }
 
+  holds(offset: number): boolean {
+    return offset >= this.#start && offset < this.#start + this.#size;
+  }
+
   async drain(): Promise<void> {
     if (this.#size === 0) return;
     await (this.#writing ??= this.store.write(this.#start, this.#parts));

@@ -56,7 +56,7 @@ export class Writer implements Engine {
     this.length = stored.length;
     this.#layout = stored.codec.layout;
     this.#stored = stored;
-    this.#digest = new StoredDigest(stored);
+    this.#digest = new StoredDigest(stored, this.buffer);
     this.#revisionId = stored.revisionId;
     this.#headerIsDue = state.headerIsDue;
     this.#changed = this.#isNew = state.isNew;

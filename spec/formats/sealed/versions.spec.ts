@@ -274,7 +274,27 @@ it("masks the digest anew at each commit", async () => {
   expect(new Set([...masked, "00".repeat(16)]).size).toBe(3);
 });
 
+it("takes no sound file for mixed when a read starts again beside another", async () => {
+  const inner = { key, format: "generic", nonce: pattern(8) };
+  const stored = await encrypt(await encrypt(pattern(2 * MiB), inner), { key });
+  const stream = await AesStream.open(await openBytes(stored, { key }), inner);
+  await Promise.all([stream.readAt(0, MiB), stream.readAt(0, 16)]);
+  expect(await stream.readAt(MiB, MiB)).toBeBytes(pattern(MiB, MiB));
+});
+
 describe("an edit", () => {
+  it("keeps the digest right when it replaces a chunk that is still in its buffer", async () => {
+    const stored = await edited(await encrypt(pattern(1100 * KiB), options), async (stream) => {
+      // The cut makes chunk 0 the first whose term the writer forgets.
+      await stream.writeAt(10 * KiB, pattern(1023 * KiB));
+      await stream.writeAt(0, Buffer.alloc(KiB));
+      await stream.setLength(10 * KiB);
+      await stream.writeAt(KiB, pattern(KiB, KiB));
+      await stream.writeAt(0, pattern(KiB));
+    });
+    expect(await decrypt(stored, { key })).toBeBytes(pattern(10 * KiB));
+  });
+
   it.each([
     ["a chunk that it replaces", (stream) => stream.writeAt(5 * KiB, pattern(KiB)), [5]],
     ["the chunks that it cuts off", (stream) => stream.setLength(17 * KiB), [19, 18, 17]],
