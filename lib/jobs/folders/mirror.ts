@@ -1,11 +1,10 @@
-import { join, normalize } from "node:path";
+import { join, normalize, sep } from "node:path";
 import { checkBoolean } from "../../common/arguments.js";
 import { hasCode, unsupported } from "../../common/errors.js";
 import { quoted } from "../../common/text.js";
 import { assertChoosable } from "../../keys/password.js";
 import { checkPath } from "../../store/disk.js";
 import { assertValidName } from "../../store/file-names.js";
-import { isWindows } from "../../store/platform.js";
 import { syncFolder } from "../io/atomic-file.js";
 import { checkOutputOptions } from "../io/output.js";
 import { removeAbandonedFiles } from "../io/partial-files.js";
@@ -169,9 +168,7 @@ async function placeFiles(
 
 /** A name may come out of a file, and must not lead out of its folder. */
 export function checkName(name: string): string {
-  // On Windows a colon would name a hidden stream of another file.
-  const forbidden = isWindows() ? /[/\0\\:]/ : /[/\0]/;
-  if (["", ".", ".."].includes(name) || forbidden.test(name)) {
+  if (["", ".", ".."].includes(name) || ["/", sep, "\0"].some((part) => name.includes(part))) {
     throw unsupported(`Skipped: ${quoted(name)} cannot be the name of a file.`);
   }
   return name;
