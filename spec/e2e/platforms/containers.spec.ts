@@ -1,4 +1,5 @@
 import { chmodSync, existsSync, mkdirSync, readFileSync } from "node:fs";
+import { createRequire } from "node:module";
 import { buildSync } from "esbuild";
 import { encrypt } from "../../../lib";
 import { start, succeed } from "../../support/command";
@@ -103,22 +104,22 @@ onLinux.describe("in containers", () => {
       });
     });
 
-    it("its writer keeps ours out", () => expectTakeover(path("b"), released("b"), onHost("b")));
-    it("our writer keeps its out", () => expectTakeover(path("c"), onHost("c"), released("c")));
-
-    it("neither takes the other for dead across containers", async () => {
-      for (const [file, first, second] of [
-        ["d", released, contained],
-        ["e", contained, released],
-      ]) {
-        write(file, await encrypt("text", { key }));
-        const holder = first(file)("hold");
-        await holder.prints(/holding/);
-        const { stdout } = await second(file)("append").done;
-        holder.child.kill("SIGKILL");
-        await holder.done;
-        expect(stdout).toMatch(/^ERR_LOCKED/);
-      }
+    it.each([
+      ["its writer keeps ours out", released, onHost],
+      ["our writer keeps its out", onHost, released],
+      ["its writer keeps ours out of a container", released, contained],
+      ["our writer in a container keeps its out", contained, released],
+    ])("%s, and ours takes over from either", async (_, first, second) => {
+      const release = createRequire(__filename)(path("released.cjs"));
+      write("old", await release.encrypt("text", { key }));
+      const holder = first("old")("hold");
+      await holder.prints(/holding/);
+      const { stdout } = await second("old")("append").done;
+      holder.child.kill("SIGKILL");
+      await holder.done;
+      expect(stdout).toMatch(/^ERR_LOCKED/);
+      expect((await onHost("old")("append").done).stdout).toBe("done\n");
+      expect(await release.decrypt(readFileSync(path("old")), { key })).toBeBytes("text!");
     });
   });
 });

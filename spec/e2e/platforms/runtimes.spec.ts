@@ -90,6 +90,14 @@ onLinux.describe("the installed package", () => {
       expect(stderr.match(/\[SEEKCRYPT_\w+\]/g)).toEqual(["[SEEKCRYPT_NO_FSYNC]"]),
     );
 
+    it("large files work with --allow-worker too", async () => {
+      const { stdout } = await launcher(() => permitted("--allow-worker"))([
+        "checks.mjs",
+        "whole files",
+      ]).done;
+      expect(JSON.parse(stdout)).toEqual({ "whole files": "ok" });
+    });
+
     it("the command works", async () => {
       write("confined", "text");
       const { status } = await launch([COMMAND, ..."encrypt confined -k key".split(" ")]).done;

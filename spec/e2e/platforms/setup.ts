@@ -11,6 +11,7 @@ export const CHECKS = [
   "whole files",
   "editing",
   "editing beside a reader",
+  "following a growing file",
   "replacing a file that a reader soon closes",
   "handles",
   "folders",

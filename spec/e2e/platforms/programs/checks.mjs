@@ -75,6 +75,19 @@ const CHECKS = {
     assert.deepEqual(list(at()), ["a"]);
   },
 
+  async "following a growing file"(at) {
+    const writer = await AesStream.open(at("a"), { key, flags: "a" });
+    const reader = await AesStream.open(at("a"), { key });
+    async function append() {
+      for (let i = 0; i < 50; i++) await writer.write(filled(13)).then(() => writer.flush());
+      await writer.close();
+    }
+    const following = reader.asReadStream({ follow: true, end: 649 }).toArray();
+    const [pieces] = await Promise.all([following, append()]);
+    await reader.close();
+    assertBytes(Buffer.concat(pieces), filled(650));
+  },
+
   async "replacing a file that a reader soon closes"(at) {
     fs.writeFileSync(at("new"), "new");
     const reader = await AesStream.open(await sealed(at("a"), "old"), { key });
@@ -103,11 +116,13 @@ const CHECKS = {
   async folders(at) {
     fs.mkdirSync(at("plain", "Köln"), { recursive: true });
     for (const name of ["a", join("Köln", "b")]) fs.writeFileSync(at("plain", name), name);
+    // Enough for a worker.
+    for (let i = 0; i < 200; i++) fs.writeFileSync(at("plain", "Köln", `${i}`), "");
     const reports = [
-      await library.encryptDirectory(at("plain"), at("deep", "vault"), { key }),
+      await library.encryptDirectory(at("plain"), at("deep", "vault"), { key, threads: 2 }),
       await library.decryptDirectory(at("deep", "vault"), at("back"), { key }),
     ];
-    for (const { problems } of reports) assert.deepEqual(problems, []);
+    for (const { done, problems } of reports) assert.deepEqual([done, problems], [202, []]);
     assert.deepEqual(list(at("deep", "vault")), ["Köln", "a.enc"]);
     assert.equal(fs.readFileSync(at("back", "Köln", "b"), "utf8"), join("Köln", "b"));
   },
