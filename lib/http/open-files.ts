@@ -61,7 +61,7 @@ export class OpenFiles {
 
   /** @param stamp The file's status just before, if any later change is sure to alter it. */
   async #open(path: string, options: CipherOptions, stamp: Stamp | undefined): Promise<OpenFile> {
-    const store = await openCipherStore(path, options);
+    const store = await openCipherStore(path, { ...options, allowAppends: true });
     const fingerprint = fingerprintOf(store.settings);
     const file = { stream: new AesStream(store), fingerprint, users: 1 };
     if (stamp && mayKeep(path) && isUnchanged(stamp, store.base.file?.stamp())) {

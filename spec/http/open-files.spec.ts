@@ -222,6 +222,16 @@ onPosix.describe("while a file is kept open", () => {
   });
 });
 
+it("finishes a download whose file is appended to, or rekeyed", async () => {
+  const film = pattern(16 * MiB);
+  await put(film);
+  const [response] = await once(begin((await serve()).url, { path: "/in/a" }), "response");
+  await edit((stream) => stream.write(Buffer.from("more")), "a");
+  await rekeyFile(path(), { key, newKey: otherKey });
+  expect(Buffer.concat(await response.toArray())).toBeBytes(film);
+  await until(() => folder.openFiles().length === 0);
+});
+
 it("lets an idle file go", async () => {
   await put("old");
   expect(await (await serve())()).toBe("old");
