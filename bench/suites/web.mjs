@@ -1,12 +1,12 @@
 import assert from "node:assert/strict";
-import { execFileSync, fork } from "node:child_process";
+import { fork } from "node:child_process";
 import { once } from "node:events";
-import { readFileSync, rmSync, writeFileSync } from "node:fs";
+import { rmSync, writeFileSync } from "node:fs";
 import { buildSync } from "esbuild";
-import { chromium } from "playwright-core";
 import { AesStream, encryptFile, HttpStream } from "../../dist/index.js";
 import { openSealed } from "../../dist/web/index.js";
 import { figure, GiB, here, inTurn, key, report, times } from "../common.mjs";
+import { figuresOf } from "../contenders/chromium.cjs";
 
 /** Reads the stream that `open` gives to its end. It uses nothing outside it, so a page can run it. */
 async function drain(open) {
@@ -19,24 +19,14 @@ async function drain(open) {
 
 /** In a new browser each time, so that its peak memory is that of one read. */
 async function inChromium(origin, open) {
-  const browser = await chromium.launch({
-    executablePath: execFileSync("which", ["chromium"], { encoding: "utf8" }).trim(),
-    args: ["--disable-gpu", "--host-resolver-rules=MAP * ~NOTFOUND, EXCLUDE 127.0.0.1"],
-  });
-  try {
-    const page = await browser.newPage();
-    await page.goto(`${origin}/web.html`);
-    const figures = await page.evaluate(`(${drain})(async () => ${open})`);
-    const { processInfo } = await (
-      await browser.newBrowserCDPSession()
-    ).send("SystemInfo.getProcessInfo");
-    const peaks = processInfo
-      .filter(({ type }) => type === "renderer")
-      .map(({ id }) => /VmHWM:\s*(\d+)/.exec(readFileSync(`/proc/${id}/status`, "utf8"))[1]);
-    return { ...figures, megabytes: (Math.max(...peaks) * 1024) / 1e6 };
-  } finally {
-    await browser.close();
-  }
+  const script = `const { bytes, speed } = await (${drain})(async () => ${open});
+    for (const value of [bytes, speed]) console.log("figure " + value);`;
+  writeFileSync(
+    "web.html",
+    `<script src="web.js"></script><script type="module">${script}</script>`,
+  );
+  const [bytes, speed] = await figuresOf(`${origin}/web.html`, 2);
+  return { bytes: bytes.value, speed: speed.value, megabytes: speed.memory / 1e6 };
 }
 
 export default async function web() {
@@ -47,7 +37,6 @@ export default async function web() {
     bundle: true,
     globalName: "web",
   });
-  writeFileSync("web.html", '<script src="web.js"></script>');
   const server = fork(here("contenders/server.mjs"), ["send"]);
   try {
     const origin = `http://127.0.0.1:${(await once(server, "message"))[0]}`;
@@ -76,7 +65,7 @@ export default async function web() {
     row("Chromium", whole, "the Node reader", node);
     row("Chromium", whole, "`fetch` of plaintext", plain);
     report(
-      "Peak memory of that page",
+      "Chromium's largest process in that read",
       `${figure(whole.megabytes)} MB`,
       `at 256 MiB, ${figure(quarter.megabytes)}`,
       [times(whole.megabytes / quarter.megabytes)],

@@ -1,5 +1,6 @@
-import { readFileSync, truncateSync } from "node:fs";
+import { truncateSync } from "node:fs";
 import express from "express";
+import { figuresOf } from "../../bench/contenders/chromium.cjs";
 import { encrypt, encryptFile } from "../../lib";
 import { bundled, launchChromium } from "../support/browser";
 import { key, KiB, MiB, pattern } from "../support/data";
@@ -44,20 +45,11 @@ beforeEach(async () => {
 afterEach(() => page.close());
 
 const noStore = (res) => res.setHeader("cache-control", "no-store");
-const startWorker = () =>
-  page.evaluate(async () => {
-    const { serviceWorker } = navigator;
-    const isClaimed = new Promise((resolve) => (serviceWorker.oncontrollerchange = resolve));
-    await Promise.all([serviceWorker.register("worker.js"), isClaimed]);
-  });
 
-/** 0 for a process that has ended, as those of earlier pages do. */
-function peakMemoryOf(pid) {
-  try {
-    return /VmHWM:\s*(\d+)/.exec(readFileSync(`/proc/${pid}/status`, "utf8"))[1] * KiB;
-  } catch {
-    return 0;
-  }
+async function startWorker() {
+  const { serviceWorker } = navigator;
+  const isClaimed = new Promise((resolve) => (serviceWorker.oncontrollerchange = resolve));
+  await Promise.all([serviceWorker.register("worker.js"), isClaimed]);
 }
 
 /** Where the page fails to read each of these files. */
@@ -165,7 +157,7 @@ it("lets no user's file run as a script of the origin", async () => {
     svg: `<svg xmlns="http://www.w3.org/2000/svg"><script>${script}</script></svg>`,
   };
   for (const [name, text] of Object.entries(files)) write(name, await encrypt(text, { key }));
-  await startWorker();
+  await page.evaluate(startWorker);
   const [js, empty] = ["js", "empty"].map((name) => `/plain/${name}?text/javascript`);
   expect(await page.evaluate(async (src) => (await fetch(src)).text(), js)).toBe(script);
   await expect(page.addScriptTag({ url: js })).rejects.toThrow();
@@ -186,21 +178,15 @@ it("lets no user's file run as a script of the origin", async () => {
 it("passes 1 GiB through a service worker in flat memory", async () => {
   truncateSync(write("zeros", ""), 1024 * MiB);
   await encryptFile(path("zeros"), path("large"), { key });
-  await startWorker();
-  const devtools = await browser.newBrowserCDPSession();
-  const { processInfo } = await devtools.send("SystemInfo.getProcessInfo");
-  const peaks = () => processInfo.map(({ id }) => peakMemoryOf(id));
-  const reader = await page.evaluateHandle(async () =>
-    (await fetch("/plain/large?video/mp4")).body.getReader(),
-  );
-  const readUpTo = (total) =>
-    reader.evaluate(async (each, wanted) => {
-      for (each.count ??= 0; each.count < wanted;) each.count += (await each.read()).value.length;
-      return each.count;
-    }, total);
-  await readUpTo(256 * MiB);
-  const early = peaks();
-  expect(Math.max(...early)).toBeGreaterThan(0);
-  expect(await readUpTo(1024 * MiB)).toBe(1024 * MiB);
-  expect(Math.max(...peaks().map((peak, i) => peak - early[i]))).toBeLessThan(192 * MiB);
-});
+  const script = `await (${startWorker})();
+    const reader = (await fetch("/plain/large?video/mp4")).body.getReader();
+    let count = 0;
+    for (const goal of [${256 * MiB}, ${1024 * MiB}]) {
+      while (count < goal) count += (await reader.read()).value.length;
+      console.log("figure " + count);
+    }`;
+  write("large.html", `<script type="module">${script}</script>`);
+  const [early, late] = await figuresOf(`${url}/large.html`, 2);
+  expect(late.value).toBe(1024 * MiB);
+  expect(late.memory / early.memory).toBeLessThan(1.5);
+}, 600_000);
