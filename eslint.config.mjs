@@ -18,12 +18,13 @@ const layers = [
   "web",
   "cli",
 ];
-const forbiddenTo = (layer) => [
-  ...layers.slice(layers.indexOf(layer) + 1).map((above) => `../**/${above}/*`),
-  ...(layer === "formats" ? ["../**/store/*", "node:fs", "node:fs/*"] : []),
-  ...(layer === "web" ? ["node:*", ...builtinModules.map((name) => `/${name}`)] : []),
-  ...(layer === "store" ? ["../**/primitives.js"] : []),
-];
+const forbiddenTo = (layer) =>
+  [
+    ...layers.slice(layers.indexOf(layer) + 1).map((above) => `(\\.\\./)+${above}/`),
+    ...(layer === "formats" ? ["(\\.\\./)+store/", "node:fs"] : []),
+    ...(layer === "web" ? ["node:", `(${builtinModules.join("|")})$`] : []),
+    ...(layer === "store" ? [".*/primitives\\.js"] : []),
+  ].map((start) => ({ regex: `^${start}` }));
 
 export default defineConfig(
   { ignores: ["dist", "coverage", "**/node_modules"] },
@@ -38,6 +39,13 @@ export default defineConfig(
       "@typescript-eslint/no-confusing-void-expression": [
         "error",
         { ignoreArrowShorthand: true, ignoreVoidReturningFunctions: true },
+      ],
+      "no-restricted-syntax": [
+        "error",
+        {
+          selector: "ImportDeclaration[source.value=/^node:/] > ImportNamespaceSpecifier",
+          message: "The build loads Node's modules at first use, which leaves a namespace empty.",
+        },
       ],
       // `async` also serves to turn a throw into a rejection.
       "@typescript-eslint/require-await": "off",
