@@ -21,7 +21,8 @@ export const OPTION_NAMES = {
 type Taker = keyof typeof OPTION_NAMES;
 
 // Programs share one object between calls, so another function's option is no slip.
-const KNOWN = new Set(Object.values(OPTION_NAMES).join(" ").split(/\s+/));
+// The library passes `stretchCache` to itself, on paths where looking for a likeness would show.
+const KNOWN = new Set([...Object.values(OPTION_NAMES), "stretchCache"].join(" ").split(/\s+/));
 
 export function checkOptions(taker: Taker, options: unknown): void {
   checkObject("options", options);
