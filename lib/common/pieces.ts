@@ -15,7 +15,7 @@ export async function* readPieces(
   const pacer = new Pacer();
   for (let position = start; position < end;) {
     // Ending on multiples of the size keeps later pieces on chunk edges.
-    const length = Math.min(size - (position % size), end - position);
+    const length = end - position <= size ? end - position : size - (position % size);
     const piece = await read(position, length);
     if (piece.length === 0) return;
     position += piece.length;
