@@ -59,7 +59,8 @@ export class Collector {
 
 /** Room for a default piece of 256 KiB, with a chunk on either side. */
 const SCRATCH_SIZE = 400 * KiB;
-const MAX_IDLE = 16;
+/** Enough for the reads of a busy server. With fewer, new ones keep the collector at work. */
+const MAX_IDLE = 64;
 const idle: Buffer[] = [];
 
 /**
