@@ -19,7 +19,8 @@ const KEPT_MS = 1000;
 
 interface OpenFile {
   stream: AesStream;
-  /** That of the settings which opened it. */
+  /** What opened it. A server with one secret always brings this very object. */
+  options: Readonly<CipherOptions>;
   fingerprint: string;
   /** The requests that read it, and one more while it is kept. The last to leave closes it. */
   users: number;
@@ -29,7 +30,10 @@ interface OpenFile {
 export class OpenFiles {
   readonly #kept = new Map<string, { file: OpenFile; stamp: Stamp; timer: NodeJS.Timeout }>();
 
-  /** Lends `task` a stream of what is at `realPath` now. False if that is no regular file. */
+  /**
+   * Lends `task` a stream of what is at `realPath` now. False if that is no regular file.
+   * @param options If it is passed again, nothing in it may have changed.
+   */
   async use(
     realPath: string,
     options: CipherOptions,
@@ -54,16 +58,18 @@ export class OpenFiles {
   #share(path: string, stamp: Stamp, options: CipherOptions): OpenFile | undefined {
     const kept = this.#kept.get(path);
     if (!kept || !isUnchanged(kept.stamp, stamp)) return undefined;
-    if (kept.file.fingerprint !== fingerprintOf(settingsFor(options, false))) return undefined;
-    kept.file.users++;
-    return kept.file;
+    const { file } = kept;
+    if (file.options !== options && file.fingerprint !== fingerprintOf(settingsFor(options, false)))
+      return undefined;
+    file.users++;
+    return file;
   }
 
   /** @param stamp The file's status just before, if any later change is sure to alter it. */
   async #open(path: string, options: CipherOptions, stamp: Stamp | undefined): Promise<OpenFile> {
     const store = await openCipherStore(path, { ...options, allowAppends: true });
     const fingerprint = fingerprintOf(store.settings);
-    const file = { stream: new AesStream(store), fingerprint, users: 1 };
+    const file = { stream: new AesStream(store), options, fingerprint, users: 1 };
     if (stamp && mayKeep(path) && isUnchanged(stamp, store.base.file?.stamp())) {
       this.#keep(path, file, stamp);
     }

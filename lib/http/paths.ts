@@ -28,8 +28,10 @@ export function isServable(name: string): boolean {
 /** The real path of `names` below `root`, unless it is missing, hidden or leads elsewhere. */
 export async function locate(root: string, names: string[]): Promise<string | undefined> {
   if (!names.every(isServable)) return undefined;
+  let path = realPathOf(root, names);
+  // With no link on the way, it cannot have led elsewhere.
+  if (path === join(root, ...names)) return path;
   const realRoot = realpathSync.native(root);
-  let path = realPathOf(realRoot, names);
   if (path === undefined) {
     const spelled = await spellingOf(realRoot, names);
     path = spelled && realPathOf(realRoot, spelled);

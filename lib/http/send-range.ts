@@ -49,24 +49,25 @@ export async function sendAnswer(
     onDisconnect?.();
   });
   res.on("drain", onDrain);
-  const send = async (piece: Buffer) => {
-    const hasRoom = res.write(piece, recyclerOf(piece, stream, res));
-    if (!hasRoom && isWanted()) await new Promise<void>((resolve) => (wake = resolve));
-  };
   try {
     await awaitTurn(req, res);
     if (!isWanted()) return;
     const header = (name: string) => req.headers[name]?.toString();
     const answer = await prepareAnswer(method, header, stream, withPresetHeaders(res, options));
     if (!isWanted()) return;
-    if (!answer.first || !answer.rest) {
+    if (!answer.first || answer.status >= 400) {
       sendWhole(res, answer);
       return;
     }
     res.writeHead(answer.status, answer.headers);
+    const { rest } = answer;
     for (let piece: Buffer | undefined = answer.first; piece && isWanted();) {
-      await send(piece);
-      piece = isWanted() ? ((await answer.rest.next()).value ?? undefined) : undefined;
+      // The disk works on the next piece while this one goes out. A failure is met after that.
+      const next = rest?.next();
+      next?.catch(() => undefined);
+      const hasRoom = res.write(piece, recyclerOf(piece, stream, res));
+      if (rest && !hasRoom && isWanted()) await new Promise<void>((resolve) => (wake = resolve));
+      piece = (await next)?.value ?? undefined;
     }
     if (isWanted()) res.end();
   } catch (error) {

@@ -1,3 +1,4 @@
+import { createHmac, createSecretKey, generateKeyPairSync } from "node:crypto";
 import { once } from "node:events";
 import {
   chmodSync,
@@ -10,7 +11,7 @@ import {
 } from "node:fs";
 import promises from "node:fs/promises";
 import { join } from "node:path";
-import { AesStream, encrypt, rekeyFile } from "../../lib";
+import { AesStream, encrypt, passwordKey, rekeyFile, serviceKey } from "../../lib";
 import { serveDirectory } from "../../lib/http";
 import { localDisk } from "../../lib/store/disk";
 import { isOverATickOld } from "../../lib/store/journal/change-detector";
@@ -86,7 +87,21 @@ onPosix.describe("while a file is kept open", () => {
   });
 
   const password = { password: "p", scryptCost: 10 };
+  const secretKey = (bytes) => ({ key: createSecretKey(bytes) });
+  const privateKey = () => ({ key: generateKeyPairSync("x25519").privateKey });
+  const stretched = (text) => ({ key: passwordKey(text, { scryptCost: 10 }) });
+  const service = (secret) => ({
+    key: serviceKey({
+      id: "one name",
+      mac: async (text) => createHmac("sha256", secret).update(text).digest(),
+    }),
+  });
   it.each([
+    ["KeyObject", secretKey(key), secretKey(otherKey), 403],
+    ["private key", privateKey(), privateKey(), 403],
+    ["passwordKey", stretched("p"), stretched("q"), 403],
+    ["service of the same name", service(key), service(otherKey), 403],
+    ["list of keys", { key: [key, otherKey] }, { key: [otherKey] }, 403],
     ["key", { key }, { key: otherKey }, 403],
     ["password", password, { password: "q" }, 403],
     ["kind of secret", { key: Buffer.alloc(32, "p") }, { password: "p".repeat(32) }, 403],

@@ -1,5 +1,6 @@
 import { OutgoingMessage } from "node:http";
 import { AesStream, encrypt, MemoryStream } from "../../lib";
+import { Reader } from "../../lib/engine/reader";
 import { sendRange } from "../../lib/http";
 import { MemoryStore } from "../../lib/store/memory-store";
 import { recyclerOf } from "../../lib/http/recycling";
@@ -32,6 +33,16 @@ it("frees a piece once the socket has sent it", async () => {
   });
   expect((await ask(url)).body).toBeBytes(plaintext);
   expect(piece).toHaveLength(0);
+});
+
+it("frees the only piece of a short answer too", async () => {
+  const [stream, kept] = [await openSample(), []];
+  tap(Reader.prototype, "readStored", kept);
+  const url = await listen((req, res) => sendRange(req, res, stream));
+  // Across a multiple of the piece size, which must not make it two reads.
+  const { body } = await ask(url, { range: "bytes=230000-299999" });
+  expect(body).toBeBytes(plaintext.subarray(230_000, 300_000));
+  expect(kept.map(({ length }) => length)).toEqual([0]);
 });
 
 it.each([
