@@ -56,7 +56,7 @@ async function furnish({ withVault }) {
   };
   for (const [name, content] of Object.entries(files)) write(name, content);
   for (const name of ["bin", "node_modules"]) mkdirSync(path(name));
-  for (const name of ["express", "fastify", "hono", "@hono", "pino", "@aws-sdk"])
+  for (const name of ["express", "fastify", "hono", "@fastify", "@hono", "pino", "@aws-sdk"])
     symlinkSync(join(ROOT, "node_modules", name), path("node_modules", name));
   symlinkSync(ROOT, path("node_modules/seekcrypt"));
   symlinkSync(BINARY, path("bin/seekcrypt"));
