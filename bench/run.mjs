@@ -12,6 +12,7 @@ const SUITES = [
   "latency",
   "commits",
   "http",
+  "rclone-serve",
   "page",
   "web",
   "start",
