@@ -35,12 +35,15 @@ it.each([4 * KiB, 64 * KiB])(
       }),
     );
     let [committed, served, isOver] = [0, 0, false];
+    let lastBreakingVersion = 0;
 
     async function change(round) {
-      const at = draw(SIZE);
-      const [old, data] = [versions.at(-1), noise(SIZE - at)];
+      const [old, appends] = [versions.at(-1), round % 2 === 0];
+      const at = appends ? old.length : draw(SIZE);
+      const data = noise(appends ? 1 + draw(3 * chunkSize) : old.length - at);
       versions.push(Buffer.concat([old.subarray(0, at), data]));
-      if (round % 2 === 0) {
+      if (!appends) lastBreakingVersion = versions.length - 1;
+      if (round % 4 === 1) {
         renameSync(folder.write("new", await encrypt(versions.at(-1), { key, chunkSize })), path);
       } else {
         const stream = await AesStream.open(path, { key, flags: "r+" });
@@ -53,7 +56,7 @@ it.each([4 * KiB, 64 * KiB])(
     async function request() {
       // Few places, so that requests meet in the same chunks, and in the cache.
       const start = draw(6) * 100 * KiB + draw(3) * 1000;
-      const end = Math.min(SIZE, start + 1 + draw([100, 70 * KiB, SIZE][draw(3)]));
+      const end = start + 1 + draw([100, 70 * KiB, SIZE][draw(3)]);
       const asked = { path: "/a", range: `bytes=${start}-${end - 1}` };
       const [oldest, kind] = [committed, draw(10)];
       if (kind === 0) {
@@ -65,8 +68,8 @@ it.each([4 * KiB, 64 * KiB])(
         () => ({}),
       );
       const possible = versions.slice(oldest);
-      // Only a change that overlaps a request may fail it.
-      if (possible.length > 1 && [500, undefined].includes(answer.status)) return;
+      // Only a change that overlaps a request may fail it, and an append may not.
+      if (lastBreakingVersion > oldest && [500, undefined].includes(answer.status)) return;
       expect(answer.status).toBe(kind === 1 ? 403 : 206);
       if (kind === 1) return;
       expect(possible.some((each) => each.subarray(start, end).equals(answer.body))).toBe(true);

@@ -227,6 +227,39 @@ onPosix.describe("while a file is kept open", () => {
     expect(Buffer.concat(await staying.toArray())).toBeBytes(film);
   });
 
+  it("lets downloads outlive appends, while each next request sees the new length", async () => {
+    const length = 16 * MiB + 5;
+    await put(pattern(length));
+    const { url } = await serve();
+    const download = async () => (await once(begin(url, { path: "/in/a" }), "response"))[0];
+    const downloads = [await download(), await download()];
+    expect(opens()).toBe(1);
+    const writer = await AesStream.open(path(), { key, flags: "a" });
+    for (const added of [10, 200_000]) {
+      const end = await writer.getLength();
+      await writer.write(pattern(added, end));
+      await writer.flush();
+      const { headers, body } = await ask(url, { path: "/in/a", range: `bytes=${end}-` });
+      expect(headers["content-range"]).toBe(`bytes ${end}-${end + added - 1}/${end + added}`);
+      expect(body).toBeBytes(pattern(added, end));
+    }
+    // One ends beside an append that is not committed, and one after the writer has gone.
+    await writer.write(pattern(4 * MiB));
+    expect(Buffer.concat(await downloads[0].toArray())).toBeBytes(pattern(length));
+    await writer.close();
+    expect(Buffer.concat(await downloads[1].toArray())).toBeBytes(pattern(length));
+  });
+
+  it("breaks a download off at any other edit", async () => {
+    await put(pattern(32 * MiB));
+    const onError = jest.fn();
+    const { url } = await serve({ key, onError });
+    const [download] = await once(begin(url, { path: "/in/a" }), "response");
+    await edit((stream) => stream.writeAt(0, Buffer.from("n")));
+    await expect(download.toArray()).rejects.toMatchObject({ code: "ECONNRESET" });
+    expect(onError.mock.calls.map(([error]) => error.code)).toEqual(["ERR_SOURCE_CHANGED"]);
+  });
+
   it("keeps 64 at most", async () => {
     await put("old");
     for (const i of range(200)) linkSync(path(), folder.path(`root/${i}.enc`));

@@ -214,7 +214,7 @@ onLinux.it(
       }
     }
     await Promise.all(range(100).map(client));
-    await until(() => descriptors() <= baseline);
-    expect([finished, folder.openFiles(), onError.mock.calls]).toEqual([1000, [], []]);
+    await until(() => descriptors() <= baseline && folder.openFiles().length === 0);
+    expect([finished, onError.mock.calls]).toEqual([1000, []]);
   },
 );
