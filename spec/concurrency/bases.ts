@@ -1,7 +1,7 @@
 import { readFileSync, writeFileSync } from "node:fs";
 import { open } from "node:fs/promises";
 import { setImmediate } from "node:timers/promises";
-import { HttpStream, MemoryStream, RandomAccessStream } from "../../lib";
+import { AesStream, HttpStream, MemoryStream, RandomAccessStream } from "../../lib";
 
 export async function ticks(count) {
   for (let i = 0; i < count; i++) await undefined;
@@ -145,3 +145,27 @@ export const BASES = {
     return { source, stored: () => stored };
   },
 };
+
+/** A path for a reader with `allowAppends`, and a writer that commits appends until `work` ends. */
+export async function growingPath(stored, world) {
+  const { path, options, chunkSize, version, turn } = world;
+  async function growDuring(work) {
+    let isDone = false;
+    const finish = () => (isDone = true);
+    work.then(finish, finish);
+    const writer = await AesStream.open(path, { ...options, flags: "a" });
+    for (let i = 0; !isDone; i++) {
+      await writer.write(Buffer.alloc([1, chunkSize / 2, 2 * chunkSize][i % 3], i));
+      await writer.flush();
+      await turn();
+    }
+    await writer.close();
+    return work;
+  }
+  return {
+    ...(await BASES["a path"](stored, world)),
+    options: { allowAppends: true },
+    // No reader of version 1 outlives an append.
+    growDuring: version === 1 ? undefined : growDuring,
+  };
+}

@@ -1,10 +1,11 @@
 import fc from "fast-check";
-import { AesStream, encrypt } from "../../lib";
+import { AesStream, decrypt, encrypt } from "../../lib";
 import { codeOf, flipped, FORMATS, KiB, MiB, SEED, seeded, SOAK } from "../support/data";
 import { useFolder } from "../support/files";
 import { useServers } from "../support/http";
+import { encryptAsVersion1 } from "../support/sealed-1";
 import { openBytes } from "../support/streams";
-import { BASES, ticks, turnsBy } from "./bases";
+import { BASES, growingPath, ticks, turnsBy } from "./bases";
 import { UserBuffers } from "./buffers";
 import { Caller } from "./caller";
 import { CHANGES, READS } from "./calls";
@@ -23,6 +24,7 @@ const AT_THE_END = { mustBeNew: true, nearestWritable: (_, length) => length };
 
 const sealed = (chunkSize) => ({
   ...ANYWHERE,
+  version: 2,
   options: { ...FORMATS.sealed, chunkSize },
   chunkSize,
   tags: { headerSize: 256, overhead: 48 },
@@ -45,6 +47,7 @@ const FILES = {
   "Sealed in 1 KiB chunks": { ...sealed(KiB), chunks: 80, runs: 6 },
   "Sealed in 16 KiB chunks": { ...sealed(16 * KiB), chunks: 80, runs: 3 },
   "Sealed in 512 KiB chunks": { ...sealed(512 * KiB), chunks: 10, runs: 1, steps: 12 },
+  "Sealed 1 in 1 KiB chunks": { ...sealed(KiB), version: 1, chunks: 80, runs: 2 },
   "Salmon in 1 KiB chunks": { ...salmon(KiB), chunks: 80, runs: 2 },
   "Salmon in 16 KiB chunks": { ...salmon(16 * KiB), chunks: 80, runs: 1 },
   "Salmon without tags": { ...untagged(FORMATS["salmon without tags"]), chunks: 36, runs: 1 },
@@ -95,17 +98,18 @@ async function startServer() {
 }
 
 async function prepare(file, { tail, damaged, isNew }, mayWrite, noise) {
-  const { options, chunkSize, chunks, tags } = file;
+  const { options, chunkSize, chunks, tags, version } = file;
   const plaintext = noise(chunks * chunkSize + tail);
-  if (mayWrite && damaged === null && (isNew || file.mustBeNew)) {
+  if (mayWrite && damaged === null && version !== 1 && (isNew || file.mustBeNew)) {
     return { plaintext, stored: Buffer.alloc(0), flags: "w+" };
   }
-  const whole = { plaintext, stored: await encrypt(plaintext, options) };
+  const make = version === 1 ? encryptAsVersion1 : encrypt;
+  const whole = { plaintext, stored: await make(plaintext, options) };
   const flags = mayWrite ? "r+" : "r";
   if (damaged === null) return { ...whole, flags };
   // In the ciphertext, so that all the chunk's other bytes would decrypt as if nothing were wrong.
   const offset = tags.headerSize + damaged * (chunkSize + tags.overhead) + chunkSize / 2;
-  const damage = { from: damaged * chunkSize, to: (damaged + 1) * chunkSize };
+  const damage = { from: damaged * chunkSize, to: (damaged + 1) * chunkSize, offset };
   return { plaintext, stored: flipped(whole.stored, offset), flags, damage };
 }
 
@@ -133,7 +137,7 @@ async function end(caller, ending) {
 }
 
 /** Opens what was left in storage, and holds it against the given versions. */
-async function checkStored(stored, { options, capacity }, { content, damage }, versions) {
+async function checkStored(stored, { options, capacity, version }, { content, damage }, versions) {
   const stream = await openBytes(stored, options);
   for (const range of [
     { from: 0, to: damage.from },
@@ -143,6 +147,10 @@ async function checkStored(stored, { options, capacity }, { content, damage }, v
     content.assertCouldRead(bytes, range, versions);
   }
   if (damage.to > 0) expect(await codeOf(stream.readAt(damage.from, 1))).toBe("ERR_CORRUPT");
+  if (!version) return;
+  // Only a read of the whole file checks the digest, so the damage is undone for it.
+  const whole = await decrypt(damage.to > 0 ? flipped(stored, damage.offset) : stored, options);
+  content.assertCouldRead(whole, { from: 0, to: capacity }, versions);
 }
 
 async function run(file, base, mayWrite, script, scheduler) {
@@ -158,19 +166,20 @@ async function run(file, base, mayWrite, script, scheduler) {
     route,
   };
   const { plaintext, stored, flags, damage } = await prepare(file, script, mayWrite, world.noise);
-  const place = await BASES[base](stored, world);
-  const stream = await AesStream.open(place.source, { ...file.options, flags });
+  const place = await base(stored, world);
+  const stream = await AesStream.open(place.source, { ...file.options, ...place.options, flags });
   const caller = new Caller(stream, new Content(plaintext, world.capacity), world.buffers, damage);
   try {
     if (flags === "w+") await stream.writeAt(0, plaintext);
     const before = caller.committed;
-    await play(script.steps, caller, world);
-    await end(caller, script.ending);
+    const work = play(script.steps, caller, world).then(() => end(caller, script.ending));
+    await (place.growDuring?.(work) ?? work);
     await Promise.all(answers);
 
-    const rollsBack = base === "a path" && file.fillsGaps;
-    if (!mayWrite) expect(place.stored()).toBeBytes(stored);
-    else if (script.ending === "close") {
+    const rollsBack = base === BASES["a path"] && file.fillsGaps;
+    if (!mayWrite) {
+      if (!place.growDuring) expect(place.stored()).toBeBytes(stored);
+    } else if (script.ending === "close") {
       await checkStored(place.stored(), world, caller, { oldest: caller.content.version });
     } else if (rollsBack && (flags === "r+" || caller.committed !== before)) {
       await checkStored(place.stored(), world, caller, caller.committed);
@@ -196,10 +205,14 @@ function check(file, base, calls) {
 }
 
 describe.each(Object.entries(FILES))("%s", (_, file) => {
-  for (const base of Object.keys(BASES)) {
-    it(`gives concurrent readers the right bytes, on ${base}`, check(file, base, READS));
-    if (base === "an HttpStream") continue;
+  for (const [name, base] of Object.entries(BASES)) {
+    it(`gives concurrent readers the right bytes, on ${name}`, check(file, base, READS));
+    if (name === "an HttpStream") continue;
     const calls = { ...READS, ...CHANGES };
-    it(`is a plain file to concurrent readers and writers, on ${base}`, check(file, base, calls));
+    it(`is a plain file to concurrent readers and writers, on ${name}`, check(file, base, calls));
   }
+});
+
+describe.each(Object.entries(FILES).filter(([, { version }]) => version))("%s", (_, file) => {
+  it("keeps its commit for concurrent readers with allowAppends", check(file, growingPath, READS));
 });

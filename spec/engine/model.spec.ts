@@ -1,8 +1,9 @@
-import { readFileSync, rmSync } from "node:fs";
+import { readFileSync, rmSync, writeFileSync } from "node:fs";
 import fc from "fast-check";
 import { AesStream, decrypt, MemoryStream, SeekOrigin } from "../../lib";
 import { FORMATS, KiB, SEED, SOAK } from "../support/data";
 import { useFolder } from "../support/files";
+import { encryptAsVersion1 } from "../support/sealed-1";
 import { readAll } from "../support/streams";
 
 const folder = useFolder();
@@ -42,21 +43,24 @@ class Model {
   }
 }
 
-function inMemory() {
-  let base = new MemoryStream();
+function inMemory(initial) {
+  let base = new MemoryStream(initial);
   return { next: () => (base = new MemoryStream(base.toArray())), stored: () => base.toArray() };
 }
 
-function byPath() {
+function byPath(initial) {
   const path = folder.path("model.enc");
   rmSync(path, { force: true });
+  if (initial) writeFileSync(path, initial);
   return { next: () => path, stored: () => readFileSync(path), rollsBack: true };
 }
 
-async function run(script, place, options) {
+/** @param initial An empty file to edit, or none to start a new one. */
+async function run(script, placeOf, options, initial) {
+  const place = placeOf(initial);
   const model = new Model();
-  let stream = await AesStream.open(place.next(), { ...options, flags: "w+" });
-  let committed;
+  let stream = await AesStream.open(place.next(), { ...options, flags: initial ? "r+" : "w+" });
+  let committed = initial && model.bytes;
   const reopen = async () => {
     expect(await decrypt(place.stored(), options)).toBeBytes(model.bytes);
     stream = await AesStream.open(place.next(), { ...options, flags: "r+" });
@@ -124,6 +128,8 @@ async function run(script, place, options) {
 it.each([
   ["Sealed in memory", inMemory, FORMATS.sealed, 300],
   ["Sealed by path", byPath, FORMATS.sealed, 60],
+  ["Sealed 1 in memory", inMemory, FORMATS.sealed, 80],
+  ["Sealed 1 by path", byPath, FORMATS.sealed, 20],
   ["Salmon with tags", inMemory, { ...FORMATS.salmon, allowRangeWrite: true }, 150],
   [
     "Salmon without tags",
@@ -131,9 +137,10 @@ it.each([
     { ...FORMATS["salmon without tags"], allowRangeWrite: true },
     100,
   ],
-])("%s behaves like a plain Buffer under random calls", async (_, place, options, runs) => {
+])("%s behaves like a plain Buffer under random calls", async (name, place, options, runs) => {
+  const initial = name.startsWith("Sealed 1") ? await encryptAsVersion1("", options) : undefined;
   await fc.assert(
-    fc.asyncProperty(scripts, (script) => run(script, place(), options)),
+    fc.asyncProperty(scripts, (script) => run(script, place, options, initial)),
     { seed: SEED, numRuns: runs * SOAK },
   );
   expect(folder.list().filter((name) => name !== "model.enc")).toEqual([]);

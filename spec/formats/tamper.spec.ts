@@ -7,6 +7,7 @@ import {
   SecurityError,
 } from "../../lib";
 import { codeOf, flipped, FORMATS, KiB, otherKey, pattern, range } from "../support/data";
+import { SEALED_VERSIONS } from "../support/sealed-1";
 import { openBytes, readFile, through } from "../support/streams";
 
 const plaintext = pattern(3 * KiB + 100);
@@ -23,9 +24,13 @@ async function outcome(stored, options) {
   return codes[1];
 }
 
-describe("Sealed", () => {
+describe.each(SEALED_VERSIONS)("Sealed %i", (version, seal) => {
+  // Version 1 differs only in its last chunk, so a sample of the chunks before that will do.
+  const offsetsIn = ({ length }) =>
+    range(length).filter((at) => version === 2 || at < 16 || at % 37 === 0 || at > length - 200);
+
   it("catches every flipped byte, with the code that fits its place", async () => {
-    const stored = await encrypt(plaintext, sealed);
+    const stored = await seal(plaintext, sealed);
     const lastChunkAt = 256 + 3 * (KiB + 48);
     const places = [
       [7, /ERR_FORMAT/],
@@ -37,15 +42,15 @@ describe("Sealed", () => {
       [lastChunkAt, /ERR_CORRUPT/],
       [Infinity, /ERR_TRUNCATED/],
     ];
-    for (const offset of range(stored.length)) {
+    for (const offset of offsetsIn(stored)) {
       const [, code] = places.find(([end]) => offset < end);
       expect(`${offset} ${await outcome(flipped(stored, offset), sealed)}`).toMatch(code);
     }
   });
 
   it("catches every truncation, when the file is opened", async () => {
-    const stored = await encrypt(plaintext, sealed);
-    for (const length of range(stored.length)) {
+    const stored = await seal(plaintext, sealed);
+    for (const length of offsetsIn(stored)) {
       const cut = stored.subarray(0, length);
       const codes = [await codeOf(openBytes(cut, sealed)), await outcome(cut, sealed)];
       expect([length, ...codes]).toEqual([length, "ERR_TRUNCATED", "ERR_TRUNCATED"]);
@@ -53,7 +58,7 @@ describe("Sealed", () => {
   });
 
   it.each([0, KiB - 1, KiB, KiB + 1])("refuses bytes after a file of %i", async (size) => {
-    const stored = await encrypt(pattern(size), sealed);
+    const stored = await seal(pattern(size), sealed);
     for (const extra of [1, 47, 48, KiB + 48]) {
       const longer = Buffer.concat([stored, Buffer.alloc(extra)]);
       expect(await outcome(longer, sealed)).toMatch(/ERR_(TRUNCATED|CORRUPT)/);
@@ -62,7 +67,7 @@ describe("Sealed", () => {
 
   it("tells a wrong key, a wrong context and damage apart, and says where the damage is", async () => {
     const options = { ...sealed, context: "a" };
-    const stored = await encrypt(plaintext, options);
+    const stored = await seal(plaintext, options);
     const wrongKey = await decrypt(stored, { ...options, key: otherKey }).catch((error) => error);
     const damage = await decrypt(flipped(stored, 2500), options).catch((error) => error);
     expect(wrongKey).toBeInstanceOf(SecurityError);
@@ -74,7 +79,7 @@ describe("Sealed", () => {
   });
 
   it("hands out no byte of a damaged chunk, and all bytes of the others", async () => {
-    const stream = await openBytes(flipped(await encrypt(plaintext, sealed), 1400), sealed);
+    const stream = await openBytes(flipped(await seal(plaintext, sealed), 1400), sealed);
     const buffer = Buffer.alloc(2 * KiB, 0xff);
     await expect(stream.read(buffer)).rejects.toMatchObject({ code: "ERR_CORRUPT", chunk: 1 });
     expect(buffer.subarray(KiB)).toBeBytes(Buffer.alloc(KiB, 0xff));

@@ -30,6 +30,7 @@ import {
 import { FailingDisk } from "../support/failing-disk";
 import { expectDocumented } from "../support/figures";
 import { pairOf, pemOf, serviceOf } from "../support/keys";
+import { encryptAsVersion1, SEALED_VERSIONS } from "../support/sealed-1";
 import { readFile, throughWeb } from "../support/streams";
 
 const { decrypt, encrypt, MemoryStream } = seekcrypt;
@@ -99,6 +100,7 @@ async function fuzz(samples, maxAllocation, parse, rounds = ROUNDS) {
 
 const cases = [
   ...eachFormat,
+  ["sealed 1", FORMATS.sealed],
   ["sealed with a password", { password: "p", scryptCost: 10, maxScryptCost: 10, chunkSize: KiB }],
   ["sealed with a private key", { key: pairOf(1).privateKey, chunkSize: KiB }],
   ["sealed with a service", { key: serviceOf(1).key, chunkSize: KiB }],
@@ -108,7 +110,8 @@ it.each(cases)(
   "headers and chunks of %s",
   async (name, options) => {
     const plaintext = pattern(2500);
-    const samples = [await encrypt(plaintext, options), await encrypt("", options)];
+    const make = name === "sealed 1" ? encryptAsVersion1 : encrypt;
+    const samples = [await make(plaintext, options), await make("", options)];
     const discard = () => new Writable({ write: (_data, _encoding, done) => done() });
     const readers = [
       (input) => decrypt(input, options),
@@ -128,10 +131,10 @@ it.each(cases)(
   TIME_LIMIT,
 );
 
-it(
-  "the journal",
-  async () => {
-    const disk = new FailingDisk({ [FILE]: await encrypt(INITIAL, FORMATS.sealed) });
+it.each(SEALED_VERSIONS)(
+  "journals of both versions, beside Sealed %i",
+  async (_, seal) => {
+    const disk = new FailingDisk({ [FILE]: await seal(INITIAL, FORMATS.sealed) });
     const moments = [];
     disk.after = () =>
       disk.stamp(JOURNAL) &&
@@ -154,7 +157,12 @@ it(
       return journal;
     }
 
-    const journals = moments.map(([, journal]) => journal).filter((journal) => journal.length > 0);
+    // The two versions share their layout.
+    const asVersion1 = (journal) => resealed(Buffer.from(journal).fill(1, 7, 8));
+    const journals = moments
+      .map(([, journal]) => journal)
+      .filter((journal) => journal.length > 0)
+      .flatMap((journal) => [journal, asVersion1(journal)]);
     const refused = await fuzz(
       journals,
       2 * MiB,
@@ -163,12 +171,12 @@ it(
           [FILE]: moments[draw(moments.length)][0],
           [JOURNAL]: draw(2) ? resealed(input) : input,
         });
-        expect(await observe(damaged)).toMatch(
-          /^(old key|ERR_(CORRUPT|TRUNCATED|FORMAT|VERSION|LIMIT|WRONG))/,
-        );
+        const seen = await observe(damaged);
+        expect(seen).toMatch(/^(old key|ERR_(CORRUPT|TRUNCATED|FORMAT|VERSION|LIMIT|WRONG))/);
+        expect(await observe(damaged, { allowAppends: true })).toBe(seen);
         await (await openForWriting(damaged)).close();
       },
-      3 * ROUNDS,
+      1.5 * ROUNDS,
     );
     expect(refused).toBeGreaterThan(0);
   },

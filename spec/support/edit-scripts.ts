@@ -90,14 +90,14 @@ export function openForWriting(disk, truncate = false) {
 }
 
 /** What a reader finds. Its files are read-only, so a write would fail it. */
-export async function observe(disk) {
+export async function observe(disk, options = {}) {
   if (!disk.stamp(FILE)) return "ERR_TRUNCATED";
   for (const secret of [key, otherKey]) {
     const path = pathTo(() =>
       openOn(disk, constants.O_RDONLY, async (target) => new SnapshotStore(target)),
     );
     try {
-      return stateOf(secret, await readFile(path, { key: secret }));
+      return stateOf(secret, await readFile(path, { ...options, key: secret }));
     } catch (error) {
       if (error.code !== "ERR_WRONG_KEY" || secret === otherKey) return error.code ?? error.message;
     }

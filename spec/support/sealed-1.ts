@@ -1,4 +1,5 @@
 import { randomBytes } from "node:crypto";
+import { encrypt } from "../../lib";
 import { Encoder } from "../../lib/engine/sequential";
 import { buildHeader, deriveKeys } from "../../lib/formats/sealed/file-keys";
 import { sealed } from "../../lib/formats/sealed/sealed";
@@ -16,3 +17,9 @@ export async function encryptAsVersion1(plaintext, options) {
   const encoder = new Encoder({ ...codec, header });
   return Buffer.concat([...encoder.push(Buffer.from(plaintext)), ...encoder.finish()]);
 }
+
+/** Each version of Sealed, and the `encrypt` that makes it. */
+export const SEALED_VERSIONS = [
+  [1, encryptAsVersion1],
+  [2, encrypt],
+];
