@@ -3,6 +3,7 @@ import { AesStream, encrypt } from "../../lib";
 import { useCommand } from "../support/command";
 import { codeOf, FORMATS, key, KiB, pattern } from "../support/data";
 import { until, useFolder } from "../support/files";
+import { onPosix } from "../support/platform";
 import { encryptAsVersion1 } from "../support/sealed-1";
 import { readFile } from "../support/streams";
 
@@ -33,7 +34,7 @@ it("--append commits as it goes, and --follow prints each commit until an edit",
   expect(await follower.done).toMatchObject({ status: 5, stdout: "ne\ntwo\nthree\n" });
 });
 
-it("--append keeps what came before a signal", async () => {
+onPosix.it("--append keeps what came before a signal", async () => {
   const { child, done } = begin("encrypt - -o log --append -k k", { input: null });
   child.stdin.write("one ");
   await holds("one ");

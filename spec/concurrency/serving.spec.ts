@@ -9,6 +9,7 @@ import { key, KiB, otherKey, range, seeded, SOAK } from "../support/data";
 import { until, useFolder } from "../support/files";
 import { ask, begin, useServers } from "../support/http";
 import { noiseSource } from "./noise";
+import { onPosix } from "../support/platform";
 
 jest.setTimeout(120_000 * SOAK);
 
@@ -18,7 +19,7 @@ const SIZE = 700 * KiB;
 const REQUESTS_FOR_EACH_VERSION = 60;
 afterEach(() => jest.restoreAllMocks());
 
-it.each([4 * KiB, 64 * KiB])(
+onPosix.it.each([4 * KiB, 64 * KiB])(
   "gives each request one current version, under its own key, with chunks of %d",
   async (chunkSize) => {
     const [draw, noise, path] = [seeded(), noiseSource(), folder.path("a.enc")];

@@ -28,6 +28,7 @@ import {
   SOAK,
 } from "../support/data";
 import { until, useFolder } from "../support/files";
+import { onPosix } from "../support/platform";
 import { encryptAsVersion1 } from "../support/sealed-1";
 import { readAll, readFile } from "../support/streams";
 
@@ -241,7 +242,15 @@ describe("follow", () => {
 
   it.each([
     ...Object.entries(EDITS).map(([name, edit]) => [name, () => commit(edit)]),
-    ["a replacement", () => encryptFile(folder.write("b", "new"), path, { key, overwrite: true })],
+    // Windows does not replace a file that is open.
+    ...(onPosix.isMet
+      ? [
+          [
+            "a replacement",
+            () => encryptFile(folder.write("b", "new"), path, { key, overwrite: true }),
+          ],
+        ]
+      : []),
     ["a new start in place", async () => (await open({ flags: "w" })).close()],
     ["a move", () => renameSync(path, folder.path("b"))],
     ["a removal", () => rmSync(path)],

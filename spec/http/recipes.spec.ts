@@ -6,6 +6,7 @@ import { start } from "../support/command";
 import { codeOf, key, pattern, range, ROOT } from "../support/data";
 import { until, useFolder } from "../support/files";
 import { ask, freePort } from "../support/http";
+import { onPosix } from "../support/platform";
 
 // The docs' own test sees that each example serves a film. These see what each is there to show.
 
@@ -35,7 +36,7 @@ async function run(word, addition = "") {
   return url;
 }
 
-it("keeps Fastify's CORS headers on every kind of answer", async () => {
+onPosix.it("keeps Fastify's CORS headers on every kind of answer", async () => {
   const url = await run("hijack");
   for (const [status, asked] of [
     [206, { range: "bytes=1-2" }],
@@ -49,25 +50,28 @@ it("keeps Fastify's CORS headers on every kind of answer", async () => {
   }
 });
 
-it("refuses a stranger the private folder", async () => {
+onPosix.it("refuses a stranger the private folder", async () => {
   const url = await run("isSignedIn");
   expect((await ask(url, { path: "/private/film.mp4" })).status).toBe(403);
 });
 
-it("answers from a worker for each core, and any of them resumes what another began", async () => {
-  const cores = availableParallelism();
-  const url = await run(
-    "node:cluster",
-    `const { subscribe } = await import("node:diagnostics_channel");
+onPosix.it(
+  "answers from a worker for each core, and any of them resumes what another began",
+  async () => {
+    const cores = availableParallelism();
+    const url = await run(
+      "node:cluster",
+      `const { subscribe } = await import("node:diagnostics_channel");
     subscribe("http.server.request.start", ({ response }) => response.setHeader("x-pid", process.pid));`,
-  );
-  const [{ etag }, workers] = [(await ask(url)).headers, new Set()];
-  await until(async () => {
-    const asking = range(cores).map(() => ask(url, { range: "bytes=70000-", "if-range": etag }));
-    for (const { headers, body } of await Promise.all(asking)) {
-      expect(body).toBeBytes(film.subarray(70_000));
-      workers.add(headers["x-pid"]);
-    }
-    return workers.size === cores;
-  });
-});
+    );
+    const [{ etag }, workers] = [(await ask(url)).headers, new Set()];
+    await until(async () => {
+      const asking = range(cores).map(() => ask(url, { range: "bytes=70000-", "if-range": etag }));
+      for (const { headers, body } of await Promise.all(asking)) {
+        expect(body).toBeBytes(film.subarray(70_000));
+        workers.add(headers["x-pid"]);
+      }
+      return workers.size === cores;
+    });
+  },
+);

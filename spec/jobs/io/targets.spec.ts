@@ -78,7 +78,7 @@ onPosix.describe("a named device", () => {
   });
 });
 
-it("a stream on the source's own file is refused", async () => {
+onPosix.it("a stream on the source's own file is refused", async () => {
   const options = { key, overwrite: true };
   const open = (flags) => ({ fd: fs.openSync(path("a"), flags) });
   for (const ends of [
