@@ -291,7 +291,7 @@ it.each(["verify in -k k", "rekey in -k k --new-key-file other"])(
 
 it("info needs no key, and says that its figures are unverified", async () => {
   expect((await run("info s.enc")).stdout).toMatch(
-    /Sealed\n.*1024 bytes.*\n.*10245 bytes.*\nSlots: +key\n.*unverified/,
+    /Sealed, version 2\n.*1024 bytes.*\n.*10245 bytes.*\nSlots: +key\n.*unverified/,
   );
   expect(JSON.parse((await run("info s.enc --json")).stdout)).toMatchObject({
     format: "sealed",
