@@ -1,6 +1,6 @@
 import { linkSync, readFileSync } from "node:fs";
 import { AesStream, decrypt, encrypt, rekeyDirectory, rekeyFile } from "../../lib";
-import { codeOf, fixture, hex, key, otherKey, range } from "../support/data";
+import { codeOf, fixture, hex, key, otherKey, pattern, range } from "../support/data";
 import { useFolder } from "../support/files";
 import { KINDS, pairOf, serviceOf } from "../support/keys";
 
@@ -113,6 +113,14 @@ it("reports what it cannot do, goes on, and counts files for its progress", asyn
   await writer.close();
   expect(counts(report)).toEqual([2, 0, "ERR_LOCKED", "ERR_TRUNCATED", "ERR_UNSUPPORTED"]);
   expect([report.ignored, progress]).toEqual([1, ["1/4", "2/4", "3/4", "4/4"]]);
+});
+
+it("lets a stream that has the file open read on", async () => {
+  const plaintext = pattern(500_000);
+  const stream = await AesStream.open(write("a.enc", await encrypt(plaintext, { key })), { key });
+  expect(await rekey({ key, newKey: otherKey })).toEqual([1, 0]);
+  expect(await stream.readAt(0, plaintext.length)).toBeBytes(plaintext);
+  await stream.close();
 });
 
 it("rewrites a file of several names once", async () => {
