@@ -1,3 +1,4 @@
+import { MiB } from "../common/bytes.js";
 import { fingerprintOf } from "../formats/fingerprint.js";
 import type { CipherOptions } from "../formats/settings.js";
 import { settingsFor } from "../formats/table.js";
@@ -11,6 +12,8 @@ import { openCipherStore } from "../streams/open.js";
 import { isMissing, unlessMissing } from "./missing.js";
 
 const MAX_KEPT = 64;
+/** An open stream holds several chunks in memory. */
+const MAX_KEPT_CHUNK_SIZE = MiB;
 /**
  * Counted from the open, however busy the file is. That bounds how late we learn of what no status
  * shows, such as a key service that has begun to refuse.
@@ -70,7 +73,8 @@ export class OpenFiles {
     const store = await openCipherStore(path, { ...options, allowAppends: true });
     const fingerprint = fingerprintOf(store.settings);
     const file = { stream: new AesStream(store), options, fingerprint, users: 1 };
-    if (stamp && mayKeep(path) && isUnchanged(stamp, store.base.file?.stamp())) {
+    const isLight = (await file.stream.getChunkSize()) <= MAX_KEPT_CHUNK_SIZE;
+    if (stamp && isLight && mayKeep(path) && isUnchanged(stamp, store.base.file?.stamp())) {
       this.#keep(path, file, stamp);
     }
     return file;

@@ -5,6 +5,7 @@ import { AesStream, encrypt } from "../../lib";
 import { serveDirectory } from "../../lib/http";
 import * as platform from "../../lib/store/platform";
 import * as opening from "../../lib/streams/open";
+import { holdFiles } from "../http/hold-files";
 import { key, KiB, otherKey, range, seeded, SOAK } from "../support/data";
 import { until, useFolder } from "../support/files";
 import { ask, begin, useServers } from "../support/http";
@@ -16,7 +17,7 @@ jest.setTimeout(120_000 * SOAK);
 const folder = useFolder();
 const listen = useServers();
 const SIZE = 700 * KiB;
-const REQUESTS_FOR_EACH_VERSION = 60;
+const REQUESTS_FOR_EACH_STEP = 25;
 afterEach(() => jest.restoreAllMocks());
 
 onPosix.it.each([4 * KiB, 64 * KiB])(
@@ -27,6 +28,7 @@ onPosix.it.each([4 * KiB, 64 * KiB])(
     folder.write("a.enc", await encrypt(versions[0], { key, chunkSize }));
     jest.spyOn(platform, "isLocal").mockReturnValue(true);
     const opens = jest.spyOn(opening, "openCipherStore");
+    const letGo = holdFiles();
     const errors = new Set();
     const url = await listen(
       serveDirectory({
@@ -77,16 +79,20 @@ onPosix.it.each([4 * KiB, 64 * KiB])(
       served++;
     }
 
+    async function serveSome() {
+      // Long enough for the file to come to rest, and be kept open.
+      await sleep(100);
+      const enough = served + REQUESTS_FOR_EACH_STEP;
+      await until(() => isOver || served >= enough);
+    }
+
     async function changeNowAndThen() {
       for (let round = 0; round < 4 * SOAK && !isOver; round++) {
-        // Long enough for the file to come to rest, and be kept open.
-        await sleep(100);
-        const enough = served + REQUESTS_FOR_EACH_VERSION;
-        await until(() => isOver || served >= enough);
+        await serveSome();
         await change(round);
+        await serveSome();
+        letGo();
       }
-      const enough = served + REQUESTS_FOR_EACH_VERSION;
-      await until(() => isOver || served >= enough);
     }
 
     const client = async () => {
@@ -94,7 +100,7 @@ onPosix.it.each([4 * KiB, 64 * KiB])(
     };
     const tasks = [changeNowAndThen(), ...range(8).map(client)];
     await Promise.all(tasks.map((task) => task.finally(() => (isOver = true))));
-    await until(() => folder.openFiles().length === 0);
+    await until(() => (letGo(), folder.openFiles().length === 0));
     const opensByOwner = opens.mock.calls.filter(([, options]) => options.key === key).length;
     expect(opensByOwner).toBeLessThan(served);
     errors.delete("ERR_SOURCE_CHANGED");

@@ -1,20 +1,22 @@
-// Asks a server of its own for the files 0 to 9999, and prints what that took at its peak.
+// Asks a server of its own for files named 0, 1 and so on, and prints its peak use.
 const { once } = require("node:events");
 const { readdirSync } = require("node:fs");
 const { createServer, request } = require("node:http");
 const { serveDirectory } = require("../../dist/http");
 
-async function main([root, key]) {
+async function main([root, key, count]) {
   const server = createServer(serveDirectory({ root, key: Buffer.from(key, "hex") }));
   await once(server.listen(0, "127.0.0.1"), "listening");
   const peak = { served: 0, descriptors: 0, bytes: 0 };
-  const waiting = Array(10_000).keys();
+  const waiting = Array(Number(count)).keys();
   async function client() {
     for (const i of waiting) {
       const url = `http://127.0.0.1:${server.address().port}/${i}`;
       const [response] = await once(request(url, { method: "HEAD" }).end(), "response");
       if (response.resume().statusCode === 200) peak.served++;
-      if (i % 1000 < 999) continue;
+      if (i % 500 < 499) continue;
+      // The second waits until the first has freed its buffers.
+      globalThis.gc();
       globalThis.gc();
       const { heapUsed, arrayBuffers } = process.memoryUsage();
       peak.bytes = Math.max(peak.bytes, heapUsed + arrayBuffers);

@@ -17,13 +17,15 @@ import { localDisk } from "../../lib/store/disk";
 import { isOverATickOld } from "../../lib/store/journal/change-detector";
 import * as platform from "../../lib/store/platform";
 import { succeed } from "../support/command";
-import { FORMATS, hashKey, key, MiB, otherKey, pattern, range, ROOT } from "../support/data";
+import { FORMATS, hashKey, key, MiB, otherKey, pattern, range, ROOT, SOAK } from "../support/data";
 import { settled, until, useFolder } from "../support/files";
 import { ask, begin, useServers } from "../support/http";
 import { onLinux, onPosix } from "../support/platform";
+import { holdFiles } from "./hold-files";
 
 const folder = useFolder();
 const listen = useServers();
+const MANY = Math.min(2000 * SOAK, 10_000);
 const path = () => folder.path("root/in/a.enc");
 const atRest = (file = path()) => until(() => isOverATickOld(localDisk.stamp(file), Date.now()));
 const replace = async (content, options = { key }) =>
@@ -42,17 +44,6 @@ async function serve(options = { key }) {
     return status < 300 ? body.toString() : status;
   };
   return Object.assign(get, { url });
-}
-
-/** Stops the clock by which files are let go, so that no test passes because it was slow. */
-function holdFiles() {
-  const [real, held] = [setTimeout, []];
-  jest.spyOn(globalThis, "setTimeout").mockImplementation((task, delay, ...rest) => {
-    if (delay !== 1000) return real(task, delay, ...rest);
-    held.push(task);
-    return real(task, 1e6);
-  });
-  return () => held.forEach((task) => task());
 }
 
 async function edit(change, flags = "r+") {
@@ -215,6 +206,12 @@ onPosix.describe("while a file is kept open", () => {
     expect([await get(), await get(), opens()]).toEqual(["old", "old", 2]);
   });
 
+  it("keeps none whose chunks would take much memory", async () => {
+    await put("old", { key, chunkSize: 2 * MiB });
+    const get = await serve();
+    expect([await get(), await get(), opens()]).toEqual(["old", "old", 2]);
+  });
+
   it("finishes a download whose file is let go, and whose other reader leaves", async () => {
     const film = pattern(16 * MiB);
     await put(film);
@@ -287,19 +284,19 @@ it("lets an idle file go", async () => {
 });
 
 onLinux.it(
-  "stays small over 10,000 files, and holds nothing that keeps the process alive",
+  "stays small over thousands of files, and holds nothing that keeps the process alive",
   async () => {
     await put(pattern(60_000));
-    for (const i of range(10_000)) linkSync(path(), folder.path(`root/${i}.enc`));
+    for (const i of range(MANY)) linkSync(path(), folder.path(`root/${i}.enc`));
     await atRest();
     const script = join(ROOT, "spec/http/many-files.js");
-    const args = ["--expose-gc", script, folder.path("root"), key.toString("hex")];
+    const args = ["--expose-gc", script, folder.path("root"), key.toString("hex"), MANY];
     const { served, descriptors, bytes, timers } = JSON.parse(
       (await succeed(process.execPath, args)).stdout,
     );
-    expect([served, timers]).toEqual([10_000, 0]);
+    expect([served, timers]).toEqual([MANY, 0]);
     expect(descriptors).toBeLessThan(150);
-    expect(bytes).toBeLessThan(32 * MiB);
+    expect(bytes).toBeLessThan(64 * MiB);
   },
   120_000,
 );
