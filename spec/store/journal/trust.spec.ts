@@ -69,7 +69,10 @@ it("neither applies nor drops a stranger's journal that is older than the file's
   const later = Date.now() / 1000 + 60;
   utimesSync(path, later, later);
   for (const open of [() => readFile(path, { key }), edit]) {
-    await expect(open()).rejects.toMatchObject({ code: "ERR_LOCKED", message: /user 1002/ });
+    await expect(open()).rejects.toMatchObject({
+      code: "ERR_LOCKED",
+      message: expect.stringMatching(/user 1002/),
+    });
   }
   expect(readFileSync(path)).toBeBytes(stored);
   expect(folder.list()).toEqual(["a", "a.seekcrypt-journal"]);
