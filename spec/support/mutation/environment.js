@@ -1,10 +1,13 @@
 const { TestEnvironment } = require("jest-environment-node");
 
-/** Slow tests, mostly of the other formats, that each surviving mutant would pay for. */
+/** Slow tests, of other formats or of other processes, that each surviving mutant would pay for. */
 const SLOW = [
   /reads byte by byte/,
   /^Salmon with tags catches every/,
   /^writing (?!sealed).* writes of any size/,
+  /appender that is killed|after a kill$|before a normal exit|^a process that ends|worker thread/,
+  // These go by the lines of the source, which Stryker rewrites.
+  /^the proof fails without the sync/,
 ];
 
 /** Skips those, and the rest of a file after its first failure. */
