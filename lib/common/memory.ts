@@ -2,7 +2,7 @@ import { MessageChannel } from "node:worker_threads";
 import type { MessagePort } from "node:worker_threads";
 import { join, KiB, MiB, NO_BYTES } from "./bytes.js";
 
-// All memory that is reused or freed by hand goes through here. docs/architecture.md has what each
+// All memory that is reused or freed by hand goes through here. docs/performance.md has what each
 // use gains.
 //
 // Every cipher call allocates its output. Left to the collector, tens of megabytes pile up, and each
