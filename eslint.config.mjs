@@ -43,7 +43,8 @@ export default defineConfig(
       "no-restricted-syntax": [
         "error",
         {
-          selector: "ImportDeclaration[source.value=/^node:/] > ImportNamespaceSpecifier",
+          selector:
+            "ImportDeclaration[importKind=value][source.value=/^node:/] > ImportNamespaceSpecifier",
           message: "The build loads Node's modules at first use, which leaves a namespace empty.",
         },
       ],

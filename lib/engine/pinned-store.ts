@@ -35,6 +35,8 @@ export async function pinCommit(
     );
     return { store, codec };
   } catch (error) {
+    // A second try would only ask a key service again.
+    if (hasCode(error, "ERR_WRONG_KEY")) throw error;
     // The ordinary way of opening tells what is wrong.
     if (isVerdict(error) || hasCode(error, "ERR_SOURCE_CHANGED")) return { store: base, codec };
     throw error;

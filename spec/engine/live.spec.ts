@@ -1,3 +1,4 @@
+import { createHmac } from "node:crypto";
 import { readFileSync, renameSync, rmSync } from "node:fs";
 import { join } from "node:path";
 import { buffer } from "node:stream/consumers";
@@ -11,6 +12,7 @@ import {
   encryptFile,
   MemoryStream,
   rekeyFile,
+  serviceKey,
   verifyFile,
 } from "../../lib";
 import { DiskFile } from "../../lib/store/disk";
@@ -137,6 +139,18 @@ describe("a reader with allowAppends", () => {
     expect(content).toBeBytes(pattern(Math.max(SIZE, content.length)));
     const follower = (await open()).asReadStream({ follow: true, end: SIZE + 9 * KiB - 1 });
     expect(await buffer(follower)).toBeBytes(pattern(SIZE + 9 * KiB));
+  });
+
+  it("asks a key service once, also if its key is the wrong one", async () => {
+    const service = (secret) => {
+      const mac = jest.fn(async (message) => createHmac("sha256", secret).update(message).digest());
+      return { mac, key: serviceKey({ id: "one", mac }) };
+    };
+    path = folder.write("b", await encrypt("text", { key: service("right").key }));
+    const wrong = service("wrong");
+    expect(await codeOf(open({ key: wrong.key, allowAppends: true }))).toBe("ERR_WRONG_KEY");
+    expect(await codeOf(verifyFile(path, { key: wrong.key }))).toBe("ERR_WRONG_KEY");
+    expect(wrong.mac).toHaveBeenCalledTimes(2);
   });
 
   it("is not the default, and cannot help a version 1 file", async () => {
