@@ -1,6 +1,7 @@
 import { createReadStream } from "node:fs";
 import { finished } from "node:stream/promises";
 import { undoOnFailure } from "../common/errors.js";
+import { PRIVATE_MODE } from "../jobs/io/attributes.js";
 import { examineTarget } from "../jobs/io/target-path.js";
 import { localDisk } from "../store/disk.js";
 import { AesStream } from "../streams/aes-stream.js";
@@ -34,7 +35,7 @@ export async function append(inputs: string[], flags: CipherFlags & OutputFlags)
   const isNew = !localDisk.stamp(output)?.size;
   const { options } = await readSecrets(flags, { isNew });
 
-  const file = await AesStream.open(output, { ...options, flags: "a" });
+  const file = await AesStream.open(output, { ...options, flags: "a", mode: PRIVATE_MODE });
   await undoOnFailure(
     async () => {
       const found = await file.getChunkSize();

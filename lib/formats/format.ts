@@ -42,6 +42,8 @@ export interface Codec {
   readonly nonce?: Buffer;
   /** The cost of the password that opened the file. */
   readonly scryptCost?: number;
+  /** Of a Sealed file that was opened, not made: whether both slots are in use. */
+  readonly hasTwoSecrets?: boolean;
   /** The counter block at a plaintext offset, where the file has one keystream. */
   readonly counterAt?: (position: number) => Buffer;
   readonly digest?: Digest;

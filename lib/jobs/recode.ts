@@ -1,9 +1,11 @@
 import { checkInteger, checkObject } from "../common/arguments.js";
 import { badOption, unsupported } from "../common/errors.js";
 import { warnOfMisspellings } from "../common/option-names.js";
+import { warnOnce } from "../common/warnings.js";
 import { AsyncCoder } from "../engine/async-coder.js";
 import { openReader } from "../engine/open.js";
 import { pinCommit } from "../engine/pinned-store.js";
+import type { Codec } from "../formats/format.js";
 import { keepingCost } from "../formats/sealed/slots.js";
 import type { Settings } from "../formats/settings.js";
 import type { Store } from "../store/store.js";
@@ -43,7 +45,7 @@ async function runInBatches(base: Store, output: Output, route: Route, options: 
   const reader = from && (await openReader(source, from, known));
   const sourceSize = reader?.storedSize ?? (await source.size());
   const bounds = boundsOf(range, reader?.length ?? sourceSize);
-  const codec = await to?.format.create(keepingCost(to, reader?.codec.scryptCost));
+  const codec = await to?.format.create(successorOf(reader?.codec, to));
   if (codec) await output.write(0, [codec.header]);
   const isWhole = bounds.end - bounds.start === reader?.length;
   const sourceSum = isWhole && !acceptMixed ? reader.unreadTerm : undefined;
@@ -60,8 +62,19 @@ async function runInBatches(base: Store, output: Output, route: Route, options: 
 function codersFor({ from, to, range, acceptMixed }: Route): AsyncCoder[] {
   if (range) throw unsupported("A range needs a source that can seek.");
   const decoder = from && AsyncCoder.decrypting(from, undefined, acceptMixed);
-  const encoder = to && AsyncCoder.encrypting(() => keepingCost(to, decoder?.codec?.scryptCost));
+  const encoder = to && AsyncCoder.encrypting(() => successorOf(decoder?.codec, to));
   return [decoder, encoder].filter((coder) => coder !== undefined);
+}
+
+/** A new file is not less safe than the one that it is made from, or not in silence. */
+function successorOf(source: Codec | undefined, to: Settings): Settings {
+  if (source?.hasTwoSecrets && !to.recoveryKey) {
+    warnOnce(
+      "SEEKCRYPT_ONE_SECRET",
+      "The source has two secrets, and the new file gets one. Give it a recovery key again.",
+    );
+  }
+  return keepingCost(to, source?.scryptCost);
 }
 
 function boundsOf(range: ByteRange | undefined, length: number): { start: number; end: number } {

@@ -1,5 +1,6 @@
 import { checkBoolean, checkObject } from "../common/arguments.js";
 import { hasCode, undoOnFailure, unsupported } from "../common/errors.js";
+import { warnOnce } from "../common/warnings.js";
 import { openEngine } from "../engine/open.js";
 import { pinCommit } from "../engine/pinned-store.js";
 import type { CipherOptions } from "../formats/settings.js";
@@ -51,6 +52,12 @@ export async function openCipherStore(source: unknown, options: OpenOptions): Pr
             ? await pinCommit(opened.store, settings, allowAppends)
             : { store: opened.store };
         const engine = await openEngine(base, { settings, access, codec, inParts });
+        if (access.create && settings.recoveryKey && engine.codec.hasTwoSecrets === false) {
+          warnOnce(
+            "SEEKCRYPT_ONE_SECRET",
+            "The file exists, so it gets no recovery key. Add one with a rekey.",
+          );
+        }
         const store = new CipherStore({ base, settings, access, engine });
         store.allowRangeWrite = inParts;
         return store;

@@ -1,7 +1,7 @@
-import { readFileSync } from "node:fs";
+import { readFileSync, statSync } from "node:fs";
 import { AesStream, encrypt } from "../../lib";
 import { useCommand } from "../support/command";
-import { codeOf, FORMATS, key, KiB, pattern } from "../support/data";
+import { codeOf, FORMATS, key, KiB, otherKey, pattern } from "../support/data";
 import { until, useFolder } from "../support/files";
 import { onPosix } from "../support/platform";
 import { encryptAsVersion1 } from "../support/sealed-1";
@@ -63,6 +63,20 @@ it.each([
   });
   expect(readFileSync(path("log"))).toBeBytes(stored);
   expect(folder.list()).toEqual(["k", "log", "old"]);
+});
+
+it("warns where a file is left without a recovery key", async () => {
+  write("r", otherKey.toString("hex"));
+  const warnsOf = async (line) => {
+    const { status, stderr } = await run(`${line} -k k`);
+    return [status, /recovery key/.test(stderr)];
+  };
+  const append = "encrypt r --append --recovery-key-file r -o";
+  expect(await warnsOf(`${append} two`)).toEqual([0, false]);
+  expect(await warnsOf(`${append} two`)).toEqual([0, false]);
+  expect(await warnsOf("convert two -o one --from sealed")).toEqual([0, true]);
+  expect(await warnsOf(`${append} one`)).toEqual([0, true]);
+  if (process.platform !== "win32") expect(statSync(path("two")).mode & 0o777).toBe(0o600);
 });
 
 it("tells of a file that mixes versions, and converts it on request", async () => {

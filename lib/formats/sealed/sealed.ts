@@ -59,7 +59,8 @@ export const sealed: Format<SealedRecipe> = {
 
   async open(header, settings) {
     const { fields, keys, slot } = await unlockHeader(header, settings);
-    return { ...codecOf(fields, keys), header, scryptCost: costOf(slot) };
+    const hasTwoSecrets = slotsOf(header).every((each) => kindOf(each) !== "empty");
+    return { ...codecOf(fields, keys), header, scryptCost: costOf(slot), hasTwoSecrets };
   },
 
   async guess(header, settings) {
