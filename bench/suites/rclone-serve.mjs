@@ -114,7 +114,8 @@ async function measure(start, plaintext) {
   }
   try {
     await check(url, plaintext);
-    askRanges(url, 64 * KiB, SECONDS);
+    // Each process takes several thousand requests to warm up.
+    for (const size of Object.values(RANGES)) askRanges(url, size, SECONDS);
     for (const [name, size] of Object.entries(RANGES))
       record(name, () => askRanges(url, size, SECONDS));
     record("download", () => download(url));
