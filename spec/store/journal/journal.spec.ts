@@ -1,9 +1,15 @@
 import { constants } from "node:fs";
 import { Edit } from "../../../lib/store/journal/edit";
 import { Journal } from "../../../lib/store/journal/journal";
-import { encodeHeader, encodeRecord, newHeader } from "../../../lib/store/journal/records";
+import {
+  decodeHeader,
+  decodeRecord,
+  encodeHeader,
+  encodeRecord,
+  newHeader,
+} from "../../../lib/store/journal/records";
 import { recover } from "../../../lib/store/journal/recovery";
-import { codeOf, flipped, pattern } from "../../support/data";
+import { codeOf, flipped, MiB, pattern } from "../../support/data";
 import { FailingDisk } from "../../support/failing-disk";
 
 // A journal knows nothing of formats, so these files are plain bytes.
@@ -108,11 +114,43 @@ describe("recovery", () => {
   });
 });
 
-describe("a journal's file", () => {
-  const failAt = (name, code) => (call) => {
-    if (call === name) throw Object.assign(new Error(code), { code });
-  };
+describe("the layout", () => {
+  const header = newHeader(BEFORE, PAGE);
 
+  it("has no header that is short, damaged or another program's", () => {
+    const whole = encodeHeader(header);
+    expect(decodeHeader(whole)).toEqual(header);
+    for (const bytes of [whole.subarray(0, 7), flipped(whole, 20), Buffer.alloc(360, "text")]) {
+      expect(decodeHeader(bytes)).toBeUndefined();
+    }
+  });
+
+  it.each([
+    [{ pageSize: MiB }, "none"],
+    [{ pageSize: MiB + 1 }, "ERR_LIMIT"],
+    [{ pageSize: 511 }, "ERR_LIMIT"],
+    [{ before: { ...BEFORE, length: 2 ** 53 } }, "ERR_LIMIT"],
+    [{ version: 3 }, "ERR_VERSION"],
+  ])("bounds what a header states (%#)", async (fields, code) => {
+    const decode = async () => decodeHeader(encodeHeader({ ...header, ...fields }));
+    expect(await codeOf(decode())).toBe(code);
+  });
+
+  it("has no record of a page beyond the old end, or of an impossible length", () => {
+    const whole = newHeader({ ...BEFORE, length: 3 * PAGE }, PAGE);
+    const decoded = (record) => decodeRecord(whole, 0, encodeRecord(whole, 0, record));
+    expect(decoded(pageOf(2))).toEqual(pageOf(2));
+    expect(decoded(pageOf(3))).toBeUndefined();
+    expect(decoded({ ...commitOf(OLD), length: 2 })).toMatchObject({ length: 2 });
+    expect(decoded({ ...commitOf(OLD), length: 2 ** 53 })).toBeUndefined();
+  });
+});
+
+const failAt = (name, code) => (call) => {
+  if (call === name) throw Object.assign(new Error(code), { code });
+};
+
+describe("a journal's file", () => {
   it.each([
     ["open", "ENOENT", "none"],
     ["open", "ELOOP", "none"],
@@ -151,6 +189,26 @@ describe("an edit", () => {
     expect(bytesOf("file")).toBeBytes(withOld(withOld(Buffer.alloc(2500), 0, 256), TAIL_AT, 2000));
     await edit.abandon();
     expect(bytesOf("file")).toBeBytes(OLD);
+    expect([disk.stamp("journal"), disk.openCount]).toEqual([undefined, 1]);
+  });
+
+  it("makes its commit record durable before it changes the tail, also with no page to save", async () => {
+    const { edit, disk, bytesOf, records } = await begin({});
+    await edit.write(TAIL_AT, Buffer.alloc(100));
+    const recordsBefore = records();
+    const journal = disk.names.get("journal");
+    const durable = new Set();
+    disk.after = () =>
+      bytesOf("file").includes(BEFORE.tail, TAIL_AT) || durable.add(journal.durable.length);
+    await edit.commit();
+    expect([...durable]).toEqual([360 + (recordsBefore + 1) * (PAGE + 48)]);
+  });
+
+  it("leaves no journal that it could not begin", async () => {
+    const { edit, disk } = await begin({});
+    disk.before = failAt("write", "ENOSPC");
+    expect(await codeOf(edit.write(600, pattern(9)))).toBe("ENOSPC");
+    await edit.abandon();
     expect([disk.stamp("journal"), disk.openCount]).toEqual([undefined, 1]);
   });
 
