@@ -1,8 +1,8 @@
 /// <reference types="node" preserve="true" />
 export { FormatError, IntegrityError, SecurityError, StreamError } from "./common/errors.js";
 
-export type { ReadStreamOptions } from "./streams/adapters.js";
-export type { WriteStreamOptions } from "./streams/writable.js";
+export type { ReadStreamOptions } from "./streams/adapters/readable.js";
+export type { WriteStreamOptions } from "./streams/adapters/writable.js";
 export { FileStream } from "./streams/file-stream.js";
 export type { OpenFlags } from "./store/flags.js";
 export { MemoryStream } from "./streams/memory-stream.js";
@@ -14,8 +14,8 @@ export { EncryptionFormat } from "./formats/format.js";
 export type { CipherOptions } from "./formats/settings.js";
 
 export { AesStream } from "./streams/aes-stream.js";
-export { decrypt, encrypt, generateKey } from "./streams/buffers.js";
-export { EncryptionMode, ProviderType } from "./streams/modes.js";
+export { decrypt, encrypt, generateKey } from "./streams/in-memory.js";
+export { EncryptionMode, ProviderType } from "./streams/salmon/enums.js";
 export type { OpenOptions } from "./streams/open.js";
 export { createDecryptStream, createEncryptStream } from "./streams/transforms.js";
 export type { JobOptions } from "./streams/transforms.js";

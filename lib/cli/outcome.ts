@@ -3,7 +3,7 @@ import type { Problem } from "../jobs/folders/walk.js";
 import { combined, Exit, explain, statusOf, UsageError } from "./failure.js";
 import type { OptionNames } from "./failure.js";
 import { dieIfInterrupted } from "./interrupt.js";
-import { labelOf } from "./operands.js";
+import { labelOf } from "./operands/inputs.js";
 import { countOf } from "./sizes.js";
 import { complain, tell } from "./terminal.js";
 

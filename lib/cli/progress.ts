@@ -3,7 +3,7 @@ import { isatty } from "node:tty";
 import { statusAt } from "../jobs/io/target-path.js";
 import type { RunOptions } from "../jobs/parallel/runner.js";
 import { ifOffered } from "../store/platform.js";
-import { isStandardInput } from "./operands.js";
+import { isStandardInput } from "./operands/inputs.js";
 import { progressBar } from "./terminal.js";
 
 /** A bar, unless it could be drawn over what is typed, or over the output in a pager or terminal. */

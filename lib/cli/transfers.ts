@@ -13,11 +13,11 @@ import type { FileOptions } from "../jobs/transfer.js";
 import { Exit, UsageError } from "./failure.js";
 import type { OptionNames } from "./failure.js";
 import { interruption } from "./interrupt.js";
-import { assertNotTyped, examineInput, isStandardInput } from "./operands.js";
+import { assertNotTyped, examineInput, isStandardInput } from "./operands/inputs.js";
 import { Outcome } from "./outcome.js";
 import { progressFor } from "./progress.js";
-import { assertSparesInputs, assertSparesOutput } from "./secret-files.js";
-import type { SecretFileFlags } from "./secret-files.js";
+import { assertSparesInputs, assertSparesOutput } from "./secrets/secret-files.js";
+import type { SecretFileFlags } from "./secrets/secret-files.js";
 import { countOf } from "./sizes.js";
 import {
   assertIndependent,
@@ -27,8 +27,8 @@ import {
   folderFor,
   isTerminal,
   pathOfOutput,
-} from "./targets.js";
-import type { Naming, OutputFlags, Step } from "./targets.js";
+} from "./operands/outputs.js";
+import type { Naming, OutputFlags, Step } from "./operands/outputs.js";
 import { print, warn } from "./terminal.js";
 
 /** What a command makes of its inputs. */

@@ -4,7 +4,7 @@ import { checkBoolean, wrongType } from "../common/arguments.js";
 import { IntegrityError } from "../common/errors.js";
 import { warnOfMisspellings } from "../common/option-names.js";
 import { readPieces } from "../common/pieces.js";
-import { closerOf } from "../streams/adapters.js";
+import { closerOf } from "../streams/adapters/readable.js";
 import type { RandomAccessStream } from "../streams/random-access-stream.js";
 import { sequenceOf, stateOf } from "../streams/stream-state.js";
 import type { HeaderOf, Validators } from "./conditions.js";

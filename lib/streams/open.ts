@@ -9,7 +9,7 @@ import { isPath } from "../store/disk.js";
 import { accessOf } from "../store/flags.js";
 import type { OpenFlags } from "../store/flags.js";
 import { CipherStore } from "./cipher-store.js";
-import { isEncryptionMode } from "./modes.js";
+import { isEncryptionMode } from "./salmon/enums.js";
 import { openSource } from "./source.js";
 
 export interface OpenOptions extends CipherOptions {

@@ -9,17 +9,17 @@ import { PIECE_SIZE, readPieces } from "../common/pieces.js";
 import type { ReadAt } from "../common/pieces.js";
 import type { WebBuffer } from "../common/returned-bytes.js";
 import type { WebReadable } from "../common/web-streams.js";
-import { toReadable, toWebStream } from "./adapters.js";
-import type { ReadStreamOptions } from "./adapters.js";
-import { supplies } from "./cursor-store.js";
-import type { CursorStream } from "./cursor-store.js";
+import { toReadable, toWebStream } from "./adapters/readable.js";
+import type { ReadStreamOptions } from "./adapters/readable.js";
+import { supplies } from "./salmon/cursor-store.js";
+import type { CursorStream } from "./salmon/cursor-store.js";
 import { hintFor } from "./hints.js";
-import { copyByCursor, DEFAULT_METHODS, hasOwnCursor, writeByCursor } from "./own-cursor.js";
-import type { OnCopyProgress, Send } from "./own-cursor.js";
-import { promisedSize } from "./promised-size.js";
+import { copyByCursor, DEFAULT_METHODS, hasOwnCursor, writeByCursor } from "./salmon/own-cursor.js";
+import type { OnCopyProgress, Send } from "./salmon/own-cursor.js";
+import { promisedSize } from "./salmon/promised-size.js";
 import { isLibraryMethod, noteLibraryMethods, sequenceOf, stateOf } from "./stream-state.js";
-import { toWritable } from "./writable.js";
-import type { WriteStreamOptions } from "./writable.js";
+import { toWritable } from "./adapters/writable.js";
+import type { WriteStreamOptions } from "./adapters/writable.js";
 
 /** A longer cursor read goes in pieces, so that its bytes are not all in memory twice. */
 const MAX_PIECE = 16 * MiB;

@@ -9,11 +9,11 @@ import { FileStore, isFileHandle } from "../store/file-store.js";
 import type { Access } from "../store/flags.js";
 import { openPath } from "../store/open.js";
 import type { Store, WritableStore } from "../store/store.js";
-import { CursorStore } from "./cursor-store.js";
-import type { CursorStream } from "./cursor-store.js";
+import { CursorStore } from "./salmon/cursor-store.js";
+import type { CursorStream } from "./salmon/cursor-store.js";
 import { FileStream } from "./file-stream.js";
 import { hintFor, isWebAddress } from "./hints.js";
-import { hasOwnCursor } from "./own-cursor.js";
+import { hasOwnCursor } from "./salmon/own-cursor.js";
 import { RandomAccessStream } from "./random-access-stream.js";
 import { isLibraryMethod, stateOf } from "./stream-state.js";
 

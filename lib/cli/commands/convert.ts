@@ -10,11 +10,11 @@ import { readConfig } from "../../jobs/convert/salmon-vault.js";
 import { convertFile } from "../../jobs/transfer.js";
 import type { CommandSpec } from "../command.js";
 import { UsageError } from "../failure.js";
-import { sourceOf } from "../operands.js";
+import { sourceOf } from "../operands/inputs.js";
 import * as shared from "../options.js";
-import { readSecrets, warnOfFormat } from "../secrets.js";
-import type { CipherFlags } from "../secrets.js";
-import type { OutputFlags } from "../targets.js";
+import { readSecrets, warnOfFormat } from "../secrets/read-secrets.js";
+import type { CipherFlags } from "../secrets/read-secrets.js";
+import type { OutputFlags } from "../operands/outputs.js";
 import { runTransfers } from "../transfers.js";
 import type { Jobs } from "../transfers.js";
 

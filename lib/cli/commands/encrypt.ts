@@ -2,14 +2,14 @@ import { Option } from "commander";
 import { encryptDirectory } from "../../jobs/folders/directories.js";
 import { ENCRYPTED_SUFFIX } from "../../jobs/folders/names.js";
 import { encryptFile } from "../../jobs/transfer.js";
-import { append } from "../append.js";
+import { append } from "./encrypt-append.js";
 import type { CommandSpec } from "../command.js";
 import { UsageError } from "../failure.js";
-import { isUrl, sourceOf } from "../operands.js";
+import { isUrl, sourceOf } from "../operands/inputs.js";
 import * as shared from "../options.js";
-import { readSecrets } from "../secrets.js";
-import type { CipherFlags } from "../secrets.js";
-import type { OutputFlags } from "../targets.js";
+import { readSecrets } from "../secrets/read-secrets.js";
+import type { CipherFlags } from "../secrets/read-secrets.js";
+import type { OutputFlags } from "../operands/outputs.js";
 import { runTransfers } from "../transfers.js";
 
 export const encrypt: CommandSpec = {

@@ -9,7 +9,7 @@ import {
   examineInput,
   labelOf,
   seekableSource,
-} from "../operands.js";
+} from "../operands/inputs.js";
 import * as shared from "../options.js";
 import { Outcome } from "../outcome.js";
 import { formatSize } from "../sizes.js";

@@ -4,11 +4,11 @@ import { hasCode } from "../../common/errors.js";
 import { withOutput } from "../../jobs/io/output.js";
 import { descriptorNamed, statusAt } from "../../jobs/io/target-path.js";
 import { ifOffered } from "../../store/platform.js";
-import { generateKey } from "../../streams/buffers.js";
+import { generateKey } from "../../streams/in-memory.js";
 import type { CommandSpec } from "../command.js";
 import { Exit, UsageError } from "../failure.js";
 import { interruption } from "../interrupt.js";
-import { pathOfOutput } from "../targets.js";
+import { pathOfOutput } from "../operands/outputs.js";
 import { complain, tell } from "../terminal.js";
 
 interface Flags {

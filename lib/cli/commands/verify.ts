@@ -13,13 +13,13 @@ import {
   labelOf,
   listEncrypted,
   seekableSource,
-} from "../operands.js";
+} from "../operands/inputs.js";
 import * as shared from "../options.js";
 import { Outcome } from "../outcome.js";
 import { progressFor } from "../progress.js";
-import { assertSparesInputs } from "../secret-files.js";
-import { readSecrets, warnOfFormat } from "../secrets.js";
-import type { CipherFlags } from "../secrets.js";
+import { assertSparesInputs } from "../secrets/secret-files.js";
+import { readSecrets, warnOfFormat } from "../secrets/read-secrets.js";
+import type { CipherFlags } from "../secrets/read-secrets.js";
 import { countOf, formatSize } from "../sizes.js";
 import { print, printJson, progressBar } from "../terminal.js";
 

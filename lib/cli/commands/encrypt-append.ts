@@ -1,18 +1,18 @@
 import { createReadStream } from "node:fs";
 import { finished } from "node:stream/promises";
-import { undoOnFailure } from "../common/errors.js";
-import { PRIVATE_MODE } from "../jobs/io/attributes.js";
-import { examineTarget } from "../jobs/io/target-path.js";
-import { localDisk } from "../store/disk.js";
-import { AesStream } from "../streams/aes-stream.js";
-import { Exit, UsageError } from "./failure.js";
-import { interruption } from "./interrupt.js";
-import { examineInput, isStandardInput } from "./operands.js";
-import { assertSparesInputs, assertSparesOutput } from "./secret-files.js";
-import { readSecrets } from "./secrets.js";
-import type { CipherFlags } from "./secrets.js";
-import { pathOfOutput } from "./targets.js";
-import type { OutputFlags } from "./targets.js";
+import { undoOnFailure } from "../../common/errors.js";
+import { PRIVATE_MODE } from "../../jobs/io/attributes.js";
+import { examineTarget } from "../../jobs/io/target-path.js";
+import { localDisk } from "../../store/disk.js";
+import { AesStream } from "../../streams/aes-stream.js";
+import { Exit, UsageError } from "../failure.js";
+import { interruption } from "../interrupt.js";
+import { examineInput, isStandardInput } from "../operands/inputs.js";
+import { assertSparesInputs, assertSparesOutput } from "../secrets/secret-files.js";
+import { readSecrets } from "../secrets/read-secrets.js";
+import type { CipherFlags } from "../secrets/read-secrets.js";
+import { pathOfOutput } from "../operands/outputs.js";
+import type { OutputFlags } from "../operands/outputs.js";
 
 const COMMIT_EVERY_MS = 250;
 /** Ctrl-C reaches the whole pipeline, and the program before us may have last words. */

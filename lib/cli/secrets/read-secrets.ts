@@ -1,15 +1,15 @@
-import { parseKey } from "../keys/key-files.js";
-import type { EncryptionFormat } from "../formats/format.js";
-import { assertChoosable } from "../keys/password.js";
-import type { Key, Keys } from "../keys/secret.js";
-import { StretchCache } from "../keys/stretch-cache.js";
-import type { CipherOptions } from "../formats/settings.js";
-import { formatNamed, settingsFor } from "../formats/table.js";
-import { UsageError } from "./failure.js";
+import { parseKey } from "../../keys/key-files.js";
+import type { EncryptionFormat } from "../../formats/format.js";
+import { assertChoosable } from "../../keys/password.js";
+import type { Key, Keys } from "../../keys/secret.js";
+import { StretchCache } from "../../keys/stretch-cache.js";
+import type { CipherOptions } from "../../formats/settings.js";
+import { formatNamed, settingsFor } from "../../formats/table.js";
+import { UsageError } from "../failure.js";
 import { Prompter } from "./prompt.js";
 import { keyFrom, keysFrom, passwordFrom } from "./secret-files.js";
 import type { SecretFileFlags } from "./secret-files.js";
-import { warn } from "./terminal.js";
+import { warn } from "../terminal.js";
 
 /** The flags that say how a file is opened, as the parser gives them. */
 export interface CipherFlags

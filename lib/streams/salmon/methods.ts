@@ -1,14 +1,14 @@
-import { checkBoolean } from "../common/arguments.js";
-import { copyOf } from "../common/bytes.js";
-import { IntegrityError, unsupported } from "../common/errors.js";
-import { BLOCK_SIZE } from "../common/primitives.js";
-import type { WebBuffer } from "../common/returned-bytes.js";
-import { alignSizeOf } from "../engine/write-policy.js";
-import type { Codec } from "../formats/format.js";
-import type { CipherStore } from "./cipher-store.js";
-import { EncryptionMode } from "./modes.js";
+import { checkBoolean } from "../../common/arguments.js";
+import { copyOf } from "../../common/bytes.js";
+import { IntegrityError, unsupported } from "../../common/errors.js";
+import { BLOCK_SIZE } from "../../common/primitives.js";
+import type { WebBuffer } from "../../common/returned-bytes.js";
+import { alignSizeOf } from "../../engine/write-policy.js";
+import type { Codec } from "../../formats/format.js";
+import type { CipherStore } from "../cipher-store.js";
+import { EncryptionMode } from "./enums.js";
 import { promisedSize } from "./promised-size.js";
-import type { StreamState } from "./stream-state.js";
+import type { StreamState } from "../stream-state.js";
 
 /** A view of a stream's cipher that follows its cursor. It cannot encrypt apart from the stream. */
 export interface SalmonTransformer {

@@ -1,15 +1,15 @@
 import { Writable } from "node:stream";
-import { checkBoolean, checkInteger } from "../common/arguments.js";
-import { join } from "../common/bytes.js";
-import { unsupported } from "../common/errors.js";
-import { afterSourceReads } from "../common/pacer.js";
-import { PIECE_SIZE } from "../common/pieces.js";
-import { report } from "./adapters.js";
-import type { AdapterOptions, Callback } from "./adapters.js";
+import { checkBoolean, checkInteger } from "../../common/arguments.js";
+import { join } from "../../common/bytes.js";
+import { unsupported } from "../../common/errors.js";
+import { afterSourceReads } from "../../common/pacer.js";
+import { PIECE_SIZE } from "../../common/pieces.js";
+import { report } from "./readable.js";
+import type { AdapterOptions, Callback } from "./readable.js";
 import { CommitTimer, MAX_INTERVAL_MS } from "./commit-timer.js";
-import { warnAtExit } from "./exit-warning.js";
-import type { RandomAccessStream } from "./random-access-stream.js";
-import { stateOf } from "./stream-state.js";
+import { warnAtExit } from "../exit-warning.js";
+import type { RandomAccessStream } from "../random-access-stream.js";
+import { stateOf } from "../stream-state.js";
 
 export interface WriteStreamOptions extends AdapterOptions {
   /** Commit what was written within so many milliseconds, between writes, and before the exit. */

@@ -1,12 +1,12 @@
 import { pipeline } from "node:stream/promises";
-import { ignoring } from "../common/errors.js";
-import type { ByteRange } from "../jobs/transfer.js";
-import { AesStream } from "../streams/aes-stream.js";
-import { Exit, UsageError } from "./failure.js";
-import { assertNotPrintedTo, examineInput, isStandardInput } from "./operands.js";
-import { readSecrets } from "./secrets.js";
-import type { CipherFlags } from "./secrets.js";
-import type { OutputFlags } from "./targets.js";
+import { ignoring } from "../../common/errors.js";
+import type { ByteRange } from "../../jobs/transfer.js";
+import { AesStream } from "../../streams/aes-stream.js";
+import { Exit, UsageError } from "../failure.js";
+import { assertNotPrintedTo, examineInput, isStandardInput } from "../operands/inputs.js";
+import { readSecrets } from "../secrets/read-secrets.js";
+import type { CipherFlags } from "../secrets/read-secrets.js";
+import type { OutputFlags } from "../operands/outputs.js";
 
 type Flags = CipherFlags & OutputFlags & { range?: ByteRange };
 

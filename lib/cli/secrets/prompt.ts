@@ -2,8 +2,8 @@ import { openSync } from "node:fs";
 import { createInterface } from "node:readline";
 import { Writable } from "node:stream";
 import { isatty, ReadStream } from "node:tty";
-import { keyboardDevice, raise } from "../store/platform.js";
-import { UsageError } from "./failure.js";
+import { keyboardDevice, raise } from "../../store/platform.js";
+import { UsageError } from "../failure.js";
 
 /** The keyboard, also while standard input carries the data. */
 function openKeyboard(): ReadStream | undefined {

@@ -1,10 +1,10 @@
-import { checkInteger } from "../common/arguments.js";
-import { join } from "../common/bytes.js";
-import { unsupported } from "../common/errors.js";
-import { PIECE_SIZE } from "../common/pieces.js";
-import { Queue } from "../common/queue.js";
-import type { Revision, WritableStore } from "../store/store.js";
-import { isLibraryMethod } from "./stream-state.js";
+import { checkInteger } from "../../common/arguments.js";
+import { join } from "../../common/bytes.js";
+import { unsupported } from "../../common/errors.js";
+import { PIECE_SIZE } from "../../common/pieces.js";
+import { Queue } from "../../common/queue.js";
+import type { Revision, WritableStore } from "../../store/store.js";
+import { isLibraryMethod } from "../stream-state.js";
 
 /**
  * A stream written for Salmon: it keeps a cursor of its own, and has no `readAt`. It needs `read`,

@@ -1,12 +1,12 @@
 import { Readable } from "node:stream";
 import { setTimeout as sleep } from "node:timers/promises";
-import { checkBoolean, checkInteger } from "../common/arguments.js";
-import { undoOnFailure, unsupported } from "../common/errors.js";
-import { PIECE_SIZE, readPieces } from "../common/pieces.js";
-import type { ReadAt } from "../common/pieces.js";
-import type { WebReadable } from "../common/web-streams.js";
-import type { RandomAccessStream } from "./random-access-stream.js";
-import { sequenceOf, stateOf } from "./stream-state.js";
+import { checkBoolean, checkInteger } from "../../common/arguments.js";
+import { undoOnFailure, unsupported } from "../../common/errors.js";
+import { PIECE_SIZE, readPieces } from "../../common/pieces.js";
+import type { ReadAt } from "../../common/pieces.js";
+import type { WebReadable } from "../../common/web-streams.js";
+import type { RandomAccessStream } from "../random-access-stream.js";
+import { sequenceOf, stateOf } from "../stream-state.js";
 
 export interface AdapterOptions {
   /**

@@ -6,9 +6,9 @@ import {
   MemoryStream,
   ProviderType,
   RandomAccessStream,
-} from "../../lib";
-import { codeOf, FORMATS, hashKey, key, KiB, nonce, pattern } from "../support/data";
-import { openBytes } from "../support/streams";
+} from "../../../lib";
+import { codeOf, FORMATS, hashKey, key, KiB, nonce, pattern } from "../../support/data";
+import { openBytes } from "../../support/streams";
 
 const { Encrypt, Decrypt } = EncryptionMode;
 const unsupported = expect.objectContaining({ code: "ERR_UNSUPPORTED" });

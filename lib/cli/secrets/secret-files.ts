@@ -1,19 +1,19 @@
 import { isatty } from "node:tty";
-import { FormatError } from "../common/errors.js";
-import { isWithin } from "../common/paths.js";
-import { descriptorNamed, statusAt } from "../jobs/io/target-path.js";
+import { FormatError } from "../../common/errors.js";
+import { isWithin } from "../../common/paths.js";
+import { descriptorNamed, statusAt } from "../../jobs/io/target-path.js";
 import {
   MAX_SECRET_FILE,
   parseKey,
   parsePassword,
   readKeyFile,
   readPasswordFile,
-} from "../keys/key-files.js";
-import { sameFile } from "../store/disk.js";
-import { realPathOf } from "../store/file-names.js";
-import { ifOffered } from "../store/platform.js";
-import { systemReason, UsageError } from "./failure.js";
-import { isStandardInput, pathOfInput } from "./operands.js";
+} from "../../keys/key-files.js";
+import { sameFile } from "../../store/disk.js";
+import { realPathOf } from "../../store/file-names.js";
+import { ifOffered } from "../../store/platform.js";
+import { systemReason, UsageError } from "../failure.js";
+import { isStandardInput, pathOfInput } from "../operands/inputs.js";
 import { Prompter } from "./prompt.js";
 
 const FLAGS = {

@@ -1,10 +1,10 @@
 import { join } from "node:path";
 import { finished } from "node:stream/promises";
-import { AesStream, MemoryStream } from "../../lib";
-import { start } from "../support/command";
-import { FORMATS, key, range, ROOT } from "../support/data";
-import { until, useFolder } from "../support/files";
-import { readFile, SpyStream } from "../support/streams";
+import { AesStream, MemoryStream } from "../../../lib";
+import { start } from "../../support/command";
+import { FORMATS, key, range, ROOT } from "../../support/data";
+import { until, useFolder } from "../../support/files";
+import { readFile, SpyStream } from "../../support/streams";
 
 const folder = useFolder();
 const textOf = async () =>

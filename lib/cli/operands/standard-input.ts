@@ -1,7 +1,7 @@
 import { existsSync, fstatSync, read } from "node:fs";
 import { promisify } from "node:util";
-import { ifOffered } from "../store/platform.js";
-import { RandomAccessStream } from "../streams/random-access-stream.js";
+import { ifOffered } from "../../store/platform.js";
+import { RandomAccessStream } from "../../streams/random-access-stream.js";
 
 /** False on Windows, without /proc, and in a sandbox. A path is better: it leads to a journal too. */
 export const hasInputPath = (): boolean => ifOffered(() => existsSync("/dev/stdin")) ?? false;

@@ -1,5 +1,5 @@
-import { checkOneOf } from "../common/arguments.js";
-import { unsupported } from "../common/errors.js";
+import { checkOneOf } from "../../common/arguments.js";
+import { unsupported } from "../../common/errors.js";
 
 export const EncryptionMode = Object.freeze({ Encrypt: "encrypt", Decrypt: "decrypt" });
 export type EncryptionMode = (typeof EncryptionMode)[keyof typeof EncryptionMode];

@@ -1,16 +1,16 @@
 import { createReadStream } from "node:fs";
 import { isatty } from "node:tty";
-import { unsupported } from "../common/errors.js";
-import type { Format } from "../formats/format.js";
-import { walkEncrypted } from "../jobs/folders/walk.js";
-import { descriptorNamed, kindOf, statusAt } from "../jobs/io/target-path.js";
-import { sameFile, stampOfDescriptor } from "../store/disk.js";
-import type { Stamp } from "../store/disk.js";
-import { HttpStream } from "../streams/http-stream.js";
+import { unsupported } from "../../common/errors.js";
+import type { Format } from "../../formats/format.js";
+import { walkEncrypted } from "../../jobs/folders/walk.js";
+import { descriptorNamed, kindOf, statusAt } from "../../jobs/io/target-path.js";
+import { sameFile, stampOfDescriptor } from "../../store/disk.js";
+import type { Stamp } from "../../store/disk.js";
+import { HttpStream } from "../../streams/http-stream.js";
 import { assertOpens } from "./access.js";
-import { UsageError } from "./failure.js";
-import { interruption } from "./interrupt.js";
-import type { Outcome } from "./outcome.js";
+import { UsageError } from "../failure.js";
+import { interruption } from "../interrupt.js";
+import type { Outcome } from "../outcome.js";
 import { hasInputPath, StandardInput } from "./standard-input.js";
 
 export function isUrl(operand: string): boolean {

@@ -2,16 +2,16 @@ import { statSync } from "node:fs";
 import { basename, dirname, sep } from "node:path";
 import { unescape } from "node:querystring";
 import { isatty } from "node:tty";
-import { hasCode } from "../common/errors.js";
-import { assertApart, parentsToChange } from "../jobs/folders/target-folders.js";
-import { needsFiles } from "../jobs/io/output.js";
-import { descriptorNamed, examineTarget, STANDARD_OUTPUT } from "../jobs/io/target-path.js";
-import type { Target } from "../jobs/io/target-path.js";
-import type { Stamp } from "../store/disk.js";
-import { realPathOf, realPathToBe, systemPath } from "../store/file-names.js";
+import { hasCode } from "../../common/errors.js";
+import { assertApart, parentsToChange } from "../../jobs/folders/target-folders.js";
+import { needsFiles } from "../../jobs/io/output.js";
+import { descriptorNamed, examineTarget, STANDARD_OUTPUT } from "../../jobs/io/target-path.js";
+import type { Target } from "../../jobs/io/target-path.js";
+import type { Stamp } from "../../store/disk.js";
+import { realPathOf, realPathToBe, systemPath } from "../../store/file-names.js";
 import { assertTakesFiles } from "./access.js";
-import { UsageError } from "./failure.js";
-import { isUrl, labelOf } from "./operands.js";
+import { UsageError } from "../failure.js";
+import { isUrl, labelOf } from "./inputs.js";
 
 // Where each input goes, and whether it can. All of it is settled before any secret is asked for.
 

@@ -1,7 +1,7 @@
 import { accessSync, closeSync, constants, mkdtempSync, openSync, rmdirSync } from "node:fs";
 import { join } from "node:path";
-import { hasCode } from "../common/errors.js";
-import { systemPath } from "../store/file-names.js";
+import { hasCode } from "../../common/errors.js";
+import { systemPath } from "../../store/file-names.js";
 
 // `access` leaves out what a process may do by its capabilities, as a backup service does. So a
 // refusal is put to the test.

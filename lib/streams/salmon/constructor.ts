@@ -1,19 +1,19 @@
-import { checkBoolean, checkBytes } from "../common/arguments.js";
-import { assertSameFile, assertUsable, openEngine } from "../engine/open.js";
-import type { Codec, EncryptionFormat } from "../formats/format.js";
-import type { Settings } from "../formats/settings.js";
-import { formatNamed, settingsFor } from "../formats/table.js";
-import { accessOf } from "../store/flags.js";
-import type { WritableStore } from "../store/store.js";
-import { CipherStore } from "./cipher-store.js";
+import { checkBoolean, checkBytes } from "../../common/arguments.js";
+import { assertSameFile, assertUsable, openEngine } from "../../engine/open.js";
+import type { Codec, EncryptionFormat } from "../../formats/format.js";
+import type { Settings } from "../../formats/settings.js";
+import { formatNamed, settingsFor } from "../../formats/table.js";
+import { accessOf } from "../../store/flags.js";
+import type { WritableStore } from "../../store/store.js";
+import { CipherStore } from "../cipher-store.js";
 import { CursorStore } from "./cursor-store.js";
 import type { CursorStream } from "./cursor-store.js";
-import { isEncrypting } from "./modes.js";
+import { isEncrypting } from "./enums.js";
 import { hasOwnCursor } from "./own-cursor.js";
-import { checkStream } from "./random-access-stream.js";
-import { storeOver } from "./source.js";
-import { stateOf } from "./stream-state.js";
-import type { StreamState } from "./stream-state.js";
+import { checkStream } from "../random-access-stream.js";
+import { storeOver } from "../source.js";
+import { stateOf } from "../stream-state.js";
+import type { StreamState } from "../stream-state.js";
 
 /** The arguments of Salmon's constructors. */
 export interface Positional {

@@ -8,11 +8,11 @@ import {
   encrypt,
   MemoryStream,
   RandomAccessStream,
-} from "../../lib";
-import { CursorSubclass, ForeignStream } from "../support/cursor-streams";
-import { codeOf, FORMATS, hashKey, key, KiB, nonce, pattern, range } from "../support/data";
-import { useFolder } from "../support/files";
-import { readAll, through } from "../support/streams";
+} from "../../../lib";
+import { CursorSubclass, ForeignStream } from "../../support/cursor-streams";
+import { codeOf, FORMATS, hashKey, key, KiB, nonce, pattern, range } from "../../support/data";
+import { useFolder } from "../../support/files";
+import { readAll, through } from "../../support/streams";
 
 const { path } = useFolder();
 const plaintext = pattern(5000);
