@@ -1,8 +1,8 @@
 import { createHash } from "node:crypto";
 import { NO_BYTES } from "../../common/bytes.js";
-import { SecurityError } from "../../common/errors.js";
 import { hkdf, hmac, KEY_SIZE, tagsMatch } from "../../common/primitives.js";
 import type { Settings } from "../settings.js";
+import { wrongContext } from "./errors.js";
 import { HEADER_SIZE, HEADER_TAG_AT, parseHeader, slotsOf, writeFields } from "./header.js";
 import type { HeaderFields, Version } from "./header.js";
 import { unwrapFileKey } from "./slots.js";
@@ -49,13 +49,7 @@ export async function unlockHeader(header: Buffer, settings: Settings) {
   const fields = parseHeader(header);
   const { fileKey, slot, wrapper } = await unwrapFileKey(slotsOf(header), settings);
   const keys = deriveKeys(fileKey, fields.version, settings.context);
-  if (!hasValidTag(header, keys)) {
-    throw new SecurityError(
-      "ERR_WRONG_CONTEXT",
-      "The secret is right, but the context is not the one that the file was encrypted with, " +
-        "or the header is damaged.",
-    );
-  }
+  if (!hasValidTag(header, keys)) throw wrongContext();
   return { fields, fileKey, keys, slot, wrapper };
 }
 
