@@ -3,7 +3,7 @@ import { openEngine } from "../../lib/engine/open";
 import { settingsFor } from "../../lib/formats/table";
 import { accessOf } from "../../lib/store/flags";
 import { openPath } from "../../lib/store/open";
-import { codeOf, FORMATS, key, KiB, MiB, pattern, range } from "../support/data";
+import { codeOf, flipped, FORMATS, key, KiB, MiB, pattern, range } from "../support/data";
 import { useFolder } from "../support/files";
 import { SpyStream } from "../support/streams";
 
@@ -92,6 +92,55 @@ describe("a writer", () => {
       [1, 1],
     ]);
     await stream.close();
+  });
+
+  it.each([
+    [10, 500],
+    [500, 10],
+  ])("keeps the stored bytes between writes at %i and %i", async (...places) => {
+    const { base, stream } = await spied(2 * KiB, { ...sealed, flags: "r+" });
+    const expected = Buffer.from(pattern(2 * KiB));
+    for (const at of places) {
+      await stream.writeAt(at, Buffer.of(255));
+      expected[at] = 255;
+    }
+    await stream.close();
+    expect(await decrypt(base.toArray(), sealed)).toBeBytes(expected);
+  });
+
+  it("stores a cut inside a chunk of a format with no end mark", async () => {
+    const options = { ...FORMATS.salmon, allowRangeWrite: true };
+    const { base, stream } = await spied(2 * KiB, { ...options, flags: "r+" });
+    await stream.setLength(KiB + 10);
+    await stream.close();
+    expect(await decrypt(base.toArray(), FORMATS.salmon)).toBeBytes(pattern(KiB + 10));
+  });
+
+  it("gathers chunks that follow one another into writes of 256 KiB", async () => {
+    const base = new SpyStream();
+    const stream = await AesStream.open(base, { ...sealed, flags: "w" });
+    base.writes = [];
+    await stream.write(pattern(600 * KiB));
+    const size = Math.ceil((256 * KiB) / STEP) * STEP;
+    expect(base.writes).toEqual([
+      [256, size],
+      [256 + size, size],
+    ]);
+    await stream.abort();
+  });
+
+  it('empties a base for "w", and refuses one with content for "wx"', async () => {
+    const base = new MemoryStream(pattern(5000));
+    expect(await codeOf(AesStream.open(base, { ...sealed, flags: "wx" }))).toBe("EEXIST");
+    expect(base.toArray()).toBeBytes(pattern(5000));
+    await (await AesStream.open(base, { ...sealed, flags: "w" })).close();
+    expect(await decrypt(base.toArray(), sealed)).toBeBytes("");
+  });
+
+  it("takes no damaged first chunk for another writer's hole", async () => {
+    const base = new MemoryStream(flipped(await encrypt(pattern(2 * KiB), FORMATS.salmon), 100));
+    const options = { ...FORMATS.salmon, allowRangeWrite: true, flags: "r+" };
+    expect(await codeOf(AesStream.open(base, options))).toBe("ERR_CORRUPT");
   });
 
   it("drops changes to the chunks that it cuts off", async () => {
