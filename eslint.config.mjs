@@ -27,7 +27,7 @@ const forbiddenTo = (layer) =>
   ].map((start) => ({ regex: `^${start}` }));
 
 export default defineConfig(
-  { ignores: ["dist", "coverage", "**/node_modules"] },
+  { ignores: ["dist", "coverage", "fixtures", "**/node_modules"] },
   js.configs.recommended,
   { languageOptions: { globals: globals.node } },
   {

@@ -1,14 +1,12 @@
 import { chmodSync, existsSync, mkdirSync, readFileSync } from "node:fs";
-import { createRequire } from "node:module";
-import { buildSync } from "esbuild";
-import { encrypt } from "../../../lib";
-import { start, succeed } from "../../support/command";
-import { key, ROOT } from "../../support/data";
+import { decrypt, encrypt } from "../../../lib";
+import { start } from "../../support/command";
+import { fixture, key } from "../../support/data";
 import { useFolder } from "../../support/files";
 import { onLinux } from "../../support/platform";
+import { encryptAsVersion1 } from "../../support/sealed-1";
 import { COMMAND, expectTakeover, installPackage, SETUP_TIME_LIMIT } from "./setup";
 
-const RELEASE = "bad45cc";
 const { path, write } = useFolder({ lasting: true });
 const isRoot = process.getuid?.() === 0;
 let containers = 0;
@@ -23,8 +21,8 @@ function inContainer(args, prepare = "true") {
 }
 
 const contained = (file, prepare) => (task) => inContainer(["writer.cjs", task, file], prepare);
-const onHost = (file, env) => (task) =>
-  start(process.execPath, ["writer.cjs", task, file], { cwd: path(), env });
+const onHost = (file) => (task) =>
+  start(process.execPath, ["writer.cjs", task, file], { cwd: path() });
 const HIDE_PROC = "mount -t tmpfs none /proc";
 
 onLinux.describe("in containers", () => {
@@ -89,20 +87,13 @@ onLinux.describe("in containers", () => {
   });
 
   describe("beside version 0.1", () => {
-    const released = (file) => onHost(file, { WRITER_PACKAGE: "./released.cjs" });
-
-    beforeAll(async () => {
-      await succeed("git", ["archive", "-o", path("released.tar"), RELEASE, "lib"], { cwd: ROOT });
-      await succeed("tar", ["xf", "released.tar"], { cwd: path() });
-      const [entry, outfile] = [path("lib/index.ts"), path("released.cjs")];
-      buildSync({
-        entryPoints: [entry],
-        outfile,
-        bundle: true,
-        platform: "node",
-        target: "node20",
-      });
-    });
+    // What its writer does before it touches the file.
+    const TAKE_LOCK = `require(process.argv[1]).lock(process.argv[2]).then(
+      () => (console.log("holding"), setInterval(() => {}, 1000)),
+      (error) => console.log(error.code),
+    )`;
+    const released = (file) => () =>
+      start(process.execPath, ["-e", TAKE_LOCK, fixture("released/lock-0.1.cjs"), path(file)]);
 
     it.each([
       ["its writer keeps ours out", released, onHost],
@@ -110,8 +101,7 @@ onLinux.describe("in containers", () => {
       ["its writer keeps ours out of a container", released, contained],
       ["our writer in a container keeps its out", contained, released],
     ])("%s, and ours takes over from either", async (_, first, second) => {
-      const release = createRequire(__filename)(path("released.cjs"));
-      write("old", await release.encrypt("text", { key }));
+      write("old", await encryptAsVersion1("text", { key }));
       const holder = first("old")("hold");
       await holder.prints(/holding/);
       const { stdout } = await second("old")("append").done;
@@ -119,7 +109,7 @@ onLinux.describe("in containers", () => {
       await holder.done;
       expect(stdout).toMatch(/^ERR_LOCKED/);
       expect((await onHost("old")("append").done).stdout).toBe("done\n");
-      expect(await release.decrypt(readFileSync(path("old")), { key })).toBeBytes("text!");
+      expect(await decrypt(readFileSync(path("old")), { key })).toBeBytes("text!");
     });
   });
 });

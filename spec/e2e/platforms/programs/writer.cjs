@@ -1,7 +1,7 @@
 // writer.cjs hold FILE: overwrites 5 MiB, which is more than waits in memory, and never commits.
 // writer.cjs append FILE: appends "!", and prints "done" or the error.
 const process = require("node:process");
-const { AesStream } = require(process.env.WRITER_PACKAGE ?? "seekcrypt");
+const { AesStream } = require("seekcrypt");
 
 async function run(task, path) {
   const flags = task === "hold" ? "r+" : "a";
