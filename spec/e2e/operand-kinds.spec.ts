@@ -63,7 +63,7 @@ async function expectStatus(name, _kind, status, line) {
   const before = state();
   expect(await start("sh", ["-c", script], { cwd: path(), env }).done).toMatchObject({
     status,
-    stderr: expect.stringMatching(status === 0 ? /^$/ : /^seekcrypt: .+\n$/),
+    stderr: expect.stringMatching(status === 0 ? /^(Rekeyed .*\n)?$/ : /^seekcrypt: .+\n$/),
   });
   if (status !== 0) expect(state()).toEqual(before);
 }
