@@ -1,7 +1,7 @@
 import { closeSync, openSync, readSync, statSync } from "node:fs";
 import type { WebBuffer } from "../common/returned-bytes.js";
-import { Decoder, Encoder } from "../engine/sequential.js";
-import type { Coder } from "../engine/sequential.js";
+import { Decoder, Encoder } from "../engine/coders.js";
+import type { Coder } from "../engine/coders.js";
 import { checkBoolean, checkTextOrBytes } from "../common/arguments.js";
 import { copyOf, join, NO_BYTES } from "../common/bytes.js";
 import { hasCode, StreamError } from "../common/errors.js";

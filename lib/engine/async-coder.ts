@@ -4,8 +4,8 @@ import { Splitter } from "../common/splitter.js";
 import type { Codec } from "../formats/format.js";
 import type { Settings } from "../formats/settings.js";
 import { openCodec } from "../formats/table.js";
-import { Decoder, Encoder } from "./sequential.js";
-import type { Coder } from "./sequential.js";
+import { Decoder, Encoder } from "./coders.js";
+import type { Coder } from "./coders.js";
 
 /** Takes over the parts, and may free them. */
 type Emit = (parts: Buffer[]) => void;

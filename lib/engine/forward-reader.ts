@@ -4,7 +4,7 @@ import { Queue } from "../common/queue.js";
 import type { Codec } from "../formats/format.js";
 import type { Store } from "../store/store.js";
 import type { Engine } from "./open.js";
-import { Decoder } from "./sequential.js";
+import { Decoder } from "./coders.js";
 
 /** Reads in order from a store that cannot seek, and whose header has been consumed. */
 export class ForwardReader implements Engine {

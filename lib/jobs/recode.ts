@@ -4,7 +4,7 @@ import { warnOfMisspellings } from "../common/option-names.js";
 import { warnOnce } from "../common/warnings.js";
 import { AsyncCoder } from "../engine/async-coder.js";
 import { openReader } from "../engine/open.js";
-import { pinCommit } from "../engine/pinned-store.js";
+import { pinCommit } from "../engine/live/pinned-store.js";
 import type { Codec } from "../formats/format.js";
 import { keepingCost } from "../formats/sealed/slots.js";
 import type { Settings } from "../formats/settings.js";

@@ -1,6 +1,6 @@
 import type { JobOptions } from "../streams/transforms.js";
 import { badOption, unsupported } from "../common/errors.js";
-import { pinCommit } from "../engine/pinned-store.js";
+import { pinCommit } from "../engine/live/pinned-store.js";
 import type { EncryptionFormat } from "../formats/format.js";
 import type { Settings } from "../formats/settings.js";
 import { settingsFor } from "../formats/table.js";

@@ -1,6 +1,6 @@
 import { undoOnFailure, unsupported } from "../common/errors.js";
 import type { ReadAt } from "../common/pieces.js";
-import { follow } from "../engine/follow.js";
+import { follow } from "../engine/live/follow.js";
 import type { Engine } from "../engine/open.js";
 import { DEFAULT_CAPACITY } from "../engine/write-buffer.js";
 import { checkChange, leavesGap } from "../engine/write-policy.js";

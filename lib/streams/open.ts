@@ -2,7 +2,7 @@ import { checkBoolean, checkObject } from "../common/arguments.js";
 import { hasCode, undoOnFailure, unsupported } from "../common/errors.js";
 import { warnOnce } from "../common/warnings.js";
 import { openEngine } from "../engine/open.js";
-import { pinCommit } from "../engine/pinned-store.js";
+import { pinCommit } from "../engine/live/pinned-store.js";
 import type { CipherOptions } from "../formats/settings.js";
 import { settingsFor } from "../formats/table.js";
 import { isPath } from "../store/disk.js";

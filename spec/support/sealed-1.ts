@@ -1,6 +1,6 @@
 import { randomBytes } from "node:crypto";
 import { encrypt } from "../../lib";
-import { Encoder } from "../../lib/engine/sequential";
+import { Encoder } from "../../lib/engine/coders";
 import { buildHeader, deriveKeys } from "../../lib/formats/sealed/file-keys";
 import { sealed } from "../../lib/formats/sealed/sealed";
 import { wrapFileKey } from "../../lib/formats/sealed/slots";

@@ -1,10 +1,10 @@
-import { StreamError, unsupported } from "../common/errors.js";
-import type { ReadAt } from "../common/pieces.js";
+import { StreamError, unsupported } from "../../common/errors.js";
+import type { ReadAt } from "../../common/pieces.js";
 import { AppendProof, endingOf } from "./append-proof.js";
 import type { Ending } from "./append-proof.js";
-import type { Engine } from "./open.js";
+import type { Engine } from "../open.js";
 import { PinnedStore } from "./pinned-store.js";
-import { Reader } from "./reader.js";
+import { Reader } from "../reader.js";
 
 /** Reads the commit that `opened` has, and past its end each one that has been appended. */
 export function follow(opened: Engine | undefined): ReadAt {

@@ -14,9 +14,9 @@ import {
   rekeyFile,
   serviceKey,
   verifyFile,
-} from "../../lib";
-import { DiskFile } from "../../lib/store/disk";
-import { start } from "../support/command";
+} from "../../../lib";
+import { DiskFile } from "../../../lib/store/disk";
+import { start } from "../../support/command";
 import {
   codeOf,
   FORMATS,
@@ -28,11 +28,11 @@ import {
   ROOT,
   seeded,
   SOAK,
-} from "../support/data";
-import { until, useFolder } from "../support/files";
-import { onPosix } from "../support/platform";
-import { encryptAsVersion1 } from "../support/sealed-1";
-import { readAll, readFile } from "../support/streams";
+} from "../../support/data";
+import { until, useFolder } from "../../support/files";
+import { onPosix } from "../../support/platform";
+import { encryptAsVersion1 } from "../../support/sealed-1";
+import { readAll, readFile } from "../../support/streams";
 
 const folder = useFolder();
 const SIZE = 20 * KiB + 100;

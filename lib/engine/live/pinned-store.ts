@@ -1,13 +1,13 @@
-import { overlay } from "../common/bytes.js";
-import { hasCode, isVerdict, sourceChanged } from "../common/errors.js";
-import type { Codec } from "../formats/format.js";
-import type { Settings } from "../formats/settings.js";
-import { openCodec } from "../formats/table.js";
-import { sameStamp } from "../store/disk.js";
-import type { DiskFile } from "../store/disk.js";
-import { MAX_CHECKS } from "../store/journal/change-detector.js";
-import type { Commits, CommitView } from "../store/journal/commit-view.js";
-import type { Revision, Store } from "../store/store.js";
+import { overlay } from "../../common/bytes.js";
+import { hasCode, isVerdict, sourceChanged } from "../../common/errors.js";
+import type { Codec } from "../../formats/format.js";
+import type { Settings } from "../../formats/settings.js";
+import { openCodec } from "../../formats/table.js";
+import { sameStamp } from "../../store/disk.js";
+import type { DiskFile } from "../../store/disk.js";
+import { MAX_CHECKS } from "../../store/journal/change-detector.js";
+import type { Commits, CommitView } from "../../store/journal/commit-view.js";
+import type { Revision, Store } from "../../store/store.js";
 import { AppendProof } from "./append-proof.js";
 import type { Ending } from "./append-proof.js";
 

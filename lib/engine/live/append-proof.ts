@@ -1,9 +1,9 @@
-import { join } from "../common/bytes.js";
-import { IntegrityError, sourceChanged } from "../common/errors.js";
-import { TAG_SIZE } from "../common/primitives.js";
-import type { Codec } from "../formats/format.js";
-import type { Commits, CommitView } from "../store/journal/commit-view.js";
-import { EVERYTHING, openRun } from "./chunks.js";
+import { join } from "../../common/bytes.js";
+import { IntegrityError, sourceChanged } from "../../common/errors.js";
+import { TAG_SIZE } from "../../common/primitives.js";
+import type { Codec } from "../../formats/format.js";
+import type { Commits, CommitView } from "../../store/journal/commit-view.js";
+import { EVERYTHING, openRun } from "../chunks.js";
 
 /** A busy writer spoils a look at the last chunk now and then, and never this often in a row. */
 const MAX_LOOKS = 64;

@@ -1,14 +1,14 @@
 import { readFileSync, statSync, writeFileSync } from "node:fs";
-import { AesStream, encrypt } from "../../lib";
-import { pinCommit } from "../../lib/engine/pinned-store";
-import { settingsFor } from "../../lib/formats/table";
-import { DiskFile } from "../../lib/store/disk";
-import { accessOf } from "../../lib/store/flags";
-import { CommitView } from "../../lib/store/journal/commit-view";
-import { encodeHeader, newHeader } from "../../lib/store/journal/records";
-import { openPath } from "../../lib/store/open";
-import { codeOf, flipped, FORMATS, key, KiB, pattern } from "../support/data";
-import { useFolder } from "../support/files";
+import { AesStream, encrypt } from "../../../lib";
+import { pinCommit } from "../../../lib/engine/live/pinned-store";
+import { settingsFor } from "../../../lib/formats/table";
+import { DiskFile } from "../../../lib/store/disk";
+import { accessOf } from "../../../lib/store/flags";
+import { CommitView } from "../../../lib/store/journal/commit-view";
+import { encodeHeader, newHeader } from "../../../lib/store/journal/records";
+import { openPath } from "../../../lib/store/open";
+import { codeOf, flipped, FORMATS, key, KiB, pattern } from "../../support/data";
+import { useFolder } from "../../support/files";
 
 let path, stored, base;
 afterEach(() => (jest.restoreAllMocks(), base.close()));
