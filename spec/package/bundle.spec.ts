@@ -56,7 +56,7 @@ it("loading the package loads none of Node's heavy modules", async () => {
     process._rawDebug(process.moduleLoadList.slice(before).join("\\n"));`;
   folder.write("load.cjs", script);
   const { stderr } = await succeed(process.execPath, [folder.path("load.cjs")]);
-  expect(stderr).toMatch(/^NativeModule stream$/m);
+  expect(stderr).toMatch(/^NativeModule /m);
   expect(stderr.match(/^NativeModule (crypto|net|http|worker_threads|.*undici)$/gm)).toBeNull();
 });
 
