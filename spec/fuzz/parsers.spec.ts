@@ -210,8 +210,9 @@ it(
     const samples = Object.values(pairOf(1)).map((half) => Buffer.from(pemOf(half)));
     const refused = await fuzz(samples, 64 * KiB, (input) => {
       const parsed = seekcrypt.parseKey(input, { pem: true });
-      // Any 32 bytes of binary data are a raw key.
-      expect(parsed.asymmetricKeyType).toBe(input.length === 32 ? undefined : "x25519");
+      // Any 32 bytes of binary data are a raw key, and so are 43 letters of base64url.
+      const isRaw = [32, 43].includes(input.length);
+      expect(parsed.asymmetricKeyType).toBe(isRaw ? undefined : "x25519");
     });
     expect([refused > 0, refused < ROUNDS]).toEqual([true, true]);
   },
