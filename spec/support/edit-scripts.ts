@@ -54,7 +54,7 @@ export function editScripts(randomCount) {
   });
 }
 
-const stateOf = (secret, bytes) =>
+export const stateOf = (secret, bytes) =>
   `${secret === key ? "old" : "new"} key, ${bytes.length} bytes, ${sha256(bytes).slice(0, 8)}`;
 
 const stores = new Map();
@@ -89,17 +89,27 @@ export function openForWriting(disk, truncate = false) {
   );
 }
 
+/** A path at which a reader finds, as often as it tries, the file on `disk`. */
+export function pathToRead(disk) {
+  const open = () => {
+    stores.set(path, open);
+    return openOn(disk, constants.O_RDONLY, async (target) => new SnapshotStore(target));
+  };
+  const path = pathTo(open);
+  return { path, forget: () => stores.delete(path) };
+}
+
 /** What a reader finds. Its files are read-only, so a write would fail it. */
 export async function observe(disk, options = {}) {
   if (!disk.stamp(FILE)) return "ERR_TRUNCATED";
   for (const secret of [key, otherKey]) {
-    const path = pathTo(() =>
-      openOn(disk, constants.O_RDONLY, async (target) => new SnapshotStore(target)),
-    );
+    const { path, forget } = pathToRead(disk);
     try {
       return stateOf(secret, await readFile(path, { ...options, key: secret }));
     } catch (error) {
       if (error.code !== "ERR_WRONG_KEY" || secret === otherKey) return error.code ?? error.message;
+    } finally {
+      forget();
     }
   }
 }

@@ -32,6 +32,29 @@ const newNode = (bytes) => ({
 });
 const failure = (code) => Object.assign(new Error(`${code}: injected`), { code });
 
+function withPauses(file, pause) {
+  const bySector = (call) => async (at, bytes) => {
+    let done = 0;
+    await pause();
+    for (let start = 0; start < bytes.length && done === start; start += SECTOR) {
+      const piece = bytes.subarray(start, start + SECTOR);
+      done += ((await file[call](at + start, piece)) ?? piece).length;
+      await pause(true);
+    }
+    return bytes.fill(0, done).subarray(0, done);
+  };
+  const write = bySector("write");
+  return {
+    ...file,
+    read: bySector("read"),
+    write,
+    writeParts: (at, parts) => write(at, Buffer.concat(parts)),
+    sync: () => pause().then(file.sync),
+    syncData: () => pause().then(file.sync),
+    close: () => pause().then(file.close),
+  };
+}
+
 /** The line of the library that called into the disk. */
 function caller() {
   const [, file, line] = /lib\/(\S+\.ts):(\d+)/.exec(new Error().stack);
@@ -49,6 +72,11 @@ export class FailingDisk {
   after = () => undefined;
   /** Gets the place of each sync, and says whether to carry it out. */
   allowsSync;
+  /**
+   * If set, each call on an open file waits for it, and reads and writes go sector by sector, so
+   * that others can come between. It gets whether the file is a writer's, and the call under way.
+   */
+  pause;
   openCount = 0;
 
   constructor(files = {}) {
@@ -172,7 +200,7 @@ export class FailingDisk {
         this.after();
       },
     };
-    return file;
+    return this.pause ? withPauses(file, (isWithin) => this.pause(writable, isWithin)) : file;
   }
 
   async #call(name, onFailure) {

@@ -7,8 +7,8 @@ import { EVERYTHING, openRun } from "../chunks.js";
 
 /** A busy writer spoils a look at the last chunk now and then, and never this often in a row. */
 const MAX_LOOKS = 64;
-/** One look can be at the commit before the one that is known, if its journal was just removed. */
-const MAX_REFUSALS = 2;
+/** The tags that a proof sums are unverified, so an edit that is later undone can spoil one. */
+const MAX_REFUSALS = 4;
 
 /** The verified last chunk of one commit. */
 export interface Ending {
@@ -45,7 +45,7 @@ export class AppendProof {
             [this.view, this.ending] = [view, next];
             return { result: await task(view, next) };
           }
-          refusals++;
+          if (!view.state.isStale) refusals++;
         } catch (error) {
           if (!(error instanceof IntegrityError)) throw error;
           if (view.isCurrent()) refusals++;

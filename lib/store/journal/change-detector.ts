@@ -29,6 +29,11 @@ export interface FileState {
   isSettled: boolean;
 }
 
+export interface Guess extends Omit<FileState, "tail"> {
+  /** It shows the commit before an edit that has ended, so an earlier guess may be ahead of it. */
+  isStale: boolean;
+}
+
 /** Finds the last commit of a file that a writer may be working on. */
 export class ChangeDetector {
   #view: JournalView | undefined;
@@ -48,7 +53,7 @@ export class ChangeDetector {
    * A commit that was the latest at some moment of this call. Unlike `check` it needs no pause in
    * a writer's work, and so it can be wrong: the caller must verify what it shows.
    */
-  async guess(): Promise<Omit<FileState, "tail">> {
+  async guess(): Promise<Guess> {
     const { file } = this.target;
     const [now, stamp] = [Date.now(), file.stamp()];
     if (this.#mayHideAnEdit(stamp)) throw sourceChanged("The file");
@@ -56,11 +61,12 @@ export class ChangeDetector {
     await view?.catchUp();
     const belongs = await view?.journal.belongsTo(file);
     // Once it is removed, later edits may have changed the ends. It still shows the state before it.
-    if (view && !this.#isInPlace(view)) view.journal.commit = undefined;
+    const isStale = view !== undefined && !this.#isInPlace(view);
+    if (view && isStale) view.journal.commit = undefined;
     else if (!belongs) view = undefined;
     const isSettled = !view && isOverATickOld(stamp, now);
     this.#last = { stamp, view };
-    return { stamp, view, length: view?.ending.length ?? stamp.size, isSettled };
+    return { stamp, view, length: view?.ending.length ?? stamp.size, isSettled, isStale };
   }
 
   async close(): Promise<void> {

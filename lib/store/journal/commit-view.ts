@@ -1,6 +1,6 @@
 import { sameFile, sameStamp } from "../disk.js";
 import type { DiskFile } from "../disk.js";
-import type { FileState } from "./change-detector.js";
+import type { Guess } from "./change-detector.js";
 import { readPadded } from "./file-ends.js";
 import type { JournaledPath } from "./journal.js";
 
@@ -16,7 +16,7 @@ export class CommitView {
 
   constructor(
     private readonly target: JournaledPath,
-    readonly state: Omit<FileState, "tail">,
+    readonly state: Guess,
   ) {
     this.file = target.file;
   }

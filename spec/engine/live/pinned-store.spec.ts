@@ -1,11 +1,12 @@
-import { readFileSync, statSync, writeFileSync } from "node:fs";
+import { readFileSync, rmSync, statSync, writeFileSync } from "node:fs";
 import { AesStream, encrypt } from "../../../lib";
 import { pinCommit } from "../../../lib/engine/live/pinned-store";
 import { settingsFor } from "../../../lib/formats/table";
 import { DiskFile } from "../../../lib/store/disk";
 import { accessOf } from "../../../lib/store/flags";
 import { CommitView } from "../../../lib/store/journal/commit-view";
-import { encodeHeader, newHeader } from "../../../lib/store/journal/records";
+import { Journal } from "../../../lib/store/journal/journal";
+import { encodeHeader, encodeRecord, newHeader } from "../../../lib/store/journal/records";
 import { openPath } from "../../../lib/store/open";
 import { codeOf, flipped, FORMATS, key, KiB, pattern } from "../../support/data";
 import { useFolder } from "../../support/files";
@@ -28,13 +29,22 @@ async function append() {
   await writer.close();
 }
 
+function journalOf(...records) {
+  const [head, tail] = [stored.subarray(0, 256), stored.subarray(-32)];
+  const header = newHeader({ length: stored.length, head, tail }, 16 * KiB);
+  const encoded = records.map((record, slot) => encodeRecord(header, slot, record));
+  return Buffer.concat([encodeHeader(header), ...encoded]);
+}
+
+function journalOfAppend() {
+  const now = readFileSync(path);
+  const tail = now.subarray(stored.length - 32, stored.length);
+  const commit = { length: now.length, head: now.subarray(0, 256), tail, end: now.subarray(-48) };
+  return journalOf({ page: 0, bytes: stored }, commit);
+}
+
 function beginEdit() {
-  const before = {
-    length: stored.length,
-    head: stored.subarray(0, 256),
-    tail: stored.subarray(-32),
-  };
-  writeFileSync(`${path}.seekcrypt-journal`, encodeHeader(newHeader(before, 16 * KiB)));
+  writeFileSync(`${path}.seekcrypt-journal`, journalOf());
 }
 
 /** As an edit that was undone leaves it. */
@@ -96,7 +106,7 @@ it("passes on an error of the disk, at the start and later", async () => {
 });
 
 it.each([
-  ["a file at rest", true, 2],
+  ["a file at rest", true, 4],
   ["a file that is being written", false, 64],
 ])("gives up on a damaged end of %s", async (_, isCurrent, looks) => {
   const store = await pin();
@@ -109,6 +119,23 @@ it.each([
   const look = jest.spyOn(base.commits, "withLatest");
   expect(await codeOf(store.read(0, KiB))).toBe("ERR_SOURCE_CHANGED");
   expect(look).toHaveBeenCalledTimes(looks);
+});
+
+it("looks on past any number of journals that end while it reads them", async () => {
+  const store = await pin();
+  await append();
+  await store.read(0, KiB);
+  const [journal, records] = [`${path}.seekcrypt-journal`, journalOfAppend()];
+  const { belongsTo } = Journal.prototype;
+  let stale = 0;
+  jest.spyOn(Journal.prototype, "belongsTo").mockImplementation(function (file) {
+    rmSync(journal);
+    if (++stale < 9) writeFileSync(journal, records);
+    return belongsTo.call(this, file);
+  });
+  writeFileSync(journal, records);
+  jest.spyOn(CommitView.prototype, "isCurrent").mockReturnValue(false);
+  expect([await store.read(0, KiB), stale]).toEqual([stored.subarray(0, KiB), 9]);
 });
 
 it("gives up on bytes that differ at every read", async () => {
