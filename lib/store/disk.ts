@@ -1,5 +1,5 @@
 import { randomBytes } from "node:crypto";
-import { fstatSync, statSync } from "node:fs";
+import { existsSync, fstatSync, statSync, writevSync } from "node:fs";
 import type { BigIntStats, Stats, TimeLike } from "node:fs";
 import { chmod, open, rename, unlink, utimes } from "node:fs/promises";
 import type { FileHandle } from "node:fs/promises";
@@ -13,6 +13,7 @@ import { quoted } from "../common/text.js";
 import { accessOf, systemFlags } from "./flags.js";
 import type { OpenFlags } from "./flags.js";
 import {
+  hasPermissionModel,
   isForbidden,
   isInUse,
   isLocal,
@@ -72,6 +73,8 @@ export function sameStamp(a: Stamp | undefined, b: Stamp | undefined): boolean {
 
 /** An open file whose reads and writes are never partial. */
 export class DiskFile {
+  #isLocal: boolean | undefined;
+
   /** @param path For messages, and for what Node's permission model allows by name alone. */
   constructor(
     readonly handle: FileHandle,
@@ -99,8 +102,15 @@ export class DiskFile {
     }
   }
 
-  async writeParts(position: number, parts: Buffer[]): Promise<void> {
-    const { bytesWritten } = await this.handle.writev(parts, position);
+  /**
+   * @param onThisThread For a small write, whose copy into the kernel's cache takes less time than
+   * the way to the thread pool. It is not heeded where a write waits for a server or the disk.
+   */
+  async writeParts(position: number, parts: Buffer[], onThisThread = false): Promise<void> {
+    const { bytesWritten } =
+      onThisThread && this.#writesToCache()
+        ? { bytesWritten: writevSync(this.handle.fd, parts, position) }
+        : await this.handle.writev(parts, position);
     if (bytesWritten < totalLength(parts)) {
       await this.write(position + bytesWritten, Buffer.concat(parts).subarray(bytesWritten));
     }
@@ -162,6 +172,11 @@ export class DiskFile {
     return this.handle.close();
   }
 
+  #writesToCache(): boolean {
+    this.#isLocal ??= this.path !== undefined && isLocal(this.path.toString());
+    return this.#isLocal && !hasPermissionModel();
+  }
+
   async #orByName(call: () => Promise<void>, byName: (path: SystemPath) => Promise<void>) {
     try {
       await call();
@@ -184,6 +199,11 @@ export const localDisk = {
   stamp(path: SystemPath): Stamp | undefined {
     const status = statSync(path, { throwIfNoEntry: false });
     return status && stampOf(status, () => statSync(path, { throwIfNoEntry: false, bigint: true }));
+  },
+
+  /** Unlike `stamp`, it does not make Linux store a finer time at the file's next write. */
+  has(path: SystemPath): boolean {
+    return existsSync(path);
   },
 
   /** Frees the name at once. On Windows a removed file can keep it until its last reader closes. */

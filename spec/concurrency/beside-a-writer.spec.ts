@@ -25,6 +25,7 @@ function scriptOf(draw, editsToo) {
     const overwrite = ["write", draw(2) * KiB, (1 + draw(2)) * KiB];
     if (kind === 0) return [overwrite, ["read"], ["abort"], ["open", "r+"]];
     if (kind < 3 && editsToo) return [overwrite, ["flush"]];
+    if (kind < 6 && editsToo) return [["setLength", (length = draw(9 * KiB))], ["flush"]];
     const size = 1 + draw(draw(8) ? 200 : 2500);
     return [["write", (length += size) - size, size], ["flush"]];
   };

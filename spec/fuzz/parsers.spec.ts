@@ -132,7 +132,7 @@ it.each(cases)(
 );
 
 it.each(SEALED_VERSIONS)(
-  "journals of both versions, beside Sealed %i",
+  "journals of every version, beside Sealed %i",
   async (_, seal) => {
     const disk = new FailingDisk({ [FILE]: await seal(INITIAL, FORMATS.sealed) });
     const moments = [];
@@ -157,12 +157,12 @@ it.each(SEALED_VERSIONS)(
       return journal;
     }
 
-    // The two versions share their layout.
-    const asVersion1 = (journal) => resealed(Buffer.from(journal).fill(1, 7, 8));
+    // The versions share their layout.
+    const inVersion = (journal, version) => resealed(Buffer.from(journal).fill(version, 7, 8));
     const journals = moments
       .map(([, journal]) => journal)
       .filter((journal) => journal.length > 0)
-      .flatMap((journal) => [journal, asVersion1(journal)]);
+      .flatMap((journal) => [journal, inVersion(journal, 1), inVersion(journal, 2)]);
     const refused = await fuzz(
       journals,
       2 * MiB,

@@ -11,13 +11,21 @@ export const [FILE, JOURNAL] = ["file", "journal"];
 /** At this size the last tag lies across a sector edge, where a write of it can tear. */
 export const INITIAL = pattern(3 * KiB + 592);
 /** So small that every script spills, and that some save a page twice. */
-const limits = { pageSize: 512, heldBytes: 1500, rememberedPages: 6 };
+const sizes = { pageSize: 512, smallPageSize: 512, heldBytes: 1500, rememberedPages: 6 };
+/** However slow the machine, commits count as following one another closely. */
+const limits = { ...sizes, keepMs: 600_000 };
 
 const write = (at, size) => ["write", at, size];
 const setLength = (length) => ["setLength", length];
 const [flush, close, abort, rekey] = [["flush"], ["close"], ["abort"], ["rekey"]];
 const edit = ["open", "r+"];
 const create = ["open", "w+"];
+
+/** Commits each. From the third on, they write their journal over the one before. */
+function appends(...sizes) {
+  let length = INITIAL.length;
+  return sizes.flatMap((size) => [write((length += size) - size, size), flush]);
+}
 
 function randomScript(seed) {
   const draw = seeded(seed);
@@ -42,6 +50,15 @@ export function editScripts(randomCount) {
     "a shrink to nothing": [edit, setLength(0), close],
     "a shrink, then growth past the old end": [edit, setLength(100), write(4000, 200), close],
     "two commits": [edit, write(10, 10), flush, write(3000, 900), close],
+    "a run of appends, one of which fills a chunk": [edit, ...appends(400, 9, 1, 60, 5), close],
+    "a run, then a shrink": [edit, ...appends(1, 1), setLength(3100), flush, write(9, 9), close],
+    "a run, then a large edit and an abort": [
+      edit,
+      ...appends(1, 1),
+      write(0, 2048),
+      ["read"],
+      abort,
+    ],
     "the same chunks twice": [edit, write(0, 3072), ["read"], write(0, 3072), ["read"], close],
     "an abort, then an edit": [edit, write(0, 5000), ["read"], abort, edit, write(5, 5), close],
     "a rekey, then an edit": [rekey, edit, write(5, 5), close],

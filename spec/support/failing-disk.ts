@@ -145,6 +145,10 @@ export class FailingDisk {
     return node && stampOf(node);
   }
 
+  has(name) {
+    return this.names.has(name);
+  }
+
   async remove(name) {
     await this.#call("remove");
     if (this.names.has(name)) this.#rename(name, undefined);

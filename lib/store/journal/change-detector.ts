@@ -60,10 +60,10 @@ export class ChangeDetector {
     let view = await this.#currentView();
     await view?.catchUp();
     const belongs = await view?.journal.belongsTo(file);
-    // Once it is removed, later edits may have changed the ends. It still shows the state before it.
-    const isStale = view !== undefined && !this.#isInPlace(view);
+    const isStale = view !== undefined && !(await view.journal.isInPlace(this.target));
+    // Later edits may have changed the ends. It may still show the state before it.
     if (view && isStale) view.journal.commit = undefined;
-    else if (!belongs) view = undefined;
+    if (!(isStale ? view?.journal.outlivesItsEdit : belongs)) view = undefined;
     const isSettled = !view && isOverATickOld(stamp, now);
     this.#last = { stamp, view };
     return { stamp, view, length: view?.ending.length ?? stamp.size, isSettled, isStale };
@@ -86,7 +86,7 @@ export class ChangeDetector {
       await view?.catchUp();
       if (view && (await view.journal.belongsTo(file))) {
         // While this journal is in place, no later edit can have begun.
-        return this.#isInPlace(view)
+        return (await view.journal.isInPlace(this.target))
           ? { ...view.ending, stamp, view, isSettled: false }
           : undefined;
       }
@@ -107,13 +107,9 @@ export class ChangeDetector {
   }
 
   async #currentView(): Promise<JournalView | undefined> {
-    if (this.#view && this.#isInPlace(this.#view)) return this.#view;
+    if (await this.#view?.journal.isInPlace(this.target)) return this.#view;
     await this.close();
     const journal = await Journal.open(this.target, false);
     return (this.#view = journal && new JournalView(journal));
-  }
-
-  #isInPlace({ journal }: JournalView): boolean {
-    return this.target.disk.stamp(this.target.journalPath)?.ino === journal.file.stamp().ino;
   }
 }

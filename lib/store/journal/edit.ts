@@ -1,7 +1,4 @@
-import { dirname } from "node:path";
-import { copyOf, MiB, overlay } from "../../common/bytes.js";
-import { Journal } from "./journal.js";
-import type { JournaledPath } from "./journal.js";
+import { copyOf, overlay } from "../../common/bytes.js";
 import {
   END_SIZE,
   HEAD_SIZE,
@@ -11,36 +8,31 @@ import {
   tailOffset,
 } from "./file-ends.js";
 import type { FileEnds, Version } from "./file-ends.js";
-import { DEFAULT_PAGE_SIZE, newHeader } from "./records.js";
-import type { Commit, Page } from "./records.js";
+import { JournalContent } from "./journal-content.js";
+import type { Extent } from "./journal-content.js";
+import type { JournalKeeper } from "./journal-keeper.js";
+import type { JournalWriter } from "./journal-writer.js";
+import type { JournaledPath } from "./journal.js";
+import type { EditLimits } from "./limits.js";
+import { REUSABLE_SIZE } from "./records.js";
+import type { Commit } from "./records.js";
 import { recover, writeEnds } from "./recovery.js";
-
-export const DEFAULT_LIMITS = {
-  pageSize: DEFAULT_PAGE_SIZE,
-  /** Writes wait in memory up to this much, so that many of them share one sync of the journal. */
-  heldBytes: 4 * MiB,
-  /** Forgetting that a page is saved costs a second record, and keeps memory bounded. */
-  rememberedPages: 65_536,
-};
-export type EditLimits = typeof DEFAULT_LIMITS;
-
-interface Write {
-  position: number;
-  data: Buffer;
-}
 
 /** The changes to a file between one commit and the next. */
 export class Edit {
   /** A shorter length takes effect only at the commit, so what is cut off needs no saving. */
   length: number;
   readonly #ends: FileEnds;
-  readonly #savedPages = new Set<number>();
-  #held: Write[] = [];
+  #held: Extent[] = [];
   #heldBytes = 0;
-  #journal: Journal | undefined;
+  #content: JournalContent | undefined;
+  /** With the last pages already in it, for use if the edit turns out small. */
+  #prepared: JournalContent | undefined;
+  #journal: JournalWriter | undefined;
 
   constructor(
     private readonly target: JournaledPath,
+    private readonly journals: JournalKeeper,
     private readonly before: Version,
     private readonly limits: EditLimits,
   ) {
@@ -56,10 +48,10 @@ export class Edit {
     const bytes = isHeld
       ? Buffer.alloc(count)
       : await readPadded(this.target.file, position, count);
-    for (const write of this.#held) overlay(bytes, position, write.data, write.position);
-    return overlayEnds(bytes, position, this.#ends);
+    return this.#withChanges(bytes, position, this.#held);
   }
 
+  /** `data` becomes the edit's. */
   async write(position: number, data: Buffer): Promise<void> {
     const { head, tail, tailAt } = this.#ends;
     const end = position + data.length;
@@ -68,7 +60,7 @@ export class Edit {
     this.length = Math.max(this.length, end);
     const start = Math.max(position, HEAD_SIZE);
     if (start >= end) return;
-    const held = copyOf(data.subarray(start - position));
+    const held = data.subarray(start - position);
     // The old tail is written over itself, which saves splitting the write around it.
     overlay(held, start, this.before.tail, tailAt);
     this.#held.push({ position: start, data: held });
@@ -76,74 +68,80 @@ export class Edit {
     if (this.#heldBytes >= this.limits.heldBytes) await this.#spill();
   }
 
-  /** Resolves to the version that it made. */
-  async commit(): Promise<Version> {
-    const { disk, file, journalPath } = this.target;
+  /** Resolves to the edit that follows it. */
+  async commit(): Promise<Edit> {
+    const { file } = this.target;
     const { length } = this;
     const end = await this.read(Math.max(0, length - END_SIZE), END_SIZE);
-    await this.#spill({ ...this.#ends, length, end });
+    const isSmall = !this.#journal && this.#heldBytes <= REUSABLE_SIZE;
+    const isQuick = isSmall && this.#prepared !== undefined;
+    if (isQuick) this.#content = this.#prepared;
+    const allWrites = isSmall ? this.#held : [];
+    const journal = await this.#spill({ ...this.#ends, length, end }, isQuick);
     // The ends vouch for these writes, so they must be durable first.
-    await file.syncData();
-    await writeEnds(file, this.before, { ...this.#ends, length });
-    await Promise.all([this.#closeJournal(), disk.remove(journalPath)]);
-    const tail = end.subarray(-TAIL_SIZE);
-    return { head: this.#ends.head, tail, tailAt: tailOffset(length), length };
+    const [, next] = await Promise.all([file.syncData(), this.#nextEdit(end, allWrites)]);
+    await writeEnds(file, this.before, { ...this.#ends, length }, isQuick);
+    this.#journal = undefined;
+    await this.journals.end(journal, !this.#ends.tail.equals(this.before.tail));
+    return next;
   }
 
   /** Settles the edit as the next writer would after a crash. */
   async abandon(): Promise<void> {
-    await this.#closeJournal();
+    await this.#journal?.file.close();
     await recover(this.target);
   }
 
   /** Carries out the held writes. No byte is overwritten before its old value is durable. */
-  async #spill(commit?: Commit): Promise<void> {
-    const { disk, file, journalPath } = this.target;
-    const { pageSize, heldBytes } = this.limits;
-    const isFirst = !this.#journal;
-    const journal = (this.#journal ??= await Journal.create(
-      this.target,
-      newHeader(this.before, pageSize),
-    ));
-    const slots = journal.slots;
-    const pages: Page[] = [];
+  async #spill(commit?: Commit, onThisThread = false): Promise<JournalWriter> {
+    const { file } = this.target;
+    const content = (this.#content ??= new JournalContent(file, this.before, this.limits));
+    const journal = (this.#journal ??= await this.journals.begin());
     for (const write of this.#held) {
       // Many small writes can lie under far more old bytes than they hold.
-      if (pages.length * pageSize >= heldBytes) await journal.append(pages.splice(0));
-      pages.push(...(await this.#unsavedPagesUnder(write)));
+      if (content.unwrittenBytes >= this.limits.heldBytes) {
+        await journal.append(content.takeUnwritten());
+      }
+      await content.savePagesUnder(write);
     }
-    await journal.append(pages, commit);
-    // Together, since a file system can serve both with one write of its own log.
-    await Promise.all([
-      (isFirst || commit !== undefined || journal.slots > slots) && journal.file.sync(),
-      isFirst && disk.syncFolder(dirname(journalPath)),
-    ]);
-    for (const { position, data } of this.#held) await file.write(position, data);
+    if (commit) content.add(commit);
+    await journal.append(content.takeUnwritten(), onThisThread);
+    await journal.makeDurable();
+    for (const { position, data } of this.#held) {
+      await file.writeParts(position, [data], onThisThread);
+    }
     this.#held = [];
     this.#heldBytes = 0;
+    return journal;
   }
 
-  async #unsavedPagesUnder({ position, data }: Write): Promise<Page[]> {
-    const { pageSize, rememberedPages } = this.limits;
-    const end = Math.min(position + data.length, this.before.length);
-    if (position >= end) return [];
-    if (this.#savedPages.size >= rememberedPages) this.#savedPages.clear();
-    const first = Math.floor(position / pageSize);
-    const count = Math.ceil(end / pageSize) - first;
-    let old: Buffer | undefined;
-    const pages: Page[] = [];
-    for (let i = 0; i < count; i++) {
-      if (this.#savedPages.has(first + i)) continue;
-      this.#savedPages.add(first + i);
-      old ??= await readPadded(this.target.file, first * pageSize, count * pageSize);
-      pages.push({ page: first + i, bytes: old.subarray(i * pageSize, (i + 1) * pageSize) });
+  /** Every commit rewrites the last chunk, so its pages are saved now, while the disk works. */
+  async #nextEdit(end: Buffer, allWrites: Extent[]): Promise<Edit> {
+    const { target, journals, limits, length } = this;
+    const tail = end.subarray(-TAIL_SIZE);
+    const after = { head: this.#ends.head, tail, tailAt: tailOffset(length), length };
+    const next = new Edit(target, journals, after, limits);
+    const suffix = journals.isBusy ? this.#newSuffix(allWrites) : undefined;
+    if (suffix) {
+      const small = { ...limits, pageSize: limits.smallPageSize };
+      next.#prepared = new JournalContent(target.file, after, small);
+      next.#prepared.savePages(suffix);
     }
-    return pages;
+    return next;
   }
 
-  async #closeJournal(): Promise<void> {
-    const journal = this.#journal;
-    this.#journal = undefined;
-    await journal?.file.close();
+  /** The pages under the last write, if all their bytes are known and likely to be rewritten. */
+  #newSuffix(allWrites: Extent[]): Extent | undefined {
+    const [old, last] = [this.#content?.oldSuffix, allWrites.at(-1)];
+    if (!old || !last || this.length - this.before.length > this.limits.pageSize) return undefined;
+    const position = last.position - (last.position % this.limits.smallPageSize);
+    if (position < old.position || position >= this.length) return undefined;
+    const data = Buffer.alloc(this.length - position);
+    return { position, data: this.#withChanges(data, position, [old, ...allWrites]) };
+  }
+
+  #withChanges(bytes: Buffer, position: number, writes: Extent[]): Buffer {
+    for (const write of writes) overlay(bytes, position, write.data, write.position);
+    return overlayEnds(bytes, position, this.#ends);
   }
 }

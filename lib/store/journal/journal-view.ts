@@ -39,7 +39,8 @@ export class JournalView {
     return this.journal.scan((page, slot) => {
       const key = Math.floor(page / PAGES_PER_BLOCK);
       const block = this.#blocks.get(key) ?? new Uint32Array(PAGES_PER_BLOCK);
-      block[page % PAGES_PER_BLOCK] ||= slot + 1;
+      const at = page % PAGES_PER_BLOCK;
+      block[at] = Math.min(block[at] || Infinity, slot + 1);
       this.#blocks.set(key, block);
     });
   }

@@ -6,10 +6,11 @@ import type { FileEnds } from "./file-ends.js";
 import {
   decodeHeader,
   decodeRecord,
-  encodeHeader,
-  encodeRecord,
   HEADER_SIZE,
+  recordOffset,
   recordSize,
+  REUSABLE_SIZE,
+  slotsWithin,
 } from "./records.js";
 import type { Commit, Header, Page } from "./records.js";
 import { isTrusted } from "./trust.js";
@@ -22,8 +23,12 @@ export interface JournaledPath {
   journalPath: string;
 }
 
-/** The file of one edit: the old content of the pages that it overwrites, then its commit. */
+type OnPage = (page: number, slot: number) => void;
+
+/** Reads the journal of one edit: the old content of the pages that it overwrites, then its commit. */
 export class Journal {
+  /** By slot, the pages that lie where the next journal may be written. */
+  readonly #copies = new Map<number, Page>();
   /** The slot after the last valid page record. */
   #slots = 0;
   /** What the commit record says. */
@@ -34,19 +39,9 @@ export class Journal {
   private constructor(
     readonly file: DiskFile,
     readonly header: Header,
+    /** What was read with the header, until the first scan. */
+    private unscanned: Buffer | undefined,
   ) {}
-
-  static async create(target: JournaledPath, header: Header): Promise<Journal> {
-    // Whoever reads or recovers the edited file needs this one too.
-    const like = target.file.stamp();
-    const mode = like.mode & 0o666;
-    const file = await target.disk.open(target.journalPath, "wx+", mode);
-    await undoOnFailure(
-      () => file.shareLike({ mode, uid: like.uid, gid: like.gid }),
-      () => file.close(),
-    );
-    return new Journal(file, header);
-  }
 
   /** Undefined if there is none, or a stranger's, or one whose header never became whole. */
   static async open(target: JournaledPath, writable: boolean): Promise<Journal | undefined> {
@@ -60,14 +55,16 @@ export class Journal {
     const flags = (writable ? O_RDWR : O_RDONLY) | O_NONBLOCK | O_NOFOLLOW;
     const file = await disk.open(journalPath, flags).catch(ignoring("ENOENT", "ELOOP"));
     if (!file) return undefined;
-    const header = await undoOnFailure(
-      async () =>
-        isTrusted(target, file.stamp())
-          ? decodeHeader(await file.read(0, Buffer.alloc(HEADER_SIZE)))
-          : undefined,
+    const journal = await undoOnFailure(
+      async () => {
+        if (!isTrusted(target, file.stamp())) return undefined;
+        const start = await readStart(file);
+        const header = decodeHeader(start.subarray(0, HEADER_SIZE));
+        return header && new Journal(file, header, start);
+      },
       () => file.close(),
     );
-    if (header) return new Journal(file, header);
+    if (journal) return journal;
     await file.close();
     return undefined;
   }
@@ -82,35 +79,35 @@ export class Journal {
     return head?.equals(this.header.before.head) ? undefined : head;
   }
 
-  /** In one write, which for the first records includes the header. */
-  async append(pages: Page[], commit?: Commit): Promise<void> {
-    const { header } = this;
-    const records = [...pages, ...(commit ? [commit] : [])];
-    const parts = records.map((record, i) => encodeRecord(header, this.#slots + i, record));
-    if (this.#slots === 0) await this.file.writeParts(0, [encodeHeader(header), ...parts]);
-    else if (parts.length > 0) await this.file.writeParts(this.#offsetOf(this.#slots), parts);
-    this.#slots += pages.length;
+  /** Whether it can still show the content before its edit, once that is committed and over. */
+  get outlivesItsEdit(): boolean {
+    // What an edit cuts off is not saved.
+    return this.#isComplete() && (this.#proposed?.length ?? 0) >= this.header.before.length;
   }
 
-  /** Takes in the records that were added since the last call. */
-  async scan(onPage?: (page: number, slot: number) => void): Promise<void> {
-    const { size } = this.file.stamp();
-    for (let slot = this.#slots; !this.#proposed && this.#offsetOf(slot + 1) <= size; slot++) {
-      const record = await this.#readRecord(slot);
-      if (!record) continue;
-      if ("page" in record) {
-        onPage?.(record.page, slot);
-        this.#slots = slot + 1;
-      } else {
-        this.#proposed = record;
-        this.#slots = slot;
-      }
+  /** False once it has been removed, or overwritten by the next. */
+  async isInPlace({ disk, journalPath }: JournaledPath): Promise<boolean> {
+    if (disk.stamp(journalPath)?.ino !== this.file.stamp().ino) return false;
+    const found = decodeHeader(await this.file.read(0, Buffer.alloc(HEADER_SIZE)));
+    return found?.salt.equals(this.header.salt) ?? false;
+  }
+
+  /** Takes in the records that were added since the last call, though not always in order. */
+  async scan(onPage?: OnPage): Promise<void> {
+    const slots = slotsWithin(this.header, this.file.stamp().size);
+    const reusable = slotsWithin(this.header, REUSABLE_SIZE);
+    if (!this.#isComplete() && this.#copies.size < Math.min(slots, reusable)) {
+      this.#scanStart(this.unscanned ?? (await readStart(this.file)), onPage);
+    }
+    this.unscanned = undefined;
+    for (let slot = Math.max(this.#slots, reusable); !this.#proposed && slot < slots; slot++) {
+      this.#takeIn(await this.#readRecord(slot), slot, onPage);
     }
   }
 
   /** The old bytes that a record saved, less the head, which no edit overwrites before its commit. */
   async readPage(slot: number): Promise<{ position: number; bytes: Buffer } | undefined> {
-    const record = await this.#readRecord(slot);
+    const record = this.#copies.get(slot) ?? (await this.#readRecord(slot));
     if (!record || !("page" in record)) return undefined;
     const skipped = record.page === 0 ? HEAD_SIZE : 0;
     const position = record.page * this.header.pageSize + skipped;
@@ -147,12 +144,43 @@ export class Journal {
     return this.#proposed?.head.equals(before.head) === false && !head.equals(before.head);
   }
 
-  async #readRecord(slot: number): Promise<Page | Commit | undefined> {
-    const bytes = await this.file.read(this.#offsetOf(slot), Buffer.alloc(recordSize(this.header)));
-    return decodeRecord(this.header, slot, bytes);
+  /** Whether it has been read up to its commit record, and so can do without its file's start. */
+  #isComplete(): boolean {
+    const reusable = slotsWithin(this.header, REUSABLE_SIZE);
+    return this.#proposed !== undefined && this.#copies.size >= Math.min(this.#slots, reusable);
   }
 
-  #offsetOf(slot: number): number {
-    return HEADER_SIZE + slot * recordSize(this.header);
+  /** Every slot that is still missing is tried again: a read can overtake the writer. */
+  #scanStart(start: Buffer, onPage?: OnPage): void {
+    const { header } = this;
+    for (let slot = 0; slot < slotsWithin(header, start.length); slot++) {
+      if (this.#proposed && slot >= this.#slots) return;
+      if (this.#copies.has(slot)) continue;
+      const bytes = start.subarray(recordOffset(header, slot), recordOffset(header, slot + 1));
+      const record = decodeRecord(header, slot, bytes);
+      if (record && "page" in record) this.#copies.set(slot, record);
+      this.#takeIn(record, slot, onPage);
+    }
   }
+
+  #takeIn(record: Page | Commit | undefined, slot: number, onPage?: OnPage): void {
+    if (!record) return;
+    if ("page" in record) {
+      onPage?.(record.page, slot);
+      this.#slots = Math.max(this.#slots, slot + 1);
+    } else {
+      [this.#proposed, this.#slots] = [record, slot];
+    }
+  }
+
+  async #readRecord(slot: number): Promise<Page | Commit | undefined> {
+    const { header } = this;
+    const bytes = Buffer.alloc(recordSize(header));
+    return decodeRecord(header, slot, await this.file.read(recordOffset(header, slot), bytes));
+  }
+}
+
+/** In one read, so that even a slow reader gets all of a journal that is soon overwritten. */
+function readStart(file: DiskFile): Promise<Buffer> {
+  return file.read(0, Buffer.allocUnsafeSlow(Math.min(file.stamp().size, REUSABLE_SIZE)));
 }

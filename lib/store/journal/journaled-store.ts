@@ -3,12 +3,13 @@ import { join } from "../../common/bytes.js";
 import { undoOnFailure } from "../../common/errors.js";
 import type { DiskFile } from "../disk.js";
 import type { Revision, WritableStore } from "../store.js";
-import { DEFAULT_LIMITS, Edit } from "./edit.js";
-import type { EditLimits } from "./edit.js";
+import { Edit } from "./edit.js";
 import { readVersion } from "./file-ends.js";
-import type { Version } from "./file-ends.js";
+import { JournalKeeper } from "./journal-keeper.js";
 import { JournalView } from "./journal-view.js";
 import type { JournaledPath } from "./journal.js";
+import { DEFAULT_LIMITS } from "./limits.js";
+import type { EditLimits } from "./limits.js";
 import { recover, removeJournal } from "./recovery.js";
 
 interface Options {
@@ -27,9 +28,11 @@ export class JournaledStore implements WritableStore {
   readonly readable = true;
   readonly writable = true;
   readonly seekable = true;
+  readonly #limits: EditLimits;
+  readonly #journals: JournalKeeper;
   #edit: Edit | undefined;
-  /** The last commit, once it is known. Under the lock, nobody else makes one. */
-  #version: Version | undefined;
+  /** Starts from our last commit. Under the lock, nobody else makes one. */
+  #nextEdit: Edit | undefined;
   /** Nothing was ever committed, so there is nothing for a journal to protect. */
   #isNew: boolean;
   #isRecovered = false;
@@ -40,6 +43,8 @@ export class JournaledStore implements WritableStore {
     private readonly options: Options,
     private crashed?: JournalView,
   ) {
+    this.#limits = options.limits ?? DEFAULT_LIMITS;
+    this.#journals = new JournalKeeper(target, this.#limits);
     this.#isNew = target.file.stamp().size === 0;
   }
 
@@ -101,7 +106,7 @@ export class JournaledStore implements WritableStore {
       await this.target.disk.syncFolder(dirname(this.target.journalPath));
       this.#isNew = false;
     }
-    if (this.#edit) this.#version = await this.#edit.commit();
+    if (this.#edit) this.#nextEdit = await this.#edit.commit();
     this.#edit = undefined;
   }
 
@@ -116,6 +121,7 @@ export class JournaledStore implements WritableStore {
   async abort(): Promise<void> {
     try {
       await this.#closeView();
+      await this.#journals.removeSpare();
       // If this fails, the journal stays for the next writer, and readers see through it.
       await this.#edit?.abandon();
     } finally {
@@ -127,9 +133,9 @@ export class JournaledStore implements WritableStore {
     if (this.#edit) return this.#edit;
     await this.recover();
     const { file } = this.target;
-    const { limits = DEFAULT_LIMITS } = this.options;
-    this.#version ??= await readVersion(file, file.stamp().size);
-    return (this.#edit = new Edit(this.target, this.#version, limits));
+    const version = () => readVersion(file, file.stamp().size);
+    this.#nextEdit ??= new Edit(this.target, this.#journals, await version(), this.#limits);
+    return (this.#edit = this.#nextEdit);
   }
 
   async #closeView(): Promise<void> {

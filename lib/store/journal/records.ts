@@ -4,10 +4,10 @@ import { FormatError } from "../../common/errors.js";
 import { END_SIZE, HEAD_SIZE, TAIL_SIZE, tailOffset } from "./file-ends.js";
 import type { Version } from "./file-ends.js";
 
-// The journal's stored layout, as docs/formats.md gives it. Its two versions share it.
+// The journal's stored layout, as docs/formats.md gives it. All its versions share it.
 
 const MAGIC = Buffer.from("SEEKJRN");
-const VERSION = 2;
+const VERSION = 3;
 const VERSION_AT = 7;
 const PAGE_SIZE_AT = 8;
 const SALT_AT = 16;
@@ -25,6 +25,10 @@ const BODY_AT = 16;
 export const DEFAULT_PAGE_SIZE = 16 * KiB;
 const MIN_PAGE_SIZE = 512;
 const MAX_PAGE_SIZE = MiB;
+const ZEROS = Buffer.alloc(DEFAULT_PAGE_SIZE);
+
+/** A journal of up to this size may be overwritten by the next, so readers copy that much of any. */
+export const REUSABLE_SIZE = 256 * KiB;
 
 export interface Header {
   version: number;
@@ -57,7 +61,8 @@ export function encodeHeader({ version, pageSize, salt, before }: Header): Buffe
   bytes.set(uint64(before.length), LENGTH_AT);
   bytes.set(before.head, HEAD_AT);
   bytes.set(before.tail, TAIL_AT);
-  return withChecksum(bytes);
+  bytes.set(checksum([bytes.subarray(0, -CHECKSUM_SIZE)]), HEADER_SIZE - CHECKSUM_SIZE);
+  return bytes;
 }
 
 /** Undefined for a header that never became whole: the file was then not yet touched. */
@@ -88,13 +93,25 @@ export function recordSize(header: Header): number {
   return BODY_AT + header.pageSize + CHECKSUM_SIZE;
 }
 
-export function encodeRecord(header: Header, slot: number, record: Page | Commit): Buffer {
-  const bytes = Buffer.alloc(recordSize(header));
+export function recordOffset(header: Header, slot: number): number {
+  return HEADER_SIZE + slot * recordSize(header);
+}
+
+/** How many whole records a journal of `size` bytes has room for. */
+export function slotsWithin(header: Header, size: number): number {
+  return Math.floor((size - HEADER_SIZE) / recordSize(header));
+}
+
+/** In parts, one of which is a page's own bytes. */
+export function encodeRecord(header: Header, slot: number, record: Page | Commit): Buffer[] {
   const isPage = "page" in record;
-  bytes[0] = isPage ? PAGE_RECORD : COMMIT_RECORD;
-  bytes.set(uint64(isPage ? record.page : record.length), NUMBER_AT);
-  bytes.set(isPage ? record.bytes : Buffer.concat([record.head, record.tail, record.end]), BODY_AT);
-  return withChecksum(bytes, header.salt, uint64(slot));
+  const start = Buffer.alloc(BODY_AT);
+  start[0] = isPage ? PAGE_RECORD : COMMIT_RECORD;
+  start.set(uint64(isPage ? record.page : record.length), NUMBER_AT);
+  const body = isPage ? record.bytes : Buffer.concat([record.head, record.tail, record.end]);
+  const parts = [start, body];
+  if (body.length < header.pageSize) parts.push(zeros(header.pageSize - body.length));
+  return [...parts, checksum([header.salt, uint64(slot), ...parts])];
 }
 
 /** Undefined for a record that is torn, damaged or out of range. */
@@ -122,17 +139,17 @@ export function decodeRecord(
   };
 }
 
-function checksum(bytes: Buffer, prefixes: Buffer[]): Buffer {
-  const hash = createHash("sha256");
-  for (const prefix of prefixes) hash.update(prefix);
-  return hash.update(bytes.subarray(0, -CHECKSUM_SIZE)).digest();
+function zeros(count: number): Buffer {
+  return count <= ZEROS.length ? ZEROS.subarray(0, count) : Buffer.alloc(count);
 }
 
-function withChecksum(bytes: Buffer, ...prefixes: Buffer[]): Buffer {
-  bytes.set(checksum(bytes, prefixes), bytes.length - CHECKSUM_SIZE);
-  return bytes;
+function checksum(parts: Buffer[]): Buffer {
+  const hash = createHash("sha256");
+  for (const part of parts) hash.update(part);
+  return hash.digest();
 }
 
 function hasChecksum(bytes: Buffer, ...prefixes: Buffer[]): boolean {
-  return checksum(bytes, prefixes).equals(bytes.subarray(-CHECKSUM_SIZE));
+  const [covered, found] = [bytes.subarray(0, -CHECKSUM_SIZE), bytes.subarray(-CHECKSUM_SIZE)];
+  return checksum([...prefixes, covered]).equals(found);
 }

@@ -3,6 +3,7 @@ import type { DiskFile } from "../disk.js";
 import type { Version } from "./file-ends.js";
 import { Journal } from "./journal.js";
 import type { JournaledPath } from "./journal.js";
+import { encodeRecord, recordOffset } from "./records.js";
 import type { Commit } from "./records.js";
 import { foreignJournal } from "./trust.js";
 
@@ -10,10 +11,16 @@ import { foreignJournal } from "./trust.js";
 // reason the journal's removal needs no sync: one that comes back changes nothing.
 
 /** Changes the file's ends, which commits. The record and all other writes must be durable. */
-export async function writeEnds(file: DiskFile, before: Version, after: Version): Promise<void> {
+export async function writeEnds(
+  file: DiskFile,
+  before: Version,
+  after: Version,
+  onThisThread = false,
+): Promise<void> {
   const { head, tail, tailAt, length } = after;
   if (!head.equals(before.head)) await file.write(0, head);
-  await file.write(tailAt, tail.subarray(0, Math.max(0, length - tailAt)));
+  if (length > tailAt)
+    await file.writeParts(tailAt, [tail.subarray(0, length - tailAt)], onThisThread);
   if (file.stamp().size > length) await file.truncate(length);
   await file.syncData();
 }
@@ -21,7 +28,8 @@ export async function writeEnds(file: DiskFile, before: Version, after: Version)
 async function rollForward(file: DiskFile, journal: Journal, commit: Commit): Promise<void> {
   if (journal.header.version === 1) {
     // Its record counts by itself, and after a kill or a failed sync may be in the cache alone.
-    await journal.append([], commit);
+    const { header, slots } = journal;
+    await journal.file.writeParts(recordOffset(header, slots), encodeRecord(header, slots, commit));
     await journal.file.sync();
   }
   await writeEnds(file, journal.header.before, commit);

@@ -32,7 +32,7 @@ async function append() {
 function journalOf(...records) {
   const [head, tail] = [stored.subarray(0, 256), stored.subarray(-32)];
   const header = newHeader({ length: stored.length, head, tail }, 16 * KiB);
-  const encoded = records.map((record, slot) => encodeRecord(header, slot, record));
+  const encoded = records.flatMap((record, slot) => encodeRecord(header, slot, record));
   return Buffer.concat([encodeHeader(header), ...encoded]);
 }
 

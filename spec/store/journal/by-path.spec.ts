@@ -123,7 +123,7 @@ describe("the journal", () => {
     const copy = await crashedCopy("b");
     writeFileSync(
       `${copy}.seekcrypt-journal`,
-      readFileSync(`${copy}.seekcrypt-journal`).fill(3, 7, 8),
+      readFileSync(`${copy}.seekcrypt-journal`).fill(4, 7, 8),
     );
     expect([await codeOf(readFile(copy, { key })), await codeOf(edit(copy))]).toEqual([
       "ERR_VERSION",
@@ -159,13 +159,15 @@ describe("the journal", () => {
     await handle.writev(codec.seal(size, pattern(30_000), 0n), lastAt);
     await handle.close();
 
-    const spies = ["read", "write"].map((name) => jest.spyOn(DiskFile.prototype, name));
+    const spies = ["read", "write", "writeParts"].map((name) =>
+      jest.spyOn(DiskFile.prototype, name),
+    );
     const writer = await AesStream.open(path, { key, flags: "a" });
     await writer.write(pattern(KiB, 30_000));
     await writer.close();
     const moved = spies
       .flatMap((spy) => spy.mock.calls)
-      .reduce((sum, [, bytes]) => sum + bytes.length, 0);
+      .reduce((sum, [, bytes]) => sum + Buffer.concat([bytes].flat()).length, 0);
     expect(moved).toBeLessThan(4 * 64 * KiB);
     const reader = await AesStream.open(path, { key });
     expect(await reader.readAt(size, MiB)).toBeBytes(pattern(30_000 + KiB));

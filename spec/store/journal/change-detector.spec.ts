@@ -1,6 +1,7 @@
 import { constants } from "node:fs";
 import { ChangeDetector, isOverATickOld } from "../../../lib/store/journal/change-detector";
-import { codeOf, pattern } from "../../support/data";
+import { encodeHeader, encodeRecord, newHeader } from "../../../lib/store/journal/records";
+import { codeOf, flipped, pattern } from "../../support/data";
 import { FailingDisk } from "../../support/failing-disk";
 
 it.each([
@@ -27,6 +28,59 @@ it.each([
   watched.disk.before = (call) => call === "read" && reads++ === 0 && move(watched);
   await watched.detector.check();
   expect(reads).toBeGreaterThan(2);
+});
+
+describe("a journal that the next is written over", () => {
+  const OLD = pattern(1000);
+  const before = { length: 1000, head: OLD.subarray(0, 256), tail: OLD.subarray(-32) };
+
+  function journalOf(length) {
+    const header = newHeader(before, 512);
+    const pages = [0, 1].map((page) => ({
+      page,
+      bytes: OLD.subarray(512 * page).subarray(0, 512),
+    }));
+    const records = [...pages, { ...before, length, end: OLD.subarray(-48) }];
+    const encoded = records.flatMap((record, slot) => encodeRecord(header, slot, record));
+    return Buffer.concat([encodeHeader(header), ...encoded]);
+  }
+
+  async function watchUnder(journal) {
+    const watched = await watch();
+    const writer = await watched.disk.open("journal", "wx+");
+    await writer.write(0, journal);
+    await watched.file.write(256, Buffer.alloc(712));
+    const shown = async ({ view }) => view?.restore(Buffer.alloc(1000).fill(1), 0);
+    return { ...watched, writer, shown: (state) => shown(state).then((all) => all?.subarray(256)) };
+  }
+
+  it.each([
+    ["still shows what was before an append", journalOf(1200), OLD.subarray(256)],
+    ["shows nothing of what was before a shrink", journalOf(999), undefined],
+    ["shows nothing if a record was lost to it", flipped(journalOf(1200), 400), undefined],
+  ])("%s", async (_, journal, expected) => {
+    const { file, detector, writer, shown } = await watchUnder(journal);
+    const { read } = file;
+    file.read = (...given) => writer.write(0, journalOf(1300)).then(() => read(...given));
+    const guess = await detector.guess();
+    expect([guess.isStale, await shown(guess)]).toEqual([true, expected]);
+  });
+
+  it("is told from that one", async () => {
+    const { detector, writer } = await watchUnder(journalOf(1200));
+    const [first, again] = [await detector.check(), await detector.check()];
+    await writer.write(0, journalOf(1200));
+    const next = await detector.check();
+    expect([again.view === first.view, next.view === first.view]).toEqual([true, false]);
+  });
+
+  it("is read again where a reader overtook the writer", async () => {
+    const journal = journalOf(1200);
+    const { detector, writer, shown } = await watchUnder(flipped(journal, 400));
+    await detector.check();
+    await writer.write(0, journal);
+    expect(await shown(await detector.check())).toBeBytes(OLD.subarray(256));
+  });
 });
 
 describe.each(["check", "guess"])("%s, of a file that has lost its name", (look) => {

@@ -1,6 +1,8 @@
 import { constants } from "node:fs";
 import { Edit } from "../../../lib/store/journal/edit";
 import { Journal } from "../../../lib/store/journal/journal";
+import { JournalKeeper } from "../../../lib/store/journal/journal-keeper";
+import { DEFAULT_LIMITS } from "../../../lib/store/journal/limits";
 import {
   decodeHeader,
   decodeRecord,
@@ -36,9 +38,9 @@ const commitOf = (after) => ({
 });
 const pageOf = (page) => ({ page, bytes: OLD.subarray(page * PAGE, (page + 1) * PAGE) });
 
-function journalOf(records, version = 2) {
+function journalOf(records, version = 3) {
   const header = { ...newHeader(BEFORE, PAGE), version };
-  const encoded = records.map((record, slot) => encodeRecord(header, slot, record));
+  const encoded = records.flatMap((record, slot) => encodeRecord(header, slot, record));
   return Buffer.concat([encodeHeader(header), ...encoded]);
 }
 
@@ -130,7 +132,7 @@ describe("the layout", () => {
     [{ pageSize: MiB + 1 }, "ERR_LIMIT"],
     [{ pageSize: 511 }, "ERR_LIMIT"],
     [{ before: { ...BEFORE, length: 2 ** 53 } }, "ERR_LIMIT"],
-    [{ version: 3 }, "ERR_VERSION"],
+    [{ version: 4 }, "ERR_VERSION"],
   ])("bounds what a header states (%#)", async (fields, code) => {
     const decode = async () => decodeHeader(encodeHeader({ ...header, ...fields }));
     expect(await codeOf(decode())).toBe(code);
@@ -138,7 +140,8 @@ describe("the layout", () => {
 
   it("has no record of a page beyond the old end, or of an impossible length", () => {
     const whole = newHeader({ ...BEFORE, length: 3 * PAGE }, PAGE);
-    const decoded = (record) => decodeRecord(whole, 0, encodeRecord(whole, 0, record));
+    const decoded = (record) =>
+      decodeRecord(whole, 0, Buffer.concat(encodeRecord(whole, 0, record)));
     expect(decoded(pageOf(2))).toEqual(pageOf(2));
     expect(decoded(pageOf(3))).toBeUndefined();
     expect(decoded({ ...commitOf(OLD), length: 2 })).toMatchObject({ length: 2 });
@@ -169,10 +172,11 @@ describe("a journal's file", () => {
 describe("an edit", () => {
   async function begin(limits) {
     const target = await targetOf({ file: OLD });
-    const all = { pageSize: PAGE, heldBytes: 1, rememberedPages: 9, ...limits };
+    const all = { ...DEFAULT_LIMITS, pageSize: PAGE, heldBytes: 1, rememberedPages: 9, ...limits };
     const bytesOf = (name) => target.disk.names.get(name).cached;
     const records = () => (bytesOf("journal").length - 360) / (PAGE + 48);
-    return { edit: new Edit(target, BEFORE, all), disk: target.disk, bytesOf, records };
+    const edit = new Edit(target, new JournalKeeper(target, all), BEFORE, all);
+    return { edit, disk: target.disk, bytesOf, records };
   }
 
   it("holds writes back up to its limit", async () => {

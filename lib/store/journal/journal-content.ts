@@ -1,0 +1,70 @@
+import type { DiskFile } from "../disk.js";
+import { readPadded } from "./file-ends.js";
+import type { Version } from "./file-ends.js";
+import type { EditLimits } from "./limits.js";
+import { encodeHeader, encodeRecord, newHeader, REUSABLE_SIZE } from "./records.js";
+import type { Commit, Header, Page } from "./records.js";
+
+/** Bytes at a position of the edited file. */
+export interface Extent {
+  position: number;
+  data: Buffer;
+}
+
+/** The header and records of one edit's journal, as they wait to be written. */
+export class JournalContent {
+  /** The old content from the edge of a page to its end, if it has come by and is short. */
+  oldSuffix: Extent | undefined;
+  unwrittenBytes = 0;
+  readonly #header: Header;
+  readonly #savedPages = new Set<number>();
+  readonly #unwritten: Buffer[];
+  #slots = 0;
+
+  constructor(
+    private readonly file: DiskFile,
+    private readonly before: Version,
+    private readonly limits: Pick<EditLimits, "pageSize" | "rememberedPages">,
+  ) {
+    this.#header = newHeader(before, limits.pageSize);
+    this.#unwritten = [encodeHeader(this.#header)];
+  }
+
+  /** Saves the old bytes of the pages that a write will change, unless that has been done. */
+  async savePagesUnder({ position, data }: Extent): Promise<void> {
+    const { pageSize, rememberedPages } = this.limits;
+    const end = Math.min(position + data.length, this.before.length);
+    if (position >= end) return;
+    if (this.#savedPages.size >= rememberedPages) this.#savedPages.clear();
+    let [first, last] = [Math.floor(position / pageSize), Math.ceil(end / pageSize) - 1];
+    while (first <= last && this.#savedPages.has(first)) first++;
+    while (first <= last && this.#savedPages.has(last)) last--;
+    if (first > last) return;
+    const start = first * pageSize;
+    const count = Math.min((last + 1) * pageSize, this.before.length) - start;
+    this.savePages({ position: start, data: await readPadded(this.file, start, count) });
+  }
+
+  /** @param old Whole pages of the content before the edit. It is kept, and never changed. */
+  savePages(old: Extent): void {
+    const { position, data } = old;
+    const { pageSize } = this.limits;
+    for (let at = 0; at < data.length; at += pageSize) {
+      const page = (position + at) / pageSize;
+      if (!this.#savedPages.has(page)) this.add({ page, bytes: data.subarray(at, at + pageSize) });
+      this.#savedPages.add(page);
+    }
+    const isSuffix = position + data.length === this.before.length;
+    if (isSuffix && data.length <= REUSABLE_SIZE) this.oldSuffix = old;
+  }
+
+  add(record: Page | Commit): void {
+    this.#unwritten.push(...encodeRecord(this.#header, this.#slots++, record));
+    this.unwrittenBytes += this.limits.pageSize;
+  }
+
+  takeUnwritten(): Buffer[] {
+    this.unwrittenBytes = 0;
+    return this.#unwritten.splice(0);
+  }
+}

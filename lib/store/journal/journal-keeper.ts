@@ -1,0 +1,102 @@
+import { unlinkSync } from "node:fs";
+import { atExit } from "../../common/at-exit.js";
+import { sameFile } from "../disk.js";
+import type { DiskFile } from "../disk.js";
+import { createJournal, JournalWriter } from "./journal-writer.js";
+import type { JournaledPath } from "./journal.js";
+import type { EditLimits } from "./limits.js";
+import { REUSABLE_SIZE } from "./records.js";
+
+/** A journal that grows in turn with its file lies in scraps on the disk, which sync more slowly. */
+const RESERVED_PAGES = 6;
+
+interface Spare {
+  file: DiskFile;
+  stopWaiting: () => void;
+}
+
+/**
+ * Makes and removes the journals of one writer. Making one durably takes longer than the rest of a
+ * small commit, so while commits follow closely, each journal is written over the last.
+ */
+export class JournalKeeper {
+  /** The edit under way has followed the last commit closely. */
+  isBusy = false;
+  #spare: Spare | undefined;
+  /** Kept when it has failed, for the next call to report. */
+  #removal: Promise<unknown> | undefined;
+  #lastCommitAt = -Infinity;
+
+  constructor(
+    private readonly target: JournaledPath,
+    private readonly limits: EditLimits,
+  ) {}
+
+  async begin(): Promise<JournalWriter> {
+    const { target } = this;
+    this.isBusy = performance.now() - this.#lastCommitAt < this.limits.keepMs;
+    const spare = this.#takeSpare();
+    // One that somebody has deleted would protect nothing.
+    if (spare && target.disk.has(target.journalPath))
+      return new JournalWriter(target, spare, false);
+    await spare?.close();
+    await this.#removal;
+    const size = this.isBusy ? RESERVED_PAGES * this.limits.pageSize : 0;
+    return new JournalWriter(target, await createJournal(target, size), true);
+  }
+
+  /**
+   * Takes over the journal of an edit that is committed.
+   * @param changedTail If so, the journal no longer fits the file once any part of it is overwritten.
+   */
+  async end({ file, size }: JournalWriter, changedTail: boolean): Promise<void> {
+    if (this.isBusy && changedTail && size <= REUSABLE_SIZE) this.#keep(file);
+    else await this.#remove(file);
+    this.#lastCommitAt = performance.now();
+  }
+
+  async removeSpare(): Promise<void> {
+    const spare = this.#takeSpare();
+    if (spare) this.#removal = this.#remove(spare);
+    await this.#removal;
+  }
+
+  #keep(file: DiskFile): void {
+    const timer = setTimeout(
+      () => void this.removeSpare().catch(() => undefined),
+      this.limits.keepMs,
+    );
+    const cancel = atExit(() => this.#removeAtExit(file));
+    this.#spare = {
+      file,
+      stopWaiting() {
+        clearTimeout(timer);
+        cancel();
+      },
+    };
+  }
+
+  #takeSpare(): DiskFile | undefined {
+    const spare = this.#spare;
+    this.#spare = undefined;
+    spare?.stopWaiting();
+    return spare?.file;
+  }
+
+  async #remove(file: DiskFile): Promise<void> {
+    await Promise.all([file.close(), this.target.disk.remove(this.target.journalPath)]);
+  }
+
+  #removeAtExit(file: DiskFile): void {
+    try {
+      // The lock may be gone by now, and the name another writer's.
+      if (this.#isAtItsPath(file)) unlinkSync(this.target.journalPath);
+    } catch {
+      // It changes nothing, and the next writer removes it.
+    }
+  }
+
+  #isAtItsPath(file: DiskFile): boolean {
+    return sameFile(file.stamp(), this.target.disk.stamp(this.target.journalPath));
+  }
+}
