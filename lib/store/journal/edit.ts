@@ -22,6 +22,8 @@ import { recover, writeEnds } from "./recovery.js";
 export class Edit {
   /** A shorter length takes effect only at the commit, so what is cut off needs no saving. */
   length: number;
+  /** The most that the file has reached. A `stat` would make Linux store a time with each write. */
+  #size: number;
   readonly #ends: FileEnds;
   #held: Extent[] = [];
   #heldBytes = 0;
@@ -36,7 +38,7 @@ export class Edit {
     private readonly before: Version,
     private readonly limits: EditLimits,
   ) {
-    this.length = before.length;
+    this.length = this.#size = before.length;
     this.#ends = { head: copyOf(before.head), tail: copyOf(before.tail), tailAt: before.tailAt };
   }
 
@@ -58,6 +60,7 @@ export class Edit {
     overlay(head, 0, data, position);
     overlay(tail, tailAt, data, position);
     this.length = Math.max(this.length, end);
+    this.#size = Math.max(this.#size, end);
     const start = Math.max(position, HEAD_SIZE);
     if (start >= end) return;
     const held = data.subarray(start - position);
@@ -77,10 +80,11 @@ export class Edit {
     const isQuick = isSmall && this.#prepared !== undefined;
     if (isQuick) this.#content = this.#prepared;
     const allWrites = isSmall ? this.#held : [];
-    const journal = await this.#spill({ ...this.#ends, length, end }, isQuick);
+    const after = { ...this.#ends, length, end };
+    const journal = await this.#spill(after, isQuick);
     // The ends vouch for these writes, so they must be durable first.
     const [, next] = await Promise.all([file.syncData(), this.#nextEdit(end, allWrites)]);
-    await writeEnds(file, this.before, { ...this.#ends, length }, isQuick);
+    await writeEnds(file, { before: this.before, after, size: this.#size }, isQuick);
     this.#journal = undefined;
     await this.journals.end(journal, !this.#ends.tail.equals(this.before.tail));
     return next;

@@ -10,18 +10,20 @@ import { foreignJournal } from "./trust.js";
 // Both ways of settling an edit can be repeated, so a crash in either is harmless. For the same
 // reason the journal's removal needs no sync: one that comes back changes nothing.
 
+interface Change {
+  before: Version;
+  after: Version;
+  /** The file's size, which may be over the new length. */
+  size: number;
+}
+
 /** Changes the file's ends, which commits. The record and all other writes must be durable. */
-export async function writeEnds(
-  file: DiskFile,
-  before: Version,
-  after: Version,
-  onThisThread = false,
-): Promise<void> {
-  const { head, tail, tailAt, length } = after;
-  if (!head.equals(before.head)) await file.write(0, head);
-  if (length > tailAt)
-    await file.writeParts(tailAt, [tail.subarray(0, length - tailAt)], onThisThread);
-  if (file.stamp().size > length) await file.truncate(length);
+export async function writeEnds(file: DiskFile, change: Change, onThisThread = false) {
+  const { head, tail, tailAt, length } = change.after;
+  if (!head.equals(change.before.head)) await file.write(0, head);
+  const kept = tail.subarray(0, Math.max(0, length - tailAt));
+  if (kept.length > 0) await file.writeParts(tailAt, [kept], onThisThread);
+  if (change.size > length) await file.truncate(length);
   await file.syncData();
 }
 
@@ -32,7 +34,7 @@ async function rollForward(file: DiskFile, journal: Journal, commit: Commit): Pr
     await journal.file.writeParts(recordOffset(header, slots), encodeRecord(header, slots, commit));
     await journal.file.sync();
   }
-  await writeEnds(file, journal.header.before, commit);
+  await writeEnds(file, { before: journal.header.before, after: commit, size: file.stamp().size });
 }
 
 async function rollBack(file: DiskFile, journal: Journal): Promise<void> {
