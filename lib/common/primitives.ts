@@ -11,6 +11,7 @@ export function ctr(key: Uint8Array, counter: Uint8Array, data: Uint8Array): Buf
 
 /** As `ctr`, for data that lies `offset` bytes into the keystream. The key may be shorter. */
 export function ctrAt(key: Uint8Array, first: Uint8Array, offset: number, data: Buffer): Buffer {
+  if (data.length === 0) return Buffer.alloc(0);
   const cipher = createCipheriv(`aes-${8 * key.length}-ctr`, key, counterAt(first, offset));
   const skip = offset % BLOCK_SIZE;
   if (skip > 0) cipher.update(Buffer.alloc(skip));
