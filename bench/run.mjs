@@ -8,6 +8,7 @@ import { GiB, key, MiB, RUNS } from "./common.mjs";
 
 const SUITES = [
   "throughput",
+  "digest",
   "folders",
   "latency",
   "commits",

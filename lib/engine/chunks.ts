@@ -1,4 +1,3 @@
-import { NO_BYTES } from "../common/bytes.js";
 import { TAG_SIZE } from "../common/primitives.js";
 import type { Codec } from "../formats/format.js";
 
@@ -60,9 +59,12 @@ export function openRun(
       onDamage(index);
       chunk = { length: chunkSize, plaintext: Buffer.alloc(to - from) };
     }
-    onTerm?.(index, termOf(codec, index, bytes));
     if (chunk.plaintext.length > 0) opened.pieces.push(chunk.plaintext);
     opened.end = start + chunk.length;
+  }
+  // Apart from the loop above, whose data would push this code out of the processor's caches.
+  for (let index = first, at = 0; onTerm && at < stored.length; index++, at += storedChunkSize) {
+    onTerm(index, termOf(codec, index, stored.subarray(at, at + storedChunkSize)));
   }
   return opened;
 }
@@ -94,14 +96,17 @@ export function sealRun(
 ): SealedRun {
   const { layout } = codec;
   const parts: Buffer[] = [];
-  for (let at = 0; at < plaintext.length; at += layout.chunkSize) {
-    const chunk = plaintext.subarray(at, at + layout.chunkSize);
-    parts.push(...codec.seal(position + at, chunk, digest));
-    const tag = chunk.length === layout.chunkSize && parts.at(-1);
-    if (tag) digest ^= codec.digest?.termOf(layout.chunkAt(position + at), tag) ?? 0n;
+  const tags: Buffer[] = [];
+  let at = 0;
+  for (; at + layout.chunkSize <= plaintext.length; at += layout.chunkSize) {
+    parts.push(...codec.seal(position + at, plaintext.subarray(at, at + layout.chunkSize), digest));
+    tags.push(...parts.slice(-1));
   }
-  if (endsFile && layout.endMark !== "none" && plaintext.length % layout.chunkSize === 0) {
-    parts.push(...codec.seal(position + plaintext.length, NO_BYTES, digest));
+  // In a loop of their own, as in `openRun`.
+  const first = layout.chunkAt(position);
+  for (const [i, tag] of tags.entries()) digest ^= codec.digest?.termOf(first + i, tag) ?? 0n;
+  if (at < plaintext.length || (endsFile && layout.endMark !== "none")) {
+    parts.push(...codec.seal(position + at, plaintext.subarray(at), digest));
   }
   return { parts, digest };
 }

@@ -1,6 +1,7 @@
-import { createHmac, randomBytes } from "node:crypto";
+import { randomBytes } from "node:crypto";
 import { uint64 } from "../../common/bytes.js";
 import { ctr, ctrAt, hmac, TAG_SIZE, tagsMatch } from "../../common/primitives.js";
+import { shortHmac } from "../../common/short-hmac.js";
 import type { Codec } from "../format.js";
 import { sealed1 } from "./codec-1.js";
 import type { SealedRecipe } from "./codec-1.js";
@@ -10,6 +11,9 @@ import { IV_SIZE, OVERHEAD } from "./header.js";
 const HALF = TAG_SIZE / 2;
 const MASK_PREFIX = Buffer.of(0);
 const TERM_PREFIX = Buffer.of(1);
+const INDEX_SIZE = 8;
+
+const firstHalf = (hex: string) => BigInt(`0x${hex.slice(0, 2 * HALF)}`);
 
 /** Full chunks are those of version 1. The last one also holds a masked digest of their tags. */
 export function sealed2(recipe: SealedRecipe): Codec {
@@ -17,11 +21,10 @@ export function sealed2(recipe: SealedRecipe): Codec {
   const full = sealed1(recipe);
   const { layout } = full;
 
-  /** Keyed, and stored only under a mask: an XOR of values that can be seen is easy to forge. */
-  function secretOf(...parts: Buffer[]): bigint {
-    const hex = createHmac("sha256", digestKey).update(Buffer.concat(parts)).digest("hex");
-    return BigInt(`0x${hex.slice(0, 2 * HALF)}`);
-  }
+  // Keyed, and stored only under a mask: an XOR of values that can be seen is easy to forge.
+  const termHmac = shortHmac(digestKey, TERM_PREFIX.length + INDEX_SIZE + TAG_SIZE);
+  const maskHmac = shortHmac(digestKey, MASK_PREFIX.length + IV_SIZE);
+  const maskOf = (iv: Buffer) => firstHalf(maskHmac(MASK_PREFIX, iv));
 
   /** Under a key of its own, or a full chunk less its last 16 bytes would pass as a last one. */
   function endTagOf(index: number, ...signed: Buffer[]): Buffer {
@@ -32,17 +35,17 @@ export function sealed2(recipe: SealedRecipe): Codec {
     ...full,
 
     digest: {
-      termOf: (index, tag) => secretOf(TERM_PREFIX, uint64(index), tag),
+      termOf: (index, tag) => firstHalf(termHmac(TERM_PREFIX, uint64(index), tag)),
       statedBy: (stored) =>
         BigInt(`0x${stored.subarray(-TAG_SIZE, -HALF).toString("hex")}`) ^
-        secretOf(MASK_PREFIX, stored.subarray(0, IV_SIZE)),
+        maskOf(stored.subarray(0, IV_SIZE)),
     },
 
     seal(position, plaintext, digest) {
       if (plaintext.length === chunkSize) return full.seal(position, plaintext, digest);
       const iv = randomBytes(IV_SIZE);
       const body = ctr(cipherKey, iv, plaintext);
-      const hex = (digest ^ secretOf(MASK_PREFIX, iv)).toString(16).padStart(2 * HALF, "0");
+      const hex = (digest ^ maskOf(iv)).toString(16).padStart(2 * HALF, "0");
       const masked = Buffer.from(hex, "hex");
       return [iv, body, masked, endTagOf(layout.chunkAt(position), iv, body, masked)];
     },
