@@ -105,8 +105,7 @@ it("verifies each chunk once in a run of small reads", async () => {
   base.reads = [];
   const [macs, ciphers] = [jest.spyOn(crypto, "createHmac"), jest.spyOn(crypto, "createCipheriv")];
   for (let i = 0; i < 2000; i++) await stream.read(Buffer.alloc(10));
-  // One for its tag, and one for its term of the digest.
-  expect([base.reads.length, macs.mock.calls.length]).toEqual([20, 40]);
+  expect([base.reads.length, macs.mock.calls.length]).toEqual([20, 20]);
   expect(ciphers.mock.calls.length).toBeLessThanOrEqual(40);
 });
 
