@@ -10,12 +10,12 @@ import {
   COMMAND,
   expectTakeover,
   install,
+  installNode,
   installPackage,
   SETUP_TIME_LIMIT,
 } from "./setup";
 
 const { path, write } = useFolder({ lasting: true });
-const NODE = `node-linux-${process.arch}`;
 const env = { DENO_NO_UPDATE_CHECK: "1", DENO_DIR: "deno-cache", DO_NOT_TRACK: "1", NO_COLOR: "1" };
 
 const inRuntimes = (...names) => path("runtimes/node_modules", ...names);
@@ -28,7 +28,7 @@ const confined = (node, ...flags) => [
   `--allow-fs-write=${path()}`,
   ...flags,
 ];
-const permitted = (...flags) => confined(inRuntimes(NODE, "bin/node"), "--permission", ...flags);
+const permitted = (...flags) => confined(path("node/bin/node"), "--permission", ...flags);
 const launcher = (runtime) => (args, options) => {
   const [program, ...flags] = runtime();
   return start(program, [...flags, ...args], { cwd: path(), env, ...options });
@@ -44,7 +44,8 @@ function describeChecks(launch, names, expectQuiet) {
 onLinux.describe("the installed package", () => {
   beforeAll(async () => {
     await installPackage(path());
-    await install(path("runtimes"), "bun@1.5.0", "deno@2.9.6", `${NODE}@26`);
+    await install(path("runtimes"), "bun@1.5.0", "deno@2.9.6");
+    await installNode(path("node"), 26);
   }, SETUP_TIME_LIMIT);
 
   describe.each([

@@ -19,11 +19,24 @@ export const CHECKS = [
   "serveDirectory",
 ];
 
-/** `--force`, since Windows' Node is for another system. */
+/** Puts conda-forge's build of Node in `folder`, which must not exist. */
+export async function installNode(folder, version, ...flags) {
+  const channel = ["--override-channels", "-c", "conda-forge"];
+  await succeed("micromamba", [
+    "create",
+    "-y",
+    "-p",
+    folder,
+    ...channel,
+    ...flags,
+    `nodejs=${version}`,
+  ]);
+}
+
 export async function install(folder, ...packages) {
   mkdirSync(folder, { recursive: true });
   writeFileSync(join(folder, "package.json"), "{}");
-  const flags = ["--no-audit", "--no-fund", "--prefer-offline", "--ignore-scripts", "--force"];
+  const flags = ["--no-audit", "--no-fund", "--prefer-offline", "--ignore-scripts"];
   await succeed("npm", ["install", ...flags, ...packages], { cwd: folder });
 }
 
