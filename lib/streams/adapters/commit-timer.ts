@@ -1,18 +1,14 @@
+import { beforeExit } from "../../common/at-exit.js";
+
 /** The longest that Node's timers can wait. */
 export const MAX_INTERVAL_MS = 2 ** 31 - 1;
-
-/** One listener for all, however many logs a process has. */
-const waiting = new Set<CommitTimer>();
-
-function commitAll(): void {
-  for (const timer of waiting) timer.commitNow();
-}
 
 /** Commits once an interval while there are writes, and when the process has nothing left to do. */
 export class CommitTimer {
   /** Counted from here, so that a write which waited for the last commit waits no longer for it. */
   #lastStart = performance.now();
   #timeout: NodeJS.Timeout | undefined;
+  #stopWatchingExit: (() => void) | undefined;
   #isStopped = false;
 
   /** @param commit It must not reject. */
@@ -25,8 +21,7 @@ export class CommitTimer {
     if (this.#timeout ?? this.#isStopped) return;
     const delay = Math.max(0, this.#lastStart + this.interval - performance.now());
     this.#timeout = setTimeout(() => this.commitNow(), delay).unref();
-    if (waiting.size === 0) process.on("beforeExit", commitAll);
-    waiting.add(this);
+    this.#stopWatchingExit = beforeExit(() => this.commitNow());
   }
 
   commitNow(): void {
@@ -43,6 +38,6 @@ export class CommitTimer {
   #cancel(): void {
     clearTimeout(this.#timeout);
     this.#timeout = undefined;
-    if (waiting.delete(this) && waiting.size === 0) process.off("beforeExit", commitAll);
+    this.#stopWatchingExit?.();
   }
 }
