@@ -29,7 +29,7 @@ export async function withPartialPaths<T>(
 ): Promise<T> {
   const claim = claimName(thisProcess());
   const paths: string[] = [];
-  const cancel = atExit(() => removeUnfinishedFiles());
+  const cancel = atExit(() => removeUnfinishedFiles(paths));
   try {
     return await task((folder) => {
       const path = join(folder, partialNameFor(claim + String(paths.length)));
@@ -44,8 +44,8 @@ export async function withPartialPaths<T>(
 }
 
 /** For a process that is about to end, and cannot wait for its jobs to tidy up. */
-export function removeUnfinishedFiles(): void {
-  for (const path of unfinished) rmSync(systemPath(path), { force: true });
+export function removeUnfinishedFiles(paths: Iterable<string> = unfinished): void {
+  for (const path of paths) rmSync(systemPath(path), { force: true });
 }
 
 /**
