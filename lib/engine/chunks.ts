@@ -1,3 +1,4 @@
+import { NO_BYTES } from "../common/bytes.js";
 import { TAG_SIZE } from "../common/primitives.js";
 import type { Codec } from "../formats/format.js";
 
@@ -67,6 +68,15 @@ export function openRun(
     onTerm(index, termOf(codec, index, stored.subarray(at, at + storedChunkSize)));
   }
   return opened;
+}
+
+/** Checks and decrypts a run of one chunk. */
+export function openChunk(codec: Codec, chunk: Run) {
+  let term = 0n;
+  const { pieces, end } = openRun(codec, chunk, EVERYTHING, {
+    onTerm: (_, found) => (term = found),
+  });
+  return { plaintext: pieces[0] ?? NO_BYTES, term, end };
 }
 
 export const SHORT_BEFORE_THE_END = "short, but not the last";

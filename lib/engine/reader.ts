@@ -6,7 +6,7 @@ import { TAG_SIZE } from "../common/primitives.js";
 import type { Codec } from "../formats/format.js";
 import type { Store } from "../store/store.js";
 import { ChunkCache } from "./cache.js";
-import { EVERYTHING, openRun } from "./chunks.js";
+import { openChunk, openRun } from "./chunks.js";
 import type { OnTerm, PlainRange, Run } from "./chunks.js";
 import { DigestCheck } from "./digest-check.js";
 import type { Engine } from "./open.js";
@@ -175,10 +175,8 @@ export class Reader implements Engine {
 
   /** Returns the plaintext offset at which the chunk ends. */
   #openAndKeep(chunk: Run): number {
-    let term = 0n;
-    const onTerm: OnTerm = (_, found) => (term = found);
-    const { pieces, end } = openRun(this.codec, chunk, EVERYTHING, { onTerm });
-    if (pieces[0]) this.cache.add(chunk.first, { plaintext: pieces[0], term });
+    const { plaintext, term, end } = openChunk(this.codec, chunk);
+    if (plaintext.length > 0) this.cache.add(chunk.first, { plaintext, term });
     return end;
   }
 

@@ -1,9 +1,8 @@
-import { join } from "../../common/bytes.js";
 import { IntegrityError, sourceChanged } from "../../common/errors.js";
 import { TAG_SIZE } from "../../common/primitives.js";
 import type { Codec } from "../../formats/format.js";
 import type { Commits, CommitView } from "../../store/journal/commit-view.js";
-import { EVERYTHING, openRun } from "../chunks.js";
+import { openChunk } from "../chunks.js";
 
 /** A busy writer spoils a look at the last chunk now and then, and never this often in a row. */
 const MAX_LOOKS = 64;
@@ -19,7 +18,8 @@ export interface Ending {
 }
 
 export function endingOf(codec: Codec, index: number, stored: Buffer): Ending {
-  return { index, stored, ...openChunk(codec, index, stored) };
+  const { plaintext, term } = openChunk(codec, { first: index, stored, endsFile: true });
+  return { index, stored, plaintext, digest: term };
 }
 
 /** Keeps up with a file's commits, for as long as each is proven only to add to the one before. */
@@ -79,8 +79,8 @@ export class AppendProof {
     let { digest, plaintext } = next;
     if (next.index > known.index) {
       const stored = await view.read(layout.storedOffsetOf(known.index), layout.storedChunkSize);
-      const filled = openChunk(codec, known.index, stored);
-      [digest, plaintext] = [digest ^ filled.digest, filled.plaintext];
+      const filled = openChunk(codec, { first: known.index, stored, endsFile: false });
+      [digest, plaintext] = [digest ^ filled.term, filled.plaintext];
     }
     for (let index = known.index + 1; index < next.index; index++) {
       const tag = await view.read(layout.storedOffsetOf(index + 1) - TAG_SIZE, TAG_SIZE);
@@ -89,11 +89,4 @@ export class AppendProof {
     const start = plaintext.subarray(0, known.plaintext.length);
     return digest === known.digest && start.equals(known.plaintext);
   }
-}
-
-function openChunk(codec: Codec, first: number, stored: Buffer) {
-  let digest = 0n;
-  const onTerm = (_: number, term: bigint) => (digest = term);
-  const { pieces } = openRun(codec, { first, stored, endsFile: true }, EVERYTHING, { onTerm });
-  return { plaintext: join(pieces), digest };
 }
