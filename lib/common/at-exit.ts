@@ -1,7 +1,7 @@
 /** Tasks for an event of the process. All share one listener, which is there only while they are. */
 function tasksOn(event: "exit" | "beforeExit") {
   const tasks = new Set<() => void>();
-  const runAll = () => tasks.forEach((task) => task());
+  const runAll = () => [...tasks].reverse().forEach((task) => task());
   return (task: () => void): (() => void) => {
     if (tasks.size === 0) process.on(event, runAll);
     tasks.add(task);
@@ -11,7 +11,7 @@ function tasksOn(event: "exit" | "beforeExit") {
   };
 }
 
-/** Runs a task if the process exits before the result is called. */
+/** Runs a task, the newest first, if the process exits before the result is called. */
 export const atExit = /* @__PURE__ */ tasksOn("exit");
 
 /** As `atExit`, for when the process has nothing left to do. The task may give it more. */

@@ -13,7 +13,7 @@ export const INITIAL = pattern(3 * KiB + 592);
 /** So small that every script spills, and that some save a page twice. */
 const sizes = { pageSize: 512, smallPageSize: 512, heldBytes: 1500, rememberedPages: 6 };
 /** However slow the machine, commits count as following one another closely. */
-const limits = { ...sizes, keepMs: 600_000 };
+const limits = { ...sizes, keepMs: 600_000, reuseMs: Infinity };
 
 const write = (at, size) => ["write", at, size];
 const setLength = (length) => ["setLength", length];

@@ -5,7 +5,7 @@ import type { Settings } from "../../formats/settings.js";
 import { openCodec } from "../../formats/table.js";
 import { sameStamp } from "../../store/disk.js";
 import type { DiskFile } from "../../store/disk.js";
-import { MAX_CHECKS } from "../../store/journal/change-detector.js";
+import { MAX_CHECKS, revisionOf } from "../../store/journal/change-detector.js";
 import type { Commits, CommitView } from "../../store/journal/commit-view.js";
 import type { Revision, Store } from "../../store/store.js";
 import { AppendProof } from "./append-proof.js";
@@ -94,8 +94,7 @@ export class PinnedStore implements Store {
   }
 
   async revision(): Promise<Revision> {
-    const { view, stamp } = this.pin.view.state;
-    return { modified: view ? undefined : new Date(stamp.mtimeMs) };
+    return revisionOf(this.pin.view.state);
   }
 
   close(): Promise<void> {

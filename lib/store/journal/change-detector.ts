@@ -1,6 +1,7 @@
 import { sourceChanged } from "../../common/errors.js";
 import { sameStamp } from "../disk.js";
 import type { Stamp } from "../disk.js";
+import type { Revision } from "../store.js";
 import { Journal } from "./journal.js";
 import { JournalView } from "./journal-view.js";
 import { readVersion } from "./file-ends.js";
@@ -23,10 +24,17 @@ export interface FileState {
   length: number;
   tail: Buffer;
   head?: Buffer;
-  /** The journal of an edit that is under way or was cut off. */
+  /** The journal of an edit that is under way, was cut off, or has just been committed. */
   view?: JournalView;
+  /** The file may hold writes that this content does not show. */
+  isMidEdit: boolean;
   /** There is no journal and the last write is over a tick old: any new one changes the stamp. */
   isSettled: boolean;
+}
+
+/** When the content was written, unless the file's time is that of later writes. */
+export function revisionOf({ isMidEdit, stamp }: Guess | FileState): Revision {
+  return { modified: isMidEdit ? undefined : new Date(stamp.mtimeMs) };
 }
 
 export interface Guess extends Omit<FileState, "tail"> {
@@ -37,7 +45,7 @@ export interface Guess extends Omit<FileState, "tail"> {
 /** Finds the last commit of a file that a writer may be working on. */
 export class ChangeDetector {
   #view: JournalView | undefined;
-  #last: Pick<FileState, "stamp" | "view"> | undefined;
+  #last: FileState | Guess | undefined;
 
   constructor(private readonly target: JournaledPath) {}
 
@@ -65,8 +73,9 @@ export class ChangeDetector {
     if (view && isStale) view.journal.commit = undefined;
     if (!(isStale ? view?.journal.outlivesItsEdit : belongs)) view = undefined;
     const isSettled = !view && isOverATickOld(stamp, now);
-    this.#last = { stamp, view };
-    return { stamp, view, length: view?.ending.length ?? stamp.size, isSettled, isStale };
+    const isMidEdit = view !== undefined && !view.journal.commit;
+    const length = view?.ending.length ?? stamp.size;
+    return (this.#last = { stamp, view, length, isSettled, isMidEdit, isStale });
   }
 
   async close(): Promise<void> {
@@ -86,24 +95,26 @@ export class ChangeDetector {
       await view?.catchUp();
       if (view && (await view.journal.belongsTo(file))) {
         // While this journal is in place, no later edit can have begun.
-        return (await view.journal.isInPlace(this.target))
-          ? { ...view.ending, stamp, view, isSettled: false }
-          : undefined;
+        if (!(await view.journal.isInPlace(this.target))) return undefined;
+        const isMidEdit = !view.journal.commit;
+        if (!isMidEdit && this.#mayHideAnEdit(stamp)) throw sourceChanged("The file");
+        return { ...view.ending, stamp, view, isSettled: false, isMidEdit };
       }
     }
     const version = await readVersion(file, stamp.size);
     const moved =
       !sameStamp(journalStamp, disk.stamp(journalPath)) || !sameStamp(stamp, file.stamp());
     if (this.#mayHideAnEdit(stamp)) throw sourceChanged("The file");
-    return moved ? undefined : { ...version, stamp, isSettled: isOverATickOld(stamp, now) };
+    if (moved) return undefined;
+    return { ...version, stamp, isSettled: isOverATickOld(stamp, now), isMidEdit: false };
   }
 
   /** A file that has lost its name has lost its journal too. Only being untouched then clears it. */
   #mayHideAnEdit({ ino, nlink, size, mtimeMs }: Stamp): boolean {
     if (this.target.disk.stamp(this.target.path)?.ino === ino) return false;
     if (!this.#last) return nlink === 0;
-    const { view, stamp } = this.#last;
-    return view !== undefined || stamp.size !== size || stamp.mtimeMs !== mtimeMs;
+    const { isMidEdit, stamp } = this.#last;
+    return isMidEdit || stamp.size !== size || stamp.mtimeMs !== mtimeMs;
   }
 
   async #currentView(): Promise<JournalView | undefined> {

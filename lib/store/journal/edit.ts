@@ -77,14 +77,15 @@ export class Edit {
     const { length } = this;
     const end = await this.read(Math.max(0, length - END_SIZE), END_SIZE);
     const isSmall = !this.#journal && this.#heldBytes <= REUSABLE_SIZE;
-    const isQuick = isSmall && this.#prepared !== undefined;
-    if (isQuick) this.#content = this.#prepared;
     const allWrites = isSmall ? this.#held : [];
+    if (isSmall) this.#content = this.#prepared;
+    const journal = (this.#journal ??= await this.journals.begin());
+    const onThisThread = this.journals.isBusy && allWrites.length === 1 && Boolean(this.#prepared);
     const after = { ...this.#ends, length, end };
-    const journal = await this.#spill(after, isQuick);
+    await this.#spill(after, onThisThread);
     // The ends vouch for these writes, so they must be durable first.
     const [, next] = await Promise.all([file.syncData(), this.#nextEdit(end, allWrites)]);
-    await writeEnds(file, { before: this.before, after, size: this.#size }, isQuick);
+    await writeEnds(file, { before: this.before, after, size: this.#size }, onThisThread);
     this.#journal = undefined;
     await this.journals.end(journal, !this.#ends.tail.equals(this.before.tail));
     return next;
@@ -97,7 +98,7 @@ export class Edit {
   }
 
   /** Carries out the held writes. No byte is overwritten before its old value is durable. */
-  async #spill(commit?: Commit, onThisThread = false): Promise<JournalWriter> {
+  async #spill(commit?: Commit, onThisThread = false): Promise<void> {
     const { file } = this.target;
     const content = (this.#content ??= new JournalContent(file, this.before, this.limits));
     const journal = (this.#journal ??= await this.journals.begin());
@@ -116,7 +117,6 @@ export class Edit {
     }
     this.#held = [];
     this.#heldBytes = 0;
-    return journal;
   }
 
   /** Every commit rewrites the last chunk, so its pages are saved now, while the disk works. */

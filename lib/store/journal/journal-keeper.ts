@@ -1,7 +1,7 @@
 import { unlinkSync } from "node:fs";
 import { atExit } from "../../common/at-exit.js";
-import { sameFile } from "../disk.js";
 import type { DiskFile } from "../disk.js";
+import { ifOffered, isWindows } from "../platform.js";
 import { createJournal, JournalWriter } from "./journal-writer.js";
 import type { JournaledPath } from "./journal.js";
 import type { EditLimits } from "./limits.js";
@@ -26,6 +26,7 @@ export class JournalKeeper {
   /** Kept when it has failed, for the next call to report. */
   #removal: Promise<unknown> | undefined;
   #lastCommitAt = -Infinity;
+  #createdAt = -Infinity;
 
   constructor(
     private readonly target: JournaledPath,
@@ -41,6 +42,7 @@ export class JournalKeeper {
       return new JournalWriter(target, spare, false);
     await spare?.close();
     await this.#removal;
+    this.#createdAt = performance.now();
     const size = this.isBusy ? RESERVED_PAGES * this.limits.pageSize : 0;
     return new JournalWriter(target, await createJournal(target, size), true);
   }
@@ -50,7 +52,8 @@ export class JournalKeeper {
    * @param changedTail If so, the journal no longer fits the file once any part of it is overwritten.
    */
   async end({ file, size }: JournalWriter, changedTail: boolean): Promise<void> {
-    if (this.isBusy && changedTail && size <= REUSABLE_SIZE) this.#keep(file);
+    const isFresh = performance.now() - this.#createdAt < this.limits.reuseMs;
+    if (this.isBusy && isFresh && changedTail && size <= REUSABLE_SIZE) this.#keep(file);
     else await this.#remove(file);
     this.#lastCommitAt = performance.now();
   }
@@ -66,7 +69,7 @@ export class JournalKeeper {
       () => void this.removeSpare().catch(() => undefined),
       this.limits.keepMs,
     );
-    const cancel = atExit(() => this.#removeAtExit(file));
+    const cancel = atExit(() => this.#removeAtExit());
     this.#spare = {
       file,
       stopWaiting() {
@@ -87,16 +90,9 @@ export class JournalKeeper {
     await Promise.all([file.close(), this.target.disk.remove(this.target.journalPath)]);
   }
 
-  #removeAtExit(file: DiskFile): void {
-    try {
-      // The lock may be gone by now, and the name another writer's.
-      if (this.#isAtItsPath(file)) unlinkSync(this.target.journalPath);
-    } catch {
-      // It changes nothing, and the next writer removes it.
-    }
-  }
-
-  #isAtItsPath(file: DiskFile): boolean {
-    return sameFile(file.stamp(), this.target.disk.stamp(this.target.journalPath));
+  /** Before the lock, which is older, is given up. */
+  #removeAtExit(): void {
+    // On Windows a reader could keep the name taken. If left, it goes with the next writer.
+    if (!isWindows()) ifOffered(() => unlinkSync(this.target.journalPath));
   }
 }

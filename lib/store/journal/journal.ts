@@ -97,7 +97,8 @@ export class Journal {
     const slots = slotsWithin(this.header, this.file.stamp().size);
     const reusable = slotsWithin(this.header, REUSABLE_SIZE);
     if (!this.#isComplete() && this.#copies.size < Math.min(slots, reusable)) {
-      this.#scanStart(this.unscanned ?? (await readStart(this.file)), onPage);
+      const start = this.unscanned ?? (await this.#readStartIfGrown());
+      if (start) this.#scanStart(start, onPage);
     }
     this.unscanned = undefined;
     for (let slot = Math.max(this.#slots, reusable); !this.#proposed && slot < slots; slot++) {
@@ -148,6 +149,13 @@ export class Journal {
   #isComplete(): boolean {
     const reusable = slotsWithin(this.header, REUSABLE_SIZE);
     return this.#proposed !== undefined && this.#copies.size >= Math.min(this.#slots, reusable);
+  }
+
+  /** An edit touches no page before all records up to that page's are whole. */
+  async #readStartIfGrown(): Promise<Buffer | undefined> {
+    let missing = 0;
+    while (this.#copies.has(missing)) missing++;
+    return (await this.#readRecord(missing)) && readStart(this.file);
   }
 
   /** Every slot that is still missing is tried again: a read can overtake the writer. */

@@ -12,5 +12,7 @@ export const DEFAULT_LIMITS = {
   rememberedPages: 65_536,
   /** Commits that follow one another within this time share a journal's file. */
   keepMs: 100,
+  /** For this long at most. A new one takes up any change of the file's owner or mode. */
+  reuseMs: 1000,
 };
 export type EditLimits = typeof DEFAULT_LIMITS;

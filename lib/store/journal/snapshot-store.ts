@@ -3,7 +3,7 @@ import { Queue } from "../../common/queue.js";
 import { sameStamp } from "../disk.js";
 import type { DiskFile } from "../disk.js";
 import type { Revision, Store } from "../store.js";
-import { ChangeDetector, MAX_CHECKS } from "./change-detector.js";
+import { ChangeDetector, MAX_CHECKS, revisionOf } from "./change-detector.js";
 import type { FileState } from "./change-detector.js";
 import { CommitView } from "./commit-view.js";
 import type { Commits } from "./commit-view.js";
@@ -79,9 +79,7 @@ export class SnapshotStore implements Store {
   }
 
   async revision(): Promise<Revision> {
-    const { view, stamp } = this.#opened ?? (await this.#open());
-    // Under a journal, the file's time is that of writes which this content does not show.
-    return { modified: view ? undefined : new Date(stamp.mtimeMs) };
+    return revisionOf(this.#opened ?? (await this.#open()));
   }
 
   #open(): Promise<FileState> {

@@ -74,6 +74,15 @@ describe("a journal that the next is written over", () => {
     expect([again.view === first.view, next.view === first.view]).toEqual([true, false]);
   });
 
+  it("is not read again in full while nothing is added to it", async () => {
+    const open = Buffer.concat([journalOf(1200).subarray(0, 360 + 2 * 560)], 99_000);
+    const { detector } = await watchUnder(open);
+    const { view } = await detector.check();
+    const read = jest.spyOn(view.journal.file, "read");
+    await view.catchUp();
+    expect(read.mock.calls.map(([, bytes]) => bytes.length)).toEqual([560]);
+  });
+
   it("is read again where a reader overtook the writer", async () => {
     const journal = journalOf(1200);
     const { detector, writer, shown } = await watchUnder(flipped(journal, 400));

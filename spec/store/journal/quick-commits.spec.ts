@@ -1,9 +1,19 @@
 import { execFileSync } from "node:child_process";
-import fs, { constants, readFileSync, rmSync, statSync } from "node:fs";
-import { join } from "node:path";
+import fs, {
+  chmodSync,
+  constants,
+  readFileSync,
+  realpathSync,
+  renameSync,
+  rmSync,
+  statSync,
+} from "node:fs";
+import { dirname, join } from "node:path";
 import { setTimeout as sleep } from "node:timers/promises";
 import { AesStream, decrypt } from "../../../lib";
+import { rangeResponse } from "../../../lib/http";
 import { DiskFile, localDisk } from "../../../lib/store/disk";
+import { JournalKeeper } from "../../../lib/store/journal/journal-keeper";
 import { JournaledStore } from "../../../lib/store/journal/journaled-store";
 import { DEFAULT_LIMITS } from "../../../lib/store/journal/limits";
 import { recover } from "../../../lib/store/journal/recovery";
@@ -11,7 +21,7 @@ import * as platform from "../../../lib/store/platform";
 import { codeOf, key, KiB, pattern, range, ROOT, seeded, SOAK } from "../../support/data";
 import { useFolder } from "../../support/files";
 import { FailingDisk } from "../../support/failing-disk";
-import { onLinux } from "../../support/platform";
+import { onLinux, onPosix } from "../../support/platform";
 
 const folder = useFolder();
 const JOURNAL = "log.seekcrypt-journal";
@@ -39,6 +49,7 @@ async function openLog() {
   return { log, commit, closeAndCheck };
 }
 
+const realPath = (name) => join(realpathSync(folder.path()), name);
 const hasJournal = () => folder.list().includes(JOURNAL);
 
 async function untilNoJournal() {
@@ -65,7 +76,7 @@ describe("commits that follow one another closely", () => {
     await closeAndCheck();
   });
 
-  it("leave none at an exit", () => {
+  onPosix.it("leave none at an exit", () => {
     const program = `const { AesStream } = require(${JSON.stringify(join(ROOT, "dist"))});
       performance.now = () => 0;
       AesStream.open("log", { key: Buffer.alloc(32, 1), flags: "a" }).then(async (log) => {
@@ -74,6 +85,68 @@ describe("commits that follow one another closely", () => {
       });`;
     execFileSync(process.execPath, ["-e", program], { cwd: folder.path() });
     expect(folder.list()).toEqual(["log"]);
+  });
+
+  onPosix.it("remove theirs at an exit while they still hold the lock", async () => {
+    const listen = jest.spyOn(process, "on");
+    const { log, commit } = await openLog();
+    await commit(3);
+    const unlink = jest.spyOn(fs, "unlinkSync").mockImplementation(() => undefined);
+    jest.spyOn(process, "getActiveResourcesInfo").mockReturnValue([]);
+    listen.mock.calls.find(([event]) => event === "exit")[1]();
+    const [first, second] = unlink.mock.calls.flat();
+    await log.close();
+    expect([first, dirname(second)]).toEqual([JOURNAL, "log.seekcrypt-lock"].map(realPath));
+  });
+
+  onPosix.it("give their journal the file's new mode within a second", async () => {
+    const { commit, closeAndCheck } = await openLog();
+    await commit(3);
+    chmodSync(folder.path("log"), 0o604);
+    for (let i = 0; i < 21; i++, now += 50) await commit();
+    await commit(2);
+    expect(statSync(folder.path(JOURNAL)).mode & 0o777).toBe(0o604);
+    await closeAndCheck();
+  });
+
+  describe.each([false, true])("show a reader with allowAppends %s", (allowAppends) => {
+    async function openAfterRun() {
+      const { log, commit } = await openLog();
+      await commit(4, 30 * KiB);
+      const reader = await AesStream.open(folder.path("log"), { key, allowAppends });
+      return { log, reader };
+    }
+
+    it("the file's time", async () => {
+      const { log, reader } = await openAfterRun();
+      const { headers } = await rangeResponse(new Request("http://a/", { method: "HEAD" }), reader);
+      await Promise.all([log.close(), reader.close()]);
+      expect(headers.get("last-modified")).toBe(statSync(folder.path("log")).mtime.toUTCString());
+    });
+
+    onPosix.it("the whole log after it was moved", async () => {
+      const { log, reader } = await openAfterRun();
+      await log.close();
+      renameSync(folder.path("log"), folder.path("old"));
+      expect(await reader.readAt(0, 90 * KiB).finally(() => reader.close())).toBeBytes(
+        pattern(90 * KiB),
+      );
+    });
+
+    onPosix.it("nothing of an edit under a new name, though their journal stays", async () => {
+      jest.spyOn(JournalKeeper.prototype, "removeSpare").mockResolvedValue(undefined);
+      const { log, reader } = await openAfterRun();
+      renameSync(folder.path("log"), folder.path("old"));
+      const other = await AesStream.open(folder.path("old"), { key, flags: "r+" });
+      for (let i = 0; i < 80; i++) {
+        await other.writeAt(0, Buffer.alloc(64 * KiB));
+        await other.readAt(0, 1);
+      }
+      const code = await codeOf(reader.readAt(0, 100));
+      jest.restoreAllMocks();
+      await Promise.all([other.abort(), log.close(), reader.close()]);
+      expect(code).toBe("ERR_SOURCE_CHANGED");
+    });
   });
 
   it("keep no journal that is too large for a reader to copy", async () => {
@@ -125,6 +198,8 @@ describe("commits that follow one another closely", () => {
     await commit(2);
     await commit(1, 300 * KiB);
     await commit(2);
+    now += DEFAULT_LIMITS.keepMs;
+    await commit();
     expect(writes).toHaveBeenCalledTimes(count);
     await closeAndCheck();
   });
