@@ -32,7 +32,9 @@ export function shortHmac(key: Uint8Array, size: number): (...parts: Uint8Array[
     }
     // Or the rest of the last message would count as part of this one.
     if (at !== inner.length) throw new RangeError(`The message must have ${size} bytes.`);
-    outer.write(sha256(inner, "binary"), BLOCK_SIZE, "binary");
+    // Compiling `Buffer.write` on each thread would cost a 1 GiB job more than all these loops.
+    const first = sha256(inner, "binary");
+    for (let i = 0; i < HASH_SIZE; i++) outer[BLOCK_SIZE + i] = first.charCodeAt(i);
     return sha256(outer, "hex");
   };
 }
