@@ -104,8 +104,11 @@ it("verifies each chunk once in a run of small reads", async () => {
   const stream = await AesStream.open(base, sealed);
   base.reads = [];
   const [macs, ciphers] = [jest.spyOn(crypto, "createHmac"), jest.spyOn(crypto, "createCipheriv")];
+  const hashes = jest.spyOn(crypto, "hash");
   for (let i = 0; i < 2000; i++) await stream.read(Buffer.alloc(10));
   expect([base.reads.length, macs.mock.calls.length]).toEqual([20, 20]);
+  // Two for each chunk's term of the digest.
+  expect(hashes).toHaveBeenCalledTimes(40);
   expect(ciphers.mock.calls.length).toBeLessThanOrEqual(40);
 });
 
