@@ -71,7 +71,7 @@ export function editScripts(randomCount) {
   });
 }
 
-export const stateOf = (secret, bytes) =>
+const stateOf = (secret, bytes) =>
   `${secret === key ? "old" : "new"} key, ${bytes.length} bytes, ${sha256(bytes).slice(0, 8)}`;
 
 const stores = new Map();

@@ -6,10 +6,11 @@ import { DiskFile } from "../../../lib/store/disk";
 import { accessOf } from "../../../lib/store/flags";
 import { CommitView } from "../../../lib/store/journal/commit-view";
 import { Journal } from "../../../lib/store/journal/journal";
-import { encodeHeader, encodeRecord, newHeader } from "../../../lib/store/journal/records";
+import { newHeader } from "../../../lib/store/journal/records";
 import { openPath } from "../../../lib/store/open";
 import { codeOf, flipped, FORMATS, key, KiB, pattern } from "../../support/data";
 import { useFolder } from "../../support/files";
+import { encodeJournal } from "../../support/journals";
 
 let path, stored, base;
 afterEach(() => (jest.restoreAllMocks(), base.close()));
@@ -32,8 +33,7 @@ async function append() {
 function journalOf(...records) {
   const [head, tail] = [stored.subarray(0, 256), stored.subarray(-32)];
   const header = newHeader({ length: stored.length, head, tail }, 16 * KiB);
-  const encoded = records.flatMap((record, slot) => encodeRecord(header, slot, record));
-  return Buffer.concat([encodeHeader(header), ...encoded]);
+  return encodeJournal(header, records);
 }
 
 function journalOfAppend() {

@@ -1,8 +1,9 @@
 import { constants } from "node:fs";
 import { ChangeDetector, isOverATickOld } from "../../../lib/store/journal/change-detector";
-import { encodeHeader, encodeRecord, newHeader } from "../../../lib/store/journal/records";
+import { newHeader } from "../../../lib/store/journal/records";
 import { codeOf, flipped, pattern } from "../../support/data";
 import { FailingDisk } from "../../support/failing-disk";
+import { encodeJournal } from "../../support/journals";
 
 it.each([
   [7000.5, 50],
@@ -41,8 +42,7 @@ describe("a journal that the next is written over", () => {
       bytes: OLD.subarray(512 * page).subarray(0, 512),
     }));
     const records = [...pages, { ...before, length, end: OLD.subarray(-48) }];
-    const encoded = records.flatMap((record, slot) => encodeRecord(header, slot, record));
-    return Buffer.concat([encodeHeader(header), ...encoded]);
+    return encodeJournal(header, records);
   }
 
   async function watchUnder(journal) {

@@ -13,6 +13,7 @@ import {
 import { recover } from "../../../lib/store/journal/recovery";
 import { codeOf, flipped, MiB, pattern } from "../../support/data";
 import { FailingDisk } from "../../support/failing-disk";
+import { encodeJournal } from "../../support/journals";
 
 // A journal knows nothing of formats, so these files are plain bytes.
 
@@ -40,8 +41,7 @@ const pageOf = (page) => ({ page, bytes: OLD.subarray(page * PAGE, (page + 1) * 
 
 function journalOf(records, version = 3) {
   const header = { ...newHeader(BEFORE, PAGE), version };
-  const encoded = records.flatMap((record, slot) => encodeRecord(header, slot, record));
-  return Buffer.concat([encodeHeader(header), ...encoded]);
+  return encodeJournal(header, records);
 }
 
 async function targetOf(files) {
