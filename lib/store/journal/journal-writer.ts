@@ -6,12 +6,12 @@ import type { JournaledPath } from "./journal.js";
 
 /** Makes a journal of `size` zeros. Whoever reads or recovers the edited file needs this one too. */
 export async function createJournal(target: JournaledPath, size: number): Promise<DiskFile> {
-  const { uid, gid, ...like } = target.file.stamp();
+  const like = target.file.stamp();
   const mode = like.mode & 0o666;
   const file = await target.disk.open(target.journalPath, "wx+", mode);
   await undoOnFailure(
     async () => {
-      await file.shareLike({ mode, uid, gid });
+      await file.shareLike({ mode, uid: like.uid, gid: like.gid });
       await file.write(0, Buffer.alloc(size));
     },
     () => file.close(),
