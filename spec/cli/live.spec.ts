@@ -1,4 +1,4 @@
-import { readFileSync, statSync } from "node:fs";
+import { readFileSync, renameSync, statSync } from "node:fs";
 import { AesStream, encrypt } from "../../lib";
 import { useCommand } from "../support/command";
 import { codeOf, FORMATS, key, KiB, otherKey, pattern } from "../support/data";
@@ -32,6 +32,20 @@ it("--append commits as it goes, and --follow prints each commit until an edit",
   await editor.write(Buffer.from("ONE"));
   await editor.close();
   expect(await follower.done).toMatchObject({ status: 5, stdout: "ne\ntwo\nthree\n" });
+});
+
+onPosix.it("--follow-name goes on with the next file of that name", async () => {
+  write("log", await encrypt("one\n", { key }));
+  const follower = begin("decrypt log --follow-name -k k");
+  await follower.prints(/one\n/);
+  renameSync(path("log"), path("log.1"));
+  await run("encrypt - -o log --append -k k", { input: "two\n" });
+  await follower.prints(/two\n/);
+  follower.child.kill();
+  expect(await follower.done).toMatchObject({
+    stdout: "one\ntwo\n",
+    stderr: expect.stringMatching(/rotated/),
+  });
 });
 
 onPosix.it("--append keeps what came before a signal", async () => {

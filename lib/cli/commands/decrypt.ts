@@ -6,7 +6,8 @@ import type { ByteRange, FileOptions } from "../../jobs/transfer.js";
 import { salvageFile } from "../../jobs/verify.js";
 import type { CommandSpec } from "../command.js";
 import { Exit, UsageError } from "../failure.js";
-import { follow } from "./decrypt-follow.js";
+import { follow, followOptions } from "./decrypt-follow.js";
+import type { FollowFlags } from "./decrypt-follow.js";
 import { labelOf, seekableSource, sourceOf } from "../operands/inputs.js";
 import * as shared from "../options.js";
 import { readSecrets, warnOfFormat } from "../secrets/read-secrets.js";
@@ -18,10 +19,9 @@ import { complain, tell } from "../terminal.js";
 import { runTransfers } from "../transfers.js";
 import { describeDamage } from "./verify.js";
 
-interface Flags extends CipherFlags, OutputFlags {
+interface Flags extends CipherFlags, OutputFlags, FollowFlags {
   range?: ByteRange;
   salvage?: boolean;
-  follow?: boolean;
 }
 
 export const decrypt: CommandSpec = {
@@ -36,10 +36,7 @@ export const decrypt: CommandSpec = {
       "range",
       "update",
     ]),
-    new Option("--follow", "print the file, and then what is appended, as tail -f").conflicts([
-      "salvage",
-      ...shared.WHOLE_FILE_FLAGS,
-    ]),
+    ...followOptions,
     ...shared.readingOptions(),
   ],
   examples: [
@@ -50,7 +47,7 @@ export const decrypt: CommandSpec = {
 };
 
 function run(inputs: string[], flags: Flags): Promise<number> {
-  if (flags.follow) return follow(inputs, flags);
+  if (flags.follow ?? flags.followName) return follow(inputs, flags);
   const { range, output, format = "sealed" } = flags;
   return runTransfers(inputs, flags, {
     verb: "Decrypted",
