@@ -1,12 +1,13 @@
-import { readFileSync, renameSync, symlinkSync } from "node:fs";
+import { existsSync, readFileSync, renameSync, symlinkSync } from "node:fs";
 import { join } from "node:path";
 import { json } from "node:stream/consumers";
-import { decrypt, encrypt } from "../../lib";
+import { decrypt, encrypt, serviceKey } from "../../lib";
 import { start, succeed, useCommand } from "../support/command";
 import { ROOT } from "../support/data";
 import { useFolder } from "../support/files";
 import { useServers } from "../support/http";
 import { hmac, serviceOf } from "../support/keys";
+import { useVault } from "../support/services";
 
 const folder = useFolder();
 const { path, write } = folder;
@@ -48,12 +49,12 @@ async function runRecipe(name, call, env) {
   const script = `${recipe}
     import * as fs from "node:fs";
     import { decrypt, encrypt } from "seekcrypt";
-    const key = ${call};
     try {
+      const key = ${call};
       if (fs.existsSync("old.enc")) console.log(String(await decrypt(fs.readFileSync("old.enc"), { key })));
       fs.writeFileSync("new.enc", await encrypt("new", { key }));
     } catch (error) {
-      console.log(error.code, error.cause?.name, error.cause?.message);
+      console.log(error.code ?? error.message, error.cause?.name, error.cause?.message);
     }`;
   const args = [write("recipe.mjs", script)];
   return (await start(process.execPath, args, { cwd: path(), env }).done).stdout;
@@ -88,6 +89,16 @@ describe("the recipe", () => {
     await inToken("softhsm2-util --init-token --free --label media --pin 1234 --so-pin 5678");
     expect((await inToken(keygen)).stdout).toContain("never extractable");
 
+    // Given an empty label or ID, pkcs11-tool would take the first token or key that it finds.
+    for (const names of ['"media", ""', '"", "01"']) {
+      const env = { SOFTHSM2_CONF, TOKEN_PIN: "1234" };
+      const printed = await runRecipe("tokenKey", `tokenKey("${library}", ${names})`, env);
+      expect([printed, existsSync(path("new.enc"))]).toEqual([
+        expect.stringMatching(/empty/),
+        false,
+      ]);
+    }
+
     await withPin("1234");
     renameSync(path("new.enc"), path("old.enc"));
     expect(await withPin("1234")).toBe("new\n");
@@ -96,37 +107,99 @@ describe("the recipe", () => {
     expect(await withPin("1234")).toMatch(/^ERR_WRONG_KEY/);
   });
 
-  it("for AWS KMS works through the SDK", async () => {
-    const arn = "arn:aws:kms:eu-west-1:111122223333:key/1";
+  it("for AWS KMS works through the SDK, and refuses an alias", async () => {
+    const [arn, alias] = ["arn:aws:kms:eu-west-1:111122223333:key/1", "alias/media"];
     let isDisabled = false;
     const endpoint = await listen(async (req, res) => {
       const { KeyId, MacAlgorithm, Message } = await json(req);
-      const asked = [req.headers["x-amz-target"], KeyId, MacAlgorithm].join();
+      const asked = [req.headers["x-amz-target"], KeyId.replace(alias, arn), MacAlgorithm].join();
       const isRight = !isDisabled && asked === `TrentService.GenerateMac,${arn},HMAC_SHA_256`;
+      const answer = isRight
+        ? { KeyId: arn, Mac: macOf(Message) }
+        : { __type: "DisabledException" };
       res.writeHead(isRight ? 200 : 400, { "content-type": "application/x-amz-json-1.1" });
-      res.end(JSON.stringify(isRight ? { Mac: macOf(Message) } : { __type: "DisabledException" }));
+      res.end(JSON.stringify(answer));
     });
     // With all of these given, the SDK looks nothing up.
     const credentials = { accessKeyId: "test", secretAccessKey: "test" };
     const config = { endpoint, region: "eu-west-1", credentials, defaultsMode: "standard" };
     const client = `new (await import("@aws-sdk/client-kms")).KMSClient(${JSON.stringify(config)})`;
     const env = { AWS_EC2_METADATA_DISABLED: "true" };
-    const run = () => runRecipe("kmsKey", `kmsKey(${client}, "${arn}")`, env);
-    await expectHmac(arn, run);
+    const run = (...names) =>
+      runRecipe("kmsKey", `kmsKey(${client}, ...${JSON.stringify(names)})`, env);
+    expect(await run(alias)).toMatch(/^ERR_KEY_SERVICE .*key\/1/);
+    await expectHmac(alias, () => run(arn, alias));
+    await expectHmac(arn, () => run(arn));
     isDisabled = true;
-    expect(await run()).toMatch(/^ERR_KEY_SERVICE DisabledException/);
+    expect(await run(arn)).toMatch(/^ERR_KEY_SERVICE DisabledException/);
   });
 
-  it("for Vault pins its key's version", async () => {
-    const address = await listen(async (req, res) => {
-      const { input, key_version: version } = await json(req);
-      const asked = [req.method, req.url, req.headers["x-vault-token"], version].join();
-      res.statusCode = asked === "POST,/v1/transit/hmac/media/sha2-256,token,2" ? 200 : 403;
-      res.end(JSON.stringify({ data: { hmac: `vault:v2:${macOf(input)}` } }));
+  describe("for Vault", () => {
+    const vault = useVault();
+    let name;
+    let count = 0;
+    beforeEach(() => vault.post(`transit/keys/${(name = `media-${++count}`)}`));
+
+    const change = (action, body) => vault.post(`transit/keys/${name}/${action}`, body);
+    /** `rest` is the source text of the arguments that follow the key's name. */
+    const run = (rest, token = vault.token) =>
+      runRecipe("vaultKey", `vaultKey("${vault.address}", "${token}", "${name}", ${rest})`);
+    async function makeOldFile(version) {
+      expect(await run(version)).toBe("");
+      renameSync(path("new.enc"), path("old.enc"));
+    }
+
+    it("opens its files after a rotation, and not with a wrong token", async () => {
+      await makeOldFile("1");
+      await change("rotate");
+      expect([await run("1"), await run('"1"')]).toEqual(["new\n", "new\n"]);
+      expect(await run("2")).toMatch(/^ERR_WRONG_KEY/);
+      expect(await run("1", "stale")).toMatch(/^ERR_KEY_SERVICE Error Vault answered 403/);
     });
-    const withToken = (token) =>
-      runRecipe("vaultKey", `vaultKey("${new URL(address).origin}", "${token}", "media", 2)`);
-    await expectHmac("vault/media/2", () => withToken("token"));
-    expect(await withToken("stale")).toBe("ERR_KEY_SERVICE Error Vault answered 403\n");
+
+    it.each(["undefined", "null", "NaN", "0", '""'])(
+      "makes no file under the version %s, which Vault takes for the latest",
+      async (version) => {
+        expect(await run(version)).toMatch(/^ERR_KEY_SERVICE .*version/);
+        expect(existsSync(path("new.enc"))).toBe(false);
+      },
+    );
+
+    it("rescues a file that was made without a version", async () => {
+      const id = `vault/${name}/undefined`;
+      const unpinned = serviceKey({
+        id,
+        async mac(message) {
+          const response = await fetch(`${vault.address}/v1/transit/hmac/${name}/sha2-256`, {
+            method: "POST",
+            headers: { "X-Vault-Token": vault.token },
+            body: JSON.stringify({ input: Buffer.from(message).toString("base64") }),
+          });
+          return Buffer.from((await response.json()).data.hmac.split(":")[2], "base64");
+        },
+      });
+      await change("rotate");
+      write("old.enc", await encrypt("old", { key: unpinned }));
+      await change("rotate");
+      expect(await run(`3, "${id}"`)).toMatch(/^ERR_WRONG_KEY/);
+
+      const candidates = [1, 2, 3].map(
+        (version) =>
+          `vaultKey("${vault.address}", "${vault.token}", "${name}", ${version}, "${id}")`,
+      );
+      expect(await runRecipe("vaultKey", `[${candidates}]`)).toBe("old\n");
+    });
+
+    it.each(["min_encryption_version", "min_decryption_version"])(
+      "says why %s locks a file, and opens it once that is lowered",
+      async (setting) => {
+        await makeOldFile("1");
+        await change("rotate");
+        await change("config", { [setting]: 2 });
+        expect(await run("1")).toMatch(/^ERR_KEY_SERVICE .*(too old|no such key version)/);
+        await change("config", { [setting]: 1 });
+        expect(await run("1")).toBe("new\n");
+      },
+    );
   });
 });

@@ -79,7 +79,9 @@ const RUNNERS = {
     const [script, PORT] = [write("example.mjs", code), await freePort()];
     const stored = new MemoryStream(readFileSync(path("vault/film.mp4.enc")));
     const origin = await listen((req, res) => sendRange(req, res, stored, { autoClose: false }));
-    const running = start(process.execPath, [script, origin], { cwd: path(), env: { PORT } });
+    // Some examples load the AWS SDK, which would otherwise look for an instance's credentials.
+    const env = { PORT, AWS_EC2_METADATA_DISABLED: "true" };
+    const running = start(process.execPath, [script, origin], { cwd: path(), env });
     if (code.includes("PORT")) return expectServesFilm(running, `http://127.0.0.1:${PORT}/`);
     const stdout = Array.from(code.matchAll(/\/\/ => (.*)/g), ([, line]) => `${line}\n`).join("");
     expect(await running.done).toMatchObject({ status: 0, stdout, stderr: "" });

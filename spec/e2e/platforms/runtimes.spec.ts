@@ -1,6 +1,7 @@
 import { readdirSync, readFileSync, writeFileSync } from "node:fs";
 import { decrypt, encrypt } from "../../../lib";
 import { start, succeed } from "../../support/command";
+import { installFromConda } from "../../support/conda";
 import { key, MiB, pattern } from "../../support/data";
 import { useFolder } from "../../support/files";
 import { ask } from "../../support/http";
@@ -10,7 +11,6 @@ import {
   COMMAND,
   expectTakeover,
   install,
-  installNode,
   installPackage,
   SETUP_TIME_LIMIT,
 } from "./setup";
@@ -45,7 +45,7 @@ onLinux.describe("the installed package", () => {
   beforeAll(async () => {
     await installPackage(path());
     await install(path("runtimes"), "bun@1.5.0", "deno@2.9.6");
-    await installNode(path("node"), 26);
+    await installFromConda(path("node"), "nodejs=26");
   }, SETUP_TIME_LIMIT);
 
   describe.each([

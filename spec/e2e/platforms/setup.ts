@@ -4,7 +4,7 @@ import { decrypt, encrypt } from "../../../lib";
 import { succeed } from "../../support/command";
 import { key, MiB, pattern, ROOT } from "../../support/data";
 
-export const SETUP_TIME_LIMIT = 600_000;
+export { SETUP_TIME_LIMIT } from "../../support/conda";
 export const COMMAND = "node_modules/seekcrypt/dist/cli/main.js";
 
 export const CHECKS = [
@@ -18,20 +18,6 @@ export const CHECKS = [
   "rangeResponse",
   "serveDirectory",
 ];
-
-/** Puts conda-forge's build of Node in `folder`, which must not exist. */
-export async function installNode(folder, version, ...flags) {
-  const channel = ["--override-channels", "-c", "conda-forge"];
-  await succeed("micromamba", [
-    "create",
-    "-y",
-    "-p",
-    folder,
-    ...channel,
-    ...flags,
-    `nodejs=${version}`,
-  ]);
-}
 
 export async function install(folder, ...packages) {
   mkdirSync(folder, { recursive: true });

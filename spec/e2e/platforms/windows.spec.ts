@@ -11,18 +11,12 @@ import {
 } from "node:fs";
 import { decrypt, encrypt } from "../../../lib";
 import { cleanEnvironment, start, succeed } from "../../support/command";
+import { installFromConda } from "../../support/conda";
 import { key, MiB, pattern } from "../../support/data";
 import { until, useFolder } from "../../support/files";
 import { ask } from "../../support/http";
 import { onLinux } from "../../support/platform";
-import {
-  CHECKS,
-  COMMAND,
-  expectTakeover,
-  installNode,
-  installPackage,
-  SETUP_TIME_LIMIT,
-} from "./setup";
+import { CHECKS, COMMAND, expectTakeover, installPackage, SETUP_TIME_LIMIT } from "./setup";
 
 const { path } = useFolder({ lasting: true });
 const onC = (name = "") => path("wine/drive_c/work", name);
@@ -71,7 +65,13 @@ onLinux.describe("on Windows' Node, under Wine", () => {
     await succeed("sh", ["-c", "wineserver -w && wineserver -p60 2> /dev/null"], options);
     mkdirSync(path("drive_v"));
     symlinkSync(path("drive_v"), path("wine/dosdevices/v:"));
-    await installNode(path("wine/drive_c/node"), 22, "--platform", "win-64", "--no-deps");
+    await installFromConda(
+      path("wine/drive_c/node"),
+      "nodejs=22",
+      "--platform",
+      "win-64",
+      "--no-deps",
+    );
     await installPackage(onC());
   }, SETUP_TIME_LIMIT);
 
