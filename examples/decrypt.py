@@ -1,8 +1,8 @@
 #!/usr/bin/env python3
 """Decrypts a Sealed file of version 1 or 2, and writes the plaintext to standard output.
 
-It needs only Python and the `cryptography` package. It was written from docs/formats.md, whose
-names it uses, and shares no code with the library.
+It needs only Python 3.9 or later and the `cryptography` package. It was written from
+docs/formats.md, whose names it uses, and shares no code with the library.
 
 Only verified bytes are written, but some may be written before a fault is found further on.
 The output is complete only if the exit status is 0.
@@ -88,37 +88,53 @@ def decode_text(data):
 
 
 def read_password(path):
-    password = (decode_text(read_secret_file(path)) or "").rstrip("\r\n")
-    if not password:
-        raise Fault("ERR_FORMAT", f"{path!r} is empty, or is not UTF-8 or UTF-16 text", BAD_CALL)
+    text = decode_text(read_secret_file(path)) or ""
+    password, *others = re.split(r"[\r\n]", text)
+    if not password or "\0" in text or "".join(others).strip():
+        message = f"{path!r} must hold one line of UTF-8 text, or of UTF-16 with a byte order mark"
+        raise Fault("ERR_FORMAT", message, BAD_CALL)
     return password
 
 
 def read_key(path):
     """Returns the 32 bytes of a key, or an X25519PrivateKey."""
     data = read_secret_file(path)
-    if len(data) == 32 and not re.fullmatch(rb"[\t\r\n -~]*", data):
+    text = decode_text(data)
+    looks_typed = text is not None and re.fullmatch(r"[\t\r\n -~\xa0-\u024f]*", text)
+    if len(data) == 32 and not looks_typed:
         return data
-    lines = [line.strip() for line in (decode_text(data) or "").split("\n")]
-    text = "\n".join(line for line in lines if line and not line.startswith("#"))
-    if re.fullmatch(r"[0-9A-Fa-f]{64}", text):
-        return bytes.fromhex(text)
-    if re.fullmatch(r"[0-9A-Za-z+/_-]{43}=?", text):
-        return base64.urlsafe_b64decode(text[:43] + "=")
-    if text.startswith("-----BEGIN"):
-        return parse_private_key(text, path)
-    raise Fault("ERR_FORMAT", f"{path!r} does not hold exactly one key of 32 bytes", BAD_CALL)
-
-
-def parse_private_key(pem, path):
-    try:
-        key = serialization.load_pem_private_key(pem.encode(), password=None)
-    except (ValueError, TypeError, UnsupportedAlgorithm):
-        key = None
-    if not isinstance(key, X25519PrivateKey) or pem.count("-----BEGIN") > 1:
-        message = f"{path!r} does not hold exactly one X25519 private key without a passphrase"
+    key = parse_key_text(data.decode("latin-1") if text is None else text)
+    if key is None:
+        message = f"{path!r} must hold one 32-byte key, or one unencrypted X25519 private key"
         raise Fault("ERR_FORMAT", message, BAD_CALL)
     return key
+
+
+def parse_key_text(text):
+    text = text.rstrip().removesuffix("\x1a")
+    if re.search(r"[\0-\x08\x0b\x0c\x0e-\x1f\x7f]", text):
+        return None
+    lines = [line.strip() for line in re.split(r"[\r\n]", text)]
+    text = "\n".join(line for line in lines if line and not line.startswith("#"))
+    if re.fullmatch(r"(0[xX])?[0-9A-Fa-f]+", text):
+        digits = text.lower().removeprefix("0x")
+        return bytes.fromhex(digits) if len(digits) == 64 else None
+    # The characters that may come last are those whose two spare bits are zero.
+    if re.fullmatch(r"[0-9A-Za-z+/_-]{42}[AEIMQUYcgkosw048]=?", text):
+        return base64.urlsafe_b64decode(text[:43] + "=")
+    return parse_private_key(text)
+
+
+def parse_private_key(text):
+    block = re.search(r"-----BEGIN PRIVATE KEY-----([^-]*)-----END PRIVATE KEY-----", text)
+    if not block or text.count("-----BEGIN ") > 1:
+        return None
+    try:
+        der = base64.b64decode(re.sub(r"\s|\\[rn]", "", block[1]), validate=True)
+        key = serialization.load_der_private_key(der, password=None)
+    except (ValueError, TypeError, UnsupportedAlgorithm):
+        return None
+    return key if isinstance(key, X25519PrivateKey) else None
 
 
 # The header
@@ -126,10 +142,10 @@ def parse_private_key(pem, path):
 
 def parse_header(header):
     """Makes the checks that need no secret, and returns the version and the chunk size."""
-    if not MAGIC.startswith(header[:7]):
+    if any(header) and not MAGIC.startswith(header[:7]):
         raise Fault("ERR_FORMAT", "this is not a Sealed file")
-    if len(header) < HEADER_SIZE:
-        raise Fault("ERR_TRUNCATED", "the file ends inside its header")
+    if len(header) < HEADER_SIZE or not any(header):
+        raise Fault("ERR_TRUNCATED", "the header is missing or cut short")
     version, chunk_size = header[7], int.from_bytes(header[8:12], "big")
     if version not in (1, 2) or any(header[12:16]):
         raise Fault("ERR_VERSION", "the file has a version or a feature that this program lacks")
