@@ -1,12 +1,14 @@
 import { openSealed, sealedResponse } from "seekcrypt/web";
 
-const PLAIN_URL = new URL("plain/video", location.href).href;
-/** By page, so that a page without the key gets nothing from one that has it. */
+const PLAIN_PREFIX = new URL("plain/", location.href).href;
+/** Each page has its own open file, so a page without the key gets nothing from one that has it. */
 const files = new Map();
 
-self.addEventListener("message", (event) => event.waitUntil(self.clients.claim()));
+self.addEventListener("message", (event) => {
+  if (event.data === "claim") event.waitUntil(self.clients.claim());
+});
 self.addEventListener("fetch", (event) => {
-  if (event.request.url === PLAIN_URL) event.respondWith(answer(event));
+  if (event.request.url.startsWith(PLAIN_PREFIX)) event.respondWith(answer(event));
 });
 
 async function answer({ request, clientId }) {

@@ -2,9 +2,10 @@ import { readFileSync, statSync, writeFileSync } from "node:fs";
 import { request } from "node:http";
 import { join } from "node:path";
 import express from "express";
-import { bundled, launchChromium } from "../support/browser";
+import { encrypt, exportFileKey, MemoryStream } from "../../lib";
+import { browserRecipe, launchChromium } from "../support/browser";
 import { start, succeed } from "../support/command";
-import { flipped, hex, ROOT } from "../support/data";
+import { flipped, hex, key, ROOT } from "../support/data";
 import { useFolder } from "../support/files";
 import { useServers } from "../support/http";
 
@@ -123,27 +124,40 @@ it("plays its sample, and nothing for a page that has a wrong key or none", asyn
   const { link } = await startExample();
   await page.goto(link);
   await playsPast(0.2);
+  const wrongLink = link.replace(/#.*/, `#${"0".repeat(64)}`);
+  await page.goto(wrongLink);
+  expect(await notice()).toMatch(/^ERR_WRONG_KEY/);
+  await page.goto(link);
+  await playsPast(0.2);
   page = await page.context().newPage();
-  await page.goto(link.replace(/#.*/, `#${"0".repeat(64)}`));
+  await page.goto(wrongLink);
   expect(await notice()).toMatch(/^ERR_WRONG_KEY/);
   await page.goto(link.replace(/#.*/, ""));
   expect(await notice()).toMatch(/no key/);
 });
 
-it("the worker and the page of docs/browser.md play a video", async () => {
-  const { stored, fileKey } = await startExample();
-  const text = readFileSync(join(ROOT, "docs/browser.md"), "utf8");
-  const [worker, script] = Array.from(
-    text.matchAll(/^```js browser\n([^]*?)^```/gm),
-    ([, code]) => code,
-  );
+it("the recipe of docs/browser.md plays one film after another, and none with a wrong key", async () => {
+  const { worker, script } = browserRecipe();
   const site = express()
     .get("/", (_req, res) => res.send("<video muted></video>"))
-    .get("/worker.js", (_req, res) => res.type("js").send(bundled(worker)))
-    .get("/film.mp4.enc", (_req, res) => res.sendFile(stored));
+    .get("/worker.js", (_req, res) => res.type("js").send(worker))
+    .use(express.static(path()));
+  const fileKeys = {};
+  for (const name of ["red", "lime"]) {
+    const stored = await encrypt(readFileSync(path(`${name}.mp4`)), { key });
+    writeFileSync(path(`${name}.enc`), stored);
+    fileKeys[name] = await exportFileKey(new MemoryStream(stored), { key });
+  }
   await page.goto(await listen(site));
-  await page.addScriptTag({ content: bundled(script, { globalName: "docs" }) });
-  await page.evaluate(`docs.play(document.querySelector("video"), Uint8Array.of(${[...fileKey]}))`);
-  await playsPast(0.2);
-  expect(await page.locator("video").evaluate((video) => video.videoWidth)).toBe(320);
+  await page.addScriptTag({ content: script });
+  const play = (name, fileKey) =>
+    page.evaluate(
+      `docs.play(document.querySelector("video"), "/${name}.enc", Uint8Array.of(${[...fileKey]}))`,
+    );
+
+  await play("red", fileKeys.red);
+  expect(await colourAt(0)).toBe("red");
+  await play("lime", fileKeys.lime);
+  expect(await colourAt(0)).toBe("green");
+  await expect(play("lime", fileKeys.red)).rejects.toThrow(/NotSupportedError/);
 });
