@@ -1,5 +1,6 @@
 import { wrongType } from "../common/arguments.js";
 import { sourceChanged } from "../common/errors.js";
+import { MAGIC } from "../formats/sealed/header.js";
 import type { UrlSource } from "../store/http/address.js";
 import { RangeClient } from "../store/http/range-client.js";
 import type { HttpStreamOptions } from "../store/http/range-client.js";
@@ -20,7 +21,7 @@ export async function openSource(
   options: HttpStreamOptions,
 ): Promise<Source> {
   if (typeof source === "string" || typeof source === "function" || source instanceof URL) {
-    const client = new RangeClient(source, options);
+    const client = new RangeClient(source, options, MAGIC);
     const read: Source["read"] = async (position, length, signal) => {
       const bytes = new Uint8Array(length);
       return bytes.subarray(0, await client.fetchInto(bytes, position, signal));

@@ -148,6 +148,30 @@ it("reads from another origin, and says what its CORS or its redirect lacks", as
   expect(await read("moved", { "x-token": "t" })).toMatch(/would pass the headers on/);
 });
 
+it("stays with the mirror that a redirect led to, and moves on when that fails", async () => {
+  write("a", await encrypt(pattern(200 * KiB), { key }));
+  const cors = { "access-control-allow-origin": "*", "access-control-expose-headers": "*" };
+  let [redirects, broken] = [0, undefined];
+  const other = await listen(
+    express()
+      .get("/film", (_req, res) => res.set(cors).redirect(`/mirror/${++redirects}`))
+      .get("/mirror/:n", ({ params: { n } }, res) => {
+        res.set({ ...cors, etag: `"${n}"`, "cache-control": "no-store" });
+        if (n === broken) res.sendStatus(404);
+        else res.sendFile(path("a"));
+      }),
+  );
+  await page.evaluate(`web.openSealed("${other}/film", { key: KEY }).then((f) => (self.film = f))`);
+  const byteAt = (position) => page.evaluate(`film.readAt(${position}, 1).then(([byte]) => byte)`);
+  const redirectsToOpen = redirects;
+  expect([await byteAt(7), redirects]).toEqual([7, redirectsToOpen]);
+  broken = String(redirects);
+  expect([await byteAt(100 * KiB), redirects]).toEqual([
+    pattern(1, 100 * KiB)[0],
+    redirectsToOpen + 1,
+  ]);
+});
+
 it("lets no user's file run as a script of the origin", async () => {
   const script = 'document.documentElement.setAttribute("data-ran", "yes")';
   const files = {

@@ -7,7 +7,7 @@ it("exports what it has promised", () => {
   expect(Object.keys(web).sort()).toEqual(["openSealed", "sealedResponse"]);
 });
 
-it("bundles for a browser with no package and nothing of Node's, in under 10 kB gzipped", () => {
+it("bundles for a browser with no package and nothing of Node's, in under 11 kB gzipped", () => {
   const { outputFiles, metafile } = buildSync({
     stdin: { contents: 'export * from "seekcrypt/web";', resolveDir: ROOT },
     absWorkingDir: ROOT,
@@ -23,5 +23,5 @@ it("bundles for a browser with no package and nothing of Node's, in under 10 kB 
     "<stdin>",
   ]);
   expect(text.match(/\b(Buffer|process|require)[.(].{20}/g)).toBeNull();
-  expect(gzipSync(text).length).toBeLessThan(10_000);
+  expect(gzipSync(text).length).toBeLessThan(11_000);
 });

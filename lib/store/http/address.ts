@@ -11,6 +11,10 @@ export interface Address {
   label: string;
   /** It has redirected in a browser, which does not say where to. */
   redirectsOpaquely?: boolean;
+  /** A redirect led to this address. It keeps the label of the URL that the caller gave. */
+  isMirror?: boolean;
+  /** The way here led through another origin, so the caller's headers must not be sent. */
+  isForeign?: boolean;
 }
 
 export async function resolveAddress(source: UrlSource): Promise<Address> {

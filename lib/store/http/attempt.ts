@@ -1,12 +1,13 @@
 import { codeOf, StreamError } from "../../common/errors.js";
 import type { Address } from "./address.js";
 import { compareVersions, preconditionFor } from "./remote-object.js";
-import type { RemoteObject } from "./remote-object.js";
+import type { Description, RemoteObject } from "./remote-object.js";
 import { request } from "./request.js";
 import { checkResponse, readBody } from "./response.js";
 import type { Extent } from "./response.js";
 import { setbackOf } from "./retry.js";
 import type { Setback } from "./retry.js";
+import type { Sample, Samples } from "./samples.js";
 
 /** So much of a whole body is passed over to reach a range, or to learn the length. */
 const MAX_SKIP = 2 ** 20;
@@ -19,6 +20,11 @@ export interface Origin {
   readonly mayRenew: boolean;
   /** Pinned by the first answer. */
   object?: RemoteObject;
+  /** The address that a redirect last led to, for as long as it answers. */
+  mirror?: Address | undefined;
+  /** The validators of each mirror that was found to have the same file, by the mirror's URL. */
+  readonly copies: Map<string, RemoteObject>;
+  readonly samples?: Samples | undefined;
 }
 
 /** The range that is being fetched, and how much of it has come. */
@@ -45,27 +51,40 @@ export async function attempt(
   const had = (kind: Setback["kind"]) => transfer.setbacks.some((each) => each.kind === kind);
   const start = transfer.start + transfer.done;
   const end = transfer.start + transfer.bytes.length;
-  const pinned = origin.object;
+  const { label } = address;
+  const pinnedAt = ({ url }: Address) => origin.copies.get(url.href) ?? origin.object;
+  const expected = pinnedAt(address);
   const ours: [string, string][] = [["range", `bytes=${start}-${end - 1}`]];
   // Only when needed: `fetch` sends a conditional request past every cache.
-  const precondition = pinned && had("unknown") && preconditionFor(pinned);
+  const precondition = expected && had("unknown") && preconditionFor(expected);
   if (precondition) ours.push(precondition);
   try {
     restartTimer();
-    const response = await request(
+    const { response, address: answering } = await request(
       address,
       { callers: origin.headers, ours },
       { signal: stop.signal, ...(had("other") && { cache: "reload" }) },
     );
-    const setback = setbackOf(response, origin.mayRenew);
+    const pinned = pinnedAt(answering);
+    const setback = setbackOf(response, { label, mayRenew: origin.mayRenew, hasWorked: !!pinned });
     if (setback) return setback;
-    const extent = checkResponse(response, { start, end, label: address.label, exists: !!pinned });
+    const extent = checkResponse(response, { start, end, label, exists: !!pinned });
     if (typeof extent === "string") return unusable(extent);
     const version = pinned ? compareVersions(pinned, extent.object) : "same";
-    if (version === "other") return { kind: version };
-    if (start - extent.start > MAX_SKIP) return unusable(IGNORES_RANGE);
-    if (version === "unknown" && !precondition) return { kind: version };
-    return await receive(origin, response, extent, transfer, address.label, restartTimer);
+    if (start - extent.start > MAX_SKIP)
+      return version === "other" ? { kind: version } : unusable(IGNORES_RANGE);
+    if (version === "other" || (version === "unknown" && !precondition)) {
+      const samples = answering.isMirror && origin.samples?.identifying();
+      if (!samples) return { kind: version };
+      // The requests for the samples have timers of their own.
+      clearTimeout(silence);
+      const mismatch = await admitCopy(origin, answering, extent.object, samples, stop);
+      if (mismatch) return mismatch;
+      restartTimer();
+    }
+    const failure = await receive(origin, response, extent, transfer, label, restartTimer);
+    if (!failure && answering.isMirror) origin.mirror = answering;
+    return failure;
   } catch (error) {
     if (error instanceof StreamError) throw error;
     if (stop.signal.aborted) return passing(`timed out after ${origin.timeout} ms of silence`);
@@ -75,6 +94,39 @@ export async function attempt(
   } finally {
     clearTimeout(silence);
   }
+}
+
+/**
+ * Each mirror may give the same file its own ETag and date. This accepts a mirror's validators if
+ * its copy has the pinned length and contains the samples. Otherwise it returns the setback.
+ */
+async function admitCopy(
+  origin: Origin,
+  mirror: Address,
+  found: Description,
+  samples: Sample[],
+  stop: AbortController,
+): Promise<Setback | undefined> {
+  if (found.length === undefined || found.length !== origin.object?.length)
+    return { kind: "other" };
+  const object = { ...found, length: found.length };
+  // The samples must come from the very version that `found` describes.
+  const copy: Origin = { ...origin, object, copies: new Map(), samples: undefined };
+  for (const { start, bytes } of samples) {
+    const transfer: Transfer = {
+      start,
+      bytes: new Uint8Array(bytes.length),
+      done: 0,
+      setbacks: [],
+    };
+    while (transfer.done < bytes.length) {
+      const setback = await attempt(copy, mirror, transfer, stop);
+      if (setback) return setback;
+    }
+    if (!bytes.every((byte, i) => byte === transfer.bytes[i])) return { kind: "other" };
+  }
+  origin.copies.set(mirror.url.href, object);
+  return undefined;
 }
 
 async function receive(

@@ -1,8 +1,6 @@
 import { KiB, MiB } from "../../common/bytes.js";
 import type { Revision, Store } from "../store.js";
-import type { UrlSource } from "./address.js";
-import { RangeClient } from "./range-client.js";
-import type { HttpStreamOptions } from "./range-client.js";
+import type { RangeClient } from "./range-client.js";
 
 /** The first request learns the length, and brings any format's header with it. */
 const FIRST_REQUEST = KiB;
@@ -31,8 +29,7 @@ export class HttpStore implements Store {
     this.#windows = [{ start: 0, end: first.length, bytes: Promise.resolve(first) }];
   }
 
-  static async open(url: UrlSource, options: HttpStreamOptions): Promise<HttpStore> {
-    const client = new RangeClient(url, options);
+  static async open(client: RangeClient): Promise<HttpStore> {
     return new HttpStore(client, await fetchBytes(client, 0, FIRST_REQUEST));
   }
 

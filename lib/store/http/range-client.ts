@@ -7,6 +7,8 @@ import { attempt } from "./attempt.js";
 import type { Origin, Transfer } from "./attempt.js";
 import type { RemoteObject } from "./remote-object.js";
 import { waitAfter } from "./retry.js";
+import type { Setback } from "./retry.js";
+import { Samples } from "./samples.js";
 
 // Browsers load this too, and all that it imports.
 
@@ -34,12 +36,15 @@ export class RangeClient {
   readonly #signals: AbortSignal[];
   #address: Promise<Address> | undefined;
 
-  constructor(source: UrlSource, options: HttpStreamOptions) {
+  /** @param magic The bytes that a Sealed file starts with. See `Samples` for their use. */
+  constructor(source: UrlSource, options: HttpStreamOptions, magic: Uint8Array) {
     this.#source = source;
     this.#origin = {
       headers: toHeaders(options.headers),
       timeout: checkInteger("timeout", options.timeout ?? 30_000, 1, 2 ** 31 - 1),
       mayRenew: typeof source === "function",
+      copies: new Map(),
+      samples: new Samples(magic),
     };
     this.#retries = checkInteger("retries", options.retries ?? 4, 0, 100);
     this.#signals = [...(options.signal ? [options.signal] : []), this.#closing.signal];
@@ -54,22 +59,33 @@ export class RangeClient {
   async fetchInto(bytes: Uint8Array, start: number, signal?: AbortSignal): Promise<number> {
     const signals = signal ? [...this.#signals, signal] : this.#signals;
     const transfer: Transfer = { start, bytes, done: 0, setbacks: [] };
+    let hasLeftMirror = false;
     while (transfer.done < Math.min(bytes.length, (this.object?.length ?? Infinity) - start)) {
       assertNotAborted(signals);
       const used = (this.#address ??= resolveAddress(this.#source));
       const address = await stoppable(signals, (stop) => this.#awaitAddress(used, stop));
+      const mirror: Address | undefined = hasLeftMirror ? undefined : this.#origin.mirror;
       const before = transfer.done;
       const setback = await stoppable(signals, (stop) =>
-        attempt(this.#origin, address, transfer, stop),
+        mirror
+          ? this.#attemptMirror(mirror, transfer, stop)
+          : attempt(this.#origin, address, transfer, stop),
       );
       if (transfer.done - before >= REAL_PROGRESS) transfer.setbacks = [];
       else if (setback) {
+        if (mirror) {
+          hasLeftMirror = true;
+          if (this.#origin.mirror === mirror) this.#origin.mirror = undefined;
+          // Going back to the first URL is not a retry, unless the mirror has asked for a pause.
+          if (setback.wait === undefined) continue;
+        }
         const wait = waitAfter(setback, transfer.setbacks, this.#retries, address.label);
         transfer.setbacks.push(setback);
         if (setback.kind === "expired" && this.#address === used) this.#address = undefined;
         if (wait > 0) await stoppable(signals, (stop) => pause(wait, stop.signal));
       }
     }
+    this.#origin.samples?.record(start, bytes.subarray(0, transfer.done), this.object?.length ?? 0);
     return transfer.done;
   }
 
@@ -80,6 +96,15 @@ export class RangeClient {
 
   assertWanted(): void {
     assertNotAborted(this.#signals);
+  }
+
+  /** No refusal by a remembered mirror is final, because the first URL may lead to another. */
+  #attemptMirror(
+    mirror: Address,
+    transfer: Transfer,
+    stop: AbortController,
+  ): Promise<Setback | undefined> {
+    return attempt(this.#origin, mirror, transfer, stop).catch(() => ({ kind: "passing" }));
   }
 
   /** The caller's function may stall, as a request can. */

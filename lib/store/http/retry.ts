@@ -1,11 +1,11 @@
-import { sourceChanged, StreamError } from "../../common/errors.js";
+import { sourceChanged, StreamError, withAdvice } from "../../common/errors.js";
 import { parseRetryAfter } from "./headers.js";
 
 const FIRST_BACKOFF_MS = 200;
 const MAX_BACKOFF_MS = 10_000;
 const MAX_RETRY_AFTER_MS = 60_000;
-/** How S3 and its kin refuse a URL that has expired. */
-const EXPIRED = [400, 401, 403];
+/** Object stores, CDNs and nginx refuse an expired URL with one of these statuses. */
+const EXPIRED = [400, 401, 403, 410];
 
 /** Why an attempt failed, where another may succeed. */
 export interface Setback {
@@ -22,7 +22,28 @@ export interface Setback {
   wait?: number | undefined;
 }
 
-export function setbackOf({ status, headers }: Response, mayRenew: boolean): Setback | undefined {
+/**
+ * Returns the setback that a response's status stands for, if any. It throws if access has been
+ * withdrawn and there is no way to get a new URL.
+ */
+export function setbackOf(
+  { status, headers }: Response,
+  { label, mayRenew, hasWorked }: { label: string; mayRenew: boolean; hasWorked: boolean },
+): Setback | undefined {
+  if (hasWorked && EXPIRED.includes(status)) {
+    const refused = `refused access with status ${status}, after it had worked`;
+    if (mayRenew)
+      return {
+        kind: "expired",
+        what: `${refused}. It also refused the new URL from the url function`,
+        status,
+      };
+    const cause = `${label} ${refused}. If the URL is signed, it may have expired.`;
+    const message = `${cause} To renew it during a read, pass url as a function that returns a new one.`;
+    // The command takes no function, and its usual advice about range requests would mislead.
+    const advice = { problem: `${cause} Get one that lasts longer.`, hopeless: true };
+    throw withAdvice(new StreamError("ERR_HTTP", message, status), advice);
+  }
   const isExpired = mayRenew && EXPIRED.includes(status);
   if (!isExpired && status !== 408 && status !== 429 && status < 500) return undefined;
   const wait = parseRetryAfter(headers.get("retry-after"));

@@ -344,6 +344,29 @@ it("asks for a new URL when the last has expired, but not for ever", async () =>
   await expect(stream.readAt(50_000, 10)).rejects.toMatchObject({ status: 403 });
 });
 
+it.each([400, 401, 403, 410])("explains a %i that comes after access had worked", async (code) => {
+  const origin = await startOrigin();
+  const [fixed, renewed] = [
+    await HttpStream.open(origin.url),
+    await HttpStream.open(() => origin.url),
+  ];
+  origin.mishaps.push(...Array(4).fill(status(code)));
+  const refusal = (message) => ({
+    code: "ERR_HTTP",
+    status: code,
+    message: expect.stringMatching(message),
+  });
+  await expect(fixed.readAt(5000, 10)).rejects.toMatchObject(
+    refusal(/refused access .*after it had worked.*expired.*url.*function/),
+  );
+  await expect(renewed.readAt(5000, 10)).rejects.toMatchObject(
+    refusal(/refused access .*after it had worked.*also refused the new URL/),
+  );
+  await expect(HttpStream.open(origin.url)).rejects.toMatchObject(
+    refusal(/answered with status \d+\.$/),
+  );
+});
+
 it.each(["signal", "abort"])("ends a stalled read on %s", async (way) => {
   const [origin, controller] = [await startOrigin(), new AbortController()];
   const stream = await HttpStream.open(origin.url, { signal: controller.signal });

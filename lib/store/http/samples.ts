@@ -1,0 +1,47 @@
+/** This many bytes at the start of a Sealed file hold its whole header. */
+const HEAD_SIZE = 1024;
+/** This many bytes at the end of a Sealed file hold the tag of its last chunk. */
+const TAIL_SIZE = 32;
+
+/** Bytes that were read from an object, and the position that they came from. */
+export interface Sample {
+  start: number;
+  bytes: Uint8Array;
+}
+
+/**
+ * Remembers the first and last bytes of a remote object, in order to recognise it on a mirror that
+ * gives it another ETag. This is sound only for a Sealed file. Its header is unique to the file,
+ * and every commit gives its last chunk a new tag.
+ */
+export class Samples {
+  readonly #magic: Uint8Array;
+  #head: Sample | undefined;
+  #tail: Sample | undefined;
+  #hasReadMore = false;
+
+  /** @param magic The bytes that a Sealed file starts with. */
+  constructor(magic: Uint8Array) {
+    this.#magic = magic;
+  }
+
+  /** Takes note of each completed read. The first must be at the start of the object. */
+  record(start: number, bytes: Uint8Array, objectLength: number): void {
+    if (this.#head) this.#hasReadMore = true;
+    // The samples are copies, because the caller goes on to use its buffer.
+    this.#head ??= { start, bytes: new Uint8Array(bytes.subarray(0, HEAD_SIZE)) };
+    if (start + bytes.length === objectLength && bytes.length >= TAIL_SIZE) {
+      const tail = new Uint8Array(bytes.subarray(-TAIL_SIZE));
+      this.#tail ??= { start: objectLength - TAIL_SIZE, bytes: tail };
+    }
+  }
+
+  /** Returns what a copy must contain, or undefined if what was read cannot identify the file. */
+  identifying(): Sample[] | undefined {
+    const head = this.#head;
+    if (!head || !this.#magic.every((byte, i) => byte === head.bytes[i])) return undefined;
+    if (this.#tail) return [head, this.#tail];
+    // The header alone does not say which commit the other reads were from.
+    return this.#hasReadMore ? undefined : [head];
+  }
+}
