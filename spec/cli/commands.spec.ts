@@ -375,7 +375,7 @@ describe("serve", () => {
     ]) {
       expect([where, (await at(where)).body.toString()]).toEqual([where, "Not Found\n"]);
     }
-    expect((await at(`${token}/sub`)).headers.location).toBe(`${token}/sub/`);
+    expect((await at(`${token}/sub`)).headers.location).toBe("./sub/");
     const { headers, body } = await at(`${token}/sub/`);
     expect(headers).toMatchObject({
       "cache-control": "private, no-store",

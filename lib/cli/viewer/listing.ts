@@ -1,3 +1,4 @@
+import { isUtf8 } from "node:buffer";
 import { closeSync, constants, fstatSync, openSync, readSync, statSync } from "node:fs";
 import type { Dirent } from "node:fs";
 import { readdir, stat } from "node:fs/promises";
@@ -24,16 +25,25 @@ export interface Entry {
   modified?: Date | undefined;
 }
 
-/** What can be served from one folder: folders first, then in the order that people count. */
+/** Why something in a folder cannot be served, and so is not listed. */
+export type Omission = "notUtf8" | "hidden" | "notEncrypted" | "special";
+
+export interface Listing {
+  /** Folders come first. Numbers in names are sorted by their value. */
+  entries: Entry[];
+  omitted: Record<Omission, number>;
+}
+
+/** Lists what can be served from one folder, and counts what cannot. */
 export async function listFolder(
   root: string,
   folder: string[],
   format: EncryptionFormat | undefined,
-): Promise<Entry[] | undefined> {
+): Promise<Listing | undefined> {
   const path = await locate(root, folder);
   if (path === undefined || !(await stat(path)).isDirectory()) return undefined;
-  const stored = await readdir(path, { withFileTypes: true });
-  const sidecars = new Set(stored.map(({ name }) => name).filter(hasSidecarName));
+  const stored = await readdir(path, { withFileTypes: true, encoding: "buffer" });
+  const sidecars = new Set(stored.map(({ name }) => name.toString()).filter(hasSidecarName));
 
   /** For a link, which may lead anywhere, and a file whose size is in its journal. */
   async function resolveEntry(storedName: string): Promise<Entry | undefined> {
@@ -48,27 +58,49 @@ export async function listFolder(
   }
 
   const entries: Entry[] = [];
+  const omitted = { notUtf8: 0, hidden: 0, notEncrypted: 0, special: 0 };
   let turnStart = performance.now();
-  for (const each of stored.filter(({ name }) => isServable(name))) {
-    const entry =
-      each.isSymbolicLink() || sidecars.has(journalPathOf(each.name))
-        ? await resolveEntry(each.name).catch(() => undefined)
-        : readEntry(path, each, formatNamed(format));
+  for (const each of stored) {
+    const name = each.name.toString();
+    let entry: Entry | undefined;
+    if (isUtf8(each.name) && isServable(name)) {
+      entry =
+        each.isSymbolicLink() || sidecars.has(journalPathOf(name))
+          ? await resolveEntry(name).catch(() => undefined)
+          : readEntry(path, each, formatNamed(format));
+    }
     if (entry) entries.push(entry);
+    else {
+      const reason = omissionOf(each);
+      if (reason) omitted[reason]++;
+    }
     if (performance.now() - turnStart > TURN_MS) {
       await setImmediate();
       turnStart = performance.now();
     }
   }
   const rank = (entry: Entry) => (entry.kind === "folder" ? 0 : 1);
-  return entries.sort((a, b) => rank(a) - rank(b) || collator.compare(a.name, b.name));
+  entries.sort((a, b) => rank(a) - rank(b) || collator.compare(a.name, b.name));
+  return { entries, omitted };
+}
+
+/** Nobody misses a journal, a lock or a file such as `.DS_Store`, so those are not counted. */
+function omissionOf(stored: Dirent<Buffer>): Omission | undefined {
+  const name = stored.name.toString();
+  if (hasSidecarName(name)) return undefined;
+  if (stored.isFile() && plainNameOf(name) === undefined) {
+    return isServable(name) ? "notEncrypted" : undefined;
+  }
+  if (!isUtf8(stored.name)) return "notUtf8";
+  return isServable(name) ? "special" : "hidden";
 }
 
 /** Synchronous, as handing these small calls to the thread pool takes three times as long. */
-function readEntry(folder: string, stored: Dirent, format: Format): Entry | undefined {
-  const name = stored.isDirectory() ? stored.name : plainNameOf(stored.name);
+function readEntry(folder: string, stored: Dirent<Buffer>, format: Format): Entry | undefined {
+  const storedName = stored.name.toString();
+  const name = stored.isDirectory() ? storedName : plainNameOf(storedName);
   if (name === undefined || !(stored.isDirectory() || stored.isFile())) return undefined;
-  const path = join(folder, stored.name);
+  const path = join(folder, storedName);
   const entry: Entry = { name, kind: stored.isDirectory() ? "folder" : kindOf(name) };
   let descriptor: number | undefined;
   try {

@@ -2,7 +2,7 @@ import { createHash } from "node:crypto";
 import { readFileSync } from "node:fs";
 import { join } from "node:path";
 import { countOf, formatSize } from "../sizes.js";
-import type { Entry } from "./listing.js";
+import type { Entry, Listing, Omission } from "./listing.js";
 import { fileLink, Markup, markup, showLink } from "./markup.js";
 import { isMedia, renderPlayer } from "./player.js";
 import type { Player } from "./player.js";
@@ -27,14 +27,25 @@ export const PAGE_POLICY = [
   "frame-ancestors 'none'",
 ].join("; ");
 
-export interface Page {
+/** What the page calls one entry, and several, that it leaves out for each reason. */
+const OMISSIONS: [Omission, one: string, several: string][] = [
+  ["notUtf8", "name that is not UTF-8", "names that are not UTF-8"],
+  ["hidden", "hidden name", "hidden names"],
+  ["notEncrypted", "file without .enc", "files without .enc"],
+  [
+    "special",
+    "link or special file that cannot be served",
+    "links or special files that cannot be served",
+  ],
+];
+
+export interface Page extends Listing {
   /** The vault's name, then the folders below it down to this one. */
   trail: string[];
-  entries: Entry[];
   player: Player | undefined;
 }
 
-export function renderPage({ trail, entries, player }: Page): string {
+export function renderPage({ trail, entries, omitted, player }: Page): string {
   const here = trail.at(-1) ?? "";
   const parents = trail
     .slice(0, -1)
@@ -45,7 +56,7 @@ export function renderPage({ trail, entries, player }: Page): string {
   const listing =
     entries.length > 0
       ? renderList(entries, player?.file)
-      : markup`<p class="empty">There are no encrypted files in this folder.</p>`;
+      : markup`<p class="empty">There are no encrypted files to show in this folder.</p>`;
   return markup`<!doctype html>
 <html lang="en">
 <meta charset="utf-8">
@@ -54,7 +65,7 @@ export function renderPage({ trail, entries, player }: Page): string {
 <link rel="icon" href="data:,">
 <style>${new Markup(STYLE)}</style>
 <body${player && markup` class="playing"`}>
-<header><h1>${parents}<bdi>${here}</bdi></h1><p>${summary(entries)}</p></header>
+<header><h1>${parents}<bdi>${here}</bdi></h1><p>${summary(entries)}</p>${renderOmitted(omitted)}</header>
 <main>${player && renderPlayer(player, entries)}${listing}</main>
 <script>${new Markup(SCRIPT)}</script>
 </html>
@@ -72,6 +83,13 @@ function summary(entries: Entry[]): string {
   ]
     .filter(Boolean)
     .join(" · ");
+}
+
+function renderOmitted(omitted: Listing["omitted"]): Markup | undefined {
+  const counts = OMISSIONS.filter(([reason]) => omitted[reason] > 0).map(
+    ([reason, one, several]) => `${omitted[reason]} ${omitted[reason] === 1 ? one : several}`,
+  );
+  return counts.length > 0 ? markup`<p>Not listed: ${counts.join(", ")}.</p>` : undefined;
 }
 
 function renderList(entries: Entry[], shown: Entry | undefined): Markup {

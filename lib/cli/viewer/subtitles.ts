@@ -4,45 +4,88 @@ import { FormatError } from "../../common/errors.js";
 import type { CipherOptions } from "../../formats/settings.js";
 import { AesStream } from "../../streams/aes-stream.js";
 import type { Entry } from "./listing.js";
+import { languageNameOf, languageTagOf, traitsOf } from "./subtitle-names.js";
+import type { SubtitleTraits } from "./subtitle-names.js";
 import { toWebVtt } from "./webvtt.js";
 
 const SUBTITLES = /\.(srt|vtt)$/i;
 const MAX_SIZE = 16 * MiB;
 
-export interface Track {
+export interface Track extends SubtitleTraits {
   /** The subtitle file. */
   name: string;
   label: string;
-  language: string | undefined;
 }
 
-/** The subtitles named after a film, as in `film.srt`, `film.de.vtt` and `film.mp4.srt`. */
+/** Finds the subtitles named after a film, as in `film.srt`, `film.de.vtt` and `film(de).srt`. */
 export function tracksOf(film: string, entries: Entry[]): Track[] {
-  const fold = (name: string) => name.normalize().toLowerCase();
-  const stem = `${fold(parse(film).name)}.`;
+  const { name: stem, ext: filmExtension } = parse(fold(film));
   // `film.part2.srt` belongs to `film.part2.mp4`, where there is one.
   const longerStems = entries
     .filter(({ kind }) => kind === "video")
-    .map(({ name }) => `${fold(parse(name).name)}.`)
+    .map(({ name }) => parse(fold(name)).name)
     .filter((other) => other !== stem && other.startsWith(stem));
-  const belongs = (name: string) =>
-    name.startsWith(stem) && !longerStems.some((other) => name.startsWith(other));
-  return entries
-    .filter(({ name, kind }) => kind === "file" && SUBTITLES.test(name) && belongs(fold(name)))
-    .map(({ name }) => {
-      const suffix = fold(name).slice(stem.length);
-      const language = suffix.split(".").slice(0, -1).map(languageOf).find(Boolean);
-      const label = language ? `${language.title} (${suffix})` : `Subtitles (${suffix})`;
-      return { name, label, language: language?.tag };
-    });
+  return entries.flatMap(({ name, kind }) => {
+    if (kind !== "file" || !SUBTITLES.test(name)) return [];
+    const suffix = suffixAfter(stem, fold(name));
+    if (suffix === undefined || longerStems.some((other) => suffixAfter(other, fold(name))))
+      return [];
+    // The film's own extension could pass for a language: "ts" is the code of Tsonga.
+    const words = wordsIn(suffix).filter((word, i) => i > 0 || `.${word}` !== filmExtension);
+    const traits = traitsOf(words);
+    const title = (traits.language && languageNameOf(traits.language)) ?? "Subtitles";
+    return { name, label: `${title} (${suffix.replace(/^[. ]/, "")})`, ...traits };
+  });
 }
 
-/** The track in the first of the browser's languages that has one, or else the first. */
+function fold(name: string): string {
+  return name.normalize().toLowerCase();
+}
+
+/** Returns what follows a film's stem in a subtitle file's name, if the file is for that film. */
+function suffixAfter(stem: string, name: string): string | undefined {
+  if (!name.startsWith(stem)) return undefined;
+  const suffix = name.slice(stem.length);
+  if (suffix.startsWith(".")) return suffix;
+  // Brackets may also hold a year or a number, and then the file is for another film.
+  const bracketed = /^ ?[([]([^)\]]+)[)\]]/.exec(suffix)?.[1];
+  return bracketed && Object.values(traitsOf([bracketed])).some(Boolean) ? suffix : undefined;
+}
+
+function wordsIn(suffix: string): string[] {
+  return suffix
+    .replace(SUBTITLES, "")
+    .split(/[.()[\]]/)
+    .map((word) => word.trim())
+    .filter(Boolean);
+}
+
+/** Picks the best track in the first of the browser's languages that has one, or else of all. */
 export function preferredTrack(tracks: Track[], acceptLanguage = ""): Track | undefined {
-  const primary = (tag = "") => /[a-z]+/i.exec(tag)?.[0].toLowerCase();
-  const inLanguage = (tag: string) =>
-    tracks.find(({ language }) => language && primary(language) === primary(tag));
-  return acceptLanguage.split(",").map(inLanguage).find(Boolean) ?? tracks[0];
+  const ranked = tracks.toSorted((a, b) => rankOf(a) - rankOf(b));
+  for (const item of acceptLanguage.toLowerCase().split(",")) {
+    const tag = languageTagOf(item.replace(/;.*/, "").trim());
+    if (tag === undefined) continue;
+    const wanted = new Intl.Locale(tag).maximize();
+    const agreeIn = (among: Track[], part: "language" | "script" | "region") =>
+      among.filter(
+        ({ language }) => language && new Intl.Locale(language).maximize()[part] === wanted[part],
+      );
+    const inLanguage = agreeIn(ranked, "language");
+    const [best] = inLanguage;
+    if (!best) continue;
+    const equals = inLanguage.filter((track) => rankOf(track) === rankOf(best));
+    const inScript = agreeIn(equals, "script");
+    return agreeIn(inScript, "region")[0] ?? inScript[0] ?? best;
+  }
+  return ranked[0];
+}
+
+/** A lower rank is better. A forced track comes last, because it leaves out most of the lines. */
+function rankOf({ isDefault, isForced, isForHearingImpaired }: Track): number {
+  if (isDefault) return 0;
+  if (isForced) return 3;
+  return isForHearingImpaired ? 2 : 1;
 }
 
 /** An encrypted subtitle file, as WebVTT. */
@@ -61,11 +104,4 @@ export async function readSubtitles(
   } finally {
     await stream.close();
   }
-}
-
-function languageOf(part: string): { tag: string; title: string } | undefined {
-  if (!/^[a-z]{2,3}([-_]([a-z]{2}|[a-z]{4}))?$/.test(part)) return undefined;
-  const tag = new Intl.Locale(part.replace("_", "-")).toString();
-  const title = new Intl.DisplayNames("en", { type: "language", fallback: "none" }).of(tag);
-  return title === undefined ? undefined : { tag, title };
 }

@@ -10,6 +10,7 @@ import { namesIn } from "../../http/paths.js";
 import { sendWhole } from "../../http/send-range.js";
 import { serveDirectory } from "../../http/serve-directory.js";
 import { listFolder } from "./listing.js";
+import { fileLink } from "./markup.js";
 import { PAGE_POLICY, renderPage } from "./page.js";
 import { problemWith } from "./secret-check.js";
 import { preferredTrack, readSubtitles, tracksOf } from "./subtitles.js";
@@ -43,11 +44,13 @@ export function createViewer(
     const hasSlash = names.at(-1) === "";
     const folder = hasSlash ? names.slice(0, -1) : names;
     const query = new URLSearchParams(/\?(.*)/s.exec(url)?.[1]);
-    const entries = await listFolder(root, folder, secrets.format);
-    if (!entries) return refusal(404, method);
+    const listing = await listFolder(root, folder, secrets.format);
+    if (!listing) return refusal(404, method);
+    const { entries, omitted } = listing;
     if (!hasSlash) {
-      // The page's links are relative, so its address must end in a slash.
-      const location = `/${[token, ...folder].map(encodeURIComponent).join("/")}/`;
+      // The page's links are relative, so its address must end in a slash. The redirect is
+      // relative too, because a proxy may have put a prefix before the path.
+      const location = `${fileLink(folder.at(-1) ?? token)}/`;
       return refusal(302, method, { location });
     }
     const file = entries.find(({ name, kind }) => name === query.get("show") && kind !== "folder");
@@ -74,7 +77,7 @@ export function createViewer(
       defaultTrack: preferredTrack(tracks, req.headers["accept-language"]),
     };
     const trail = [basename(resolve(root)), ...folder];
-    return textAnswer("text/html", renderPage({ trail, entries, player }));
+    return textAnswer("text/html", renderPage({ trail, entries, omitted, player }));
   }
 
   function handler(req: IncomingMessage, res: ServerResponse): void {

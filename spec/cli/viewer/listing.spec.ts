@@ -20,7 +20,7 @@ onPosix.it("lists what is served, folders first, with sizes and dates", async ()
   const modified = new Date("2020-02-03T04:05:06Z");
   for (const name of ["z", "b9.png.enc"]) utimesSync(path("root", name), modified, modified);
 
-  const entries = await listFolder(path("root"), [], undefined);
+  const { entries } = await listFolder(path("root"), [], undefined);
   expect(entries.map(({ name, kind, size }) => [name, kind, size])).toEqual([
     ["z", "folder", undefined],
     ["...And More.mp3", "audio", 70_000],
@@ -39,5 +39,5 @@ it.each(["open", "committed"])("gives the committed size beside an %s journal", 
     copyFileSync(source, path(`a.enc${suffix}`));
   }
   const { size } = await inspectFile(path("a.enc"));
-  expect(await listFolder(path(), [], undefined)).toMatchObject([{ name: "a", size }]);
+  expect((await listFolder(path(), [], undefined)).entries).toMatchObject([{ name: "a", size }]);
 });

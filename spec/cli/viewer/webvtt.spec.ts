@@ -36,11 +36,28 @@ it.each([
   [undefined, "6c92e974e9", "l’été"],
   ["ru", "c4e0", "Да"],
   ["pl", "b3f3649f", "łódź"],
+  ["el", "cde1e9", "Ναι"],
+  ["sr", "8a746120e665", "Šta će"],
+  ["sr", "d8f2e0209ee5", "Шта ће"],
+  ["sr-Latn", "e8e6", "čć"],
+  ["az", "f0fd", "ğı"],
+  ["zh-Hans", "d6d0cec4a3acc4e3bac3", "中文，你好"],
   ["ja", "896689e6", "映画"],
   ["zh-TW", "a4a4a4e5", "中文"],
 ])("reads text that is not Unicode in the code page of %s", (language, hex, text) => {
   const bytes = Buffer.concat([Buffer.from(`${TIMING}\n`), Buffer.from(hex, "hex")]);
   expect(toWebVtt(bytes, language)).toBe(cue(text));
+});
+
+it("reads UTF-8 that has a stray byte as UTF-8", () => {
+  const withStray = (text) => Buffer.concat([Buffer.from(text), Buffer.of(0x92)]);
+  expect(toWebVtt(withStray(`${TIMING}\nПривет`), "ru")).toBe(cue("Привет\ufffd"));
+  expect(toWebVtt(withStray(`${TIMING}\nl’été`))).toBe(cue("l’été\ufffd"));
+  expect(toWebVtt(withStray(`\ufeff${TIMING}\né`))).toBe(cue("é\ufffd"));
+});
+
+it.each(["", "\r\n \n", "\ufeff"])("takes %j for an empty track", (text) => {
+  expect(toWebVtt(Buffer.from(text))).toBe("WEBVTT\n");
 });
 
 it("gives well-formed cues or nothing, whatever the bytes", () => {

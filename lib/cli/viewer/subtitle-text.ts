@@ -1,0 +1,64 @@
+import { isUtf8 } from "node:buffer";
+
+/** The Windows code pages that old subtitles come in, each with the scripts or languages it serves. */
+const CODE_PAGES = Object.entries({
+  "windows-1251": "Cyrl",
+  "windows-1253": "Grek",
+  "windows-1255": "Hebr",
+  "windows-1256": "Arab",
+  "windows-874": "Thai",
+  shift_jis: "Jpan",
+  "euc-kr": "Kore",
+  gbk: "Hans",
+  big5: "Hant",
+  // The languages come after the scripts, so that these apply only to text in Latin letters.
+  "windows-1250": "bs cs hr hu pl ro sk sl sq sr",
+  "windows-1254": "az tr",
+  "windows-1257": "et lt lv",
+  "windows-1258": "vi",
+});
+
+/** These languages are written in both Latin and Cyrillic letters. */
+const TWO_ALPHABETS = ["bs", "sr"];
+
+/** Decodes a subtitle file. If it is not Unicode, its language decides the code page. */
+export function decodeSubtitles(bytes: Uint8Array, language = "en"): string {
+  const mark = Buffer.from(bytes.subarray(0, 3)).toString("hex");
+  if (mark.startsWith("fffe")) return new TextDecoder("utf-16le").decode(bytes);
+  if (mark.startsWith("feff")) return new TextDecoder("utf-16be").decode(bytes);
+  const text = new TextDecoder().decode(bytes);
+  if (mark === "efbbbf" || isUtf8(bytes) || hasFewErrors(text)) return text;
+  // Without `stream`, some versions of Node read windows-1252 as Latin-1.
+  return new TextDecoder(codePageOf(bytes, language)).decode(bytes, { stream: true });
+}
+
+/**
+ * Tells UTF-8 with some stray bytes from text in a code page. When that is read as UTF-8, most of
+ * its characters beyond ASCII come out as the replacement character.
+ */
+function hasFewErrors(text: string): boolean {
+  const beyondAscii = text.replace(/\p{ASCII}+/gu, "");
+  const valid = beyondAscii.replaceAll("\ufffd", "").length;
+  return valid >= 3 * (beyondAscii.length - valid);
+}
+
+function codePageOf(bytes: Uint8Array, tag: string): string {
+  const locale = new Intl.Locale(tag);
+  let { script } = locale.maximize();
+  if (!locale.script && TWO_ALPHABETS.includes(locale.language)) {
+    script = looksCyrillic(bytes) ? "Cyrl" : "Latn";
+  }
+  const serves = (user: string) => user === script || user === locale.language;
+  return CODE_PAGES.find(([, users]) => users.split(" ").some(serves))?.[0] ?? "windows-1252";
+}
+
+/** Every Cyrillic letter is a byte beyond ASCII. In Latin text, such bytes mostly stand alone. */
+function looksCyrillic(bytes: Uint8Array): boolean {
+  let [beyondAscii, inRuns] = [0, 0];
+  bytes.forEach((byte, i) => {
+    if (byte < 0x80) return;
+    beyondAscii++;
+    if ((bytes[i + 1] ?? 0) >= 0x80) inRuns++;
+  });
+  return 2 * inRuns >= beyondAscii;
+}
