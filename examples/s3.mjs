@@ -7,8 +7,9 @@ import { createReadStream } from "node:fs";
 import { stat } from "node:fs/promises";
 import { createServer } from "node:http";
 import { basename } from "node:path";
-import { pipeline } from "node:stream/promises";
-import { GetObjectCommand, PutObjectCommand, S3Client } from "@aws-sdk/client-s3";
+import { pipeline } from "node:stream";
+import { GetObjectCommand, S3Client } from "@aws-sdk/client-s3";
+import { Upload } from "@aws-sdk/lib-storage";
 import { getSignedUrl } from "@aws-sdk/s3-request-presigner";
 import { AesStream, createEncryptStream, EncryptionMode, HttpStream, parseKey } from "seekcrypt";
 import { sendRange } from "seekcrypt/http";
@@ -17,15 +18,16 @@ const [Bucket, path] = process.argv.slice(2);
 const Key = `${basename(path)}.enc`;
 // The context ties the object to its name, so the bucket cannot answer with another one.
 const secret = { key: parseKey(process.env.SEEKCRYPT_KEY), context: Key };
-// Not every S3-compatible server takes the SDK's trailing checksum, and the tags do its job.
-const s3 = new S3Client({ forcePathStyle: true, requestChecksumCalculation: "WHEN_REQUIRED" });
+const s3 = new S3Client({ forcePathStyle: true });
 
-const Body = createEncryptStream(secret);
-const ContentLength = AesStream.getOutputSize(EncryptionMode.Encrypt, (await stat(path)).size);
-await Promise.all([
-  pipeline(createReadStream(path), Body),
-  s3.send(new PutObjectCommand({ Bucket, Key, Body, ContentLength })),
-]);
+// S3 allows 10,000 parts, each of at least 5 MiB.
+const size = AesStream.getOutputSize(EncryptionMode.Encrypt, (await stat(path)).size);
+const partSize = Math.max(5 * 1024 * 1024, Math.ceil(size / 10_000));
+// An error in either stream reaches Upload through Body. Upload then removes its parts, and rejects.
+const Body = pipeline(createReadStream(path), createEncryptStream(secret), () => {});
+// Upload holds a few parts in memory, so it can send one again after a passing failure.
+const params = { Bucket, Key, Body, ChecksumAlgorithm: "CRC32" };
+await new Upload({ client: s3, params, partSize }).done();
 
 // One open stream serves every request. HttpStream signs a new URL when the last has expired.
 const sign = () => getSignedUrl(s3, new GetObjectCommand({ Bucket, Key }), { expiresIn: 900 });

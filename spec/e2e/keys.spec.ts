@@ -7,7 +7,7 @@ import { ROOT } from "../support/data";
 import { useFolder } from "../support/files";
 import { useServers } from "../support/http";
 import { hmac, serviceOf } from "../support/keys";
-import { useVault } from "../support/services";
+import { useVault } from "../support/vault-server";
 
 const folder = useFolder();
 const { path, write } = folder;
