@@ -16,7 +16,7 @@ let server;
 afterEach(() => (server.child.kill(), server.done));
 
 /** Runs the example of docs/http.md that has `word` in it, and resolves to its URL. */
-async function run(word, addition = "") {
+async function run(word, addition = "", edit = (code) => code) {
   const examples = readFileSync(join(ROOT, "docs/http.md"), "utf8").matchAll(
     /^```js\n([^]*?)^```$/gm,
   );
@@ -29,7 +29,7 @@ async function run(word, addition = "") {
   for (const name of ["fastify", "@fastify"])
     symlinkSync(join(ROOT, "node_modules", name), folder.path("node_modules", name));
   const PORT = await freePort();
-  const script = folder.write("example.mjs", code + addition);
+  const script = folder.write("example.mjs", edit(code) + addition);
   server = start(process.execPath, [script], { cwd: folder.path(), env: { PORT } });
   const url = `http://127.0.0.1:${PORT}/film.mp4`;
   await until(async () => server.child.exitCode !== null || (await codeOf(ask(url))) === "none");
@@ -48,6 +48,23 @@ onPosix.it("keeps Fastify's CORS headers on every kind of answer", async () => {
       headers: { "access-control-allow-origin": "https://app.example" },
     });
   }
+});
+
+onPosix.it("keeps Fastify's compression away from a Response", async () => {
+  // The plugin leaves video alone, so this serves the film as a type that it would compress.
+  const url = await run("@fastify/compress", "", (code) => code.replace("video/mp4", "text/plain"));
+  const { status, headers, body } = await ask(url, { "accept-encoding": "gzip" });
+  expect([status, headers["content-encoding"], headers["content-length"]]).toEqual([
+    200,
+    undefined,
+    "100000",
+  ]);
+  expect(body).toBeBytes(film);
+  expect(await ask(url, { method: "HEAD" })).toMatchObject({
+    status: 200,
+    headers: { "content-length": "100000" },
+  });
+  expect((await ask(url, { "if-none-match": headers.etag })).status).toBe(304);
 });
 
 onPosix.it("refuses a stranger the private folder", async () => {

@@ -120,6 +120,17 @@ it.each([[[]], [["package.json"]]])("the demo runs, given %j", async (args) => {
   );
 });
 
+it("every sample server listens on 127.0.0.1", () => {
+  const scripts = readdirSync(join(ROOT, "examples"), { recursive: true })
+    .filter((name) => name.endsWith(".mjs"))
+    .map((name) => `examples/${name}`);
+  const calls = [...pages, ...scripts].flatMap(
+    (name) => textOf(name).match(/(\.listen|^serve)\(.*/gm) ?? [],
+  );
+  expect(calls.length).toBeGreaterThan(10);
+  expect(calls.filter((call) => !call.includes('"127.0.0.1"'))).toEqual([]);
+});
+
 it.each(pages)("every link in %s leads somewhere", (page) => {
   const anchorsOf = (name) =>
     Array.from(textOf(name).matchAll(/^#+ (.*)/gm), ([, title]) =>

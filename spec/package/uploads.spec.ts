@@ -1,5 +1,5 @@
 import { once } from "node:events";
-import { mkdirSync, readFileSync, symlinkSync } from "node:fs";
+import { mkdirSync, readFileSync, rmSync, symlinkSync } from "node:fs";
 import { request } from "node:http";
 import { join } from "node:path";
 import { AesStream, decrypt } from "../../lib";
@@ -18,12 +18,17 @@ beforeEach(() => {
   write("media.key", key);
   for (const name of ["vault", "node_modules"]) mkdirSync(path(name));
   symlinkSync(ROOT, path("node_modules/seekcrypt"), "junction");
+  for (const name of ["express", "multer"])
+    symlinkSync(join(ROOT, "node_modules", name), path("node_modules", name), "junction");
 });
 afterEach(async () => expect((await kill()).stderr).toBe(""));
 
-async function serve(recipe) {
+async function serve(recipe, env) {
   const PORT = await freePort();
-  server = start(process.execPath, [write("server.mjs", recipe)], { cwd: path(), env: { PORT } });
+  server = start(process.execPath, [write("server.mjs", recipe)], {
+    cwd: path(),
+    env: { PORT, ...env },
+  });
   origin = `http://127.0.0.1:${PORT}`;
   await until(async () => server.child.exitCode !== null || (await codeOf(ask(origin))) === "none");
 }
@@ -47,7 +52,7 @@ async function send(method, name, body, headers) {
 }
 
 it("an upload in one request gets 201, 409 or 413, and a failed one leaves nothing", async () => {
-  expect(recipes).toHaveLength(2);
+  expect(recipes).toHaveLength(3);
   await serve(recipes[0]);
   const [film, tooLarge] = [pattern(10 * MiB), pattern(10 * MiB + 1)];
   expect(await send("PUT", "film", film)).toBe(201);
@@ -66,8 +71,35 @@ it("an upload in one request gets 201, 409 or 413, and a failed one leaves nothi
   expect(await stored("film")).toBeBytes(film);
 });
 
+it("multer stores a form's file, and keeps nothing of an upload that fails", async () => {
+  // In this mode, Express does not log the errors that it answers with 500.
+  await serve(recipes[1], { NODE_ENV: "test" });
+  function post(...files) {
+    const body = new FormData();
+    for (const bytes of files) body.append("file", new Blob([bytes]), "../film.mp4");
+    return fetch(origin, { method: "POST", body });
+  }
+  const film = pattern(10 * MiB);
+  const { name } = await (await post(film)).json();
+  expect(await stored(name)).toBeBytes(film);
+  expect((await post(pattern(10 * MiB + 1))).status).toBe(413);
+  expect([(await post()).status, (await post("one", "too many")).status]).toEqual([400, 400]);
+  expect(list("vault")).toEqual([`${name}.enc`]);
+
+  const dropped = begin("POST", "", { "content-type": "multipart/form-data; boundary=b" });
+  dropped.write('--b\r\nContent-Disposition: form-data; name="file"; filename="a"\r\n\r\n');
+  dropped.write(pattern(MiB));
+  await until(() => list("vault").length === 2);
+  dropped.destroy();
+  await until(() => list("vault").length === 1);
+
+  rmSync(path("vault"), { recursive: true });
+  write("vault", "This is not a folder, so nothing can be stored.");
+  expect((await post(film)).status).toBe(500);
+});
+
 it("a resumable upload goes on after a dropped connection and a killed server", async () => {
-  await serve(recipes[1]);
+  await serve(recipes[2]);
   const film = pattern(8 * MiB + 5);
   const patch = (offset) =>
     send("PATCH", "film", film.subarray(offset), { "upload-offset": offset });
@@ -93,7 +125,7 @@ it("a resumable upload goes on after a dropped connection and a killed server", 
 
   await stall(afterDrop);
   await kill();
-  await serve(recipes[1]);
+  await serve(recipes[2]);
   const [, afterKill] = await send("HEAD", "film");
   expect(afterKill - afterDrop).toBeGreaterThanOrEqual(2 * MiB);
   expect(await patch(afterKill - 1)).toEqual([409, afterKill]);
@@ -103,7 +135,7 @@ it("a resumable upload goes on after a dropped connection and a killed server", 
 });
 
 it("a resumable upload stops at its limit", async () => {
-  await serve(recipes[1].replace("10 * 1024 ** 3", "1024 * 1024"));
+  await serve(recipes[2].replace("10 * 1024 ** 3", "1024 * 1024"));
   await send("POST", "film");
   const [status, kept] = await send("PATCH", "film", pattern(20 * MiB), { "upload-offset": 0 });
   expect([status, kept <= MiB]).toEqual([413, true]);
