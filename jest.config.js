@@ -1,6 +1,11 @@
+const { compilerOptions } = require("./tsconfig.json");
+
+const COMMON_JS = { module: "CommonJS", esModuleInterop: true };
+
 const shared = {
   testEnvironment: "node",
-  transform: { "\\.ts$": "ts-jest" },
+  // As CommonJS, `import()` becomes `require()`, which is all that Jest's sandbox offers.
+  transform: { "\\.ts$": ["ts-jest", { tsconfig: { ...compilerOptions, ...COMMON_JS } }] },
   moduleNameMapper: { "^(\\.{1,2}/.*)\\.js$": "$1" },
   // Worker threads, child processes and the docs' examples run the compiled package.
   globalSetup: "<rootDir>/spec/support/build.js",

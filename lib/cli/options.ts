@@ -13,7 +13,7 @@ export function formatOption(flags: string, description: string): Option {
 export function secretOptions(): Option[] {
   return [
     new Option("-k, --key-file <file>", "read the key from this file; repeat it to try several")
-      .argParser((path, earlier?: string[]) => [...(earlier ?? []), path])
+      .argParser(repeated)
       .conflicts("passwordFile"),
     new Option("--password-file <file>", "read the password from this file"),
     contextOption("--context", "a name that the file is tied to; it is not stored"),
@@ -52,6 +52,7 @@ export function creationOptions(): Option[] {
   const recoveryKey = new Option("--recovery-key-file <file>", "a second key for the new files");
   return [
     recoveryKey.argParser(parseRecoveryKeyFile),
+    new Option("--drop-second-secret", "let the outputs lose a second secret that they had"),
     chunkSize.argParser(parseSize),
     costOption(),
   ];
@@ -81,7 +82,12 @@ export function outputOption(fallback = ""): Option {
 }
 
 /** Those of `outputOptions` that mean nothing to a job which has no end. */
-export const WHOLE_FILE_FLAGS = ["force", "skipExisting", "update", "preserve", "threads"];
+export const WHOLE_FILE_FLAGS = [
+  ...["force", "skipExisting", "update", "checksum", "delete", "exclude", "excludeFrom"],
+  ...["dryRun", "preserve", "threads", "sparse", "dropSecondSecret"],
+];
+
+const repeated = (value: string, earlier: string[] = []) => [...earlier, value];
 
 export function outputOptions(output: Option): Option[] {
   return [
@@ -91,6 +97,13 @@ export function outputOptions(output: Option): Option[] {
     new Option("-u, --update", "do only the inputs that are new or changed").conflicts(
       "skipExisting",
     ),
+    new Option("--checksum", "with --update: compare contents, and not times"),
+    new Option("--delete", "with --update: delete the outputs whose source has gone"),
+    new Option("--exclude <pattern>", "leave out what this .gitignore pattern matches").argParser(
+      repeated,
+    ),
+    new Option("--exclude-from <file>", "read such patterns from a file").argParser(repeated),
+    new Option("-n, --dry-run", "print what would be written and deleted, and change nothing"),
     new Option("--preserve", "carry over times and permissions"),
     threadsOption(),
   ];

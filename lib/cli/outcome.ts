@@ -1,11 +1,12 @@
 import { codeOf, hasCode } from "../common/errors.js";
-import type { Problem } from "../jobs/folders/walk.js";
+import { Notices, Shortfall } from "../jobs/notices.js";
+import type { Problem } from "../jobs/notices.js";
 import { combined, Exit, explain, statusOf, UsageError } from "./failure.js";
 import type { OptionNames } from "./failure.js";
 import { dieIfInterrupted } from "./interrupt.js";
 import { labelOf } from "./operands/inputs.js";
 import { countOf } from "./sizes.js";
-import { complain, tell } from "./terminal.js";
+import { complain, tell, warnOf } from "./terminal.js";
 
 /** What became of the files of one command. It reports the failures, and gives the exit status. */
 export class Outcome {
@@ -13,6 +14,8 @@ export class Outcome {
   existing = 0;
   failed = 0;
   ignored = 0;
+  /** What is to be said of the files that were named one by one. */
+  readonly notices = new Notices();
   readonly #statuses = new Set<number>();
   /** The refusals of the secret, for as long as it has opened no file. */
   #refusals: Problem[] = [];
@@ -28,7 +31,7 @@ export class Outcome {
 
   fail(path: string, error: unknown, status = statusOf(error)): void {
     dieIfInterrupted();
-    this.failed++;
+    if (!(error instanceof Shortfall)) this.failed++;
     this.#statuses.add(status);
     const problem = { path, error: error as Error };
     if (status === Exit.wrongKey && this.done === 0) this.#refusals.push(problem);
@@ -44,6 +47,8 @@ export class Outcome {
 
   /** @param summary What was done, where that is to be said. */
   finish(summary?: string): number {
+    this.failAll(this.notices.problems());
+    this.notices.warnings().forEach(warnOf);
     for (const code of new Set(this.#refusals.map(({ error }) => codeOf(error)))) {
       const [first, ...others] = this.#refusals.filter(({ error }) => codeOf(error) === code);
       const opening = others.length > 0 ? `None of the ${others.length + 1} files opens. ` : "";

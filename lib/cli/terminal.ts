@@ -1,4 +1,5 @@
 import { printable } from "../common/text.js";
+import type { Warning } from "../jobs/notices.js";
 import { spellRawBytes } from "../store/file-names.js";
 import { formatSize } from "./sizes.js";
 
@@ -38,6 +39,10 @@ export function complain(line: string): void {
 
 export function warn(line: string): void {
   complain(`warning: ${line}`);
+}
+
+export function warnOf({ path, message }: Warning): void {
+  warn(`${path}: ${message}`);
 }
 
 /**

@@ -1,21 +1,17 @@
-import { codeOf, hasCode } from "../common/errors.js";
+import { hasCode } from "../common/errors.js";
 import type { EncryptionFormat } from "../formats/format.js";
-import type { CipherOptions } from "../formats/settings.js";
 import { settingsFor } from "../formats/table.js";
-import { findForeignFiles } from "../jobs/folders/foreign-key.js";
-import type { DirectoryOptions, DirectoryReport } from "../jobs/folders/mirror.js";
-import { TargetClaims } from "../jobs/folders/target-claims.js";
-import type { Warning } from "../jobs/folders/walk.js";
+import { needsUpdate } from "../jobs/file-options.js";
+import type { DirectoryOptions } from "../jobs/folders/job.js";
 import { inspectFile } from "../jobs/inspect.js";
-import { descriptorNamed } from "../jobs/io/target-path.js";
-import { TimeSteps } from "../jobs/time-steps.js";
-import type { FileOptions } from "../jobs/transfer.js";
-import { Exit, UsageError } from "./failure.js";
+import { TimeSteps } from "../jobs/update/time-steps.js";
+import { UsageError } from "./failure.js";
 import type { OptionNames } from "./failure.js";
 import { interruption } from "./interrupt.js";
+import { compareSecrets, warnOfPlaintext } from "./neighbours.js";
+import { readPatterns } from "./operands/exclude-files.js";
 import { assertNotTyped, examineInput, isStandardInput } from "./operands/inputs.js";
 import { Outcome } from "./outcome.js";
-import { progressFor } from "./progress.js";
 import { assertSparesInputs, assertSparesOutput } from "./secrets/secret-files.js";
 import type { SecretFileFlags } from "./secrets/secret-files.js";
 import { countOf } from "./sizes.js";
@@ -29,7 +25,8 @@ import {
   pathOfOutput,
 } from "./operands/outputs.js";
 import type { Naming, OutputFlags, Step } from "./operands/outputs.js";
-import { print, warn } from "./terminal.js";
+import { runSteps } from "./steps.js";
+import type { Jobs } from "./steps.js";
 
 /** What a command makes of its inputs. */
 export interface Transfer {
@@ -46,19 +43,13 @@ export interface Transfer {
   start(): Promise<Jobs>;
 }
 
-export interface Jobs {
-  /** How new files are encrypted, where they are. */
-  encryption?: CipherOptions;
-  /** Resolves to the exit status, where that may be other than 0. */
-  file(input: string, output: string, options: FileOptions): Promise<number> | Promise<void>;
-  /** Missing where `check` refuses folders. */
-  folder?(input: string, output: string, options: DirectoryOptions): Promise<DirectoryReport>;
-}
-
 type Flags = OutputFlags & SecretFileFlags;
 
 /** Takes each input to its output, as `cp` does: one that fails does not stop the others. */
 export async function runTransfers(inputs: string[], flags: Flags, transfer: Transfer) {
+  for (const flag of ["checksum", "delete"] as const) {
+    if (flags[flag] && !flags.update) throw needsUpdate(flag);
+  }
   const outcome = new Outcome(transfer.optionNames);
   const folder = folderFor(inputs, flags.output);
   assertSparesInputs(flags, inputs);
@@ -74,23 +65,34 @@ export async function runTransfers(inputs: string[], flags: Flags, transfer: Tra
   }
   if (steps.length === 0) return outcome.finish();
   assertIndependent(steps);
+  const hasFolder = steps.some(({ status }) => status?.isDirectory());
+  if (!hasFolder && outcome.failed === 0) refuseFolderFlags(flags);
+  const exclude = await readPatterns(flags);
 
   const jobs = await transfer.start();
-  await warnOfOtherSecret(steps, folder, flags, jobs);
-  const claims = new TargetClaims();
-  const timeSteps = new TimeSteps();
-  for (const step of steps) {
-    const { force: overwrite, update, preserve, threads } = flags;
-    const options = { overwrite, update, preserve, threads, timeSteps, signal: interruption() };
-    const run = step.status?.isDirectory() ? runOnFolder : runOnFile;
-    const job = () => run(step, { ...options, ...progressFor(step) }, flags, jobs, outcome);
-    await claims.run(step.input, step.output, job).catch((error: unknown) => {
-      outcome.fail(subjectOf(step, error), error);
-    });
+  const hasStrongerNeighbours = await compareWithTarget(steps, folder, flags, jobs);
+  const run = { jobs, outcome, hasStrongerNeighbours };
+  const succeeded = await runSteps(steps, { ...optionsOf(flags), exclude }, run);
+  if (transfer.writes === "plaintext" && flags.output === undefined && !flags.dryRun) {
+    warnOfPlaintext(succeeded.filter(({ isDerived }) => isDerived).map(({ output }) => output));
   }
-  const isMany = inputs.length > 1 || steps.some(({ status }) => status?.isDirectory());
+  const isMany = inputs.length > 1 || hasFolder;
   const isWorthSaying = isMany && (outcome.failed > 0 || process.stderr.isTTY);
   return outcome.finish(isWorthSaying ? summaryOf(transfer.verb, outcome, flags) : undefined);
+}
+
+function refuseFolderFlags({ delete: deletes, exclude, excludeFrom }: Flags): void {
+  const flag =
+    (deletes && "--delete") ?? (exclude && "--exclude") ?? (excludeFrom && "--exclude-from");
+  if (flag) throw new UsageError(`${flag} works inside a folder, and no input is one.`);
+}
+
+function optionsOf(flags: Flags): DirectoryOptions {
+  const { force: overwrite, skipExisting, update, checksum, dryRun, preserve, sparse } = flags;
+  const { dropSecondSecret, threads } = flags;
+  const replacing = { overwrite, skipExisting, update, checksum, dropSecondSecret };
+  const timeSteps = new TimeSteps(dryRun);
+  return { ...replacing, delete: flags.delete, dryRun, preserve, sparse, threads, timeSteps };
 }
 
 function stepFor(
@@ -134,74 +136,31 @@ async function isToDo(step: Step, flags: Flags, { reads, writes }: Transfer): Pr
   return true;
 }
 
-/** For files that are named one by one. The job on a folder looks for itself. */
-async function warnOfOtherSecret(
+/**
+ * Compares the secrets of files that are named one by one with those of the files that they join.
+ * Resolves to whether those have a second secret that the new ones will lack.
+ */
+async function compareWithTarget(
   steps: Step[],
   folder: string | undefined,
-  { force, update }: Flags,
+  { force, update, dropSecondSecret }: Flags,
   { encryption }: Jobs,
-): Promise<void> {
+): Promise<boolean> {
   const isOneFolder = steps.length === 1 && steps[0]?.status?.isDirectory();
   const place = folder ?? (update ? steps[0]?.output : undefined);
-  if (!encryption || isOneFolder || place === undefined) return;
-  const replaced = new Set(force && !update ? steps.map(({ output }) => output) : []);
-  const settings = settingsFor(encryption, true);
-  const warning = await findForeignFiles(place, settings, replaced, interruption());
-  if (warning) warnOf(warning);
+  if (!encryption || isOneFolder || place === undefined) return false;
+  const replaced = force && !update ? steps.map(({ output }) => output) : [];
+  const settings = { ...settingsFor(encryption, true), signal: interruption() };
+  return (await compareSecrets(place, settings, replaced)) && !dropSecondSecret;
 }
 
-async function runOnFile(
-  step: Step,
-  options: FileOptions,
-  flags: Flags,
-  jobs: Jobs,
-  outcome: Outcome,
-) {
-  let wasLeft = false as boolean;
-  const own = { ...options, isDerived: step.isDerived, onUnchanged: () => (wasLeft = true) };
-  try {
-    const status = await jobs.file(step.input, step.output, own);
-    if (wasLeft) outcome.existing++;
-    else outcome.succeed(1, typeof status === "number" ? status : Exit.ok);
-  } catch (error) {
-    // Whoever closes our standard output has had all that they wanted.
-    if (hasCode(error, "EPIPE") && descriptorNamed(step.output) === 1) return;
-    if (!flags.skipExisting || !hasCode(error, "EEXIST")) throw error;
-    outcome.existing++;
-  }
-}
-
-async function runOnFolder(
-  step: Step,
-  options: FileOptions,
-  flags: Flags,
-  jobs: Jobs,
-  outcome: Outcome,
-) {
-  const { skipExisting } = flags;
-  if (!jobs.folder) throw new UsageError(`${step.input} is a folder.`);
-  const report = await jobs.folder(step.input, step.output, { ...options, skipExisting });
-  outcome.succeed(report.done);
-  outcome.existing += report.existing;
-  outcome.ignored += report.ignored ?? 0;
-  outcome.failAll(report.problems);
-  report.warnings?.forEach(warnOf);
-  for (const path of report.gone ?? []) print(`gone from the source: ${path}`);
-}
-
-function warnOf({ path, message }: Warning): void {
-  warn(`${path}: ${message}`);
-}
-
-/** A failed write does not say which file it was to. */
-function subjectOf({ input, output }: Step, error: unknown): string {
-  if (!["ENOSPC", "EDQUOT", "EFBIG", "EPIPE"].includes(codeOf(error) ?? "")) return input;
-  return descriptorNamed(output) === 1 ? "standard output" : output;
-}
-
-function summaryOf(verb: string, { done, existing, failed }: Outcome, { update }: Flags): string {
+function summaryOf(
+  verb: string,
+  { done, existing, failed }: Outcome,
+  { update, dryRun }: Flags,
+): string {
   const parts = [
-    `${verb} ${countOf(done, "file")}`,
+    dryRun ? `Dry run: ${countOf(done, "file")} to do` : `${verb} ${countOf(done, "file")}`,
     existing > 0 && `${existing} ${update ? "unchanged" : "already there"}`,
     failed > 0 && `${failed} failed or skipped`,
   ];

@@ -1,19 +1,22 @@
+import { open } from "node:fs/promises";
 import { checkInteger, checkObject } from "../common/arguments.js";
-import { badOption, unsupported } from "../common/errors.js";
+import { badOption, hasCode, unsupported } from "../common/errors.js";
 import { warnOfMisspellings } from "../common/option-names.js";
-import { warnOnce } from "../common/warnings.js";
 import { AsyncCoder } from "../engine/async-coder.js";
 import { openReader } from "../engine/open.js";
 import { pinCommit } from "../engine/live/pinned-store.js";
 import type { Codec } from "../formats/format.js";
 import { keepingCost } from "../formats/sealed/slots.js";
 import type { Settings } from "../formats/settings.js";
+import { FileStore } from "../store/file-store.js";
 import type { Store } from "../store/store.js";
 import type { Input } from "./io/input.js";
 import type { Output } from "./io/output.js";
+import type { Notice } from "./notices.js";
 import type { Plan } from "./parallel/batches.js";
 import { Runner } from "./parallel/runner.js";
 import type { RunOptions } from "./parallel/runner.js";
+import { plaintextOf, startsWith } from "./same-content.js";
 import { runInOrder } from "./streaming.js";
 
 /** From `start` to `end` inclusive, or the `last` so many bytes. A long end is cut to fit. */
@@ -25,27 +28,70 @@ export interface Route {
   to?: Settings;
   range?: ByteRange | undefined;
   acceptMixed?: boolean;
+  /** A plain source that is appended to while it is read is stored up to its first length. */
+  allowsGrowth?: boolean;
 }
 
-/** Decrypts, encrypts or both, from an open input to an open output. */
+/**
+ * Decrypts, encrypts or both, from an open input to an open output. A source that changes
+ * meanwhile is an error, unless the route allows growth and the source has only grown.
+ * Resolves to what the user must be told of the result.
+ */
 export async function recode(input: Input, output: Output, route: Route, options: RunOptions) {
   const { store } = input;
   // A plain file that states no size, as in /proc, may still have content.
-  if (store && (route.from ?? (await store.size()) > 0)) {
-    await runInBatches(store, output, route, options);
-  } else {
-    await runInOrder(input, codersFor(route), output, options);
+  const codecs =
+    store && (route.from ?? (await store.size()) > 0)
+      ? await runInBatches(store, output, route, options)
+      : await runThroughCoders(input, output, route, options);
+  const notices: Notice[] = [];
+  if (codecs.from?.hasTwoSecrets && route.to && !route.to.recoveryKey) notices.push("oneSecret");
+  try {
+    await input.assertUnchanged();
+  } catch (error) {
+    const mayHaveGrown = route.allowsGrowth && hasCode(error, "ERR_SOURCE_CHANGED");
+    if (!mayHaveGrown || !(await hasOnlyGrown(input, output, route, codecs.to))) throw error;
+    notices.push("grew");
   }
-  await input.assertUnchanged();
+  return notices;
 }
 
-async function runInBatches(base: Store, output: Output, route: Route, options: RunOptions) {
+/** The codecs with which a job has read and written. A side of plaintext has none. */
+interface Codecs {
+  from: Codec | undefined;
+  to: Codec | undefined;
+}
+
+/**
+ * Whether the source is longer than it was, and still begins with what was written. Its size and
+ * time cannot tell a log from a database that also changed in place, so both files are read again.
+ */
+async function hasOnlyGrown(input: Input, output: Output, { to }: Route, codec?: Codec) {
+  const { store, identity } = input;
+  const path = output.file?.path;
+  if (!store || !identity || !to || !codec || path === undefined) return false;
+  const source = await plaintextOf(store, undefined);
+  if (source.length <= identity.size) return false;
+  const written = new FileStore(await open(path));
+  try {
+    return await startsWith(source, await plaintextOf(written, to, codec), to.signal);
+  } finally {
+    await written.close();
+  }
+}
+
+async function runInBatches(
+  base: Store,
+  output: Output,
+  route: Route,
+  options: RunOptions,
+): Promise<Codecs> {
   const { from, to, range, acceptMixed } = route;
   const { store: source, codec: known } = from ? await pinCommit(base, from) : { store: base };
   const reader = from && (await openReader(source, from, known));
   const sourceSize = reader?.storedSize ?? (await source.size());
   const bounds = boundsOf(range, reader?.length ?? sourceSize);
-  const codec = await to?.format.create(successorOf(reader?.codec, to));
+  const codec = await to?.format.create(keepingCost(to, reader?.codec.scryptCost));
   if (codec) await output.write(0, [codec.header]);
   const isWhole = bounds.end - bounds.start === reader?.length;
   const sourceSum = isWhole && !acceptMixed ? reader.unreadTerm : undefined;
@@ -54,27 +100,26 @@ async function runInBatches(base: Store, output: Output, route: Route, options: 
     to: codec?.recipe,
     sourceSize,
     sourceSum,
+    isSparse: output.isSparse,
     ...bounds,
   };
   await new Runner(plan, source, output, options).run();
+  return { from: reader?.codec, to: codec };
 }
 
-function codersFor({ from, to, range, acceptMixed }: Route): AsyncCoder[] {
+async function runThroughCoders(
+  input: Input,
+  output: Output,
+  route: Route,
+  options: RunOptions,
+): Promise<Codecs> {
+  const { from, to, range, acceptMixed } = route;
   if (range) throw unsupported("A range needs a source that can seek.");
   const decoder = from && AsyncCoder.decrypting(from, undefined, acceptMixed);
-  const encoder = to && AsyncCoder.encrypting(() => successorOf(decoder?.codec, to));
-  return [decoder, encoder].filter((coder) => coder !== undefined);
-}
-
-/** A new file is not less safe than the one that it is made from, or not in silence. */
-function successorOf(source: Codec | undefined, to: Settings): Settings {
-  if (source?.hasTwoSecrets && !to.recoveryKey) {
-    warnOnce(
-      "SEEKCRYPT_ONE_SECRET",
-      "The source has two secrets, and the new file gets one. Give it a recovery key again.",
-    );
-  }
-  return keepingCost(to, source?.scryptCost);
+  const encoder = to && AsyncCoder.encrypting(() => keepingCost(to, decoder?.codec?.scryptCost));
+  const coders = [decoder, encoder].filter((coder) => coder !== undefined);
+  await runInOrder(input, coders, output, options);
+  return { from: decoder?.codec, to: encoder?.codec };
 }
 
 function boundsOf(range: ByteRange | undefined, length: number): { start: number; end: number } {

@@ -1,26 +1,26 @@
-import { checkBoolean, wrongType } from "../common/arguments.js";
-import { badOption, undoOnFailure, unsupported } from "../common/errors.js";
+import { checkBoolean, checkOneOf, wrongType } from "../common/arguments.js";
+import { badOption, unsupported } from "../common/errors.js";
 import { Queue } from "../common/queue.js";
 import { rekeyHeader, rekeyHeaderIfDue } from "../formats/sealed/rekey.js";
 import type { SlotChange } from "../formats/sealed/rekey.js";
 import { sealed } from "../formats/sealed/sealed.js";
 import { refuseForeignOptions } from "../formats/settings.js";
 import type { Settings } from "../formats/settings.js";
-import { assertHeader, settingsFor } from "../formats/table.js";
-import { assertChoosable, limitAllowing } from "../keys/password.js";
+import { settingsFor } from "../formats/table.js";
+import { assertChoosable } from "../keys/password.js";
 import { toSecret, wrappersOf } from "../keys/secret.js";
 import type { Key } from "../keys/secret.js";
-import { checkPath } from "../store/disk.js";
-import { accessOf } from "../store/flags.js";
-import { isWritable } from "../store/store.js";
-import { openSource } from "../streams/source.js";
+import { checkPath, isPath } from "../store/disk.js";
 import type { StreamSource } from "../streams/source.js";
 import type { JobOptions } from "../streams/transforms.js";
 import { forEachFile } from "./folders/each-file.js";
-import type { DirectoryReport } from "./folders/mirror.js";
-import { walkEncrypted } from "./folders/walk.js";
-import { withOpenable } from "./io/raw-path.js";
+import { listEncryptedFiles } from "./folders/list.js";
+import { sortedByPath } from "./folders/report.js";
+import type { DirectoryReport } from "./folders/report.js";
 import { statusAt } from "./io/target-path.js";
+import { Notices, warnOfNotices } from "./notices.js";
+import { rewriteHeader } from "./rewrite-header.js";
+import { forReading } from "./update/recovery-key.js";
 
 /** `key` or `password` must open the file now. By default the new secret takes its place. */
 export interface RekeyOptions extends JobOptions {
@@ -32,6 +32,11 @@ export interface RekeyOptions extends JobOptions {
   remove?: boolean;
   /** Remove the file's other secret, which you need not know. */
   removeOther?: boolean;
+  /**
+   * Whether a file keeps its modification time. By default it does if that time was carried over
+   * from its original, as `preserve` and `update` do. Any other file gets a fresh time.
+   */
+  times?: "keep" | "fresh";
 }
 
 export interface RekeyDirectoryOptions extends RekeyOptions {
@@ -46,7 +51,11 @@ export interface RekeyDirectoryOptions extends RekeyOptions {
 export async function rekeyFile(source: StreamSource, options: RekeyOptions): Promise<void> {
   const current = currentOf(options);
   const change = changeOf(options, current);
-  await rewriteHeader(source, options, (header) => rekeyHeader(header, current, change));
+  const rekey = (header: Buffer) => rekeyHeader(header, current, change);
+  const { keptTime } = await rewriteHeader(source, options, rekey);
+  if (keptTime && !options.times) warnOfNotices(["keptTime"]);
+  const hasLinks = isPath(source) && statusAt(checkPath("source", source)).nlink > 1;
+  if (hasLinks) warnOfNotices(["hardLinks"]);
 }
 
 /**
@@ -59,69 +68,66 @@ export async function rekeyDirectory(
 ): Promise<DirectoryReport> {
   const rekeyAll = resumableRekey(options);
   const { signal } = options;
-  const tree = await walkEncrypted(checkPath("folder", folder), { format: sealed, signal });
+  const tree = await listEncryptedFiles(checkPath("folder", folder), sealed, signal);
   const report = await rekeyAll(tree.files.map(({ path }) => path));
-  const problems = tree.problems.concat(report.problems).sort((a, b) => (a.path < b.path ? -1 : 1));
+  const problems = sortedByPath([...tree.problems, ...report.problems]);
   return { ...report, problems, ...(tree.ignored > 0 && { ignored: tree.ignored }) };
 }
 
 /** Checks the options, and returns what `rekeyDirectory` does with a list of files. */
 export function resumableRekey(options: RekeyDirectoryOptions) {
-  const current = currentOf(options);
-  // Or a second run would refuse the files of the first.
-  current.maxScryptCost ??= limitAllowing(current.scryptCost);
+  const current = forReading(currentOf(options));
   const change = changeOf(options, current);
-  const rekey = (header: Buffer) => rekeyHeaderIfDue(header, current, change);
   const { signal, onProgress } = options;
 
-  return async (paths: string[]): Promise<DirectoryReport> => {
+  /** @param named Those of the files that must open with the old secret, as for `rekeyFile`. */
+  return async (paths: string[], named?: ReadonlySet<string>): Promise<DirectoryReport> => {
     const files = paths.map((path) => ({ path, size: 1 }));
     const counts = { done: 0, existing: 0 };
+    const notices = new Notices();
     const run = { signal, onProgress: (done: number) => onProgress?.(done, files.length) };
-    // A lock goes by the name, so it does not keep two names of one file apart.
-    const queues = new Map<string, Queue>();
+    const inodes = new Map<string, Inode>();
     const problems = await forEachFile(files, run, async ({ path }) => {
-      const { dev, ino } = statusAt(path);
-      const queue = queues.get(`${dev}/${ino}`) ?? new Queue();
-      queues.set(`${dev}/${ino}`, queue);
-      const wasDue = await queue.run(() => rewriteHeader(path, options, rekey));
-      counts[wasDue ? "done" : "existing"]++;
+      const { dev, ino, nlink } = statusAt(path);
+      const inode = inodes.get(`${dev}/${ino}`) ?? { queue: new Queue(), namesElsewhere: nlink };
+      if (nlink > 1) inodes.set(`${dev}/${ino}`, inode);
+      inode.namesElsewhere--;
+      const rekey = named?.has(path) ? rekeyHeader : rekeyHeaderIfDue;
+      const { changed, keptTime } = await inode.queue.run(() =>
+        rewriteHeader(path, options, (header) => rekey(header, current, change)),
+      );
+      counts[changed ? "done" : "existing"]++;
+      if (changed) inode.changedAs = path;
+      if (keptTime && !options.times) notices.add(path, "keptTime");
     });
     signal?.throwIfAborted();
-    return { ...counts, problems };
+    for (const { changedAs, namesElsewhere } of inodes.values()) {
+      if (changedAs !== undefined && namesElsewhere > 0) notices.add(changedAs, "hardLinks");
+    }
+    const warnings = notices.warnings();
+    return { ...counts, problems, ...(warnings.length > 0 && { warnings }) };
   };
 }
 
-/** Resolves to whether `rekey` gave a new header. */
-function rewriteHeader(
-  source: StreamSource,
-  { signal }: JobOptions,
-  rekey: (header: Buffer) => Promise<Buffer | undefined>,
-): Promise<boolean> {
-  return withOpenable(source, "r+", async (file) => {
-    const { store, discard } = await openSource(file, accessOf("r+"), true);
-    const wasDue = await undoOnFailure(async () => {
-      const header = await store.read(0, sealed.headerSize);
-      assertHeader(sealed, header);
-      const rekeyed = await rekey(header);
-      signal?.throwIfAborted();
-      if (!isWritable(store)) throw unsupported("The file is not open for writing.");
-      // After a crash, the new header may be in the journal alone, and the old one in the file.
-      await store.recover?.();
-      if (!rekeyed) return false;
-      await store.write(0, [rekeyed]);
-      await store.commit();
-      return true;
-    }, discard);
-    await discard();
-    return wasDue;
-  });
+/** A file that has several names, which are its hard links. */
+interface Inode {
+  /** A lock goes by the name, so it does not keep two names of one file apart. */
+  queue: Queue;
+  /** How many of its names the job has not met. */
+  namesElsewhere: number;
+  /** The name under which the job changed it. */
+  changedAs?: string;
 }
 
 function currentOf(options: RekeyOptions): Settings {
   const current = settingsFor(options, false);
   if (current.format !== sealed) throw unsupported("Only Sealed files can be rekeyed. Convert it.");
   refuseForeignOptions(current);
+  if (options.times !== undefined) checkOneOf("times", options.times, ["keep", "fresh"]);
+  // A caller who counts on one of these would find every file changed.
+  for (const name of ["dryRun", "exclude"]) {
+    if (Reflect.get(options, name)) throw badOption(TypeError, name, "must not go with a rekey");
+  }
   if (current.recoveryKey) {
     throw badOption(
       TypeError,

@@ -7,7 +7,7 @@ import { settingsFor } from "../formats/table.js";
 import type { StreamSource } from "../streams/source.js";
 import { withInput } from "./io/input.js";
 import type { Input } from "./io/input.js";
-import type { FileOptions } from "./transfer.js";
+import type { FileOptions } from "./file-options.js";
 import { owningStreams } from "./io/operands.js";
 import { NO_OUTPUT, withOutput } from "./io/output.js";
 import type { JobTarget, Output } from "./io/output.js";
@@ -60,7 +60,9 @@ export async function salvageFile(
   options: FileOptions,
 ): Promise<DamageReport> {
   return owningStreams([target], () => {
-    if (options.update) throw badOption(TypeError, "update", "must not go with salvaging");
+    for (const name of ["update", "dryRun"] as const) {
+      if (options[name]) throw badOption(TypeError, name, "must not go with salvaging");
+    }
     const settings = settingsFor(options, false);
     return withInput(source, settings.format.journaled, (input) =>
       withOutput(target, input, options, (output) => scan(input, output, settings, options)),
@@ -89,6 +91,7 @@ async function scan(
     start: 0,
     end: length,
     checkOnly,
+    isSparse: output.isSparse,
     sourceSum,
   };
   const runs: Run[] = [];

@@ -165,7 +165,10 @@ onPosix.describe("preserve", () => {
         [0o600, false],
       ],
     );
+    const warning = jest.spyOn(process, "emitWarning").mockImplementation();
     await lib.rekeyFile(path("kept"), { key, newKey: otherKey });
+    expect([timeOf("kept"), warning.mock.calls[0][1].code]).toEqual([THEN, "SEEKCRYPT_KEPT_TIME"]);
+    await lib.rekeyFile(path("kept"), { key: otherKey, newKey: key, times: "fresh" });
     expect(timeOf("kept")).toBeGreaterThan(Date.now() / 1000 - 600);
   });
 

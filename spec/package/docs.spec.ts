@@ -38,6 +38,7 @@ async function furnish({ withVault }) {
   const files = {
     "film.mp4": film,
     "videos/film.mp4": film,
+    "photos/2025/beach.jpg": "a photo",
     "notes.txt": "notes",
     "recovery.txt": "a long recovery phrase\n",
     "lenc.txt": "a passphrase\n",

@@ -16,7 +16,7 @@ import { readSecrets, warnOfFormat } from "../secrets/read-secrets.js";
 import type { CipherFlags } from "../secrets/read-secrets.js";
 import type { OutputFlags } from "../operands/outputs.js";
 import { runTransfers } from "../transfers.js";
-import type { Jobs } from "../transfers.js";
+import type { Jobs } from "../steps.js";
 
 interface Flags extends CipherFlags, OutputFlags {
   from: EncryptionFormat | VaultKind;

@@ -35,7 +35,9 @@ export const decrypt: CommandSpec = {
     new Option("--salvage", "write what is intact, and zeros for the rest").conflicts([
       "range",
       "update",
+      "dryRun",
     ]),
+    new Option("--sparse", "leave holes in the output for runs of zeros"),
     ...followOptions,
     ...shared.readingOptions(),
   ],

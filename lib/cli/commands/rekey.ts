@@ -1,7 +1,8 @@
 import { dirname } from "node:path";
 import { Option } from "commander";
 import { formatNamed } from "../../formats/table.js";
-import { rekeyFile, resumableRekey } from "../../jobs/rekey.js";
+import { isReadOnlyByChoice } from "../../jobs/io/write-access.js";
+import { resumableRekey } from "../../jobs/rekey.js";
 import type { Stamp } from "../../store/disk.js";
 import { realPathOf } from "../../store/file-names.js";
 import { assertOpens, assertTakesFiles } from "../operands/access.js";
@@ -15,12 +16,14 @@ import { assertSparesInputs } from "../secrets/secret-files.js";
 import { readSecrets } from "../secrets/read-secrets.js";
 import type { CipherFlags } from "../secrets/read-secrets.js";
 import { countOf } from "../sizes.js";
-import { progressBar } from "../terminal.js";
+import { progressBar, warnOf } from "../terminal.js";
 
 interface Flags extends CipherFlags {
   add?: boolean;
   remove?: boolean;
   removeOther?: boolean;
+  keepTimes?: boolean;
+  freshTimes?: boolean;
 }
 
 const NEW_SECRET_FLAGS = ["add", "newKeyFile", "newPasswordFile"];
@@ -37,6 +40,11 @@ export const rekey: CommandSpec = {
       ...NEW_SECRET_FLAGS,
       "remove",
     ]),
+    new Option(
+      "--keep-times",
+      "keep every file's date (default: those from --preserve or --update)",
+    ),
+    new Option("--fresh-times", "give every file a fresh time").conflicts("keepTimes"),
     shared.costOption(),
     shared.costLimitOption(),
   ],
@@ -58,18 +66,13 @@ async function run(operands: string[], flags: Flags): Promise<number> {
     next: (remove ?? removeOther) ? undefined : "required",
   });
   const change = { add, remove, removeOther, newKey: next.key, newPassword: next.password };
-  const job = { ...options, ...change, signal: interruption() };
+  const times = flags.keepTimes ? "keep" : flags.freshTimes && "fresh";
+  const job = { ...options, ...change, times: times || undefined, signal: interruption() } as const;
   const onProgress = progressBar((count) => countOf(count, "file"));
   const rekeyAll = resumableRekey({ ...job, onProgress });
   const named = new Set(operands);
-  for (const input of inputs.filter((each) => named.has(each))) {
-    await rekeyFile(input, job).then(
-      () => outcome.succeed(),
-      (error: unknown) => outcome.fail(input, error),
-    );
-  }
-  const inFolders = inputs.filter((each) => !named.has(each));
-  const { done, existing, problems } = await rekeyAll(inFolders);
+  const { done, existing, problems, warnings } = await rekeyAll(inputs, named);
+  warnings?.forEach(warnOf);
   outcome.succeed(done + existing);
   for (const { path, error } of problems) outcome.fail(path, error);
 
@@ -77,7 +80,8 @@ async function run(operands: string[], flags: Flags): Promise<number> {
   const isPartial = rekeyed > 0 && rekeyed < listed.length;
   const rest = existing > 0 ? `; ${existing} needed no change` : "";
   const summary = `Rekeyed ${rekeyed} of ${countOf(listed.length, "file")}${rest}.`;
-  const isWorthSaying = process.stderr.isTTY || isPartial || inFolders.length > 0;
+  const isWorthSaying =
+    process.stderr.isTTY || isPartial || inputs.some((each) => !named.has(each));
   return outcome.finish(isWorthSaying ? summary : undefined);
 }
 
@@ -87,8 +91,9 @@ function assertChangeable(input: string, status: Stamp | undefined): void {
       `${labelOf(input)} is not a file that can be changed in place. Use convert.`,
     );
   }
-  assertOpens(input, "r+");
-  // For the lock and the journal.
+  // The job itself lifts the write protection of what the user owns.
+  if (!isReadOnlyByChoice(input)) assertOpens(input, "r+");
+  // The lock and the journal are made in the file's folder.
   const folder = dirname(realPathOf(input));
-  assertTakesFiles(folder, folder);
+  if (!isReadOnlyByChoice(folder)) assertTakesFiles(folder, folder);
 }

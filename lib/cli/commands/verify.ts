@@ -1,5 +1,6 @@
 import { codeOf } from "../../common/errors.js";
 import { formatNamed } from "../../formats/table.js";
+import { collisionProblem, collisionsIn } from "../../jobs/folders/collisions.js";
 import { STANDARD_OUTPUT } from "../../jobs/io/target-path.js";
 import { verifyFile } from "../../jobs/verify.js";
 import type { DamageReport } from "../../jobs/verify.js";
@@ -41,7 +42,9 @@ export const verify: CommandSpec = {
 async function run(operands: string[], flags: Flags): Promise<number> {
   const outcome = new Outcome();
   assertSparesInputs(flags, operands);
-  const listed = await listEncrypted(operands, formatNamed(flags.format), outcome, check);
+  const listed = await listEncrypted(operands, formatNamed(flags.format), outcome, check, (root) =>
+    outcome.failAll(collisionsIn(root).map(collisionProblem)),
+  );
   const hasWork = listed.some(({ error }) => !error);
   const secret = hasWork ? (await readSecrets(flags)).options : {};
   if (hasWork) warnOfFormat(flags.format);

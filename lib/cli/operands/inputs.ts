@@ -2,7 +2,8 @@ import { createReadStream } from "node:fs";
 import { isatty } from "node:tty";
 import { unsupported } from "../../common/errors.js";
 import type { Format } from "../../formats/format.js";
-import { walkEncrypted } from "../../jobs/folders/walk.js";
+import type { Entry } from "../../jobs/folders/entry.js";
+import { listEncryptedFiles } from "../../jobs/folders/list.js";
 import { descriptorNamed, kindOf, statusAt } from "../../jobs/io/target-path.js";
 import { sameFile, stampOfDescriptor } from "../../store/disk.js";
 import type { Stamp } from "../../store/disk.js";
@@ -91,18 +92,20 @@ export async function sourceOf(operand: string, mustSeek = false) {
  * Replaces each folder by the `.enc` files below it, and reports what else is in it. An operand
  * that cannot be used is reported at once, and listed with its error.
  * @param check Throws for a file that the command cannot take.
+ * @param onFolder Is given the listing of each folder.
  */
 export async function listEncrypted(
   operands: string[],
   format: Format,
   outcome: Outcome,
   check: (input: string, status: Stamp | undefined) => void,
+  onFolder?: (root: Entry) => void,
 ) {
   const listed: { input: string; error?: unknown }[] = [];
   const attempt = async (input: string) => {
     try {
       const status = examineInput(input);
-      if (status?.isDirectory()) return await walkEncrypted(input, { format });
+      if (status?.isDirectory()) return await listEncryptedFiles(input, format);
       check(input, status);
       listed.push({ input });
     } catch (error) {
@@ -119,6 +122,7 @@ export async function listEncrypted(
       throw new UsageError(`${operand} has no .enc files in it.`);
     }
     outcome.failAll(tree.problems);
+    onFolder?.(tree.root);
     outcome.ignored += tree.ignored;
     for (const { path } of tree.files) await attempt(path);
   }

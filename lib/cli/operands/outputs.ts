@@ -4,23 +4,29 @@ import { unescape } from "node:querystring";
 import { isatty } from "node:tty";
 import { hasCode } from "../../common/errors.js";
 import { assertApart, parentsToChange } from "../../jobs/folders/target-folders.js";
-import { needsFiles } from "../../jobs/io/output.js";
+import { needsFiles, sparseNeedsFile } from "../../jobs/io/output.js";
 import { descriptorNamed, examineTarget, STANDARD_OUTPUT } from "../../jobs/io/target-path.js";
 import type { Target } from "../../jobs/io/target-path.js";
 import type { Stamp } from "../../store/disk.js";
 import { realPathOf, realPathToBe, systemPath } from "../../store/file-names.js";
 import { assertTakesFiles } from "./access.js";
+import type { ExcludeFlags } from "./exclude-files.js";
 import { UsageError } from "../failure.js";
 import { isUrl, labelOf } from "./inputs.js";
 
 // Where each input goes, and whether it can. All of it is settled before any secret is asked for.
 
-export interface OutputFlags {
+export interface OutputFlags extends ExcludeFlags {
   output?: string;
   force?: boolean;
   skipExisting?: boolean;
   update?: boolean;
+  checksum?: boolean;
+  delete?: boolean;
+  dryRun?: boolean;
   preserve?: boolean;
+  sparse?: boolean;
+  dropSecondSecret?: boolean;
   threads?: number;
 }
 
@@ -93,6 +99,8 @@ export function examineFileTarget(step: Step, flags: OutputFlags): Target | unde
   const isFileToFile = source?.isFile() && !("status" in found);
   if (flags.update && (!isFileToFile || step.input === "-")) throw needsFiles("update");
   if (flags.preserve && !isFileToFile) throw needsFiles("preserve");
+  if (flags.sparse && "status" in found) throw sparseNeedsFile();
+  if (flags.dryRun && (!isFileToFile || step.input === "-")) throw needsFiles("dryRun");
   if (found.kind === "new") assertTakesFiles(dirname(output), output);
   if (found.kind === "file" && !flags.update) assertTakesFiles(dirname(found.path), output);
   return found;

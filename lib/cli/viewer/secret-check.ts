@@ -1,8 +1,10 @@
-import { readdir } from "node:fs/promises";
-import { join } from "node:path";
+import { posix } from "node:path";
 import type { CipherOptions } from "../../formats/settings.js";
 import { isServable } from "../../http/paths.js";
-import { plainNameOf } from "../../jobs/folders/directories.js";
+import { entriesBelow, filesBelow } from "../../jobs/folders/entry.js";
+import { SAMPLED_ENTRIES } from "../../jobs/folders/list.js";
+import { SUFFIXED_NAMES } from "../../jobs/folders/names.js";
+import { walk } from "../../jobs/folders/walk.js";
 import { AesStream } from "../../streams/aes-stream.js";
 import { explain } from "../failure.js";
 import { countOf } from "../sizes.js";
@@ -24,24 +26,24 @@ export async function checkSecret(
   root: string,
   secrets: CipherOptions,
 ): Promise<string | undefined> {
+  const options = { names: SUFFIXED_NAMES, limit: SAMPLED_ENTRIES, isExcluded: isHidden };
+  const tree = await walk(root, options);
   const deadline = performance.now() + SAMPLING_MS;
-  const folders = [root];
   const failures: string[] = [];
   const warning = (scope: string) =>
     `the ${secrets.password === undefined ? "key" : "password"} opens none of the files${scope} ` +
     `in ${root} (${countOf(failures.length, "file")}). ${failures[0] ?? ""}`;
-  for (const folder of folders) {
-    if (performance.now() > deadline) return failures.length > 0 ? warning(" tried") : undefined;
-    const entries = await readdir(folder, { withFileTypes: true }).catch(() => []);
-    for (const entry of entries.filter(({ name }) => isServable(name))) {
-      const path = join(folder, entry.name);
-      if (entry.isDirectory()) folders.push(path);
-      if (!entry.isFile() || plainNameOf(entry.name) === undefined) continue;
-      if (failures.length >= MIN_FILES && performance.now() > deadline) return warning(" tried");
-      const problem = await problemWith(path, secrets);
-      if (problem === undefined) return undefined;
-      failures.push(`${path}: ${problem}`);
-    }
+  for (const { path } of filesBelow(tree)) {
+    if (failures.length >= MIN_FILES && performance.now() > deadline) return warning(" tried");
+    const problem = await problemWith(path, secrets);
+    if (problem === undefined) return undefined;
+    failures.push(`${path}: ${problem}`);
   }
-  return failures.length > 0 ? warning("") : `there are no .enc files in ${root} yet.`;
+  const isWhole = entriesBelow(tree).length < SAMPLED_ENTRIES;
+  if (failures.length > 0) return warning(isWhole ? "" : " tried");
+  return isWhole ? `there are no .enc files in ${root} yet.` : undefined;
+}
+
+function isHidden(plainPath: string): boolean {
+  return !isServable(posix.basename(plainPath));
 }

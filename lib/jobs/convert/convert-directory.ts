@@ -2,8 +2,10 @@ import { checkOneOf } from "../../common/arguments.js";
 import { badOption } from "../../common/errors.js";
 import { checkOptions } from "../../common/option-names.js";
 import { checkPath } from "../../store/disk.js";
+import type { DirectoryOptions } from "../folders/job.js";
 import { mirrorTree } from "../folders/mirror.js";
-import type { DirectoryOptions, DirectoryReport } from "../folders/mirror.js";
+import { SUFFIXED_NAMES } from "../folders/names.js";
+import type { DirectoryReport } from "../folders/report.js";
 import { assertApart } from "../folders/target-folders.js";
 import { conversionOf } from "../transfer.js";
 import type { ConvertOptions } from "../transfer.js";
@@ -49,7 +51,10 @@ export async function convertDirectory(
     options.from === undefined
       ? fileTree(from, options)
       : await VAULTS[checkOneOf("from", options.from, VAULT_KINDS)](from, vaultOptions(options));
-  const report = await mirrorTree(opened.root, to, options, opened);
+  const report = await mirrorTree(opened.root, to, options, {
+    ...opened,
+    targetNames: SUFFIXED_NAMES,
+  });
   if (report.done + report.existing === 0) return report;
 
   const warnings = [

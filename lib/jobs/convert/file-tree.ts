@@ -1,9 +1,6 @@
-import { hasCode, SecurityError } from "../../common/errors.js";
-import { openReader } from "../../engine/open.js";
-import type { Settings } from "../../formats/settings.js";
-import { ENCRYPTED_SUFFIX, plainNameOf } from "../folders/names.js";
-import type { Entry } from "../folders/walk.js";
-import { withInput } from "../io/input.js";
+import { filesBelow } from "../folders/entry.js";
+import { plainNameOf } from "../folders/names.js";
+import { assertOpensSome } from "../folders/secret-sample.js";
 import { conversionOf } from "../transfer.js";
 import type { ConvertOptions } from "../transfer.js";
 import { noTags } from "./source.js";
@@ -18,30 +15,11 @@ export function fileTree(root: string, options: ConvertOptions): Source {
   return {
     root,
     route,
-    prepare: ({ files }) => assertOpensSome(files, from, options.signal),
-    nameOf: ({ name }, kind) =>
-      kind === "file" ? (plainNameOf(name) ?? name) + ENCRYPTED_SUFFIX : name,
+    checkSource: (top) => assertOpensSome(filesBelow(top), from),
+    sourceNames: { toPlain: (name, kind) => (kind === "file" && plainNameOf(name)) || name },
     warnings: () => [
       ...(from.format.noticesWrongKey ? [] : [UNNOTICED_KEY]),
       ...(from.format.authenticates(from) ? [] : [noTags()]),
     ],
   };
-}
-
-/** Throws if some file refuses the secret and none takes it. Other faults are the job's to report. */
-async function assertOpensSome(files: Entry[], settings: Settings, signal?: AbortSignal) {
-  let refusal: SecurityError | undefined;
-  for (const { path } of files) {
-    signal?.throwIfAborted();
-    try {
-      await withInput(path, settings.format.journaled, async ({ store }) => {
-        if (store) await openReader(store, settings);
-      });
-      return;
-    } catch (error) {
-      if (hasCode(error, "ERR_KEY_SERVICE")) throw error;
-      if (error instanceof SecurityError) refusal ??= error;
-    }
-  }
-  if (refusal) throw refusal;
 }

@@ -10,8 +10,8 @@ import {
 import { wrongPassword } from "../../formats/legacy/wrong-password.js";
 import { settingsFor } from "../../formats/table.js";
 import { readStart } from "../../store/sidecar.js";
-import { ENCRYPTED_SUFFIX } from "../folders/names.js";
-import type { Entry } from "../folders/walk.js";
+import { entriesBelow } from "../folders/entry.js";
+import type { Entry } from "../folders/entry.js";
 import { noTags, restoredName } from "./source.js";
 import type { Source, VaultOptions } from "./source.js";
 
@@ -36,20 +36,19 @@ export function lencFolder(root: string, { password, integrity, to }: VaultOptio
     route,
     warnings: () => [noTags()],
 
-    async prepare(tree) {
-      const [top, ...folders] = tree.folders;
-      const isContent = ({ name, parent }: Entry) =>
-        parent !== top || !SETTINGS_NAMES.includes(name);
-      tree.files = tree.files.filter(isContent);
-      const witnesses = [...folders.filter(({ name }) => isEncryptedName(name)), ...tree.files];
+    sourceNames: {
+      reserved: SETTINGS_NAMES,
+      toPlain: (name, kind) =>
+        isEncryptedName(name) ? restoredName(decryptLencName(nameKey, name), kind) : name,
+    },
+
+    async checkSource(top) {
+      const witnesses = entriesBelow(top).filter(
+        ({ name, kind, omitted }) => !omitted && (kind === "file" || isEncryptedName(name)),
+      );
       if (witnesses.length === 0 || witnesses.some(provesPassword)) return;
       const message = "The password opens nothing here. It is wrong, or lenc did not encrypt this.";
       throw wrongPassword(password, message);
-    },
-
-    nameOf({ name }, kind) {
-      if (isEncryptedName(name)) return restoredName(decryptLencName(nameKey, name), kind);
-      return kind === "file" ? name + ENCRYPTED_SUFFIX : name;
     },
 
     async transfer({ name, path }, along) {

@@ -11,7 +11,9 @@ import {
 } from "../../formats/legacy/salmon-vault.js";
 import { salmon } from "../../formats/legacy/salmon.js";
 import { assertHeader, settingsFor } from "../../formats/table.js";
+import { ifOffered } from "../../store/platform.js";
 import { readStart } from "../../store/sidecar.js";
+import { filesBelow } from "../folders/entry.js";
 import { noTags, restoredName } from "./source.js";
 import type { Source, VaultOptions } from "./source.js";
 
@@ -24,20 +26,27 @@ export async function salmonVault(root: string, options: VaultOptions): Promise<
     from: settingsFor({ format: "salmon", key: driveKey, hashKey, integrity }, false),
     to: options.to,
   });
+  /** Salmon lets each file have tags or none. It throws for a file that is not Salmon's. */
+  function isChecked(path: string): boolean {
+    const header = readStart(path, salmon.headerSize);
+    assertHeader(salmon, header);
+    return options.integrity ?? salmon.describe(header).tagged;
+  }
   const count = { checked: 0, unchecked: 0 };
   return {
     root: join(root, CONTENT_FOLDER),
     route: routeWith(options.integrity ?? true),
-    nameOf: ({ name }, kind) => restoredName(decryptVaultName(driveKey, name), kind),
+    sourceNames: { toPlain: (name, kind) => restoredName(decryptVaultName(driveKey, name), kind) },
+
+    async checkSource(top) {
+      for (const { path } of filesBelow(top)) {
+        ifOffered(() => count[isChecked(path) ? "checked" : "unchecked"]++);
+      }
+    },
 
     async transfer({ path }, along) {
-      const header = readStart(path, salmon.headerSize);
       try {
-        assertHeader(salmon, header);
-        // Salmon lets each file have tags or none.
-        const integrity = options.integrity ?? salmon.describe(header).tagged;
-        count[integrity ? "checked" : "unchecked"]++;
-        await along(routeWith(integrity));
+        return await along(routeWith(isChecked(path)));
       } catch (error) {
         // The usual advice needs the vault's keys, which the user does not have.
         const isOfData = error instanceof IntegrityError || error instanceof FormatError;

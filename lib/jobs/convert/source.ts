@@ -3,12 +3,12 @@ import { quoted } from "../../common/text.js";
 import type { Settings } from "../../formats/settings.js";
 import { decodeName } from "../../store/file-names.js";
 import { hasSidecarName } from "../../store/sidecar.js";
-import { checkName } from "../folders/mirror.js";
-import type { Mirror } from "../folders/mirror.js";
-import { ENCRYPTED_SUFFIX } from "../folders/names.js";
+import type { FolderJob } from "../folders/job.js";
+import { checkName } from "../folders/names.js";
+import type { EntryKind } from "../folders/names.js";
 
 /** A folder that is ready to be converted. */
-export interface Source extends Mirror {
+export interface Source extends Omit<FolderJob, "targetNames"> {
   /** Where its content starts. */
   root: string;
   /** What its format could not promise. Asked after the job. */
@@ -29,13 +29,12 @@ export function noTags(subject = "Its files"): string {
   );
 }
 
-/** The target's name for a name that was decrypted, and so may be anything. */
-export function restoredName(decrypted: Buffer | undefined, kind: "file" | "folder"): string {
+/** Checks a name that was decrypted, and so may be anything. */
+export function restoredName(decrypted: Buffer | undefined, kind: EntryKind): string {
   if (!decrypted) {
     throw unsupported("Skipped: its name does not decrypt. It is damaged, or came from elsewhere.");
   }
   const name = checkName(decodeName(decrypted));
-  if (kind === "file") return name + ENCRYPTED_SUFFIX;
-  if (!hasSidecarName(name)) return name;
+  if (kind === "file" || !hasSidecarName(name)) return name;
   throw unsupported(`Skipped: ${quoted(name)} is a name that seekcrypt keeps for itself.`);
 }

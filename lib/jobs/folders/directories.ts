@@ -1,8 +1,11 @@
 import { badOption } from "../../common/errors.js";
 import { settingsFor } from "../../formats/table.js";
+import { filesBelow } from "./entry.js";
+import type { DirectoryOptions } from "./job.js";
 import { mirrorTree } from "./mirror.js";
-import type { DirectoryOptions, DirectoryReport } from "./mirror.js";
-import { ENCRYPTED_SUFFIX, requirePlainName } from "./names.js";
+import { PLAIN_NAMES, SUFFIXED_NAMES } from "./names.js";
+import type { DirectoryReport } from "./report.js";
+import { assertOpensSome } from "./secret-sample.js";
 
 export type { DirectoryOptions, DirectoryReport };
 export { ENCRYPTED_SUFFIX, plainNameOf } from "./names.js";
@@ -18,8 +21,9 @@ export async function encryptDirectory(
     throw badOption(TypeError, "nonce", "must not be given: every file would share its keystream");
   }
   return mirrorTree(source, target, options, {
-    route: { to },
-    nameOf: ({ name }, kind) => (kind === "file" ? name + ENCRYPTED_SUFFIX : name),
+    route: { to, allowsGrowth: true },
+    sourceNames: PLAIN_NAMES,
+    targetNames: SUFFIXED_NAMES,
   });
 }
 
@@ -29,8 +33,12 @@ export async function decryptDirectory(
   target: string | URL,
   options: DirectoryOptions,
 ): Promise<DirectoryReport> {
+  const from = settingsFor(options, false);
   return mirrorTree(source, target, options, {
-    route: { from: settingsFor(options, false) },
-    nameOf: ({ name }, kind) => (kind === "file" ? requirePlainName(name) : name),
+    route: { from },
+    sourceNames: SUFFIXED_NAMES,
+    targetNames: PLAIN_NAMES,
+    // An update reads no unchanged file, so it could delete without ever trying the secret.
+    checkSource: async (root) => options.delete && assertOpensSome(filesBelow(root), from),
   });
 }

@@ -1,8 +1,9 @@
 import { setImmediate as nextTurn } from "node:timers/promises";
+import { hasCode } from "../../common/errors.js";
 import { Queue } from "../../common/queue.js";
+import type { Problem } from "../notices.js";
 import type { RunOptions } from "../parallel/runner.js";
 import { workersFor } from "../parallel/workers.js";
-import type { Problem } from "./walk.js";
 
 /** Small files go this many at a time, so that their syncs overlap. */
 const LANES = 16;
@@ -13,7 +14,7 @@ type OnProgress = (done: number) => void;
 /**
  * Runs `task` on each file, many at a time, and reports their progress as one. Resolves to the
  * files that failed. After an abort it starts no more, and the caller checks its signal.
- * The files in `done` only count as progress.
+ * A full disk stops it too, and is reported for one file. The files in `done` only count as progress.
  */
 export async function forEachFile<File extends { path: string; size: number }>(
   files: File[],
@@ -25,7 +26,10 @@ export async function forEachFile<File extends { path: string; size: number }>(
   const total = totalSize(files);
   let progress = total - totalSize(toDo);
 
+  let diskFull: Problem | undefined;
+
   async function runOn(file: File): Promise<void> {
+    if (diskFull) return;
     let counted = 0;
     const count = (bytes: number) => {
       progress += Math.min(bytes, file.size) - counted;
@@ -35,7 +39,9 @@ export async function forEachFile<File extends { path: string; size: number }>(
     try {
       await task(file, onProgress && count);
     } catch (error) {
-      problems.push({ path: file.path, error: error as Error });
+      const problem = { path: file.path, error: error as Error };
+      if (meansDiskIsFull(error)) diskFull = problem;
+      else problems.push(problem);
     }
     count(file.size);
   }
@@ -49,7 +55,15 @@ export async function forEachFile<File extends { path: string; size: number }>(
     if (signal?.aborted) return;
     await (workersFor(file.size, threads) > 0 ? largeFiles.run(() => runOn(file)) : runOn(file));
   });
-  return problems;
+  return diskFull ? [...problems, diskFull] : problems;
+}
+
+export function meansDiskIsFull(error: unknown): boolean {
+  return hasCode(error, "ENOSPC", "EDQUOT");
+}
+
+export function isDiskFull(problems: Problem[]): boolean {
+  return problems.some(({ error }) => meansDiskIsFull(error));
 }
 
 export function totalSize(files: { size: number }[]): number {

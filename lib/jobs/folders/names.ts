@@ -1,7 +1,38 @@
-import { basename } from "node:path";
+import { createHash } from "node:crypto";
+import { basename, sep } from "node:path";
 import { unsupported } from "../../common/errors.js";
+import { quoted } from "../../common/text.js";
+import { systemPath } from "../../store/file-names.js";
 
 export const ENCRYPTED_SUFFIX = ".enc";
+
+export type EntryKind = "file" | "folder";
+
+/** Gives the name that the user knows, for the name under which a folder stores an entry. */
+export interface NameDecoder {
+  /** It throws the reason why a job must skip the entry, with all that is below it. */
+  toPlain(stored: string, kind: EntryKind): string;
+  /** The names at the top of the folder that hold its own settings, and none of the user's data. */
+  readonly reserved?: readonly string[];
+}
+
+/** The names of a kind of folder that a job can also write. */
+export interface Names extends NameDecoder {
+  toStored(plain: string, kind: EntryKind): string;
+}
+
+/** The names in a folder of plaintext. */
+export const PLAIN_NAMES: Names = { toPlain: (name) => name, toStored: (name) => name };
+
+/** The names in an ordinary encrypted folder, where a file is stored as `NAME.enc`. */
+export const SUFFIXED_NAMES: Names = {
+  toStored: (name, kind) => (kind === "file" ? name + ENCRYPTED_SUFFIX : name),
+  toPlain(name, kind) {
+    const plain = kind === "file" ? plainNameOf(name) : name;
+    if (plain === undefined) throw unsupported("Skipped: its name does not end in .enc.");
+    return plain;
+  },
+};
 
 /** The path without its `.enc`, if it has one after a name. */
 export function plainNameOf(path: string): string | undefined {
@@ -9,13 +40,37 @@ export function plainNameOf(path: string): string | undefined {
   return hasName ? path.slice(0, -ENCRYPTED_SUFFIX.length) : undefined;
 }
 
-/** As `plainNameOf`, for a file in a folder. It throws the reason to skip any other name. */
-export function requirePlainName(path: string): string {
-  const name = plainNameOf(path);
-  if (name === undefined) throw lacksSuffix();
+/** A name may come out of a file, and must not lead out of its folder. */
+export function checkName(name: string): string {
+  if (["", ".", ".."].includes(name) || ["/", sep, "\0"].some((part) => name.includes(part))) {
+    throw unsupported(`Skipped: ${quoted(name)} cannot be the name of a file.`);
+  }
   return name;
 }
 
-export function lacksSuffix(): Error {
-  return unsupported("Skipped: its name does not end in .enc.");
+/**
+ * The name for an entry whose own plain name is taken: `STEM (conflict HASH).EXT`. The hash is of
+ * the stored name, so every run chooses the same.
+ */
+export function conflictName(plain: string, stored: string): string {
+  const hash = createHash("sha256").update(systemPath(stored)).digest("hex").slice(0, 8);
+  const dot = plain.lastIndexOf(".");
+  const stemLength = dot > 0 ? dot : plain.length;
+  return `${plain.slice(0, stemLength)} (conflict ${hash})${plain.slice(stemLength)}`;
+}
+
+/**
+ * A name or path without case, Unicode form, or the dots and spaces that FAT drops from the end of
+ * a name. Two names that fold to the same text are one name on some file system.
+ */
+export function folded(path: string): string {
+  const lower = path.toLowerCase().toUpperCase().toLowerCase().normalize("NFD");
+  return lower.replace(/[. ]+(?=[/\\]|$)/g, "");
+}
+
+/** The error for a source whose output is also that of an earlier source. */
+export function outputIsTaken(output: string, earlierSource: string): Error {
+  return unsupported(
+    `Skipped: ${quoted(output)} is also the output of ${quoted(earlierSource)}. Rename one.`,
+  );
 }

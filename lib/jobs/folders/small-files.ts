@@ -1,4 +1,4 @@
-import { existsSync, rmSync } from "node:fs";
+import { rmSync } from "node:fs";
 import { dirname } from "node:path";
 import { setImmediate as nextTurn } from "node:timers/promises";
 import { KiB } from "../../common/bytes.js";
@@ -10,8 +10,8 @@ import { withPartialPaths } from "../io/partial-files.js";
 import type { Reply, Request, SmallFile } from "../parallel/small-file-worker.js";
 import { allowedThreads, startWorker } from "../parallel/workers.js";
 import type { Route } from "../recode.js";
-import type { TimeSteps } from "../time-steps.js";
-import type { FileOptions } from "../transfer.js";
+import type { TimeSteps } from "../update/time-steps.js";
+import type { FileOptions } from "../file-options.js";
 import { FILES_PER_TURN, inLanes, totalSize } from "./each-file.js";
 
 // A small file costs a fifth as much without its eight trips through Node's thread pool. So this
@@ -26,19 +26,17 @@ const BATCHES_PER_WORKER = 3;
 /** A secret may have to be asked for each, over a network. */
 const HEADERS_AT_ONCE = 4;
 
-interface File {
+interface NewFile {
   path: string;
   size: number;
   target: string;
-  /** This run has made the folder of the target. */
-  isInNewFolder: boolean;
 }
 
 /**
- * Encrypts what it can of the small files whose targets are new, and resolves to those. A file
+ * Encrypts what it can of the small ones among files whose targets are new, and resolves to those. A file
  * that meets any trouble is left as it was, for the ordinary job, which says what the trouble is.
  */
-export async function encryptSmallFiles(
+export async function encryptSmallFiles<File extends NewFile>(
   files: File[],
   { from, to }: Route,
   options: FileOptions & { timeSteps: TimeSteps },
@@ -46,7 +44,7 @@ export async function encryptSmallFiles(
   const done = new Set<File>();
   const { signal, onProgress, preserve = false, update = false } = options;
   if (from || !to || hasPermissionModel() || !threadsShareDescriptors()) return done;
-  const small = await smallAndNew(files, update ? options.timeSteps : undefined);
+  const small = await smallOnes(files, update ? options.timeSteps : undefined);
   const count = Math.min(allowedThreads(options.threads) - 1, small.length / FILES_PER_WORKER);
   const workers = Array.from({ length: count }, () => ifOffered(() => new BatchWorker()));
   const idle = workers.flatMap((worker) => Array<typeof worker>(BATCHES_PER_WORKER).fill(worker));
@@ -79,7 +77,7 @@ export async function encryptSmallFiles(
 }
 
 /** Resolves to the files that were made. */
-function runOn(
+function runOn<File extends NewFile>(
   worker: BatchWorker,
   batch: File[],
   to: Settings,
@@ -99,12 +97,14 @@ function runOn(
 }
 
 /** @param timeSteps For an update, which must take more care where times are coarse. */
-async function smallAndNew(files: File[], timeSteps: TimeSteps | undefined): Promise<File[]> {
+async function smallOnes<File extends NewFile>(
+  files: File[],
+  timeSteps: TimeSteps | undefined,
+): Promise<File[]> {
   const found: File[] = [];
   for (const [i, file] of files.entries()) {
     if (i % FILES_PER_TURN === 0) await nextTurn();
     if (file.size > MAX_SIZE) continue;
-    if (!file.isInNewFolder && existsSync(systemPath(file.target))) continue;
     if (!timeSteps || (await timeSteps.of(dirname(file.target))) === 0) found.push(file);
   }
   return found;

@@ -1,133 +1,182 @@
-import { lstatSync, statSync } from "node:fs";
+import { lstatSync, readdirSync, statSync } from "node:fs";
 import type { Stats } from "node:fs";
-import { readdir } from "node:fs/promises";
 import { join, normalize, sep } from "node:path";
 import { setImmediate as nextTurn } from "node:timers/promises";
 import { hasCode, unsupported } from "../../common/errors.js";
 import type { Format } from "../../formats/format.js";
 import { LONGEST_HEADER, recognise } from "../../formats/table.js";
-import { decodeName, systemPath } from "../../store/file-names.js";
+import { decodeName, realPathOf, systemPath } from "../../store/file-names.js";
 import { hasLitterName } from "../../store/litter.js";
+import { ifOffered } from "../../store/platform.js";
 import { hasSidecarName, isSidecar, readStart } from "../../store/sidecar.js";
+import { hasCarriedTime } from "../io/attributes.js";
 import { kindOf } from "../io/target-path.js";
-import { lacksSuffix, plainNameOf } from "./names.js";
+import { filesBelow } from "./entry.js";
+import type { Entry } from "./entry.js";
+import { plainNameOf } from "./names.js";
+import type { NameDecoder } from "./names.js";
 
-/** Entries are looked at synchronously, which costs a fifth, and so only this many in a row. */
+/** Blocking calls cost a fifth as much as others. The event loop gets a turn after this many. */
 const ENTRIES_PER_TURN = 256;
 const APPLE_DOUBLE_MAGIC = Buffer.from("00051607", "hex");
+const NO_CHILDREN: readonly Entry[] = [];
 
-/** A file that was not done, and why. */
-export interface Problem {
-  path: string;
-  error: Error;
-}
-
-/** Something amiss that made no file fail. */
-export interface Warning {
-  path: string;
-  message: string;
-}
-
-export interface Entry extends Pick<Stats, "size" | "mode" | "atimeMs" | "mtimeMs"> {
-  path: string;
-  /** The last part of `path`. */
-  name: string;
-  /** Missing for the root. */
-  parent: Entry | undefined;
-}
-
-export interface Tree {
-  /** The root first, and parents before their children. */
-  folders: Entry[];
-  files: Entry[];
-  problems: Problem[];
-  /** How many files and folders were passed over as litter. */
-  ignored: number;
-}
-
-interface WalkOptions {
-  signal?: AbortSignal | undefined;
+/** In these options, a plain path is relative to the root, with `/` between its plain names. */
+export interface WalkOptions {
+  names: NameDecoder;
   /** For a folder of encrypted files, their format. Other programs' litter is then passed over. */
   format?: Format | undefined;
+  /** A folder's plain path ends in `/`. Nothing below an excluded folder is looked at. */
+  isExcluded?: ((plainPath: string) => boolean) | undefined;
+  /** Whether a folder is listed whatever the limit, and also if it is a link to one. */
+  isNeeded?: (plainPath: string) => boolean;
+  /** After this many entries, only needed folders are listed. Those nearest the top come first. */
+  limit?: number;
+  signal?: AbortSignal | undefined;
 }
 
-/** Lists a folder and all below it. Links are not followed: they could lead anywhere. */
-export async function walk(root: string, { signal, format }: WalkOptions = {}): Promise<Tree> {
-  const tree: Tree = { folders: [], files: [], problems: [], ignored: 0 };
+/** A folder that is waiting to be listed. */
+interface Visit {
+  folder: Entry;
+  /** It ends in `/`, unless it is the root's, which is empty. */
+  plainPath: string;
+  /** The folder, or one above it, has the name of litter. */
+  mayBeLitter: boolean;
+}
+
+/**
+ * Lists a folder and all that is below it, and resolves to the folder's entry. An entry that cannot
+ * be read has its error in the listing. Only a failure to find the root itself rejects.
+ */
+export async function walk(root: string, options: WalkOptions): Promise<Entry> {
+  const { isNeeded, limit = Infinity, signal } = options;
+  const top = entryOf(normalize(root), "", statSync(systemPath(root)));
+  top.realPath = realPathOf(root);
+  const visits: Visit[] = [{ folder: top, plainPath: "", mayBeLitter: false }];
   let seen = 0;
-
-  async function visitFolder(folder: Entry, isInLitter: boolean): Promise<void> {
-    const names = await namesIn(folder.path);
-    const before = { folders: tree.folders.length, files: tree.files.length };
-    tree.folders.push(folder);
+  for (const visit of visits) {
+    const { folder } = visit;
+    const mustFinish = isNeeded?.(visit.plainPath) ?? false;
+    const children: Entry[] = [];
+    folder.children = children;
     const prefix = folder.path === "." ? "" : join(folder.path, sep);
-    for (const name of names) {
+    for (const name of seen < limit || mustFinish ? namesOrError(folder) : []) {
       if (++seen % ENTRIES_PER_TURN === 0) await nextTurn();
-      if (signal?.aborted) return;
-      const path = prefix + name;
-      const mayBeLitter = isInLitter || (format !== undefined && hasLitterName(name));
-      try {
-        const child = visit(folder, name, path, mayBeLitter);
-        if (child) await visitFolder(child, mayBeLitter);
-      } catch (error) {
-        if (mayBeLitter && !plainNameOf(name)) tree.ignored++;
-        // A sidecar lasts only as long as its writer's work.
-        else if (!hasSidecarName(name) || !hasCode(error, "ENOENT")) {
-          tree.problems.push({ path, error: error as Error });
-        }
+      signal?.throwIfAborted();
+      if (seen > limit && !mustFinish) break;
+      const entry = readEntry(prefix + name, name);
+      if (!entry) {
+        (folder.sidecars ??= []).push(name);
+        continue;
       }
+      children.push(entry);
+      const next = classify(entry, visit, options);
+      if (next) visits.push(next);
     }
-    if (isInLitter && tree.files.length === before.files) tree.folders.length = before.folders;
   }
+  for (const { folder, mayBeLitter } of visits) {
+    if (mayBeLitter && filesBelow(folder).length === 0) folder.omitted = "litter";
+  }
+  return top;
+}
 
-  /** Returns the entry if it is a folder to go into. */
-  function visit(parent: Entry, name: string, path: string, mayBeLitter: boolean) {
-    if (hasSidecarName(name) && isSidecar(path)) return undefined;
+/** The names in a folder, sorted. A byte that is not UTF-8 is escaped, as in all our paths. */
+export function namesIn(folder: string): string[] {
+  const names = readdirSync(systemPath(folder));
+  // Node puts U+FFFD for bytes that are not UTF-8.
+  if (!names.some((name) => name.includes("\ufffd"))) return names.sort();
+  return readdirSync(systemPath(folder), "buffer").map(decodeName).sort();
+}
+
+function namesOrError(folder: Entry): string[] {
+  try {
+    return namesIn(folder.path);
+  } catch (error) {
+    folder.error = error as Error;
+    return [];
+  }
+}
+
+/** Undefined for a journal, a lock or a partial file of ours. */
+function readEntry(path: string, name: string): Entry | undefined {
+  const isReserved = hasSidecarName(name);
+  try {
+    if (isReserved && isSidecar(path)) return undefined;
     const status = lstatSync(systemPath(path));
-    if (hasSidecarName(name)) {
-      throw unsupported(
+    const entry = entryOf(path, name, status);
+    if (isReserved) {
+      entry.error = unsupported(
         "Skipped: its name is of a kind that seekcrypt keeps for itself. Rename it.",
       );
+    } else if (!status.isFile() && !status.isDirectory()) {
+      entry.description = kindOf(status);
+      entry.error = unsupported(`Skipped: it is ${entry.description}.`);
     }
-    const entry = entryOf(status, path, name, parent);
-    if (status.isDirectory()) return entry;
-    if (!status.isFile()) throw unsupported(`Skipped: it is ${kindOf(status)}.`);
-    if (format && mayBeLitter && !mayBeEncrypted(path, format)) tree.ignored++;
-    else tree.files.push(entry);
-    return undefined;
+    return entry;
+  } catch (error) {
+    // A sidecar lasts only as long as its writer's work.
+    if (isReserved && hasCode(error, "ENOENT")) return undefined;
+    return { ...entryOf(path, name, undefined), error: error as Error };
   }
-
-  await visitFolder(entryOf(statSync(systemPath(root)), normalize(root), "", undefined), false);
-  signal?.throwIfAborted();
-  return tree;
 }
 
-/** As `walk`, for a job on the `.enc` files below `root`. Any other file is a problem. */
-export async function walkEncrypted(root: string, options: WalkOptions & { format: Format }) {
-  const tree = await walk(root, options);
-  const others = tree.files.filter(({ name }) => !plainNameOf(name));
+/** Gives the entry its plain name, and says whether it is omitted. Returns a folder's visit. */
+function classify(entry: Entry, parent: Visit, options: WalkOptions): Visit | undefined {
+  const { names, format, isExcluded } = options;
+  if (entry.kind === "link") followIfNeeded(entry, parent, options);
+  const isFolder = entry.kind === "folder";
+  try {
+    entry.plainName = names.toPlain(entry.name, isFolder ? "folder" : "file");
+  } catch (error) {
+    entry.error ??= error as Error;
+  }
+  const plainPath = parent.plainPath + (entry.plainName ?? entry.name) + (isFolder ? "/" : "");
+  const mayBeLitter = parent.mayBeLitter || (format !== undefined && hasLitterName(entry.name));
+  if (parent.plainPath === "" && names.reserved?.includes(entry.name)) entry.omitted = "reserved";
+  else if (isExcluded?.(plainPath)) entry.omitted = "excluded";
+  else if (isFolder && !entry.error) return { folder: entry, plainPath, mayBeLitter };
+  else if (format && mayBeLitter && !mayBeEncrypted(entry, format)) entry.omitted = "litter";
+  return undefined;
+}
+
+/** A link could lead anywhere, so it is followed only to a folder that the caller asks for. */
+function followIfNeeded(link: Entry, parent: Visit, { names, isNeeded }: WalkOptions): void {
+  const status = ifOffered(() => statSync(systemPath(link.path)));
+  if (!status) link.kind = "broken link";
+  const plainName = ifOffered(() => names.toPlain(link.name, "folder"));
+  if (!status?.isDirectory() || plainName === undefined) return;
+  if (!isNeeded?.(`${parent.plainPath}${plainName}/`)) return;
+  const realPath = realPathOf(link.path);
+  Object.assign(link, entryOf(link.path, link.name, status), { realPath, error: undefined });
+}
+
+function entryOf(path: string, name: string, status: Stats | undefined): Entry {
+  const { size = 0, mode = 0, atimeMs = 0, mtimeMs = 0 } = status ?? {};
   return {
-    files: tree.files.filter(({ name }) => plainNameOf(name)),
-    problems: tree.problems.concat(others.map(({ path }) => ({ path, error: lacksSuffix() }))),
-    ignored: tree.ignored,
+    path,
+    name,
+    plainName: undefined,
+    kind: entryKindOf(status),
+    size,
+    mode,
+    atimeMs,
+    mtimeMs,
+    hasCarriedTime: status !== undefined && hasCarriedTime(status),
+    children: NO_CHILDREN,
   };
 }
 
-export async function namesIn(folder: string): Promise<string[]> {
-  const names = await readdir(systemPath(folder));
-  // Node puts U+FFFD for bytes that are not UTF-8.
-  if (!names.some((name) => name.includes("\ufffd"))) return names.sort();
-  return (await readdir(systemPath(folder), "buffer")).map(decodeName).sort();
-}
-
-function entryOf(status: Stats, path: string, name: string, parent: Entry | undefined): Entry {
-  const { size, mode, atimeMs, mtimeMs } = status;
-  return { path, name, parent, size, mode, atimeMs, mtimeMs };
+function entryKindOf(status: Stats | undefined): Entry["kind"] {
+  if (status?.isFile()) return "file";
+  if (status?.isDirectory()) return "folder";
+  return status?.isSymbolicLink() ? "link" : "special";
 }
 
 /** A user's own `._a` is encrypted as `._a.enc`, which is also the name of macOS's litter. */
-function mayBeEncrypted(path: string, format: Format): boolean {
-  const start = readStart(path, LONGEST_HEADER);
+function mayBeEncrypted({ path, name, kind }: Entry, format: Format): boolean {
+  const start = kind === "file" ? ifOffered(() => readStart(path, LONGEST_HEADER)) : undefined;
+  const hasSuffix = plainNameOf(name) !== undefined;
+  if (!start) return hasSuffix;
   if (format.magic) return recognise(start) !== undefined;
-  return plainNameOf(path) !== undefined && start.indexOf(APPLE_DOUBLE_MAGIC) !== 0;
+  return hasSuffix && start.indexOf(APPLE_DOUBLE_MAGIC) !== 0;
 }

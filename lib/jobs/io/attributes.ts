@@ -23,3 +23,26 @@ function inSeconds(milliseconds: number): string {
   const micros = Math.round(milliseconds * 1000);
   return String((micros % 1e6 === 0 ? micros : micros + 0.5) / 1e6);
 }
+
+/** Node sets times in microseconds, and file systems keep nanoseconds. */
+export function isSameTime(aMs: number, bMs: number): boolean {
+  return Math.abs(aMs - bMs) < 0.0015;
+}
+
+/** A commit may set a time that is a little ahead of the system's own stamp of that change. */
+const CLOCK_SLACK_MS = 2000;
+
+/**
+ * Whether a file's modification time was copied from another file, as `preserve` and `update` do.
+ * Writing to a file gives it a time between its creation and its last change, so any other time
+ * was set on purpose. Where the file system keeps no time of creation, the last change stands in.
+ */
+export function hasCarriedTime(
+  status: Pick<Stats, "mtimeMs" | "ctimeMs" | "birthtimeMs">,
+): boolean {
+  const { mtimeMs, ctimeMs } = status;
+  const createdMs = status.birthtimeMs > 0 ? status.birthtimeMs : ctimeMs;
+  // A time that was copied within the clock tick of the creation differs only by its rounding.
+  const isOlder = mtimeMs < createdMs || (mtimeMs > createdMs && isSameTime(mtimeMs, createdMs));
+  return isOlder || mtimeMs > ctimeMs + CLOCK_SLACK_MS;
+}

@@ -2,7 +2,7 @@ import { PassThrough } from "node:stream";
 import type { Writable } from "node:stream";
 import { pipeline } from "node:stream/promises";
 import { checkBoolean, checkInteger, wrongType } from "../../common/arguments.js";
-import { join } from "../../common/bytes.js";
+import { join, totalLength } from "../../common/bytes.js";
 import { badOption, hasCode } from "../../common/errors.js";
 import { checkPath, isPath } from "../../store/disk.js";
 import type { DiskFile } from "../../store/disk.js";
@@ -12,6 +12,7 @@ import type { Times } from "./attributes.js";
 import { withDevice } from "./device.js";
 import type { Input } from "./input.js";
 import { fileBehind } from "./operands.js";
+import { withoutZeros } from "./sparse.js";
 import { assertNotSource, examineTarget } from "./target-path.js";
 
 /**
@@ -27,6 +28,8 @@ export interface OutputOptions {
   mode?: number;
   /** Give the target the times of the source, and its permissions unless `mode` is given. */
   preserve?: boolean;
+  /** Leave holes in the target where the plaintext has runs of zeros. The target must be a file. */
+  sparse?: boolean;
   signal?: AbortSignal;
   /** @internal The user did not give the target's path, so it may only be a file. */
   isDerived?: boolean;
@@ -39,12 +42,15 @@ export interface OutputOptions {
 export interface Output {
   /** Present if the target is a file. Otherwise writes must come in order. */
   file?: DiskFile;
+  /** Whoever writes to `file` directly leaves out the blocks of zeros, as `write` does. */
+  isSparse?: boolean;
   write(position: number, parts: Buffer[]): Promise<void>;
 }
 
 export const NO_OUTPUT: Output = { write: async () => undefined };
 
-export function checkOutputOptions({ overwrite, mode, preserve }: OutputOptions): void {
+export function checkOutputOptions({ overwrite, mode, preserve, sparse }: OutputOptions): void {
+  checkBoolean("sparse", sparse ?? false);
   checkBoolean("overwrite", overwrite ?? false);
   checkInteger("mode", mode ?? PRIVATE_MODE, 0, PERMISSION_BITS);
   checkBoolean("preserve", preserve ?? false);
@@ -66,6 +72,7 @@ export async function withOutput<T>(
       throw wrongType("target", "a path, a file URL or a Writable", target);
     }
     if (options.preserve) throw needsFiles("preserve");
+    if (options.sparse) throw sparseNeedsFile();
     const behind = fileBehind(target);
     if (behind) assertNotSource(behind, source);
     return withWritable(target, signal, task);
@@ -75,6 +82,7 @@ export async function withOutput<T>(
   const model = options.preserve ? source : undefined;
   if (options.preserve && (!model?.isFile() || "status" in found)) throw needsFiles("preserve");
   if ("status" in found) {
+    if (options.sparse) throw sparseNeedsFile();
     return withDevice(path, found, signal, (write) =>
       task({ write: (_position, parts) => write(join(parts)) }),
     );
@@ -83,11 +91,35 @@ export async function withOutput<T>(
   const { targetTimes: times = model, isOneOfMany } = options;
   const spec = { overwrite, source, mode, times, signal, isOneOfMany };
   return writeAtomically(path, found, spec, (file) =>
-    task({ file, write: (position, parts) => file.writeParts(position, parts) }),
+    options.sparse
+      ? withSparseFile(file, task)
+      : task({ file, write: (position, parts) => file.writeParts(position, parts) }),
   );
 }
 
-export function needsFiles(option: "preserve" | "update"): Error {
+async function withSparseFile<T>(file: DiskFile, task: (output: Output) => Promise<T>): Promise<T> {
+  let length = 0;
+  async function write(position: number, parts: Buffer[]): Promise<void> {
+    length = Math.max(length, position + totalLength(parts));
+    for (const data of withoutZeros({ position, parts })) {
+      await file.writeParts(data.position, data.parts);
+    }
+  }
+  const result = await task({ file, isSparse: true, write });
+  // The file would otherwise end where its last hole begins.
+  await file.truncate(length);
+  return result;
+}
+
+export function sparseNeedsFile(): Error {
+  return badOption(
+    TypeError,
+    "sparse",
+    "must go with a file as the target, not a stream or a device",
+  );
+}
+
+export function needsFiles(option: "preserve" | "update" | "dryRun"): Error {
   return badOption(TypeError, option, "must go with a file at each end, not a stream or a device");
 }
 

@@ -37,7 +37,7 @@ export interface TargetRules {
   overwrite: boolean;
   /** The file that the job reads. */
   source?: Identity | undefined;
-  /** The user gave this very path. Only then may it be a device, a FIFO or a standard stream. */
+  /** The user gave this very path. Only then may it be a link, a device or a stream. */
   isNamed: boolean;
 }
 
@@ -72,6 +72,7 @@ export function examineTarget(target: string, rules: TargetRules): Target {
   }
   if (!rules.overwrite) throw alreadyExists(target);
   if (!status) return { kind: "broken link" };
+  if (isIndirect && !rules.isNamed) throw linkToFile(target);
   const owner = way.some(isInStickyFolder) ? undefined : status;
   return { kind: "file", path: realPathOf(target), owner };
 }
@@ -105,7 +106,14 @@ export function kindOf(status: Stats | Stamp): string {
   return status.isCharacterDevice() ? "a device" : "a standard stream";
 }
 
-function alreadyExists(path: string): Error {
+export function linkToFile(path: string): Error {
+  return unsupported(
+    `${quoted(path)} is a symbolic link, and the file that it leads to was not named as an ` +
+      "output. Remove the link, or name that file.",
+  );
+}
+
+export function alreadyExists(path: string): Error {
   const problem = `${quoted(path)} already exists.`;
   const error = new Error(`EEXIST: ${problem} Pass overwrite: true to replace it.`);
   const remedies = [{ option: "overwrite", value: true }];

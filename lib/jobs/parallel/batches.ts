@@ -20,6 +20,8 @@ export interface Plan {
   end: number;
   /** Check the chunks, and produce nothing. */
   checkOnly?: boolean;
+  /** Blocks of zeros are not written to the target. */
+  isSparse?: boolean | undefined;
   /** Present if the source's digest is to be summed: what its chunks must add up to. */
   sourceSum?: bigint | undefined;
 }

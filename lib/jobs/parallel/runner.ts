@@ -84,7 +84,10 @@ export class Runner {
     this.#sums = isLast ? sums : addSums(this.#sums, sums);
     // Before the last bytes go out, so that nobody takes the result for whole.
     if (isLast && this.#isMixed && !this.onDamage) throw mixedVersions();
-    if (parts.length > 0) await this.output.write(this.#batches.targetOffset(batch), parts);
+    // A sparse output learns its length from the last write, even if that is empty.
+    if (parts.length > 0 || (isLast && this.plan.isSparse)) {
+      await this.output.write(this.#batches.targetOffset(batch), parts);
+    }
     free(parts);
     this.#queue.finish();
     this.#checkIn();

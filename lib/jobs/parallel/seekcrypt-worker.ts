@@ -3,6 +3,7 @@ import { readSync, writevSync } from "node:fs";
 import { parentPort, workerData } from "node:worker_threads";
 import { totalLength } from "../../common/bytes.js";
 import { free } from "../../common/memory.js";
+import { withoutZeros } from "../io/sparse.js";
 import { Batches, NO_SUMS } from "./batches.js";
 import { BatchQueue } from "./batch-queue.js";
 import { encryptBatch } from "./small-file-worker.js";
@@ -19,9 +20,11 @@ function work({ plan, memory, worker, sourceFd, targetFd }: Assignment): void {
     const { offset, size } = batches.sourceRange(batch);
     if (readSync(sourceFd, scratch, 0, size, offset) < size) return;
     const { parts, sums } = batches.convert(batch, scratch.subarray(0, size), report.sums);
-    const length = totalLength(parts);
-    if (targetFd !== undefined && length > 0) {
-      if (writevSync(targetFd, parts, batches.targetOffset(batch)) < length) return;
+    const whole = { position: batches.targetOffset(batch), parts };
+    for (const write of plan.isSparse ? withoutZeros(whole) : [whole]) {
+      const length = totalLength(write.parts);
+      if (targetFd === undefined || length === 0) continue;
+      if (writevSync(targetFd, write.parts, write.position) < length) return;
     }
     free(parts);
     queue.finish(worker);

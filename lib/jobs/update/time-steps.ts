@@ -1,7 +1,7 @@
 import { rmSync, statSync, writeFileSync } from "node:fs";
-import { systemPath } from "../store/file-names.js";
-import { PRIVATE_MODE, setAttributes } from "./io/attributes.js";
-import { withPartialPath } from "./io/partial-files.js";
+import { systemPath } from "../../store/file-names.js";
+import { PRIVATE_MODE, setAttributes } from "../io/attributes.js";
+import { withPartialPath } from "../io/partial-files.js";
 
 /** FAT's, in milliseconds. No file system has a longer one. */
 export const LONGEST_STEP = 2000;
@@ -12,13 +12,24 @@ const PROBE_TIMES = [1e12 + 0.001, 1e12 + LONGEST_STEP - 0.001];
 export class TimeSteps {
   readonly #byDevice = new Map<number, Promise<number>>();
 
+  /** @param isDryRun A dry run may not write the file of a trial, so it has to guess. */
+  constructor(private readonly isDryRun = false) {}
+
   /** In milliseconds. 0 where the trial fails, so that any difference in time counts. */
   of(folder: string): Promise<number> {
+    if (this.isDryRun) return Promise.resolve(guess(folder));
     const { dev } = statSync(systemPath(folder));
     const step = this.#byDevice.get(dev) ?? measure(folder).catch(() => 0);
     this.#byDevice.set(dev, step);
     return step;
   }
+}
+
+/** A time that the system set is a whole number of milliseconds only where times are coarse. */
+function guess(folder: string): number {
+  const status = statSync(systemPath(folder), { throwIfNoEntry: false });
+  if (!status) return 0;
+  return [LONGEST_STEP, 1000, 10, 1].find((step) => status.mtimeMs % step === 0) ?? 0;
 }
 
 function measure(folder: string): Promise<number> {

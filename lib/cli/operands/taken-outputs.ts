@@ -1,0 +1,40 @@
+import { existsSync } from "node:fs";
+import { sep } from "node:path";
+import { folded, outputIsTaken } from "../../jobs/folders/names.js";
+import { namesIn } from "../../jobs/folders/walk.js";
+import { realPathToBe, systemPath } from "../../store/file-names.js";
+import { ifOffered } from "../../store/platform.js";
+import type { Step } from "./outputs.js";
+
+/**
+ * Keeps two inputs of one command from landing on one output: by the same name, through a link, or
+ * on a file system that ignores case or Unicode form.
+ */
+export class TakenOutputs {
+  readonly #byFoldedPath = new Map<string, { input: string; path: string }[]>();
+
+  /** Call it just before each step. It throws if an earlier step had the same output. */
+  take({ input, output }: Step): void {
+    const path = ifOffered(() => realPathToBe(output)) ?? output;
+    const earlier = this.#byFoldedPath.get(folded(path)) ?? [];
+    const rival = earlier.find((other) => areOneFile(other.path, path));
+    if (rival) throw outputIsTaken(output, rival.input);
+    this.#byFoldedPath.set(folded(path), [...earlier, { input, path }]);
+  }
+}
+
+/**
+ * Two spellings name one file if both are found, and no folder on the way lists them both. The
+ * inode cannot tell, since some network file systems make one up for each spelling.
+ */
+function areOneFile(a: string, b: string): boolean {
+  if (a === b) return true;
+  if (![a, b].every((path) => existsSync(systemPath(path)))) return false;
+  const [parts, otherParts] = [a.split(sep), b.split(sep)];
+  return parts.every((name, i) => {
+    const other = otherParts[i] ?? name;
+    if (name === other) return true;
+    const listed = namesIn(parts.slice(0, i).join(sep) + sep);
+    return !listed.includes(name) || !listed.includes(other);
+  });
+}

@@ -1,0 +1,48 @@
+import { checkBoolean } from "../common/arguments.js";
+import { badOption, withAdvice } from "../common/errors.js";
+import type { JobOptions } from "../streams/transforms.js";
+import { checkOutputOptions } from "./io/output.js";
+import type { OutputOptions } from "./io/output.js";
+import type { FileResult } from "./notices.js";
+import type { RunOptions } from "./parallel/runner.js";
+import { checkThreads } from "./parallel/workers.js";
+import type { Route } from "./recode.js";
+import { canRead } from "./update/recovery-key.js";
+import type { TimeSteps } from "./update/time-steps.js";
+
+export interface FileOptions extends JobOptions, RunOptions, OutputOptions {
+  /**
+   * Replace the target only if the source has another size or modification time, and give the
+   * target that time. Both must be files, given by their paths.
+   */
+  update?: boolean;
+  /** With `update`: compare the contents of source and target, and not their times. */
+  checksum?: boolean;
+  /** Check what can be checked without writing, and change nothing. */
+  dryRun?: boolean;
+  /** Let a target that has a second secret lose it, or lose it to `recoveryKey`, with no report. */
+  dropSecondSecret?: boolean;
+  /** @internal Is given the result. Without it, the result's notices become process warnings. */
+  onResult?: (result: FileResult) => void;
+  /** @internal The files of one job share this, so that each file system is measured once. */
+  timeSteps?: TimeSteps;
+}
+
+/** Throws for options that cannot work, before any file is touched. */
+export function checkFileOptions(options: FileOptions, { to }: Route): void {
+  checkOutputOptions(options);
+  checkThreads(options.threads);
+  for (const name of ["update", "checksum", "dryRun", "dropSecondSecret"] as const) {
+    checkBoolean(name, options[name] ?? false);
+  }
+  if (!options.checksum) return;
+  if (!options.update) throw needsUpdate("checksum");
+  if (to && !canRead(to)) {
+    throw badOption(TypeError, "checksum", "must read the targets, which a public key cannot do");
+  }
+}
+
+export function needsUpdate(option: "checksum" | "delete"): Error {
+  const problem = `--${option} works only together with --update.`;
+  return withAdvice(new TypeError(`${option} must go with update: true`), { problem });
+}

@@ -1,0 +1,139 @@
+import { lstatSync } from "node:fs";
+import { rmdir } from "node:fs/promises";
+import { dirname } from "node:path";
+import { hasCode, isVerdict, StreamError } from "../../common/errors.js";
+import type { Settings } from "../../formats/settings.js";
+import { localDisk } from "../../store/disk.js";
+import { hasRawBytes, realPathOf, systemPath } from "../../store/file-names.js";
+import { lock } from "../../store/lock/lock.js";
+import { isSidecar, journalPathOf } from "../../store/sidecar.js";
+import { syncFolder } from "../io/atomic-file.js";
+import { isSameTime } from "../io/attributes.js";
+import { withOwnerWrite } from "../io/write-access.js";
+import type { Notice } from "../notices.js";
+import { addRecoveryKey, canRead } from "../update/recovery-key.js";
+import { actionsOf } from "./actions.js";
+import type { Action, GoneAction } from "./actions.js";
+import { inLanes } from "./each-file.js";
+import type { Entry } from "./entry.js";
+import { removeLeftovers } from "./leftovers.js";
+import { attempt } from "./run.js";
+import type { Run } from "./run.js";
+import { isUnderSecret } from "./secret-sample.js";
+
+/**
+ * Deals with the entries whose source has gone, and resolves to the files among them that stay.
+ * @param mayChange False if the job has stopped, so that everything stays as it is.
+ */
+export async function applyToGone(run: Run, plan: Action[], mayChange: boolean): Promise<string[]> {
+  const actions = actionsOf(plan, "delete", "keep");
+  const files = actions.filter(({ target }) => target.kind === "file");
+  const deleted = new Set<Entry>();
+  const failedTimes = timesOfFailedSources(run, plan);
+
+  await inLanes(mayChange ? files : [], async (action) => {
+    const { target } = action;
+    run.options.signal?.throwIfAborted();
+    await attempt(run, target.path, async () => {
+      const reason = action.kind === "delete" && (await reasonToKeep(run, target, failedTimes));
+      if (reason) run.notices.add(target.path, reason);
+      if (action.kind === "keep" || reason) return giveRecoveryKey(run, target);
+      if (!run.options.dryRun) await deleteFile(action, run.job.route.to);
+      deleted.add(target);
+    });
+  });
+  for (const action of mayChange ? actions : []) {
+    const { target } = action;
+    if (target.kind === "folder" && target.children.every((child) => deleted.has(child))) {
+      const step = () => (run.options.dryRun ? undefined : deleteFolder(run, action));
+      if (await attempt(run, target.path, step)) deleted.add(target);
+    }
+    if (deleted.has(target)) run.changes.push({ action: "delete", path: target.path });
+  }
+  return files.filter(({ target }) => !deleted.has(target)).map(({ target }) => target.path);
+}
+
+/** A file keeps its time when it is renamed, so the time can tell whose old copy a target is. */
+function timesOfFailedSources({ problems }: Run, plan: Action[]): number[] {
+  const failed = new Set(problems.map(({ path }) => path));
+  return actionsOf(plan, "write")
+    .filter(({ source }) => failed.has(source.path))
+    .map(({ source }) => source.mtimeMs);
+}
+
+async function reasonToKeep(
+  { job }: Run,
+  file: Entry,
+  failedTimes: number[],
+): Promise<Notice | undefined> {
+  if (failedTimes.some((time) => isSameTime(time, file.mtimeMs))) return "mayBeRenamed";
+  return !job.route.to || (await isOurs(file, job.route.to)) ? undefined : "notOurs";
+}
+
+async function isOurs({ path }: Entry, settings: Settings): Promise<boolean> {
+  try {
+    return await isUnderSecret(path, settings);
+  } catch (error) {
+    if (isVerdict(error)) return false;
+    throw error;
+  }
+}
+
+/** A restore with the recovery key needs the files whose source has gone, too. */
+async function giveRecoveryKey(run: Run, file: Entry): Promise<void> {
+  const { to } = run.job.route;
+  const { dryRun, dropSecondSecret = false } = run.options;
+  const { path, secondSecret } = file;
+  if (!to?.recoveryKey || secondSecret === "recovery key" || !(await isOurs(file, to))) return;
+  if (secondSecret === "other" && !dropSecondSecret) {
+    run.notices.add(path, "noFreeSlot");
+  } else if (!canRead(to)) {
+    run.notices.add(path, "cannotAddRecoveryKey");
+  } else {
+    if (!dryRun) run.notices.add(path, ...(await addRecoveryKey(path, to, dropSecondSecret)));
+    run.changes.push({ action: "addRecoveryKey", path });
+  }
+}
+
+/** @param settings Missing if the file holds plaintext, which has no lock and no journal. */
+function deleteFile(action: GoneAction, settings: Settings | undefined): Promise<void> {
+  const { target, realFolder } = action;
+  assertSameFolder(action);
+  return withOwnerWrite(realFolder, async () => {
+    const path = realPathOf(target.path);
+    // No writer can have opened a file by a path that is not text.
+    const unlock = settings && !hasRawBytes(path) ? await lock(path) : undefined;
+    try {
+      const status = lstatSync(systemPath(target.path));
+      const isAsListed = status.size === target.size && status.mtimeMs === target.mtimeMs;
+      if (!status.isFile() || !isAsListed) throw changedMeanwhile();
+      assertSameFolder(action);
+      await localDisk.remove(systemPath(target.path));
+      const journal = journalPathOf(path);
+      if (!settings || !isSidecar(journal)) return;
+      // The file needs its journal for as long as a power cut could bring the file back.
+      await syncFolder(realFolder);
+      await localDisk.remove(systemPath(journal));
+    } finally {
+      await unlock?.();
+    }
+  });
+}
+
+async function deleteFolder(run: Run, action: GoneAction): Promise<void> {
+  const { target, realFolder } = action;
+  assertSameFolder(action);
+  await removeLeftovers(run, target);
+  await withOwnerWrite(realFolder, () => rmdir(systemPath(target.path))).catch((error: unknown) => {
+    throw hasCode(error, "ENOTDIR") ? changedMeanwhile() : error;
+  });
+}
+
+/** A folder on the way may have been replaced by a link since it was listed. */
+function assertSameFolder({ target, realFolder }: GoneAction): void {
+  if (realPathOf(dirname(target.path)) !== realFolder) throw changedMeanwhile();
+}
+
+function changedMeanwhile(): Error {
+  return new StreamError("ERR_SOURCE_CHANGED", "It changed during the job, so it was not deleted.");
+}

@@ -1,0 +1,33 @@
+import { quoted } from "../../common/text.js";
+import { Shortfall } from "../notices.js";
+import type { Problem } from "../notices.js";
+import type { Collision } from "./actions.js";
+import { entriesBelow, isUsable } from "./entry.js";
+import type { Entry } from "./entry.js";
+
+// A file `notes.enc` and a folder `notes` can lie side by side, though both stand for `notes`. That
+// happens when a source changes from one kind to the other, and its old output is not deleted.
+
+/** The usable subfolders of a folder, by their plain names. */
+export function subfoldersOf(folder: Entry | undefined): Map<string | undefined, Entry> {
+  const subfolders = folder?.children.filter((each) => each.kind === "folder" && isUsable(each));
+  return new Map(subfolders?.map((each) => [each.plainName, each]));
+}
+
+export function collisionsIn(root: Entry): Collision[] {
+  const folders = [root, ...entriesBelow(root)].filter(({ kind }) => kind === "folder");
+  return folders.flatMap((parent) => {
+    const subfolders = subfoldersOf(parent);
+    return parent.children.flatMap((file): Collision[] => {
+      const folder = file.kind === "file" && isUsable(file) && subfolders.get(file.plainName);
+      return folder ? [{ kind: "collision", file: file.path, folder: folder.path }] : [];
+    });
+  });
+}
+
+export function collisionProblem({ file, folder }: Collision): Problem {
+  const message =
+    `It and the folder ${quoted(folder)} collide, since both stand for one name. Remove the ` +
+    "older one, or update with --delete (delete). Until then, a restore renames the file.";
+  return { path: file, error: new Shortfall(message) };
+}

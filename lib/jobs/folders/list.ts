@@ -1,0 +1,153 @@
+import { lstatSync, statSync } from "node:fs";
+import { join, normalize } from "node:path";
+import { setImmediate as nextTurn } from "node:timers/promises";
+import type { Format } from "../../formats/format.js";
+import type { Settings } from "../../formats/settings.js";
+import { LONGEST_HEADER, recognise } from "../../formats/table.js";
+import { realPathToBe, systemPath } from "../../store/file-names.js";
+import { ifOffered } from "../../store/platform.js";
+import { readStart } from "../../store/sidecar.js";
+import type { Problem } from "../notices.js";
+import { sourceFacts, targetFacts } from "../update/facts.js";
+import { FILES_PER_TURN } from "./each-file.js";
+import { countLitter, entriesBelow, filesBelow, isUsable } from "./entry.js";
+import type { Entry } from "./entry.js";
+import { folded, SUFFIXED_NAMES } from "./names.js";
+import type { Names } from "./names.js";
+import { walk } from "./walk.js";
+import type { WalkOptions } from "./walk.js";
+
+// The first step of a folder job gathers all that its plan needs to know. It changes nothing.
+
+/** A target may be a whole disk. A job that does not need all of it looks at this many entries. */
+export const SAMPLED_ENTRIES = 5000;
+
+export interface TargetListing {
+  path: string;
+  realPath: string;
+  /** Missing if the folder does not exist yet. */
+  root: Entry | undefined;
+}
+
+/** Lists the folder that a job reads. Unlike any folder below it, the root must be readable. */
+export async function listSource(path: string, options: WalkOptions): Promise<Entry> {
+  const root = await walk(path, options);
+  if (root.error) throw root.error;
+  return root;
+}
+
+/** Lists the `.enc` files below a folder. Any other file is a problem, unless it is litter. */
+export async function listEncryptedFiles(path: string, format: Format, signal?: AbortSignal) {
+  const root = await listSource(path, { names: SUFFIXED_NAMES, format, signal });
+  return { root, files: filesBelow(root), problems: problemsIn(root), ignored: countLitter(root) };
+}
+
+function problemsIn(root: Entry): Problem[] {
+  return entriesBelow(root).flatMap(({ path, error, omitted }) =>
+    error && !omitted ? [{ path, error }] : [],
+  );
+}
+
+interface TargetOptions extends Pick<WalkOptions, "isExcluded" | "signal"> {
+  names: Names;
+  /** Those of the files that the job writes. Missing if it writes plaintext. */
+  settings: Settings | undefined;
+  /** The job needs all of the target, and not only the folders that the source has too. */
+  isWhole: boolean;
+}
+
+/** Lists the folder that a job writes to. Links are followed where the source has a folder. */
+export async function listTarget(
+  path: string,
+  source: Entry,
+  options: TargetOptions,
+): Promise<TargetListing> {
+  const place = { path: normalize(path), realPath: realPathToBe(path) };
+  if (!statSync(systemPath(path), { throwIfNoEntry: false })?.isDirectory()) {
+    return { ...place, root: undefined };
+  }
+  const { names, settings, isWhole } = options;
+  const needed = new Set(plainFolderPaths(source).map(folded));
+  const root = await walk(path, {
+    ...options,
+    format: settings?.format,
+    isNeeded: (plainPath) => needed.has(folded(plainPath)),
+    limit: isWhole ? Infinity : SAMPLED_ENTRIES,
+  });
+  findAliases(source, root, names);
+  const files = entriesBelow(root).filter(({ kind, omitted }) => kind === "file" && !omitted);
+  if (settings) await forEachEntry(files, options.signal, (file) => readHeader(file, settings));
+  return { ...place, root };
+}
+
+async function readHeader(file: Entry, settings: Settings): Promise<void> {
+  if (!file.error) Object.assign(file, await targetFacts(file.path, settings));
+  if (!file.error && file.layout !== "unknown") return;
+  const start = ifOffered(() => readStart(file.path, LONGEST_HEADER));
+  if (start) file.looksEncrypted = recognise(start) !== undefined;
+}
+
+/** Reads what an update needs from the headers of an encrypted source. */
+export function readSourceHeaders(source: Entry, settings: Settings, signal?: AbortSignal) {
+  return forEachEntry(filesBelow(source), signal, async (file) =>
+    Object.assign(file, sourceFacts(file.path, settings)),
+  );
+}
+
+async function forEachEntry(
+  entries: Entry[],
+  signal: AbortSignal | undefined,
+  task: (entry: Entry) => Promise<unknown>,
+): Promise<void> {
+  for (const [i, entry] of entries.entries()) {
+    if (i % FILES_PER_TURN === 0) await nextTurn();
+    signal?.throwIfAborted();
+    await task(entry);
+  }
+}
+
+function plainFolderPaths(folder: Entry, path = ""): string[] {
+  const subfolders = folder.children.filter((child) => child.kind === "folder" && isUsable(child));
+  const below = subfolders.map((each) => plainFolderPaths(each, `${path}${each.plainName ?? ""}/`));
+  return [path, ...below.flat()];
+}
+
+/**
+ * A target that ignores case or Unicode form may hold an output under another spelling than the
+ * job would give it. Only the file system can tell, so it is asked about each name that comes close.
+ */
+function findAliases(source: Entry, target: Entry, names: Names): void {
+  const byName = new Map(target.children.map((entry) => [entry.name, entry]));
+  let byFoldedName: Map<string, Entry[]> | undefined;
+  for (const child of source.children) {
+    // A source that cannot be taken protects both the file and the folder of its name.
+    const kinds = isUsable(child) ? [child.kind] : ["file", "folder"];
+    for (const kind of kinds.map((each) => (each === "folder" ? "folder" : "file"))) {
+      const name = names.toStored(child.plainName ?? child.name, kind);
+      let found = byName.get(name);
+      if (!found) {
+        byFoldedName ??= groupByFoldedName(target.children);
+        found = entryFoundAs(join(target.path, name), byFoldedName.get(folded(name)) ?? []);
+        if (found) (found.aliases ??= []).push(name);
+      }
+      if (found && child.kind === "folder") findAliases(child, found, names);
+    }
+  }
+}
+
+function groupByFoldedName(entries: readonly Entry[]): Map<string, Entry[]> {
+  const groups = new Map<string, Entry[]>();
+  for (const entry of entries) {
+    const key = folded(entry.name);
+    groups.set(key, [...(groups.get(key) ?? []), entry]);
+  }
+  return groups;
+}
+
+function entryFoundAs(path: string, candidates: Entry[]): Entry | undefined {
+  const inodeOf = (each: string) => ifOffered(() => lstatSync(systemPath(each)).ino);
+  const inode = candidates.length > 0 ? inodeOf(path) : undefined;
+  if (inode === undefined) return undefined;
+  // Some network file systems make up an inode for each spelling.
+  return candidates.find((entry) => inodeOf(entry.path) === inode) ?? candidates[0];
+}

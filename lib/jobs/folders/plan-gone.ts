@@ -1,0 +1,107 @@
+import { join } from "node:path";
+import { unsupported, withAdvice } from "../../common/errors.js";
+import { hasLitterName } from "../../store/litter.js";
+import type { Notice } from "../notices.js";
+import type { Action, Rules } from "./actions.js";
+import { filesBelow } from "./entry.js";
+import type { Entry } from "./entry.js";
+import type { Claims } from "./plan-outputs.js";
+
+interface Planner {
+  rules: Rules;
+  claims: Claims;
+  /** The real paths that have been dealt with. Links can lead to one folder twice. */
+  seen: Set<string>;
+  /** The job deletes at all. */
+  isDeleting: boolean;
+}
+
+/** Where in the target the planner is. */
+interface Scope {
+  realFolder: string;
+  /** Why nothing here may be deleted. */
+  keepsAll?: Notice | undefined;
+  /** The folder is another program's, such as a sync program's store of old versions. */
+  isForeign: boolean;
+}
+
+/** Plans what becomes of the target's entries that no source accounts for. It does no I/O. */
+export function planGone(source: Entry, root: Entry, claims: Claims, rules: Rules): Action[] {
+  // The mount point of a disk that is not attached looks just like a folder that was emptied.
+  const isEmpty = filesBelow(source).every(({ name }) => hasLitterName(name));
+  const isDeleting = Boolean(rules.delete) && (!isEmpty || Boolean(rules.overwrite));
+  const planner = { rules, claims, seen: new Set<string>(), isDeleting };
+  const scope = { realFolder: root.realPath ?? root.path, isForeign: false };
+  const actions = planContent(planner, root, scope);
+  if (rules.delete && !isDeleting && actions.some(({ kind }) => kind === "keep")) {
+    const problem =
+      "The source is empty, so nothing was deleted. It may be a disk that is not mounted.";
+    const error = unsupported(`${problem} Pass overwrite: true to delete all the same.`);
+    const advice = { problem, remedies: [{ option: "overwrite" }] };
+    actions.push({ kind: "problem", path: source.path, error: withAdvice(error, advice) });
+  }
+  return actions;
+}
+
+/** Plans the content of a folder that stays. */
+function planContent(planner: Planner, folder: Entry, outer: Scope): Action[] {
+  const isUncertain = planner.claims.uncertainFolders.has(outer.realFolder);
+  const scope = isUncertain ? { ...outer, keepsAll: outer.keepsAll ?? "mayBeRenamed" } : outer;
+  return folder.children.flatMap((entry) => {
+    const realPath = join(scope.realFolder, entry.name);
+    const { outputs, protectedPaths } = planner.claims;
+    if (entry.omitted ?? protectedPaths.has(realPath)) return [];
+    if (entry.kind !== "folder")
+      return outputs.has(realPath) ? [] : planFile(planner, entry, scope);
+    if (!outputs.has(realPath)) return planGoneFolder(planner, entry, scope);
+    const inner = { ...outer, realFolder: entry.realPath ?? realPath };
+    if (entry.realPath !== undefined) inner.keepsAll = "behindLink";
+    return [...unreadable(planner, entry), ...planContent(planner, entry, inner)];
+  });
+}
+
+function planGoneFolder(planner: Planner, folder: Entry, outer: Scope): Action[] {
+  const isForeign = outer.isForeign || hasLitterName(folder.name);
+  const realFolder = folder.realPath ?? join(outer.realFolder, folder.name);
+  const keepsAll = folder.realPath === undefined ? outer.keepsAll : "behindLink";
+  const actions = planContent(planner, folder, { realFolder, isForeign, keepsAll });
+  if (folder.error) return unreadable(planner, folder);
+
+  const deleted = new Set(actions.map((action) => action.kind === "delete" && action.target));
+  const isEmptied = folder.children.every((child) => deleted.has(child));
+  if (isEmptied && planner.isDeleting && !isForeign && !keepsAll) {
+    return [...actions, { kind: "delete", target: folder, realFolder: outer.realFolder }];
+  }
+  // A folder with something of another program in it, such as `.git`, may need its empty folders.
+  return actions.filter(
+    (action) =>
+      action.kind !== "delete" ||
+      action.target.kind === "file" ||
+      filesBelow(action.target).length > 0,
+  );
+}
+
+function planFile({ rules, seen, isDeleting }: Planner, file: Entry, scope: Scope): Action[] {
+  const { path, name, layout } = file;
+  const { realFolder } = scope;
+  const realPath = join(realFolder, name);
+  if (file.kind !== "file" || scope.isForeign || seen.has(realPath)) return [];
+  seen.add(realPath);
+  if (rules.isEncrypted && (file.error ?? layout === "unknown")) {
+    const isPlaintext = file.looksEncrypted === false;
+    return isPlaintext ? [{ kind: "notice", path, notice: "notEncrypted" }] : [];
+  }
+  if (!rules.isEncrypted && (file.error ?? hasLitterName(name))) return [];
+
+  const keep: Action = { kind: "keep", target: file, realFolder };
+  if (!isDeleting) return [keep];
+  // An update dates each output, so plaintext with the time of a write is the user's own work.
+  const isUsersOwn = !rules.isEncrypted && !file.hasCarriedTime;
+  const notice = scope.keepsAll ?? (isUsersOwn ? "notOurs" : undefined);
+  return notice ? [keep, { kind: "notice", path, notice }] : [{ ...keep, kind: "delete" }];
+}
+
+/** A job that was asked to delete must say where it could not look. */
+function unreadable({ rules }: Planner, { path, error }: Entry): Action[] {
+  return rules.delete && error ? [{ kind: "problem", path, error }] : [];
+}

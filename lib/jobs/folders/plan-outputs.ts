@@ -1,0 +1,216 @@
+import { join } from "node:path";
+import { unsupported } from "../../common/errors.js";
+import { isWithin } from "../../common/paths.js";
+import { quoted } from "../../common/text.js";
+import { assertValidName } from "../../store/file-names.js";
+import { PERMISSION_BITS } from "../io/attributes.js";
+import { alreadyExists, linkToFile } from "../io/target-path.js";
+import { Shortfall } from "../notices.js";
+import { freshnessOf } from "../update/freshness.js";
+import type { Action, FileAction, Rules } from "./actions.js";
+import { subfoldersOf } from "./collisions.js";
+import { isUsable } from "./entry.js";
+import type { Entry } from "./entry.js";
+import type { TargetListing } from "./list.js";
+import { checkName, conflictName, folded, outputIsTaken } from "./names.js";
+import type { EntryKind } from "./names.js";
+
+/** What the source accounts for in the target. All paths are real ones, with links resolved. */
+export interface Claims {
+  /** The source of each output. */
+  outputs: Map<string, Entry>;
+  /** These may be the outputs of sources that the job cannot take. All below them stays too. */
+  protectedPaths: Set<string>;
+  /** The folders whose source holds a name that does not decode, which could be any of theirs. */
+  uncertainFolders: Set<string>;
+}
+
+/** A place in the target, which may not exist yet. */
+interface Place {
+  path: string;
+  realPath: string;
+  existing: Entry | undefined;
+  waitsForDeleting: boolean;
+  /** A link has been followed on the way here. */
+  isBehindLink: boolean;
+}
+
+interface Planner {
+  rules: Rules;
+  actions: Action[];
+  claims: Claims;
+  /** The actions that make new files, by their folded real paths. */
+  newFiles: Map<string, FileAction>;
+  realSource: string;
+  realTarget: string;
+}
+
+/** Plans the output of each entry of the source. It does no I/O. */
+export function planOutputs(source: Entry, target: TargetListing, rules: Rules) {
+  const { path, realPath, root: existing } = target;
+  const planner: Planner = {
+    rules,
+    actions: [{ kind: "folder", source, path, existing, isUsersOwn: existing !== undefined }],
+    claims: { outputs: new Map(), protectedPaths: new Set(), uncertainFolders: new Set() },
+    newFiles: new Map(),
+    realSource: source.realPath ?? source.path,
+    realTarget: realPath,
+  };
+  const place = { path, realPath, existing, waitsForDeleting: false, isBehindLink: false };
+  planContent(planner, source, place);
+  return planner;
+}
+
+function planContent(planner: Planner, folder: Entry, parent: Place): void {
+  const { rules, actions, claims } = planner;
+  const placeOf = placesIn(parent, rules);
+  const subfolders = subfoldersOf(folder);
+  for (const source of exactNamesFirst(folder, parent, rules)) {
+    let plainName = source.plainName ?? source.name;
+    if (source.omitted === "reserved" || source.omitted === "litter") continue;
+    try {
+      if (source.error && !source.omitted) throw source.error;
+      if (source.omitted) {
+        protect(claims, placeOf, plainName);
+        continue;
+      }
+      const kind = source.kind === "folder" ? "folder" : "file";
+      const rival = kind === "file" ? subfolders.get(plainName) : undefined;
+      if (rival) plainName = conflictName(plainName, source.name);
+      assertValidName(checkName(rules.names.toStored(plainName, kind)));
+      const place = placeOf(plainName, kind);
+      if (kind === "folder") planFolder(planner, source, place);
+      else planFile(planner, source, place);
+
+      if (rival) actions.push(renamed(source, rival, place));
+      const other = placeOf(plainName, kind === "file" ? "folder" : "file").existing;
+      if (other && other !== place.existing && other.kind !== kind && isUsable(other)) {
+        const [file, folder] = kind === "file" ? [place, other] : [other, place];
+        actions.push({ kind: "collision", file: file.path, folder: folder.path });
+      }
+    } catch (error) {
+      actions.push({ kind: "problem", path: source.path, error: error as Error });
+      protect(claims, placeOf, plainName);
+      const isUndecoded = source.plainName === undefined && source.kind !== "link";
+      if (isUndecoded) claims.uncertainFolders.add(parent.realPath);
+    }
+  }
+}
+
+type PlaceOf = (plainName: string, kind: EntryKind) => Place;
+
+/** Returns the function that finds where a plain name goes in one folder of the target. */
+function placesIn(parent: Place, { names }: Rules): PlaceOf {
+  const entries = new Map<string, Entry>();
+  for (const entry of parent.existing?.children ?? []) {
+    for (const name of [entry.name, ...(entry.aliases ?? [])]) entries.set(name, entry);
+  }
+  return (plainName, kind) => {
+    const stored = names.toStored(plainName, kind);
+    const existing = entries.get(stored);
+    const name = existing?.name ?? stored;
+    const [path, realPath] = [join(parent.path, name), join(parent.realPath, name)];
+    return { ...parent, path, realPath, existing };
+  };
+}
+
+/** Of two sources that find one output, the one whose spelling it has must come first and keep it. */
+function exactNamesFirst(folder: Entry, { existing }: Place, { names }: Rules): readonly Entry[] {
+  const aliases = new Set(existing?.children.flatMap((entry) => entry.aliases ?? []));
+  if (aliases.size === 0) return folder.children;
+  const rank = ({ plainName, name }: Entry) =>
+    Number(aliases.has(names.toStored(plainName ?? name, "file")));
+  return folder.children.toSorted((a, b) => rank(a) - rank(b));
+}
+
+function protect(claims: Claims, placeOf: PlaceOf, plainName: string): void {
+  for (const kind of ["file", "folder"] as const) {
+    claims.protectedPaths.add(placeOf(plainName, kind).realPath);
+  }
+}
+
+function renamed(file: Entry, folder: Entry, { path }: Place): Action {
+  const message =
+    `It and the folder ${quoted(folder.path)} collide, since both stand for one name. ` +
+    `The folder keeps that name, and this file goes to ${quoted(path)}.`;
+  return { kind: "problem", path: file.path, error: new Shortfall(message) };
+}
+
+function planFolder(planner: Planner, source: Entry, found: Place): void {
+  let place = afterDeleting(found, "file", planner.rules);
+  const { path, existing, waitsForDeleting } = place;
+  if (existing && existing.kind !== "folder") {
+    const message = `${quoted(path)} is in the way, and is not a folder. ${howToClear(existing)}`;
+    throw Object.assign(new Error(message), { code: "EEXIST", path });
+  }
+  if (place === found) planner.claims.outputs.set(place.realPath, source);
+  const leadsTo = existing?.realPath;
+  if (leadsTo !== undefined) {
+    checkLink(planner, path, leadsTo);
+    place = { ...place, realPath: leadsTo, isBehindLink: true };
+    planner.claims.outputs.set(leadsTo, source);
+  }
+  const isUsersOwn = leadsTo !== undefined;
+  planner.actions.push({ kind: "folder", source, path, existing, waitsForDeleting, isUsersOwn });
+  planContent(planner, source, place);
+}
+
+/** People move subfolders to other disks, so a link to a folder is followed. */
+function checkLink({ actions, realSource, realTarget }: Planner, path: string, leadsTo: string) {
+  if (isWithin(realSource, leadsTo) || isWithin(leadsTo, realSource)) {
+    throw unsupported(`Skipped: ${quoted(path)} is a symbolic link that leads to the source.`);
+  }
+  if (isWithin(realTarget, leadsTo)) return;
+  const message = `This link leads outside the target, so its files are in ${quoted(leadsTo)}.`;
+  actions.push({ kind: "warning", path, message });
+}
+
+/** The place as it will be once an entry of the wrong kind has gone, if the job may delete that. */
+function afterDeleting(place: Place, wrongKind: EntryKind, rules: Rules): Place {
+  const { existing, isBehindLink } = place;
+  const isInTheWay = existing?.kind === wrongKind && isUsable(existing);
+  const mayGo = rules.delete && !isBehindLink && existing?.realPath === undefined;
+  return isInTheWay && mayGo ? { ...place, existing: undefined, waitsForDeleting: true } : place;
+}
+
+function howToClear(entry: Entry): string {
+  return isUsable(entry) ? "Remove it, or update with --delete (delete)." : "Remove it.";
+}
+
+function planFile({ rules, actions, claims, newFiles }: Planner, source: Entry, found: Place) {
+  const place = afterDeleting(found, "folder", rules);
+  const { path, realPath, existing, waitsForDeleting } = place;
+  const earlier = claims.outputs.get(realPath);
+  if (earlier) throw outputIsTaken(path, earlier.path);
+  if (place === found) claims.outputs.set(realPath, source);
+  const kind = existing ? workOn(source, existing, rules) : "write";
+  const action: FileAction = { kind, source, path, existing, waitsForDeleting };
+  if (!existing) {
+    const key = folded(realPath);
+    action.lookAlike = newFiles.get(key);
+    if (!action.lookAlike) newFiles.set(key, action);
+  }
+  actions.push(action);
+}
+
+/** What is to be done about an entry that is where a file's output goes. It throws if nothing can. */
+function workOn(source: Entry, existing: Entry, rules: Rules): FileAction["kind"] {
+  const { path, kind, secondSecret } = existing;
+  if (kind === "folder" || kind === "special") {
+    const what = kind === "folder" ? "a folder" : (existing.description ?? "not a file");
+    const reason = `${quoted(path)} is ${what}, and is in the way. ${howToClear(existing)}`;
+    throw unsupported(reason);
+  }
+  if (rules.skipExisting) return "leave";
+  if (!rules.overwrite && !rules.update) throw alreadyExists(path);
+  if (kind === "link") throw linkToFile(path);
+  // Litter of the output's name has had no header read, so nothing is known of it.
+  if (!rules.update || !isUsable(existing)) return "write";
+
+  const freshness = freshnessOf(source, existing, rules);
+  if (freshness !== "fresh") return freshness === "stale" ? "write" : "compare";
+  const mode = rules.mode ?? source.mode & PERMISSION_BITS;
+  const lacksMode = rules.preserve && (existing.mode & PERMISSION_BITS) !== mode;
+  const lacksKey = rules.hasRecoveryKey && secondSecret !== "recovery key";
+  return lacksMode || lacksKey ? "amend" : "leave";
+}

@@ -1,0 +1,30 @@
+import { actionsOf } from "./actions.js";
+import type { Action, Rules } from "./actions.js";
+import { collisionsIn } from "./collisions.js";
+import { filesBelow } from "./entry.js";
+import type { Entry } from "./entry.js";
+import type { TargetListing } from "./list.js";
+import { planGone } from "./plan-gone.js";
+import { planOutputs } from "./plan-outputs.js";
+
+/**
+ * Decides what a folder job will do, from the listings of its two trees. It does no I/O.
+ * A folder's action comes before those of its content, except that deleting goes from the inside out.
+ */
+export function planFolderJob(source: Entry, target: TargetListing, rules: Rules): Action[] {
+  const { actions, claims } = planOutputs(source, target, rules);
+  if (!target.root) return actions;
+  const gone = rules.update ? planGone(source, target.root, claims, rules) : [];
+  const collisions = rules.update ? collisionsIn(target.root) : [];
+  return [...actions, ...gone, ...collisions, ...weakerNewFiles(actions, target.root, rules)];
+}
+
+/** Points out the new files that will lack a second secret which other files of the target have. */
+function weakerNewFiles(actions: Action[], root: Entry, rules: Rules): Action[] {
+  if (rules.dropSecondSecret) return [];
+  if (!filesBelow(root).some(({ secondSecret }) => secondSecret === "other")) return [];
+  // A file that loses its own second secret is reported when it is replaced.
+  return actionsOf(actions, "write")
+    .filter(({ existing }) => existing?.secondSecret !== "other")
+    .map(({ path }) => ({ kind: "notice", path, notice: "lacksSecondSecret" }));
+}

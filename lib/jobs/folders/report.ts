@@ -1,0 +1,31 @@
+import type { FileResult, Problem, Warning } from "../notices.js";
+
+/** A change to the target that a dry run has found to be due. */
+interface PlannedChange {
+  action: Exclude<FileResult["change"], "none"> | "makeFolder" | "delete";
+  path: string;
+}
+
+/** An optional field is there only where it has something to say. */
+export interface DirectoryReport {
+  /** The number of files that were written, or brought up to date in another way. */
+  done: number;
+  /** The number left alone by `skipExisting`, or as unchanged by `update`. */
+  existing: number;
+  /** The files that failed or were skipped. The job is complete only if there are none. */
+  problems: Problem[];
+  /** The number passed over as other programs' litter, such as `.DS_Store`. */
+  ignored?: number;
+  /** With `update`: the files in the target whose source has gone, and which are still there. */
+  gone?: string[];
+  /** With `delete`: the files and folders that were deleted. */
+  deleted?: string[];
+  /** With `dryRun`: the changes that the job would make. The counts are then of those too. */
+  plan?: PlannedChange[];
+  /** What you should know of the target folder, though the job did not fail by it. */
+  warnings?: Warning[];
+}
+
+export function sortedByPath<Item extends { path: string }>(items: Item[]): Item[] {
+  return items.toSorted((a, b) => Number(a.path > b.path) - Number(a.path < b.path));
+}

@@ -1,0 +1,70 @@
+import { statSync } from "node:fs";
+import { systemPath } from "../../store/file-names.js";
+import { ifOffered } from "../../store/platform.js";
+import { setAttributes } from "./attributes.js";
+
+// `preserve` can leave read-only files in read-only folders, all with the dates of their originals.
+// These functions let the owner change such a file in place, and then put everything back.
+
+const OWNER_WRITE = 0o200;
+const MODE_BITS = 0o7777;
+
+/** The paths that tasks are using now. Several tasks may share one, and the last puts it back. */
+const inUse = new Map<string, { users: number; restore: () => void }>();
+
+/** Runs `task` while the owner may write to the file or folder. Another user's is left as it is. */
+export function withOwnerWrite<T>(path: string, task: () => Promise<T>): Promise<T> {
+  return sharing(path, () => allowWriting(path), task);
+}
+
+/**
+ * As `withOwnerWrite`, for a folder in which `task` makes and removes a lock and a journal. Those
+ * move the folder's time, so a time that was carried over is put back as well.
+ */
+export function withFolderKept<T>(
+  folder: string,
+  times: "keep" | "fresh" | undefined,
+  task: () => Promise<T>,
+): Promise<T> {
+  const prepare = () => {
+    const status = statSync(systemPath(folder));
+    // Making or removing an entry gives a folder two equal times.
+    const keepsTime = times === undefined ? status.mtimeMs !== status.ctimeMs : times === "keep";
+    const restoreMode = allowWriting(folder);
+    return () => {
+      // Only the owner can set a time, and a folder's date is not worth failing the job for.
+      if (keepsTime) ifOffered(() => setAttributes(folder, status, undefined));
+      restoreMode();
+    };
+  };
+  return sharing(folder, prepare, task);
+}
+
+/** Whether the user owns a file or folder, and only its permissions keep them from writing to it. */
+export function isReadOnlyByChoice(path: string): boolean {
+  const { mode, uid } = statSync(systemPath(path));
+  // Windows has no user ids.
+  return (mode & OWNER_WRITE) === 0 && uid === (process.geteuid?.() ?? uid);
+}
+
+/** Returns the function that puts the permissions back. */
+function allowWriting(path: string): () => void {
+  if (!isReadOnlyByChoice(path)) return () => undefined;
+  const mode = statSync(systemPath(path)).mode & MODE_BITS;
+  setAttributes(path, undefined, mode | OWNER_WRITE);
+  return () => setAttributes(path, undefined, mode);
+}
+
+async function sharing<T>(path: string, prepare: () => () => void, task: () => Promise<T>) {
+  const use = inUse.get(path) ?? { users: 0, restore: prepare() };
+  inUse.set(path, use);
+  use.users++;
+  try {
+    return await task();
+  } finally {
+    if (--use.users === 0) {
+      inUse.delete(path);
+      use.restore();
+    }
+  }
+}

@@ -1,0 +1,98 @@
+import { dirname } from "node:path";
+import { hasCode, undoOnFailure, unsupported, withAdvice } from "../common/errors.js";
+import { sealed } from "../formats/sealed/sealed.js";
+import { assertHeader } from "../formats/table.js";
+import { checkPath, isPath, localDisk } from "../store/disk.js";
+import type { DiskFile, Stamp } from "../store/disk.js";
+import { realPathOf, systemPath } from "../store/file-names.js";
+import { accessOf } from "../store/flags.js";
+import { isWritable } from "../store/store.js";
+import type { WritableStore } from "../store/store.js";
+import { openSource } from "../streams/source.js";
+import type { StreamSource } from "../streams/source.js";
+import { hasCarriedTime, timeArguments } from "./io/attributes.js";
+import { withOpenable } from "./io/raw-path.js";
+import { withFolderKept, withOwnerWrite } from "./io/write-access.js";
+
+/** Gives the new header, or undefined if the old one is to stay. */
+type Rewrite = (header: Buffer) => Promise<Buffer | undefined>;
+
+interface Options {
+  signal?: AbortSignal | undefined;
+  /** Missing to keep only a time that was carried over from another file. */
+  times?: "keep" | "fresh" | undefined;
+}
+
+interface Outcome {
+  changed: boolean;
+  keptTime: boolean;
+}
+
+/**
+ * Replaces the header of a Sealed file in one commit. A file that its owner has made read-only is
+ * changed too, and keeps its permissions.
+ */
+export async function rewriteHeader(
+  source: StreamSource,
+  options: Options,
+  rewrite: Rewrite,
+): Promise<Outcome> {
+  const path = isPath(source) ? checkPath("source", source) : undefined;
+  const before = path === undefined ? undefined : localDisk.stamp(systemPath(path));
+  const run = () => withStore(source, (store) => commitHeader(store, before, options, rewrite));
+  if (path === undefined || !before?.isFile()) return run();
+  const realPath = realPathOf(path);
+  return withFolderKept(dirname(realPath), options.times, () => withOwnerWrite(realPath, run));
+}
+
+function withStore<T>(source: StreamSource, task: (store: WritableStore) => Promise<T>) {
+  return withOpenable(source, "r+", async (file) => {
+    const { store, discard } = await openSource(file, accessOf("r+"), true);
+    const result = await undoOnFailure(async () => {
+      if (!isWritable(store)) throw unsupported("The file is not open for writing.");
+      return task(store);
+    }, discard);
+    await discard();
+    return result;
+  });
+}
+
+/** @param before The file's status before its permissions were widened, which moves its ctime. */
+async function commitHeader(
+  store: WritableStore,
+  before: Stamp | undefined,
+  { signal, times }: Options,
+  rewrite: Rewrite,
+): Promise<Outcome> {
+  const header = await store.read(0, sealed.headerSize);
+  assertHeader(sealed, header);
+  const rewritten = await rewrite(header);
+  signal?.throwIfAborted();
+  // The lock is held now, so no other writer's commit can be hidden by putting this time back.
+  const status = store.file?.stamp();
+  const isCarried = status && hasCarriedTime(before?.mtimeMs === status.mtimeMs ? before : status);
+  const kept = times === "keep" || (times === undefined && isCarried) ? status : undefined;
+  // Setting the time that the file has already shows, before any harm, whether we are allowed to.
+  if (rewritten && kept) await setTimes(store.file, kept);
+  // After a crash, the new header may be in the journal alone, and the old one in the file.
+  await store.recover?.();
+  if (!rewritten) return { changed: false, keptTime: false };
+  await store.write(0, [rewritten]);
+  await store.commit();
+  if (kept) {
+    await setTimes(store.file, kept);
+    await store.file?.sync();
+  }
+  return { changed: true, keptTime: kept !== undefined };
+}
+
+async function setTimes(file: DiskFile | undefined, status: Stamp): Promise<void> {
+  try {
+    await file?.setTimes(...timeArguments(status));
+  } catch (error) {
+    if (!hasCode(error, "EPERM")) throw error;
+    const problem = "Its date would be lost, since only the file's owner can put that back.";
+    const refusal = unsupported(`${problem} Pass times: "fresh" to go ahead.`);
+    throw withAdvice(refusal, { problem, remedies: [{ option: "freshTimes" }] });
+  }
+}

@@ -1,0 +1,44 @@
+import { rekeyHeader } from "../../formats/sealed/rekey.js";
+import type { Settings } from "../../formats/settings.js";
+import { limitAllowing } from "../../keys/password.js";
+import { statusAt } from "../io/target-path.js";
+import type { Notice } from "../notices.js";
+import { rewriteHeader } from "../rewrite-header.js";
+import { secondSecretOf } from "./facts.js";
+
+/** Whether the secret can open the files that it makes, which a public key cannot. */
+export function canRead({ secret }: Settings): boolean {
+  return !secret.wrappers || secret.wrappers.some(({ unwrap }) => unwrap);
+}
+
+/** The settings of new files, changed so that they also open files of the cost that they ask for. */
+export function forReading(settings: Settings): Settings {
+  const maxScryptCost = settings.maxScryptCost ?? limitAllowing(settings.scryptCost);
+  return { ...settings, maxScryptCost };
+}
+
+/**
+ * Gives a Sealed file the recovery key of `settings`, and keeps its date.
+ * @param replacesOther The key may take the slot of another second secret.
+ */
+export async function addRecoveryKey(
+  path: string,
+  settings: Settings,
+  replacesOther: boolean,
+): Promise<Notice[]> {
+  const { recoveryKey, signal } = settings;
+  if (!recoveryKey) return [];
+  const current = { ...forReading(settings), recoveryKey: undefined };
+  const next: Settings = { ...current, secret: { wrappers: [recoveryKey] } };
+  const { changed } = await rewriteHeader(path, { signal, times: "keep" }, async (header) => {
+    const second = await secondSecretOf(header, settings);
+    if (second === "recovery key") return undefined;
+    const mustMakeRoom = second === "other" && replacesOther;
+    const withRoom = mustMakeRoom
+      ? await rekeyHeader(header, current, { action: "removeOther" })
+      : header;
+    return rekeyHeader(withRoom, current, { action: "add", next });
+  });
+  if (!changed) return [];
+  return statusAt(path).nlink > 1 ? ["keptTime", "hardLinks"] : ["keptTime"];
+}
