@@ -90,8 +90,16 @@ export async function assertSameFile(store: Store, codec: Codec, nonceWasGiven: 
   }
 }
 
-async function readCodec(store: Store, settings: Settings): Promise<Codec> {
-  return openCodec(settings, await store.read(0, settings.format.headerSize));
+/** @param made The codec of a file that the caller may have just made. It spares the secret. */
+async function readCodec(store: Store, settings: Settings, made?: Codec): Promise<Codec> {
+  const header = await store.read(0, settings.format.headerSize);
+  return made?.header.equals(header) ? made : openCodec(settings, header);
+}
+
+/** The stored bytes of a valid file with no content, in a format that has an end mark. */
+export function emptyFileOf(codec: Codec): Buffer {
+  const { parts } = sealRun(codec, { position: 0, plaintext: NO_BYTES, endsFile: true }, 0n);
+  return Buffer.concat([codec.header, ...parts]);
 }
 
 async function create(store: WritableStore, size: number, options: EngineOptions): Promise<Writer> {
@@ -103,8 +111,7 @@ async function create(store: WritableStore, size: number, options: EngineOptions
   if (size > 0) await store.truncate(0);
   if (access.append && store.seekable && codec.layout.endMark === "required") {
     // A log is valid from the start. In one write, so that a kill leaves all of it or nothing.
-    const { parts } = sealRun(codec, { position: 0, plaintext: NO_BYTES, endsFile: true }, 0n);
-    await store.write(0, [codec.header, ...parts]);
+    await store.write(0, [emptyFileOf(codec)]);
     await store.commit();
     const stored = new Reader(store, codec, codec.layout.storedSizeOf(0));
     return new Writer(store, stored, { isNew: false, headerIsDue: false });
@@ -115,8 +122,9 @@ async function create(store: WritableStore, size: number, options: EngineOptions
   return new Writer(store, stored, { isNew: true, headerIsDue: false });
 }
 
-async function edit(store: WritableStore, { settings, inParts }: EngineOptions): Promise<Writer> {
-  const codec = await readCodec(store, settings);
+async function edit(store: WritableStore, options: EngineOptions): Promise<Writer> {
+  const { settings, inParts } = options;
+  const codec = await readCodec(store, settings, options.codec);
   if (codec.rewriting === "impossible") {
     throw unsupported(
       codec.tagged

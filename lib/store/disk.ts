@@ -1,5 +1,5 @@
 import { randomBytes } from "node:crypto";
-import { existsSync, fstatSync, statSync, writevSync } from "node:fs";
+import { existsSync, fstatSync, readSync, statSync, writevSync } from "node:fs";
 import type { BigIntStats, Stats, TimeLike } from "node:fs";
 import { chmod, open, rename, unlink, utimes } from "node:fs/promises";
 import type { FileHandle } from "node:fs/promises";
@@ -12,19 +12,25 @@ import { codeOf, ignoring } from "../common/errors.js";
 import { quoted } from "../common/text.js";
 import { accessOf, systemFlags } from "./flags.js";
 import type { OpenFlags } from "./flags.js";
+import { refuseMisplacedText, withoutMisplacedText } from "./misplaced-text.js";
 import {
   hasPermissionModel,
+  ifOffered,
   isForbidden,
   isInUse,
   isLocal,
   isMountedFile,
   isWindows,
+  pathOfDescriptor,
   retryWhileInUse,
 } from "./platform.js";
 import { durableFlags, sync } from "./sync.js";
 
 /** Node refuses a single read or write of 2 GiB or more. */
 const MAX_TRANSFER = 1024 * MiB;
+
+/** In a folder with this bit in its mode, such as /tmp, users cannot remove each other's files. */
+export const STICKY = 0o1000;
 
 /** A path that is not UTF-8 must come as bytes. */
 type SystemPath = string | Buffer;
@@ -58,6 +64,13 @@ export function stampOfDescriptor(fd: number): Stamp {
   }
 }
 
+/** Where an open file or folder is now, after any rename. Undefined if the system does not say. */
+export function currentPathOf(fd: number): string | undefined {
+  const path = pathOfDescriptor(fd);
+  const found = path === undefined ? undefined : ifOffered(() => localDisk.stamp(path));
+  return sameFile(found, stampOfDescriptor(fd)) ? path : undefined;
+}
+
 export function sameFile(a: Identity | undefined, b: Identity | undefined): boolean {
   return a !== undefined && a.ino === b?.ino && a.dev === b.dev;
 }
@@ -69,6 +82,11 @@ export function sameStamp(a: Stamp | undefined, b: Stamp | undefined): boolean {
     a?.mtimeMs === b?.mtimeMs &&
     a?.ctimeMs === b?.ctimeMs
   );
+}
+
+/** Whether a file has not been written to between two stamps. A move or a `chmod` does not count. */
+export function sameWrites(a: Stamp, b: Stamp): boolean {
+  return a.size === b.size && a.mtimeMs === b.mtimeMs;
 }
 
 /** An open file whose reads and writes are never partial. */
@@ -92,6 +110,23 @@ export class DiskFile {
       done += bytesRead;
     }
     return target;
+  }
+
+  /** Reads a few bytes that are in the kernel's cache. What lies beyond the end reads as zeros. */
+  readNow(position: number, length: number): Buffer {
+    const bytes = Buffer.allocUnsafe(length);
+    return bytes.fill(0, readSync(this.handle.fd, bytes, 0, length, position));
+  }
+
+  /** Finds out by reading across the end, and so without a `stat`. */
+  hasSize(size: number): boolean {
+    const position = Math.max(0, size - 1);
+    return position + readSync(this.handle.fd, Buffer.allocUnsafe(2), 0, 2, position) === size;
+  }
+
+  /** False also where only a `stat` can tell, as when another machine may have moved the file. */
+  isKnownToBeAt(path: string): boolean {
+    return this.#writesToCache() && pathOfDescriptor(this.handle.fd) === path;
   }
 
   async write(position: number | null, data: Buffer): Promise<void> {
@@ -132,6 +167,10 @@ export class DiskFile {
   /** Synchronous, because it runs after every read and costs a tenth of the thread pool's round. */
   stamp(): Stamp {
     return stampOfDescriptor(this.handle.fd);
+  }
+
+  currentPath(): string | undefined {
+    return currentPathOf(this.handle.fd);
   }
 
   /** Moves the file's time by a finer step than the kernel's tick, where we are allowed to. */
@@ -189,11 +228,18 @@ export class DiskFile {
   }
 }
 
+/** Opens a file so that its writes can be made durable. An error repeats no misplaced secret. */
+export async function openHandle(path: SystemPath, flags: number, mode?: number | string) {
+  return open(path, await durableFlags(flags, path), mode).catch((error: unknown) => {
+    throw withoutMisplacedText(error, path);
+  });
+}
+
 /** The file system calls that crash safety rests on. Tests put a failing disk in its place. */
 export const localDisk = {
   async open(path: SystemPath, flags: number | OpenFlags, mode?: number): Promise<DiskFile> {
     const asked = typeof flags === "number" ? flags : systemFlags(accessOf(flags));
-    return new DiskFile(await open(path, await durableFlags(asked, path), mode), path);
+    return new DiskFile(await openHandle(path, asked, mode), path);
   },
 
   stamp(path: SystemPath): Stamp | undefined {
@@ -261,7 +307,11 @@ export function isPath(value: unknown): value is string | URL {
   return typeof value === "string" || value instanceof URL;
 }
 
-export function checkPath(name: string, value: unknown): string {
+/** @param mustExist The caller never creates this path, so a missing one can be refused here. */
+export function checkPath(name: string, value: unknown, mustExist = false): string {
   if (!isPath(value)) throw wrongType(name, "a path or a file URL", value);
-  return typeof value === "string" && !value.startsWith("file://") ? value : fileURLToPath(value);
+  const isPlain = typeof value === "string" && !value.startsWith("file://");
+  const path = isPlain ? value : fileURLToPath(value);
+  refuseMisplacedText(path, mustExist);
+  return path;
 }

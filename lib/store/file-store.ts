@@ -1,15 +1,13 @@
 import { fstatSync } from "node:fs";
-import { open } from "node:fs/promises";
 import type { FileHandle } from "node:fs/promises";
 import { MiB, totalLength, join } from "../common/bytes.js";
 import { hasCode, undoOnFailure, unsupported } from "../common/errors.js";
-import { DiskFile } from "./disk.js";
+import { DiskFile, openHandle } from "./disk.js";
 import { systemFlags } from "./flags.js";
 import type { Access } from "./flags.js";
 import { accessOfHandle, assertWritesInPlace } from "./handle-mode.js";
 import type { HandleAccess } from "./handle-mode.js";
 import type { Revision, WritableStore } from "./store.js";
-import { durableFlags } from "./sync.js";
 
 /** A file, pipe or device as it is: no lock and no journal. */
 export class FileStore implements WritableStore {
@@ -34,7 +32,7 @@ export class FileStore implements WritableStore {
   }
 
   static async open(path: string, access: Access): Promise<FileStore> {
-    const handle = await open(path, await durableFlags(systemFlags(access), path), access.mode);
+    const handle = await openHandle(path, systemFlags(access), access.mode);
     return undoOnFailure(
       async () => new FileStore(handle, { path, access }),
       () => handle.close(),

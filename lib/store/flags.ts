@@ -17,6 +17,8 @@ export interface Access {
   append: boolean;
   /** The permissions of a file that this makes, before the umask. */
   mode?: number | string | undefined;
+  /** What a journaled file that this makes holds from the moment it has its name. */
+  initialContent?: Buffer | undefined;
 }
 
 export function accessOf(flags: unknown): Access {

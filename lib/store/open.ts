@@ -1,15 +1,18 @@
 import { readlinkSync, realpathSync } from "node:fs";
 import { basename, dirname, join, resolve } from "node:path";
 import { codeOf, sourceChanged, undoOnFailure } from "../common/errors.js";
-import { localDisk } from "./disk.js";
+import { localDisk, sameStamp } from "./disk.js";
 import type { DiskFile } from "./disk.js";
 import { FileStore } from "./file-store.js";
 import type { Access } from "./flags.js";
 import type { JournaledPath } from "./journal/journal.js";
 import { JournaledStore } from "./journal/journaled-store.js";
+import { findOrphanFor } from "./journal/orphans.js";
 import { SnapshotStore } from "./journal/snapshot-store.js";
-import { lock } from "./lock/lock.js";
-import { journalPathOf } from "./sidecar.js";
+import { assertNoWriterAt, lock } from "./lock/lock.js";
+import type { Unlock } from "./lock/lock.js";
+import { createWhole } from "./publish.js";
+import { fileOfJournal, journalPathOf } from "./sidecar.js";
 import type { Store } from "./store.js";
 
 /** @param journaled Whether a regular file is locked and journaled. */
@@ -24,9 +27,22 @@ export async function openPath(path: string, access: Access, journaled: boolean)
 
 async function openForReading(path: string, access: Access): Promise<Store> {
   const plain = await FileStore.open(path, access);
-  return plain.seekable
-    ? new SnapshotStore(journaledPath(plain.file, realPathOfOpened(path)))
-    : plain;
+  if (!plain.seekable) return plain;
+  const target = journaledPath(plain.file, realPathOfOpened(path));
+  const orphan = await findOrphanFor(target);
+  return new SnapshotStore(orphan === undefined ? target : throughOrphan(target, orphan));
+}
+
+/** A reader goes by the orphan, except while a later writer has a journal under the file's name. */
+function throughOrphan(target: JournaledPath, orphan: string): JournaledPath {
+  const atOpen = localDisk.stamp(target.journalPath);
+  return {
+    ...target,
+    get journalPath() {
+      const own = localDisk.stamp(target.journalPath);
+      return own && !sameStamp(own, atOpen) ? target.journalPath : orphan;
+    },
+  };
 }
 
 /** Nothing is made or discarded before the lock is held: another writer may be ahead of us. */
@@ -34,13 +50,15 @@ async function openForWriting(path: string, access: Access, isMissing: boolean):
   const openFile = async () => (await FileStore.open(path, { ...access, truncate: false })).file;
   const pathToBe = isMissing && access.create ? realPathToBe(path) : undefined;
   let file = pathToBe === undefined ? await openFile() : undefined;
-  let unlock: (() => Promise<void>) | undefined;
+  let unlock: Unlock | undefined;
   return undoOnFailure(
     async () => {
       let realPath = pathToBe ?? realPathOfOpened(path);
       unlock = await lock(realPath);
       if (!file) {
-        file = await openFile();
+        const { initialContent } = access;
+        if (initialContent) file = await createWhole(path, realPath, initialContent, access);
+        file ??= await openFile();
         // HFS+ stores a new name in another Unicode form, and the next writer goes by that.
         const stored = realPathOfOpened(path);
         if (stored !== realPath) {
@@ -50,10 +68,22 @@ async function openForWriting(path: string, access: Access, isMissing: boolean):
       }
       if (localDisk.stamp(realPath)?.ino !== file.stamp().ino) throw sourceChanged("The file");
       const truncate = access.truncate && !access.exclusive;
-      return JournaledStore.open(journaledPath(file, realPath), { truncate, unlock });
+      unlock.tieTo(file.stamp());
+      const target = journaledPath(file, realPath);
+      const orphaned = truncate ? undefined : await withOrphan(target);
+      return JournaledStore.open(target, { truncate, unlock, orphaned });
     },
     () => Promise.resolve(file?.close()).finally(unlock),
   );
+}
+
+/** The file with an orphan that fits it, for a writer to recover from. */
+async function withOrphan(target: JournaledPath): Promise<JournaledPath | undefined> {
+  const file = target.file.stamp();
+  const journalPath = file.size > 0 ? await findOrphanFor(target) : undefined;
+  if (journalPath === undefined) return undefined;
+  await assertNoWriterAt(fileOfJournal(journalPath) ?? journalPath, file);
+  return { ...target, journalPath };
 }
 
 /** Synchronous, since the open has just brought the path into the kernel's cache. */

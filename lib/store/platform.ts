@@ -1,6 +1,6 @@
 // Everything that differs between operating systems and runtimes. No other file asks which it is
 // on. Each answer is worked out when asked for, so that a test can stand in for another system.
-import { closeSync, constants, openSync, readFileSync, statfsSync } from "node:fs";
+import { closeSync, constants, openSync, readFileSync, readlinkSync, statfsSync } from "node:fs";
 import { dirname } from "node:path";
 import { setTimeout as sleep } from "node:timers/promises";
 import { hasCode } from "../common/errors.js";
@@ -44,10 +44,20 @@ export function descriptorInfo(fd: number, field: "flags" | "mnt_id"): number | 
   return digits === undefined ? undefined : parseInt(digits, field === "flags" ? 8 : 10);
 }
 
+/** Linux only: where an open file or folder is now, or was when it was removed. */
+export function pathOfDescriptor(fd: number): string | undefined {
+  return isLinux() ? ifOffered(() => readlinkSync(`/proc/self/fd/${fd}`)) : undefined;
+}
+
+/** Linux only: a descriptor that pins what is at `path`, without opening it. */
+export function pin(path: string): number {
+  const O_PATH = 0o10000000;
+  return openSync(path, O_PATH | constants.O_NOFOLLOW);
+}
+
 /** Linux only: lends `use` a descriptor that pins what is at `path`, without opening it. */
 export function withPinned<T>(path: string, use: (fd: number) => T): T {
-  const O_PATH = 0o10000000;
-  const fd = openSync(path, O_PATH | constants.O_NOFOLLOW);
+  const fd = pin(path);
   try {
     return use(fd);
   } finally {

@@ -25,6 +25,11 @@ export const journalPathOf = (path: string): string => sidecar(path, JOURNAL_SUF
 export const lockPathOf = (path: string): string => sidecar(path, LOCK_SUFFIX);
 export const partialNameFor = (claim: string): string => `.${claim}${PARTIAL_SUFFIX}`;
 
+/** The name of the file that a journal lies beside. Undefined if this is no journal's name. */
+export function fileOfJournal(path: string): string | undefined {
+  return path.endsWith(JOURNAL_SUFFIX) ? path.slice(0, -JOURNAL_SUFFIX.length) : undefined;
+}
+
 /** The claim in a partial file's name. Undefined for any other name. */
 export function claimOfPartial(name: string): string | undefined {
   return PARTIAL_NAME.exec(name)?.[1];

@@ -52,6 +52,8 @@ export interface WritableStore extends Store {
   sync?(): Promise<void>;
   /** Repairs what a crash left. It changes the file, so it waits until the secret is proven. */
   recover?(): Promise<void>;
+  /** Throws if another program has changed the bytes, which would otherwise pass for damage. */
+  assertUnchanged?(): void;
 }
 
 /** What tells one content of a store from the next. */

@@ -1,4 +1,4 @@
-import { undoOnFailure, unsupported } from "../common/errors.js";
+import { IntegrityError, undoOnFailure, unsupported } from "../common/errors.js";
 import type { ReadAt } from "../common/pieces.js";
 import { follow } from "../engine/live/follow.js";
 import type { Engine } from "../engine/open.js";
@@ -8,6 +8,7 @@ import { Writer } from "../engine/writer.js";
 import type { Codec } from "../formats/format.js";
 import type { Settings } from "../formats/settings.js";
 import type { Access } from "../store/flags.js";
+import { isWritable } from "../store/store.js";
 import type { Revision, Store, WritableStore } from "../store/store.js";
 import { warnAtExit } from "./exit-warning.js";
 import type { CheckChange } from "./store-stream.js";
@@ -66,10 +67,10 @@ export class CipherStore implements WritableStore {
   }
 
   read(position: number, length: number): Promise<Buffer> {
-    return (
+    const reading =
       this.engine?.read(position, length) ??
-      this.ready().then((engine) => engine.read(position, length))
-    );
+      this.ready().then((engine) => engine.read(position, length));
+    return this.writable ? reading.catch(this.#rethrow) : reading;
   }
 
   sequence(): ReadAt {
@@ -105,15 +106,19 @@ export class CipherStore implements WritableStore {
     const writer = this.#writer();
     this.#pendingChanges++;
     writer.buffer.capacity = this.bufferSize;
-    for (const part of parts) {
-      await writer.write(position, part, leavesGap(writer.codec, position, this.allowRangeWrite));
-      position += part.length;
+    try {
+      for (const part of parts) {
+        await writer.write(position, part, leavesGap(writer.codec, position, this.allowRangeWrite));
+        position += part.length;
+      }
+    } catch (error) {
+      this.#rethrow(error);
     }
   }
 
   truncate(length: number): Promise<void> {
     this.#pendingChanges++;
-    return this.#writer().setLength(length);
+    return this.#writer().setLength(length).catch(this.#rethrow);
   }
 
   async size(): Promise<number> {
@@ -138,7 +143,7 @@ export class CipherStore implements WritableStore {
   /** Unless `final`, writing can go on afterwards. */
   async commit(final = false): Promise<void> {
     await this.ready();
-    await this.#writer().commit(final);
+    await this.#writer().commit(final).catch(this.#rethrow);
     this.#pendingChanges = 0;
   }
 
@@ -162,6 +167,12 @@ export class CipherStore implements WritableStore {
     if (this.engine) this.engine.interrupt();
     else if (!this.writable) this.base.interrupt?.();
   }
+
+  /** What looks like damage to a writer is reported as a change if another program has made one. */
+  readonly #rethrow = (error: unknown): never => {
+    if (error instanceof IntegrityError && isWritable(this.base)) this.base.assertUnchanged?.();
+    throw error;
+  };
 
   #writer(): Writer {
     if (this.engine instanceof Writer) return this.engine;

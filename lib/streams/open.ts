@@ -1,13 +1,14 @@
 import { checkBoolean, checkObject } from "../common/arguments.js";
 import { hasCode, undoOnFailure, unsupported } from "../common/errors.js";
 import { warnOnce } from "../common/warnings.js";
-import { openEngine } from "../engine/open.js";
+import { emptyFileOf, openEngine } from "../engine/open.js";
 import { pinCommit } from "../engine/live/pinned-store.js";
 import type { CipherOptions } from "../formats/settings.js";
 import { settingsFor } from "../formats/table.js";
-import { isPath } from "../store/disk.js";
+import { checkPath, isPath, localDisk } from "../store/disk.js";
 import { accessOf } from "../store/flags.js";
 import type { OpenFlags } from "../store/flags.js";
+import { ifOffered } from "../store/platform.js";
 import { CipherStore } from "./cipher-store.js";
 import { isEncryptionMode } from "./salmon/enums.js";
 import { openSource } from "./source.js";
@@ -41,7 +42,10 @@ export async function openCipherStore(source: unknown, options: OpenOptions): Pr
     throw unsupported('allowAppends needs a file that is opened by its path, with "r".');
   }
   // Made first: whatever can still fail must do so before the old file is discarded.
-  const created = access.truncate ? await settings.format.create(settings) : undefined;
+  const isNewLog = access.append && settings.format.journaled && isMissingPath(source);
+  const created = access.truncate || isNewLog ? await settings.format.create(settings) : undefined;
+  // A log is absent or valid at every moment, so it is made whole.
+  if (isNewLog && created) access.initialContent = emptyFileOf(created);
   for (let attempt = 1; ; attempt++) {
     try {
       const opened = await openSource(source, access, settings.format.journaled);
@@ -67,4 +71,9 @@ export async function openCipherStore(source: unknown, options: OpenOptions): Pr
       if (!mayRetry || !hasCode(error, "ERR_SOURCE_CHANGED")) throw error;
     }
   }
+}
+
+/** False also where the path is at fault, which the open then reports. */
+function isMissingPath(source: unknown): boolean {
+  return isPath(source) && ifOffered(() => !localDisk.has(checkPath("source", source))) === true;
 }

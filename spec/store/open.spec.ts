@@ -40,11 +40,11 @@ onPosix.it("locks the file that a dangling link is about to make", async () => {
 
 onLinux.it("locks a new file under the name that the file system stores", async () => {
   const [composed, decomposed] = ["NFC", "NFD"].map((form) => path("é".repeat(80).normalize(form)));
-  const { open } = fs.promises;
+  const { linkSync } = fs;
   // As on HFS+, both spellings lead to the decomposed name, which is too long for a suffix.
-  jest.spyOn(fs.promises, "open").mockImplementation((name, ...rest) => {
-    if (name === composed) symlinkSync(decomposed, composed);
-    return open(name, ...rest);
+  jest.spyOn(fs, "linkSync").mockImplementationOnce((from) => {
+    symlinkSync(decomposed, composed);
+    linkSync(from, decomposed);
   });
   const writer = await AesStream.open(composed, { key, flags: "a" });
   const second = await codeOf(AesStream.open(decomposed, { key, flags: "a" }));

@@ -154,6 +154,12 @@ export class FailingDisk {
     if (this.names.has(name)) this.#rename(name, undefined);
   }
 
+  async rename(from, to) {
+    await this.#call("rename");
+    this.#rename(to, this.names.get(from));
+    this.#rename(from, undefined);
+  }
+
   async syncFolder() {
     if (this.allowsSync?.(caller()) === false) return;
     await this.#call("syncFolder");
@@ -174,6 +180,10 @@ export class FailingDisk {
     const file = {
       path: "simulated",
       stamp: () => stampOf(node),
+      currentPath: () => undefined,
+      readNow: (at, length) => Buffer.concat([node.cached.subarray(at)], length),
+      isKnownToBeAt: () => false,
+      hasSize: (size) => node.cached.length === size,
       shareLike: async () => undefined,
       touch: async () => void (node.time = ++clock),
       close: async () => void this.openCount--,

@@ -1,6 +1,7 @@
 import { IntegrityError, sourceChanged } from "../../common/errors.js";
 import { TAG_SIZE } from "../../common/primitives.js";
 import type { Codec } from "../../formats/format.js";
+import { sameWrites } from "../../store/disk.js";
 import type { Commits, CommitView } from "../../store/journal/commit-view.js";
 import { openChunk } from "../chunks.js";
 
@@ -41,7 +42,7 @@ export class AppendProof {
       const outcome = await this.commits.withLatest(async (view) => {
         try {
           const next = await this.#readEnding(view);
-          if (await this.#onlyAdds(next, view)) {
+          if ((await this.#onlyAdds(next, view)) && (await this.#hidesNoEdit(next, view))) {
             [this.view, this.ending] = [view, next];
             return { result: await task(view, next) };
           }
@@ -83,10 +84,25 @@ export class AppendProof {
       [digest, plaintext] = [digest ^ filled.term, filled.plaintext];
     }
     for (let index = known.index + 1; index < next.index; index++) {
-      const tag = await view.read(layout.storedOffsetOf(index + 1) - TAG_SIZE, TAG_SIZE);
-      digest ^= codec.digest?.termOf(index, tag) ?? 0n;
+      digest ^= await this.#readTerm(view, index);
     }
     const start = plaintext.subarray(0, known.plaintext.length);
     return digest === known.digest && start.equals(known.plaintext);
+  }
+
+  /** Where no journal can vouch for the full chunks, their tags must add up to the digest. */
+  async #hidesNoEdit(ending: Ending, view: CommitView): Promise<boolean> {
+    const { mayHideAnEdit, stamp } = view.state;
+    const proven = this.view?.state;
+    if (!mayHideAnEdit) return true;
+    if (proven?.mayHideAnEdit && sameWrites(proven.stamp, stamp)) return true;
+    let digest = 0n;
+    for (let index = 0; index < ending.index; index++) digest ^= await this.#readTerm(view, index);
+    return digest === ending.digest && sameWrites(stamp, view.file.stamp());
+  }
+
+  async #readTerm(view: CommitView, index: number): Promise<bigint> {
+    const tag = await view.read(this.codec.layout.storedOffsetOf(index + 1) - TAG_SIZE, TAG_SIZE);
+    return this.codec.digest?.termOf(index, tag) ?? 0n;
   }
 }

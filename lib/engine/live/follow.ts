@@ -1,10 +1,14 @@
 import { StreamError, unsupported } from "../../common/errors.js";
 import type { ReadAt } from "../../common/pieces.js";
+import type { CommitView } from "../../store/journal/commit-view.js";
 import { AppendProof, endingOf } from "./append-proof.js";
 import type { Ending } from "./append-proof.js";
 import type { Engine } from "../open.js";
 import { PinnedStore } from "./pinned-store.js";
 import { Reader } from "../reader.js";
+
+/** A commit that was under way when its file was moved still lands. It gets this long to do so. */
+const LAST_COMMIT_MS = 2000;
 
 /** Reads the commit that `opened` has, and past its end each one that has been appended. */
 export function follow(opened: Engine | undefined): ReadAt {
@@ -20,6 +24,8 @@ export function follow(opened: Engine | undefined): ReadAt {
   return async (position, length) => {
     // A read of the current commit also moves the proof on, so its view may be of a later one.
     const isLatest = () => proof.ending === current?.ending && proof.view?.isCurrent();
+    // This is asked before the look for a new commit, so that the look finds the last one.
+    const hasLeft = proof.view?.isStillAtItsPath() === false;
     if (!current || (position >= current.length && !isLatest())) {
       const pin = await proof.catchUp(async (view, ending) => ({ view, ending }));
       const pinned = new PinnedStore(store, proof, { ...pin, allowAppends: true });
@@ -27,9 +33,14 @@ export function follow(opened: Engine | undefined): ReadAt {
       await reader.proveLength();
       current = { ending: pin.ending, length: reader.length, read: reader.sequence() };
     }
-    if (position >= current.length && !proof.view?.isStillAtItsPath()) {
+    if (position >= current.length && hasLeft && !mayBeCommitting(proof.view)) {
       throw new StreamError("ERR_SOURCE_CHANGED", "The file was replaced, moved or removed.");
     }
     return current.read(position, length);
   };
+}
+
+function mayBeCommitting(view: CommitView | undefined): boolean {
+  if (!view?.state.isMidEdit) return false;
+  return Math.abs(Date.now() - view.state.stamp.ctimeMs) < LAST_COMMIT_MS;
 }

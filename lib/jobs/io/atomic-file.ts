@@ -1,10 +1,13 @@
-import { linkSync, lstatSync, unlinkSync } from "node:fs";
 import { dirname } from "node:path";
-import { codeOf, hasCode, undoOnFailure } from "../../common/errors.js";
+import { codeOf, undoOnFailure } from "../../common/errors.js";
 import { assertReplaceable, localDisk } from "../../store/disk.js";
 import type { DiskFile } from "../../store/disk.js";
 import { hasRawBytes, systemPath } from "../../store/file-names.js";
+import { prepareToDiscard } from "../../store/journal/recovery.js";
+import { setJournalAside } from "../../store/journal/removal.js";
 import { lock } from "../../store/lock/lock.js";
+import { withoutMisplacedText } from "../../store/misplaced-text.js";
+import { publishNew } from "../../store/publish.js";
 import { isSidecar, journalPathOf } from "../../store/sidecar.js";
 import { PRIVATE_MODE, timeArguments } from "./attributes.js";
 import type { Times } from "./attributes.js";
@@ -32,6 +35,7 @@ export async function writeAtomically<T>(
   fill: (file: DiskFile) => Promise<T>,
 ): Promise<T> {
   let claim = await claimTarget(path, found);
+  let freeJournalName = undefined as (() => Promise<void>) | undefined;
   try {
     if (!spec.isOneOfMany) await tidyFolder(dirname(claim.path));
     const result = await withTemporary(claim.path, async (file, temporary) => {
@@ -44,14 +48,13 @@ export async function writeAtomically<T>(
         if (await publishNew(temporary, path)) return filled;
         claim = await claimTarget(path, examineTarget(path, { ...spec, isNamed: false }));
       }
+      if (claim.isReplacing) freeJournalName = await planForJournal(claim.path);
       await localDisk.rename(systemPath(temporary), systemPath(claim.path));
       return filled;
     });
     // The old file needs its journal for as long as a power cut could bring that file back.
-    const journal = journalPathOf(claim.path);
-    const hasJournal = claim.isReplacing && isJournal(journal);
-    if (hasJournal || !spec.isOneOfMany) await syncFolder(dirname(claim.path));
-    if (hasJournal) await localDisk.remove(systemPath(journal));
+    if (freeJournalName ?? !spec.isOneOfMany) await syncFolder(dirname(claim.path));
+    await freeJournalName?.();
     return result;
   } finally {
     await claim.unlock?.();
@@ -69,6 +72,20 @@ async function claimTarget(path: string, found: Target) {
   // No writer can have opened a file by a path that is not text.
   const unlock = hasRawBytes(found.path) ? undefined : await lock(found.path);
   return { path: found.path, isReplacing: true, unlock };
+}
+
+/** What to do with the journal at `path`, if there is one, once its file has been replaced. */
+async function planForJournal(path: string): Promise<(() => Promise<void>) | undefined> {
+  const names = { disk: localDisk, path, journalPath: journalPathOf(path) };
+  if (!isJournal(names.journalPath)) return undefined;
+  const file = await localDisk.open(path, "r").catch(() => undefined);
+  try {
+    // Another hard link keeps the old content, and so its need for the journal.
+    if (file?.stamp().nlink === 1) return await prepareToDiscard({ ...names, file });
+    return () => setJournalAside(names);
+  } finally {
+    await file?.close();
+  }
 }
 
 function isJournal(path: string): boolean {
@@ -100,7 +117,7 @@ function withTemporary<T>(
     const file = await localDisk
       .open(systemPath(path), "wx", PRIVATE_MODE)
       .catch((error: unknown) => {
-        throw naming(beside, path, error);
+        throw withoutMisplacedText(naming(beside, path, error), beside);
       });
     return undoOnFailure(
       () => task(file, path),
@@ -117,24 +134,4 @@ function naming(target: string, temporary: string, error: unknown): unknown {
     path: target,
     message: failure.message.replace(temporary, () => target),
   });
-}
-
-/** False if the name is taken. Unlike a rename, a link never replaces what has just appeared. */
-async function publishNew(temporary: string, target: string): Promise<boolean> {
-  const [from, to] = [systemPath(temporary), systemPath(target)];
-  try {
-    linkSync(from, to);
-  } catch (error) {
-    if (hasCode(error, "EEXIST")) return false;
-    // FAT, Android and some network drives have no links, and each says so in its own way.
-    if (lstatSync(to, { throwIfNoEntry: false })) return false;
-    await localDisk.rename(from, to);
-    return true;
-  }
-  try {
-    unlinkSync(from);
-  } catch {
-    await localDisk.remove(from);
-  }
-  return true;
 }

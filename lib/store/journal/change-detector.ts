@@ -1,5 +1,5 @@
 import { sourceChanged } from "../../common/errors.js";
-import { sameStamp } from "../disk.js";
+import { sameStamp, sameWrites } from "../disk.js";
 import type { Stamp } from "../disk.js";
 import type { Revision } from "../store.js";
 import { Journal } from "./journal.js";
@@ -40,6 +40,8 @@ export function revisionOf({ isMidEdit, stamp }: Guess | FileState): Revision {
 export interface Guess extends Omit<FileState, "tail"> {
   /** It shows the commit before an edit that has ended, so an earlier guess may be ahead of it. */
   isStale: boolean;
+  /** The file has lost its name and was written to, perhaps under a journal that we cannot see. */
+  mayHideAnEdit: boolean;
 }
 
 /** Finds the last commit of a file that a writer may be working on. */
@@ -64,7 +66,7 @@ export class ChangeDetector {
   async guess(): Promise<Guess> {
     const { file } = this.target;
     const [now, stamp] = [Date.now(), file.stamp()];
-    if (this.#mayHideAnEdit(stamp)) throw sourceChanged("The file");
+    const mayHideAnEdit = this.#mayHideAnEdit(stamp);
     let view = await this.#currentView();
     await view?.catchUp();
     const belongs = await view?.journal.belongsTo(file);
@@ -75,7 +77,9 @@ export class ChangeDetector {
     const isSettled = !view && isOverATickOld(stamp, now);
     const isMidEdit = view !== undefined && !view.journal.commit;
     const length = view?.ending.length ?? stamp.size;
-    return (this.#last = { stamp, view, length, isSettled, isMidEdit, isStale });
+    const guess = { stamp, view, length, isSettled, isMidEdit, isStale, mayHideAnEdit };
+    if (!mayHideAnEdit) this.#last = guess;
+    return guess;
   }
 
   async close(): Promise<void> {
@@ -110,17 +114,16 @@ export class ChangeDetector {
   }
 
   /** A file that has lost its name has lost its journal too. Only being untouched then clears it. */
-  #mayHideAnEdit({ ino, nlink, size, mtimeMs }: Stamp): boolean {
-    if (this.target.disk.stamp(this.target.path)?.ino === ino) return false;
-    if (!this.#last) return nlink === 0;
-    const { isMidEdit, stamp } = this.#last;
-    return isMidEdit || stamp.size !== size || stamp.mtimeMs !== mtimeMs;
+  #mayHideAnEdit(stamp: Stamp): boolean {
+    if (this.target.disk.stamp(this.target.path)?.ino === stamp.ino) return false;
+    if (!this.#last) return stamp.nlink === 0;
+    return this.#last.isMidEdit || !sameWrites(this.#last.stamp, stamp);
   }
 
   async #currentView(): Promise<JournalView | undefined> {
     if (await this.#view?.journal.isInPlace(this.target)) return this.#view;
     await this.close();
-    const journal = await Journal.open(this.target, false);
+    const journal = await Journal.open(this.target);
     return (this.#view = journal && new JournalView(journal));
   }
 }

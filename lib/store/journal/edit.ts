@@ -1,4 +1,6 @@
 import { copyOf, overlay } from "../../common/bytes.js";
+import { undoOnFailure } from "../../common/errors.js";
+import type { DiskFile } from "../disk.js";
 import {
   END_SIZE,
   HEAD_SIZE,
@@ -8,22 +10,28 @@ import {
   tailOffset,
 } from "./file-ends.js";
 import type { FileEnds, Version } from "./file-ends.js";
+import type { Expected } from "./file-guard.js";
 import { JournalContent } from "./journal-content.js";
 import type { Extent } from "./journal-content.js";
 import type { JournalKeeper } from "./journal-keeper.js";
 import type { JournalWriter } from "./journal-writer.js";
+import { Journal } from "./journal.js";
 import type { JournaledPath } from "./journal.js";
 import type { EditLimits } from "./limits.js";
 import { REUSABLE_SIZE } from "./records.js";
 import type { Commit } from "./records.js";
-import { recover, writeEnds } from "./recovery.js";
+import { settle, writeEnds } from "./recovery.js";
+import { closeAndRemove, pathOfOwnJournal, setJournalAside } from "./removal.js";
 
 /** The changes to a file between one commit and the next. */
 export class Edit {
   /** A shorter length takes effect only at the commit, so what is cut off needs no saving. */
   length: number;
-  /** The most that the file has reached. A `stat` would make Linux store a time with each write. */
+  /** What the file looks like until the commit point, unless another program has changed it. */
+  readonly onDisk: Expected;
+  /** The most that the file has reached, counting the writes that are still held. */
   #size: number;
+  #hasTouchedFile = false;
   readonly #ends: FileEnds;
   #held: Extent[] = [];
   #heldBytes = 0;
@@ -39,6 +47,7 @@ export class Edit {
     private readonly limits: EditLimits,
   ) {
     this.length = this.#size = before.length;
+    this.onDisk = { ...before, size: before.length };
     this.#ends = { head: copyOf(before.head), tail: copyOf(before.tail), tailAt: before.tailAt };
   }
 
@@ -85,16 +94,35 @@ export class Edit {
     await this.#spill(after, onThisThread);
     // The ends vouch for these writes, so they must be durable first.
     const [, next] = await Promise.all([file.syncData(), this.#nextEdit(end, allWrites)]);
+    this.journals.guard.assertHead(this.before.head);
     await writeEnds(file, { before: this.before, after, size: this.#size }, onThisThread);
+    this.journals.guard.assertReadable({ size: length, head: after.head });
     this.#journal = undefined;
     await this.journals.end(journal, !this.#ends.tail.equals(this.before.tail));
     return next;
   }
 
-  /** Settles the edit as the next writer would after a crash. */
+  /** Settles the edit as the next writer would after a crash. It relies on no name or mode. */
   async abandon(): Promise<void> {
-    await this.#journal?.file.close();
-    await recover(this.target);
+    const { target } = this;
+    const file = this.#journal?.file;
+    if (!file) return;
+    const isSpent = await undoOnFailure(
+      async () => !this.#hasTouchedFile || this.#settle(file),
+      () => file.close(),
+    );
+    if (isSpent) return closeAndRemove(target, file);
+    const isAtItsName = pathOfOwnJournal(target, file) === target.journalPath;
+    await file.close();
+    if (isAtItsName) await setJournalAside(target);
+    await this.journals.guard.removeLateWrites();
+  }
+
+  /** False if the file was destroyed. A copy that was taken in mid-edit then needs the journal. */
+  async #settle(journalFile: DiskFile): Promise<boolean> {
+    const journal = await Journal.read(journalFile);
+    if (!journal || !(await settle(this.target, journal))) return false;
+    return this.journals.guard.hasName() && !this.journals.guard.wasEmptied();
   }
 
   /** Carries out the held writes. No byte is overwritten before its old value is durable. */
@@ -102,6 +130,7 @@ export class Edit {
     const { file } = this.target;
     const content = (this.#content ??= new JournalContent(file, this.before, this.limits));
     const journal = (this.#journal ??= await this.journals.begin());
+    if (this.#hasTouchedFile) this.#assertCanGoOn(journal);
     for (const write of this.#held) {
       // Many small writes can lie under far more old bytes than they hold.
       if (content.unwrittenBytes >= this.limits.heldBytes) {
@@ -112,11 +141,24 @@ export class Edit {
     if (commit) content.add(commit);
     await journal.append(content.takeUnwritten(), onThisThread);
     await journal.makeDurable();
+    // This check comes last, to leave another program the least time before the writes.
+    this.journals.guard.assertAtPath(this.onDisk);
+    this.#hasTouchedFile = true;
     for (const { position, data } of this.#held) {
       await file.writeParts(position, [data], onThisThread);
     }
+    this.onDisk.size = this.#size;
     this.#held = [];
     this.#heldBytes = 0;
+  }
+
+  /** A long edit must not save pages that are not its own, or rely on a journal that is gone. */
+  #assertCanGoOn({ file }: JournalWriter): void {
+    const { target, journals } = this;
+    journals.guard.assertAtPath(this.onDisk);
+    if (pathOfOwnJournal(target, file) !== target.journalPath) {
+      throw journals.guard.error("had its journal removed");
+    }
   }
 
   /** Every commit rewrites the last chunk, so its pages are saved now, while the disk works. */

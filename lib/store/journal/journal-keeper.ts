@@ -2,10 +2,12 @@ import { unlinkSync } from "node:fs";
 import { atExit } from "../../common/at-exit.js";
 import type { DiskFile } from "../disk.js";
 import { ifOffered, isWindows } from "../platform.js";
+import { FileGuard } from "./file-guard.js";
 import { createJournal, JournalWriter } from "./journal-writer.js";
 import type { JournaledPath } from "./journal.js";
 import type { EditLimits } from "./limits.js";
 import { REUSABLE_SIZE } from "./records.js";
+import { closeAndRemove, pathOfOwnJournal } from "./removal.js";
 
 /** A journal that grows in turn with its file lies in scraps on the disk, which sync more slowly. */
 const RESERVED_PAGES = 6;
@@ -22,6 +24,7 @@ interface Spare {
 export class JournalKeeper {
   /** The edit under way has followed the last commit closely. */
   isBusy = false;
+  readonly guard: FileGuard;
   #spare: Spare | undefined;
   /** Kept when it has failed, for the next call to report. */
   #removal: Promise<unknown> | undefined;
@@ -31,7 +34,9 @@ export class JournalKeeper {
   constructor(
     private readonly target: JournaledPath,
     private readonly limits: EditLimits,
-  ) {}
+  ) {
+    this.guard = new FileGuard(target);
+  }
 
   async begin(): Promise<JournalWriter> {
     const { target } = this;
@@ -40,8 +45,9 @@ export class JournalKeeper {
     // One that somebody has deleted would protect nothing.
     if (spare && target.disk.has(target.journalPath))
       return new JournalWriter(target, spare, false);
-    await spare?.close();
+    if (spare) await closeAndRemove(target, spare);
     await this.#removal;
+    this.guard.assertAtPath();
     this.#createdAt = performance.now();
     const size = this.isBusy ? RESERVED_PAGES * this.limits.pageSize : 0;
     return new JournalWriter(target, await createJournal(target, size), true);
@@ -54,13 +60,13 @@ export class JournalKeeper {
   async end({ file, size }: JournalWriter, changedTail: boolean): Promise<void> {
     const isFresh = performance.now() - this.#createdAt < this.limits.reuseMs;
     if (this.isBusy && isFresh && changedTail && size <= REUSABLE_SIZE) this.#keep(file);
-    else await this.#remove(file);
+    else await closeAndRemove(this.target, file);
     this.#lastCommitAt = performance.now();
   }
 
   async removeSpare(): Promise<void> {
     const spare = this.#takeSpare();
-    if (spare) this.#removal = this.#remove(spare);
+    if (spare) this.#removal = closeAndRemove(this.target, spare);
     await this.#removal;
   }
 
@@ -69,7 +75,7 @@ export class JournalKeeper {
       () => void this.removeSpare().catch(() => undefined),
       this.limits.keepMs,
     );
-    const cancel = atExit(() => this.#removeAtExit());
+    const cancel = atExit(() => this.#removeAtExit(file));
     this.#spare = {
       file,
       stopWaiting() {
@@ -86,13 +92,11 @@ export class JournalKeeper {
     return spare?.file;
   }
 
-  async #remove(file: DiskFile): Promise<void> {
-    await Promise.all([file.close(), this.target.disk.remove(this.target.journalPath)]);
-  }
-
-  /** Before the lock, which is older, is given up. */
-  #removeAtExit(): void {
+  /** Deletes the spare journal at exit. Handlers run newest first, so the lock is still held. */
+  #removeAtExit(spare: DiskFile): void {
     // On Windows a reader could keep the name taken. If left, it goes with the next writer.
-    if (!isWindows()) ifOffered(() => unlinkSync(this.target.journalPath));
+    if (isWindows()) return;
+    const path = ifOffered(() => pathOfOwnJournal(this.target, spare));
+    if (path !== undefined) ifOffered(() => unlinkSync(path));
   }
 }

@@ -15,7 +15,7 @@ export class JournalView {
 
   /** Undefined unless there is a journal, and it is this file's. */
   static async open(target: JournaledPath): Promise<JournalView | undefined> {
-    const journal = await Journal.open(target, false);
+    const journal = await Journal.open(target);
     if (!journal) return undefined;
     const view = new JournalView(journal);
     const belongs = await undoOnFailure(

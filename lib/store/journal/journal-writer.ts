@@ -1,22 +1,31 @@
 import { dirname } from "node:path";
 import { totalLength } from "../../common/bytes.js";
 import { undoOnFailure } from "../../common/errors.js";
-import type { DiskFile } from "../disk.js";
+import { DiskFile } from "../disk.js";
+import { temporaryPathBeside } from "../publish.js";
 import type { JournaledPath } from "./journal.js";
+
+const OWNER_READ_WRITE = 0o600;
 
 /** Makes a journal of `size` zeros. Whoever reads or recovers the edited file needs this one too. */
 export async function createJournal(target: JournaledPath, size: number): Promise<DiskFile> {
-  const like = target.file.stamp();
-  const mode = like.mode & 0o666;
-  const file = await target.disk.open(target.journalPath, "wx+", mode);
+  const { disk, journalPath } = target;
+  const { uid, gid, ...like } = target.file.stamp();
+  const mode = (like.mode & 0o666) | OWNER_READ_WRITE;
+  // Readers pass over an empty journal, whoever owns it. But in a sticky folder a user could not
+  // remove root's, so root hands it over before it has its name.
+  const isHandedOver = process.geteuid?.() === 0 && uid !== 0 && !disk.has(journalPath);
+  const path = isHandedOver ? temporaryPathBeside(journalPath) : journalPath;
+  const file = await disk.open(path, "wx+", mode);
   await undoOnFailure(
     async () => {
-      await file.shareLike({ mode, uid: like.uid, gid: like.gid });
+      await file.shareLike({ mode, uid, gid });
       await file.write(0, Buffer.alloc(size));
+      if (isHandedOver) await disk.rename(path, journalPath);
     },
-    () => file.close(),
+    () => file.close().finally(() => disk.remove(path)),
   );
-  return file;
+  return isHandedOver ? new DiskFile(file.handle, journalPath) : file;
 }
 
 /** Writes the journal of one edit, from the start of `file`. */

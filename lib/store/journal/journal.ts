@@ -1,6 +1,6 @@
 import { constants } from "node:fs";
 import { ignoring, undoOnFailure } from "../../common/errors.js";
-import type { Disk, DiskFile } from "../disk.js";
+import type { Disk, DiskFile, Stamp } from "../disk.js";
 import { END_SIZE, HEAD_SIZE, readEnds, readPadded, overlayEnds } from "./file-ends.js";
 import type { FileEnds } from "./file-ends.js";
 import {
@@ -13,7 +13,7 @@ import {
   slotsWithin,
 } from "./records.js";
 import type { Commit, Header, Page } from "./records.js";
-import { isTrusted } from "./trust.js";
+import { isTrusted, reportUntrusted } from "./trust.js";
 
 /** An open file, and where its journal is kept. */
 export interface JournaledPath {
@@ -44,29 +44,36 @@ export class Journal {
   ) {}
 
   /** Undefined if there is none, or a stranger's, or one whose header never became whole. */
-  static async open(target: JournaledPath, writable: boolean): Promise<Journal | undefined> {
+  static async open(target: JournaledPath): Promise<Journal | undefined> {
     const { disk, journalPath } = target;
+    const counts = (stamp: Stamp | undefined) => {
+      // One without a header says nothing, and its writer may not yet have let us in.
+      if (!stamp || stamp.size < HEADER_SIZE) return false;
+      if (isTrusted(target, stamp)) return true;
+      reportUntrusted(target, stamp);
+      return false;
+    };
     // Asked first too, since a stranger's may be one that we cannot open.
-    const found = disk.stamp(journalPath);
-    if (!found || !isTrusted(target, found)) return undefined;
+    if (!counts(disk.stamp(journalPath))) return undefined;
     // Without O_NONBLOCK, a FIFO under this name would hang the open. A link would lend a stranger
     // the owner of its target.
-    const { O_RDWR, O_RDONLY, O_NONBLOCK, O_NOFOLLOW } = constants;
-    const flags = (writable ? O_RDWR : O_RDONLY) | O_NONBLOCK | O_NOFOLLOW;
+    const flags = constants.O_RDONLY | constants.O_NONBLOCK | constants.O_NOFOLLOW;
     const file = await disk.open(journalPath, flags).catch(ignoring("ENOENT", "ELOOP"));
     if (!file) return undefined;
     const journal = await undoOnFailure(
-      async () => {
-        if (!isTrusted(target, file.stamp())) return undefined;
-        const start = await readStart(file);
-        const header = decodeHeader(start.subarray(0, HEADER_SIZE));
-        return header && new Journal(file, header, start);
-      },
+      async () => (counts(file.stamp()) ? Journal.read(file) : undefined),
       () => file.close(),
     );
     if (journal) return journal;
     await file.close();
     return undefined;
+  }
+
+  /** Reads a journal that is already open and trusted. Undefined if its header is not whole. */
+  static async read(file: DiskFile): Promise<Journal | undefined> {
+    const start = await readStart(file);
+    const header = decodeHeader(start.subarray(0, HEADER_SIZE));
+    return header && new Journal(file, header, start);
   }
 
   get slots(): number {

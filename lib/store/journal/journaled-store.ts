@@ -1,16 +1,16 @@
-import { dirname } from "node:path";
 import { join } from "../../common/bytes.js";
 import { undoOnFailure } from "../../common/errors.js";
 import type { DiskFile } from "../disk.js";
 import type { Revision, WritableStore } from "../store.js";
 import { Edit } from "./edit.js";
-import { readVersion } from "./file-ends.js";
+import { readVersion, TAIL_SIZE, tailOffset } from "./file-ends.js";
 import { JournalKeeper } from "./journal-keeper.js";
 import { JournalView } from "./journal-view.js";
 import type { JournaledPath } from "./journal.js";
 import { DEFAULT_LIMITS } from "./limits.js";
 import type { EditLimits } from "./limits.js";
-import { recover, removeJournal } from "./recovery.js";
+import { NewFile } from "./new-file.js";
+import { prepareToDiscard, recover, recoverFromOrphan } from "./recovery.js";
 
 interface Options {
   /** Discard what the file holds. */
@@ -18,6 +18,8 @@ interface Options {
   /** Called last, when the file is closed. */
   unlock: () => Promise<void>;
   limits?: EditLimits;
+  /** The file with the journal that it left behind under another name, if there is one. */
+  orphaned?: JournaledPath | undefined;
 }
 
 /**
@@ -33,9 +35,10 @@ export class JournaledStore implements WritableStore {
   #edit: Edit | undefined;
   /** Starts from our last commit. Under the lock, nobody else makes one. */
   #nextEdit: Edit | undefined;
-  /** Nothing was ever committed, so there is nothing for a journal to protect. */
-  #isNew: boolean;
-  #isRecovered = false;
+  /** Present until the first commit of a file that was empty. */
+  #newFile: NewFile | undefined;
+  /** How the last commit ended when the file was opened, which is what the caller verifies. */
+  readonly #opened: { length: number; tail: Buffer };
 
   /** @param crashed Shows the last commit of a file that has yet to be recovered. */
   private constructor(
@@ -45,19 +48,26 @@ export class JournaledStore implements WritableStore {
   ) {
     this.#limits = options.limits ?? DEFAULT_LIMITS;
     this.#journals = new JournalKeeper(target, this.#limits);
-    this.#isNew = target.file.stamp().size === 0;
+    const { size } = target.file.stamp();
+    if (size === 0) this.#newFile = new NewFile(target, this.#journals.guard);
+    this.#opened = crashed?.ending ?? this.#readEnding();
   }
 
   /** The caller holds the lock, and closes the file if this fails. */
   static async open(target: JournaledPath, options: Options): Promise<JournaledStore> {
     const { file } = target;
+    if (!options.truncate && file.stamp().size > 0) {
+      const crashed = await JournalView.open(options.orphaned ?? target);
+      return new JournaledStore(target, options, crashed);
+    }
+    const freeJournalName = await prepareToDiscard(target);
     if (options.truncate && file.stamp().size > 0) {
       await file.truncate(0);
       // Or a power cut could leave new chunks among the old ones.
       await file.sync();
     }
-    if (file.stamp().size === 0) await removeJournal(target);
-    return new JournaledStore(target, options, await JournalView.open(target));
+    await freeJournalName();
+    return new JournaledStore(target, options);
   }
 
   get file(): DiskFile {
@@ -65,10 +75,12 @@ export class JournaledStore implements WritableStore {
   }
 
   async recover(): Promise<void> {
-    if (this.#isRecovered) return;
-    await this.#closeView();
-    await recover(this.target);
-    this.#isRecovered = true;
+    if (!this.#newFile) this.#nextEdit ??= await this.#firstEdit();
+  }
+
+  assertUnchanged(): void {
+    const expected = this.#newFile?.written ?? this.#nextEdit?.onDisk;
+    if (expected) this.#journals.guard.assertReadable(expected);
   }
 
   async read(position: number, length: number): Promise<Buffer> {
@@ -79,12 +91,12 @@ export class JournaledStore implements WritableStore {
   }
 
   async write(position: number, parts: Buffer[]): Promise<void> {
-    if (this.#isNew) await this.target.file.writeParts(position, parts);
+    if (this.#newFile) await this.#newFile.write(position, parts);
     else await (await this.#beginEdit()).write(position, join(parts));
   }
 
   async truncate(length: number): Promise<void> {
-    if (this.#isNew) await this.target.file.truncate(length);
+    if (this.#newFile) await this.#newFile.truncate(length);
     else (await this.#beginEdit()).length = length;
   }
 
@@ -101,10 +113,11 @@ export class JournaledStore implements WritableStore {
   }
 
   async commit(): Promise<void> {
-    if (this.#isNew) {
-      await this.target.file.sync();
-      await this.target.disk.syncFolder(dirname(this.target.journalPath));
-      this.#isNew = false;
+    if (this.#newFile) {
+      // The version is read first, so that the commit's own check covers it.
+      const next = await this.#editFrom(this.#newFile.written.size);
+      await this.#newFile.commit();
+      [this.#newFile, this.#nextEdit] = [undefined, next];
     }
     if (this.#edit) this.#nextEdit = await this.#edit.commit();
     this.#edit = undefined;
@@ -130,12 +143,30 @@ export class JournaledStore implements WritableStore {
   }
 
   async #beginEdit(): Promise<Edit> {
-    if (this.#edit) return this.#edit;
-    await this.recover();
+    return (this.#edit ??= this.#nextEdit ??= await this.#firstEdit());
+  }
+
+  /** Recovers the file. It must then be as it was opened, however long the secret's proof took. */
+  async #firstEdit(): Promise<Edit> {
+    await this.#closeView();
+    if (this.options.orphaned) await recoverFromOrphan(this.options.orphaned);
+    await recover(this.target);
+    const edit = await this.#editFrom(this.#opened.length);
+    const { length, tail } = this.#readEnding();
+    const isAsOpened = length === this.#opened.length && tail.equals(this.#opened.tail);
+    if (!isAsOpened) throw this.#journals.guard.error();
+    return edit;
+  }
+
+  async #editFrom(length: number): Promise<Edit> {
+    const version = await readVersion(this.target.file, length);
+    return new Edit(this.target, this.#journals, version, this.#limits);
+  }
+
+  #readEnding() {
     const { file } = this.target;
-    const version = () => readVersion(file, file.stamp().size);
-    this.#nextEdit ??= new Edit(this.target, this.#journals, await version(), this.#limits);
-    return (this.#edit = this.#nextEdit);
+    const length = file.stamp().size;
+    return { length, tail: file.readNow(tailOffset(length), TAIL_SIZE) };
   }
 
   async #closeView(): Promise<void> {

@@ -1,11 +1,13 @@
-import { hasCode } from "../../common/errors.js";
+import { constants } from "node:fs";
 import type { DiskFile } from "../disk.js";
+import { readEnds } from "./file-ends.js";
 import type { Version } from "./file-ends.js";
 import { Journal } from "./journal.js";
 import type { JournaledPath } from "./journal.js";
-import { encodeRecord, recordOffset } from "./records.js";
+import { encodeRecord, HEADER_SIZE, recordOffset } from "./records.js";
 import type { Commit } from "./records.js";
-import { foreignJournal } from "./trust.js";
+import { removeJournal, setJournalAside } from "./removal.js";
+import { isTrusted } from "./trust.js";
 
 // Both ways of settling an edit can be repeated, so a crash in either is harmless. For the same
 // reason the journal's removal needs no sync: one that comes back changes nothing.
@@ -27,12 +29,18 @@ export async function writeEnds(file: DiskFile, change: Change, onThisThread = f
   await file.syncData();
 }
 
-async function rollForward(file: DiskFile, journal: Journal, commit: Commit): Promise<void> {
+async function rollForward(target: JournaledPath, journal: Journal, commit: Commit): Promise<void> {
+  const { disk, file, journalPath } = target;
   if (journal.header.version === 1) {
     // Its record counts by itself, and after a kill or a failed sync may be in the cache alone.
     const { header, slots } = journal;
-    await journal.file.writeParts(recordOffset(header, slots), encodeRecord(header, slots, commit));
-    await journal.file.sync();
+    const writable = await disk.open(journalPath, constants.O_RDWR | constants.O_NOFOLLOW);
+    try {
+      await writable.writeParts(recordOffset(header, slots), encodeRecord(header, slots, commit));
+      await writable.sync();
+    } finally {
+      await writable.close();
+    }
   }
   await writeEnds(file, { before: journal.header.before, after: commit, size: file.stamp().size });
 }
@@ -51,26 +59,65 @@ async function rollBack(file: DiskFile, journal: Journal): Promise<void> {
   await file.sync();
 }
 
-/** Brings the file to its last commit, and removes any journal. The caller holds the lock. */
-export async function recover(target: JournaledPath): Promise<void> {
-  const { file } = target;
-  const journal = await Journal.open(target, true);
-  try {
-    await journal?.scan();
-    if (journal && (await journal.belongsTo(file))) {
-      await (journal.commit ? rollForward(file, journal, journal.commit) : rollBack(file, journal));
-    }
-  } finally {
-    await journal?.file.close();
-  }
-  await removeJournal(target);
+/** Finishes or undoes the journal's edit. False, with nothing changed, if it is another file's. */
+export async function settle(target: JournaledPath, journal: Journal): Promise<boolean> {
+  await journal.scan();
+  if (!(await journal.belongsTo(target.file))) return false;
+  if (journal.commit) await rollForward(target, journal, journal.commit);
+  else await rollBack(target.file, journal);
+  return true;
 }
 
-export async function removeJournal(target: JournaledPath): Promise<void> {
+/** Brings the file to its last commit, and frees the journal's name. The caller holds the lock. */
+export async function recover(target: JournaledPath): Promise<void> {
   const found = target.disk.stamp(target.journalPath);
   if (!found) return;
-  await target.disk.remove(target.journalPath).catch((error: unknown) => {
-    // A sticky folder lets only its owner remove a file.
-    throw hasCode(error, "EPERM") ? foreignJournal(target, found) : error;
-  });
+  const isSettled = await withJournal(target, (journal) => settle(target, journal));
+  const isStrangers = found.size >= HEADER_SIZE && !isTrusted(target, found);
+  await ((isSettled ?? !isStrangers) ? removeJournal(target) : setJournalAside(target));
+}
+
+/** Applies a journal that lies under another name. It stays, since it may fit other copies too. */
+export async function recoverFromOrphan(target: JournaledPath): Promise<void> {
+  await withJournal(target, (journal) => settle(target, journal));
+}
+
+/**
+ * How a trusted journal stands to the file: its edit is `"unfinished"` or `"finished"`. Undefined if
+ * there is none, or it cannot be read, or it is another file's.
+ */
+export async function stateOfEdit(target: JournaledPath) {
+  const { file } = target;
+  async function examine(journal: Journal) {
+    // An edit of another file can have a long journal, which is not worth scanning.
+    const { before } = journal.header;
+    const { head, tail } = await readEnds(file, before.tailAt);
+    if (!head.equals(before.head) && !tail.equals(before.tail)) return undefined;
+    await journal.scan();
+    if (!(await journal.belongsTo(file))) return undefined;
+    const { commit } = journal;
+    const hasNewEnds = commit && head.equals(commit.head) && tail.equals(commit.tail);
+    return hasNewEnds && file.stamp().size === commit.length ? "finished" : "unfinished";
+  }
+  try {
+    const found = target.disk.stamp(target.journalPath);
+    return found && isTrusted(target, found) ? await withJournal(target, examine) : undefined;
+  } catch {
+    return undefined;
+  }
+}
+
+/**
+ * For a caller that is about to discard the file's content. Returns the function that frees the
+ * journal's name afterwards: a journal goes with its own file, but not with another's.
+ */
+export async function prepareToDiscard(target: JournaledPath): Promise<() => Promise<void>> {
+  const found = target.disk.stamp(target.journalPath);
+  const isSpent = !found || found.size < HEADER_SIZE || (await stateOfEdit(target));
+  return () => (isSpent ? removeJournal(target) : setJournalAside(target));
+}
+
+async function withJournal<T>(target: JournaledPath, task: (journal: Journal) => Promise<T>) {
+  const journal = await Journal.open(target);
+  return journal && task(journal).finally(() => journal.file.close());
 }

@@ -1,14 +1,17 @@
-import { constants, rmdirSync, unlinkSync } from "node:fs";
-import { mkdir, rmdir, stat, writeFile } from "node:fs/promises";
+import { randomBytes } from "node:crypto";
+import { closeSync, constants, rmdirSync, statSync, unlinkSync, writeFileSync } from "node:fs";
+import { mkdir, rename, rmdir, stat, writeFile } from "node:fs/promises";
 import { dirname, join } from "node:path";
 import { setTimeout as sleep } from "node:timers/promises";
 import { atExit } from "../../common/at-exit.js";
 import { hasCode, ignoring, StreamError, undoOnFailure } from "../../common/errors.js";
 import { quoted } from "../../common/text.js";
-import { localDisk, removeFile } from "../disk.js";
-import { isMountedFile, retryWhileInUse } from "../platform.js";
+import { currentPathOf, localDisk, removeFile, STICKY } from "../disk.js";
+import type { Identity } from "../disk.js";
+import { ifOffered, isLinux, isMountedFile, pin, retryWhileInUse } from "../platform.js";
 import { lockPathOf } from "../sidecar.js";
 import { warnOnce } from "../../common/warnings.js";
+import { tieName } from "./file-tie.js";
 import { openLivenessFile } from "./liveness.js";
 import type { LivenessFile } from "./liveness.js";
 import { cannotTell, findOtherOwner } from "./other-owners.js";
@@ -26,10 +29,20 @@ interface Claim {
   folder: string;
   name: string;
   liveness: LivenessFile | undefined;
+  tie?: string;
+  /** A descriptor of the folder, by which it is found again after a parent was renamed. */
+  pinned?: number | undefined;
+}
+
+/** Calling it gives up the lock. */
+export interface Unlock {
+  (): Promise<void>;
+  /** From now on the lock holds only while its path leads to this file. */
+  tieTo(file: Identity): void;
 }
 
 /** Takes the one writer's place at the real `path`, and returns the function that gives it up. */
-export async function lock(path: string): Promise<() => Promise<void>> {
+export async function lock(path: string): Promise<Unlock> {
   if (isMountedFile(path)) warnOfMount(path);
   const folder = lockPathOf(path);
   let owner = cannotTell("another user", folder);
@@ -40,17 +53,37 @@ export async function lock(path: string): Promise<() => Promise<void>> {
     if (!claim) continue;
     const unlock = () => withdraw(claim);
     const isHeld = await undoOnFailure(async () => {
-      const other = await findOtherOwner(folder, claim.name);
+      const other = await findOtherOwner(folder, claim.name, () => localDisk.stamp(path));
       owner = other ?? owner;
       return !other && (await hasLivenessIfPossible(claim));
     }, unlock);
-    if (isHeld) {
-      const cancel = atExit(() => withdrawAtExit(claim));
-      return () => unlock().finally(cancel);
-    }
+    if (isHeld) return hold(claim);
     await unlock();
   }
-  throw new StreamError("ERR_LOCKED", `${quoted(path)} is open for writing by ${owner}.`);
+  throw locked(path, owner);
+}
+
+/** Throws if `file` still has a writer that opened it under another name, `formerPath`. */
+export async function assertNoWriterAt(formerPath: string, file: Identity): Promise<void> {
+  const folder = lockPathOf(formerPath);
+  const owner = await findOtherOwner(folder, "", () => file).catch(ignoring("ENOENT"));
+  if (owner) throw locked(formerPath, owner);
+}
+
+function locked(path: string, owner: string): StreamError {
+  return new StreamError("ERR_LOCKED", `${quoted(path)} is open for writing by ${owner}.`);
+}
+
+function hold(claim: Claim): Unlock {
+  claim.pinned = isLinux() ? ifOffered(() => pin(claim.folder)) : undefined;
+  const cancel = atExit(() => withdrawAtExit(claim));
+  return Object.assign(() => withdraw(claim).finally(cancel), {
+    tieTo({ ino }: Identity) {
+      // A claim that has no tie holds for any file, so a failure here is safe.
+      const tie = (claim.tie = tieName(claim.name, ino));
+      ifOffered(() => writeFileSync(join(claim.folder, tie), "", { flag: "wx" }));
+    },
+  });
 }
 
 function warnOfMount(path: string): void {
@@ -63,10 +96,7 @@ function warnOfMount(path: string): void {
 
 /** Undefined if the last holder removed the folder in between, or it is closed to this user. */
 async function leaveClaim(folder: string): Promise<Claim | undefined> {
-  await retryWhileInUse(() => mkdir(folder)).then(
-    () => shareLikeParent(folder),
-    ignoring("EEXIST"),
-  );
+  await makeFolder(folder);
   const liveness = await openLivenessFile(folder);
   const claim = { folder, name: claimName(thisProcess(), liveness?.name), liveness };
   try {
@@ -87,25 +117,58 @@ async function hasLivenessIfPossible(claim: Claim): Promise<boolean> {
   return !claim.liveness;
 }
 
+/** Returns where the claim's folder is now. */
+function unpin(claim: Claim): string {
+  const { pinned } = claim;
+  if (pinned === undefined) return claim.folder;
+  claim.pinned = undefined;
+  claim.folder = ifOffered(() => currentPathOf(pinned)) ?? claim.folder;
+  closeSync(pinned);
+  return claim.folder;
+}
+
 async function withdraw(claim: Claim): Promise<void> {
-  const { folder, name, liveness } = claim;
+  const { name, liveness, tie } = claim;
+  const folder = unpin(claim);
   claim.liveness = undefined;
   await removeFile(join(folder, name)).finally(() => liveness?.close());
-  if (liveness) await removeFile(join(folder, liveness.name));
+  const rest = [liveness?.name, tie].filter((each) => each !== undefined);
+  await Promise.all(rest.map((each) => removeFile(join(folder, each))));
   // An empty folder locks nothing, so one that cannot go may stay.
   await rmdir(folder).catch(() => undefined);
 }
 
 /** A log is often never closed. A claim that stays is a dead owner's, so this only tidies up. */
-function withdrawAtExit({ folder, name, liveness }: Claim): void {
+function withdrawAtExit(claim: Claim): void {
   try {
     // After `process.exit`, a write can still be under way on another thread.
     if (process.getActiveResourcesInfo().some((kind) => kind.startsWith("FSReq"))) return;
-    unlinkSync(join(folder, name));
-    if (liveness) unlinkSync(join(folder, liveness.name));
+    const folder = unpin(claim);
+    for (const name of [claim.name, claim.liveness?.name, claim.tie]) {
+      if (name !== undefined) unlinkSync(join(folder, name));
+    }
     rmdirSync(folder);
   } catch {
     // The next writer clears what is left.
+  }
+}
+
+/**
+ * A kill between making the folder and sharing it leaves it closed to other users. They can remove
+ * it, as `withdraw` does, except from a sticky parent. There it is shared before it gets its name.
+ */
+async function makeFolder(folder: string): Promise<void> {
+  if (!ifOffered(() => statSync(dirname(folder)).mode & STICKY)) {
+    await retryWhileInUse(() => mkdir(folder)).then(
+      () => shareLikeParent(folder),
+      ignoring("EEXIST"),
+    );
+  } else if (!localDisk.has(folder)) {
+    const temporary = lockPathOf(join(dirname(folder), `.${randomBytes(6).toString("hex")}`));
+    await mkdir(temporary);
+    await shareLikeParent(temporary);
+    // This fails if a contender has been quicker, whose folder serves as well.
+    await rename(temporary, folder).catch(() => rmdir(temporary));
   }
 }
 

@@ -106,8 +106,12 @@ describe("the journal", () => {
       expect(await readFile(copy, { key })).toBeBytes(await decrypt(replacement, { key }));
       await (await edit(copy)).close();
       expect(readFileSync(copy)).toBeBytes(replacement);
-      expect(folder.list()).toEqual(["a", "b"]);
     }
+    expect(folder.list()).toEqual([
+      "a",
+      "b",
+      ...[1, 2].map((n) => `b.orphan-${n}.seekcrypt-journal`),
+    ]);
   });
 
   it("still undoes its edit after the header was changed behind its back", async () => {

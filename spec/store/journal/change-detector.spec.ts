@@ -1,7 +1,7 @@
 import { constants } from "node:fs";
 import { ChangeDetector, isOverATickOld } from "../../../lib/store/journal/change-detector";
 import { newHeader } from "../../../lib/store/journal/records";
-import { codeOf, flipped, pattern } from "../../support/data";
+import { flipped, pattern } from "../../support/data";
 import { FailingDisk } from "../../support/failing-disk";
 import { encodeJournal } from "../../support/journals";
 
@@ -102,7 +102,7 @@ describe.each(["check", "guess"])("%s, of a file that has lost its name", (look)
     await detector[look]();
     await disk.remove("file");
     jest.spyOn(file, "stamp").mockReturnValue({ ...file.stamp(), ...change });
-    expect(await codeOf(detector[look]())).toBe(code);
+    expect(await outcomeOf(detector[look]())).toBe(code);
   });
 
   it.each([
@@ -112,6 +112,14 @@ describe.each(["check", "guess"])("%s, of a file that has lost its name", (look)
     const { disk, file, detector } = await watch();
     await disk.remove("file");
     jest.spyOn(file, "stamp").mockReturnValue({ ...file.stamp(), nlink });
-    expect(await codeOf(detector[look]())).toBe(code);
+    expect(await outcomeOf(detector[look]())).toBe(code);
   });
 });
+
+/** A guess does not fail for such a file. It leaves that to a caller who cannot prove it unedited. */
+function outcomeOf(look) {
+  return look.then(
+    ({ mayHideAnEdit }) => (mayHideAnEdit ? "ERR_SOURCE_CHANGED" : "none"),
+    (error) => error.code,
+  );
+}

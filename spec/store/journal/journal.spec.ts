@@ -162,10 +162,7 @@ describe("a journal's file", () => {
   ])("is not left open when %s gives %s", async (call, code, outcome) => {
     const target = await targetOf({ file: OLD, journal: journalOf([]) });
     target.disk.before = failAt(call, code);
-    expect([await codeOf(Journal.open(target, false)), target.disk.openCount]).toEqual([
-      outcome,
-      1,
-    ]);
+    expect([await codeOf(Journal.open(target)), target.disk.openCount]).toEqual([outcome, 1]);
   });
 });
 

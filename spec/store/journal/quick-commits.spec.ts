@@ -67,6 +67,16 @@ describe("commits that follow one another closely", () => {
     await closeAndCheck();
   });
 
+  onLinux.it("do not ask for a file's status, which would slow their syncs", async () => {
+    jest.spyOn(platform, "isLocal").mockReturnValue(true);
+    const { commit, closeAndCheck } = await openLog();
+    await commit(3);
+    const calls = [jest.spyOn(localDisk, "stamp"), jest.spyOn(DiskFile.prototype, "stamp")];
+    await commit(20);
+    expect(calls.map((spy) => spy.mock.calls.length)).toEqual([0, 0]);
+    await closeAndCheck();
+  });
+
   it("leave no journal once they pause, and go on after that", async () => {
     const { commit, closeAndCheck } = await openLog();
     await commit(3);

@@ -47,11 +47,14 @@ it.each([
     "a stranger who got the group from the folder",
     { file: writableByGroup, journal: { gid: 1001 }, parent: { gid: 1001, mode: 0o43777 } },
   ],
-])("passes over the journal of %s", async (_, owners) => {
+])("passes over the journal of %s, with a warning, and keeps it", async (_, owners) => {
   pretend(owners);
+  const warn = jest.spyOn(process, "emitWarning").mockImplementation(() => undefined);
   expect(await readFile(path, { key })).toBeBytes(plaintext);
+  expect(warn).toHaveBeenCalledWith(expect.any(String), { code: "SEEKCRYPT_FOREIGN_JOURNAL" });
   await (await edit()).close();
   expect(readFileSync(path)).toBeBytes(stored);
+  expect(folder.list()).toEqual(["a", "a.orphan-1.seekcrypt-journal"]);
 });
 
 it.each([
@@ -59,6 +62,7 @@ it.each([
   ["root", { journal: { uid: 0 } }],
   ["a member of the group that may write", { file: writableByGroup, journal: { gid: 1001 } }],
   ["anyone, where anyone may write", { file: { mode: 0o100666 } }],
+  ["anyone, where anyone may replace the file", { parent: { mode: 0o40777 } }],
 ])("goes by the journal of %s", async (_, owners) => {
   pretend(owners);
   expect(await codeOf(readFile(path, { key }))).toBe("ERR_TRUNCATED");
@@ -80,12 +84,7 @@ it("neither applies nor drops a stranger's journal that is older than the file's
 
 it("says so where a stranger's journal is in a writer's way", async () => {
   pretend({});
-  const { remove } = localDisk;
-  jest
-    .spyOn(localDisk, "remove")
-    .mockImplementation((name) =>
-      name === journalPath ? Promise.reject({ code: "EPERM" }) : remove(name),
-    );
+  jest.spyOn(localDisk, "rename").mockRejectedValue({ code: "EPERM" });
   await expect(edit()).rejects.toThrow(/user 1002/);
 });
 

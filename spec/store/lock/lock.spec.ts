@@ -118,7 +118,7 @@ it("clears the liveness file of an owner that died before it made its claim", as
   const owner = await startOwner();
   await owner.kill();
   fs.unlinkSync(join(lockFolder, readdirSync(lockFolder).sort().at(-1)));
-  expect(readdirSync(lockFolder)).toEqual([expect.stringMatching(/^\./)]);
+  expect(readdirSync(lockFolder)).toEqual(range(2).map(() => expect.stringMatching(/^\./)));
   await lockAndUnlock();
   expect(folder.list()).toEqual(["a"]);
 });
