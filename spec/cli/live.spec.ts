@@ -1,4 +1,5 @@
-import { readFileSync, renameSync, statSync } from "node:fs";
+import { once } from "node:events";
+import { readFileSync, renameSync, rmSync, statSync, truncateSync } from "node:fs";
 import { AesStream, encrypt } from "../../lib";
 import { useCommand } from "../support/command";
 import { codeOf, FORMATS, key, KiB, otherKey, pattern } from "../support/data";
@@ -46,6 +47,38 @@ onPosix.it("--follow-name goes on with the next file of that name", async () => 
     stdout: "one\ntwo\n",
     stderr: expect.stringMatching(/rotated/),
   });
+});
+
+onPosix.it.each([
+  ["moved", () => renameSync(path("log"), path("old"))],
+  ["removed", () => rmSync(path("log"))],
+  ["emptied", () => truncateSync(path("log"))],
+])("--append starts a new file when its own is %s, and says so", async (_, change) => {
+  const { child, done } = begin("encrypt - -o log --append -k k", { input: null });
+  child.stdin.write("one\n");
+  await holds("one\n");
+  await until(() => !folder.list().includes("log.seekcrypt-journal"));
+  change();
+  child.stdin.end("two\n");
+  expect(await done).toMatchObject({ status: 0, stderr: expect.stringMatching(/a new file/) });
+  expect(await textOf()).toBe("two\n");
+});
+
+it("--append fails if what has taken its file's place is not a log", async () => {
+  const { child, done } = begin("encrypt - -o log --append -k k", { input: null });
+  child.stdin.write("one\n");
+  await holds("one\n");
+  await until(() => !folder.list().includes("log.seekcrypt-journal"));
+  write("log", "plain text");
+  child.stdin.end("two\n");
+  expect([(await done).status, `${readFileSync(path("log"))}`]).toEqual([4, "plain text"]);
+});
+
+it("--follow-name waits for a log that does not exist yet", async () => {
+  const follower = begin("decrypt log --follow-name -k k");
+  await once(follower.child.stderr, "data");
+  await run("encrypt - -o log --append -k k", { input: "one\n" });
+  expect(await follower.prints(/one\n/)).toBe("one\n");
 });
 
 onPosix.it("--append keeps what came before a signal", async () => {

@@ -1,13 +1,18 @@
 import { createReadStream } from "node:fs";
+import { Writable } from "node:stream";
 import { finished } from "node:stream/promises";
-import { undoOnFailure } from "../../common/errors.js";
+import { adviceOf, undoOnFailure } from "../../common/errors.js";
 import { PRIVATE_MODE } from "../../jobs/io/attributes.js";
 import { examineTarget } from "../../jobs/io/target-path.js";
 import { localDisk } from "../../store/disk.js";
+import { CommitTimer } from "../../streams/adapters/commit-timer.js";
+import { report } from "../../streams/adapters/readable.js";
 import { AesStream } from "../../streams/aes-stream.js";
 import { Exit, UsageError } from "../failure.js";
 import { interruption } from "../interrupt.js";
 import { examineInput, isStandardInput } from "../operands/inputs.js";
+import { RotatingLog } from "../rotating-log.js";
+import { complain } from "../terminal.js";
 import { assertSparesInputs, assertSparesOutput } from "../secrets/secret-files.js";
 import { readSecrets } from "../secrets/read-secrets.js";
 import type { CipherFlags } from "../secrets/read-secrets.js";
@@ -35,23 +40,37 @@ export async function append(inputs: string[], flags: CipherFlags & OutputFlags)
   const isNew = !localDisk.stamp(output)?.size;
   const { options } = await readSecrets(flags, { isNew });
 
-  const file = await AesStream.open(output, { ...options, flags: "a", mode: PRIVATE_MODE });
+  const open = () => AesStream.open(output, { ...options, flags: "a", mode: PRIVATE_MODE });
+  const file = await open();
+  const log = new RotatingLog(file, open, (cause) => {
+    const problem = adviceOf(cause).problem ?? `${output} was changed.`;
+    complain(`${problem} Going on in a new file at that path, with what was not yet committed.`);
+  });
   await undoOnFailure(
     async () => {
       const found = await file.getChunkSize();
       if (chunkSize && chunkSize !== found) {
         throw new UsageError(`${output} has a chunk size of ${found}. Leave out --chunk-size.`);
       }
-      await copy(isStandardInput(input) ? process.stdin : createReadStream(input), file);
+      await copy(isStandardInput(input) ? process.stdin : createReadStream(input), log);
     },
-    () => file.abort(),
+    () => log.abort(),
   );
   return Exit.ok;
 }
 
 /** However the input ends, what came of it is committed. */
-async function copy(source: NodeJS.ReadableStream, file: AesStream): Promise<void> {
-  const target = file.asWriteStream({ commitEvery: COMMIT_EVERY_MS });
+async function copy(source: NodeJS.ReadableStream, log: RotatingLog): Promise<void> {
+  const timer = new CommitTimer(COMMIT_EVERY_MS, () =>
+    log.commit().catch((error: unknown) => void target.destroy(error as Error)),
+  );
+  const target: Writable = new Writable({
+    write: (data: Buffer, _encoding, callback) =>
+      report(
+        log.write(data).then(() => timer.noteWrite()),
+        callback,
+      ),
+  });
   let failure: Error | undefined;
   const stop = (error?: Error) => {
     failure = error;
@@ -59,6 +78,7 @@ async function copy(source: NodeJS.ReadableStream, file: AesStream): Promise<voi
     target.end();
   };
   interruption().addEventListener("abort", () => setTimeout(stop, LINGER_MS));
-  await finished(source.on("error", stop).pipe(target));
+  await finished(source.on("error", stop).pipe(target)).finally(() => timer.stop());
+  await log.close();
   if (failure) throw failure;
 }
