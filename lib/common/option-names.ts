@@ -15,7 +15,7 @@ export const OPTION_NAMES = {
   origin: "headers timeout retries signal",
   answer: "contentType cacheControl etag lastModified headers autoClose onError",
   server: `root key password format context maxScryptCost hashKey integrity nonce cacheControl
-    headers onError`,
+    headers onError threads`,
   gcm: `key iv ivByteLength ivPrefix useIvPrefix additionalData additionalDataByteLength tagLength
     blockSizePrefix useBlockSizePrefix concatData separateData allowIvReuse maxFrameSize frameSize`,
 };

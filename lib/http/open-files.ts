@@ -2,6 +2,7 @@ import { MiB } from "../common/bytes.js";
 import { fingerprintOf } from "../formats/fingerprint.js";
 import type { CipherOptions } from "../formats/settings.js";
 import { settingsFor } from "../formats/table.js";
+import { checkThreads } from "../jobs/parallel/workers.js";
 import { localDisk, sameFile, sameStamp } from "../store/disk.js";
 import type { Stamp } from "../store/disk.js";
 import { isOverATickOld } from "../store/journal/change-detector.js";
@@ -32,6 +33,10 @@ interface OpenFile {
 /** Lets requests share a stream, for as long as opening the file anew would give the same. */
 export class OpenFiles {
   readonly #kept = new Map<string, { file: OpenFile; stamp: Stamp; timer: NodeJS.Timeout }>();
+
+  constructor(readonly threads?: number) {
+    checkThreads(threads);
+  }
 
   /**
    * Lends `task` a stream of what is at `realPath` now. False if that is no regular file.

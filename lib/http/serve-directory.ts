@@ -36,6 +36,11 @@ export interface ServeOptions<Request extends IncomingMessage = IncomingMessage>
   key?: Keys | ((req: Request, path: string) => Grant | Promise<Grant>);
   /** Gets the cause of a 500, of a broken-off body, or of a 403 for a key that does not fit. */
   onError?: (error: unknown, req: Request) => void;
+  /**
+   * The most threads that decrypt when the server is busy, this one included. Default: one for
+   * each core, up to 4. 1 starts no worker.
+   */
+  threads?: number;
 }
 
 type Next = (error?: unknown) => unknown;
@@ -60,7 +65,7 @@ export function serveDirectory<Request extends IncomingMessage = IncomingMessage
   const secretsFor = secretSource(options);
   customHeaders({ cacheControl, headers });
 
-  const files = new OpenFiles();
+  const files = new OpenFiles(options.threads);
 
   /** Resolves to a status for a request that is not ours. */
   async function answer(
@@ -105,8 +110,8 @@ export function serveDirectory<Request extends IncomingMessage = IncomingMessage
         ? given
         : await secretsFor(req, spelled).catch((error: unknown) => report(req, error));
     if (!secrets) return false;
-    return files.use(path, secrets, (stream) =>
-      sendAnswer(req, res, stream, { contentType: contentTypeOf(name), cacheControl, headers }),
+    return files.use(path, secrets, (content) =>
+      sendAnswer(req, res, content, { contentType: contentTypeOf(name), cacheControl, headers }),
     );
   }
 

@@ -9,6 +9,7 @@ export const serve: CommandSpec = {
   options: [
     shared.numberOption("--port", "the port").default(0, "any free one"),
     new Option("--host <address>", "the address to listen on").default("127.0.0.1"),
+    shared.threadsOption(),
     ...shared.readingOptions(),
   ],
   examples: ["serve vault -k media.key"],

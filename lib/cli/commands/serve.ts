@@ -16,7 +16,7 @@ const WILDCARDS: Record<string, string> = { "0.0.0.0": "127.0.0.1", "::": "::1" 
 
 export async function serve(
   root: string,
-  flags: CipherFlags & { port: number; host: string },
+  flags: CipherFlags & { port: number; host: string; threads?: number },
 ): Promise<number> {
   if (!(await isFolder(root))) throw new UsageError("serve takes a folder of .enc files.");
   // Node takes an empty host, as from an unset variable, to mean every address.
@@ -25,8 +25,10 @@ export async function serve(
   const { options } = await readSecrets(flags);
   const warning = await checkSecret(root, options);
   if (warning) complain(`warning: ${warning}`);
-  const { token, handler } = createViewer(root, options, (error, path) =>
-    complain(explain(error, path)),
+  const { token, handler } = createViewer(
+    root,
+    { ...options, threads: flags.threads },
+    (error, path) => complain(explain(error, path)),
   );
   const server = createServer(handler).listen(flags.port, flags.host);
   await once(server, "listening");

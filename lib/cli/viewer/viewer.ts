@@ -24,7 +24,7 @@ const CACHE_CONTROL = "private, no-store";
  */
 export function createViewer(
   root: string,
-  secrets: CipherOptions,
+  { threads, ...secrets }: CipherOptions & { threads?: number },
   onError: (error: unknown, path: string) => void,
 ): { token: string; handler: RequestListener } {
   const token = randomBytes(24).toString("base64url");
@@ -34,6 +34,7 @@ export function createViewer(
   const serveFile = serveDirectory({
     ...secrets,
     root,
+    threads,
     cacheControl: CACHE_CONTROL,
     onError: report,
   });
