@@ -12,7 +12,7 @@ beforeEach(() => folder.write("a", "text"));
 
 /** Runs a shell line on a pseudo-terminal, and types each answer at its prompt. */
 async function atTerminal(line, ...dialogue) {
-  const command = line.replace("seekcrypt", `"${process.execPath}" "${BINARY}"`);
+  const command = line.replaceAll("seekcrypt", `"${process.execPath}" "${BINARY}"`);
   const options = { cwd: folder.path(), input: null, env: { TERM: "xterm", SHELL: "/bin/sh" } };
   const { child, done, prints } = start(
     "script",
@@ -21,7 +21,7 @@ async function atTerminal(line, ...dialogue) {
   );
   for (const [prompt, answer] of dialogue) {
     await prints(prompt);
-    child.stdin.write(answer);
+    child.stdin.write(typeof answer === "function" ? await answer() : answer);
   }
   return done;
 }
@@ -31,17 +31,21 @@ const twice = (first, second = first) => [
   [/again: $/, `${second}\r`],
 ];
 
-it.each(["seekcrypt encrypt a", "cat a | seekcrypt encrypt - -o a.enc"])(
-  "asks twice, without echo: %s",
-  async (line) => {
-    const { status, stdout } = await atTerminal(
-      `${line} --scrypt-cost 10`,
-      ...twice("Köln 12x\x7f", "Köln 12"),
-    );
-    expect([status, stdout]).toEqual([0, "Password: \r\nPassword again: \r\n"]);
-    expect(await decrypt(read("a.enc"), { password: "Köln 12" })).toBeBytes("text");
-  },
-);
+it.each([
+  ["seekcrypt encrypt a", ""],
+  ["seekcrypt encrypt a 2>log", ""],
+  ["seekcrypt encrypt a >log 2>&1", ""],
+  ["TERM=dumb seekcrypt encrypt a", ""],
+  ["cat a | seekcrypt encrypt - -o a.enc", "[encrypt - -o a.enc --scrypt-cost 10] "],
+  ["cat a | seekcrypt encrypt - -o a.enc 2>log", "[encrypt - -o a.enc --scrypt-cost 10] "],
+])("asks twice, without echo, and takes the erase and kill keys: %s", async (line, name) => {
+  const { status, stdout } = await atTerminal(
+    `${line} --scrypt-cost 10`,
+    ...twice("Köln 12xü\x7f\b", "wrong\x15Köln 12"),
+  );
+  expect([status, stdout]).toEqual([0, `${name}Password: \r\n${name}Password again: \r\n`]);
+  expect(await decrypt(read("a.enc"), { password: "Köln 12" })).toBeBytes("text");
+});
 
 it("asks once to decrypt, and for the old and the new password to rekey", async () => {
   folder.write("b.enc", await encrypt("text", { password: "old", scryptCost: 10 }));
@@ -54,6 +58,47 @@ it("asks once to decrypt, and for the old and the new password to rekey", async 
   expect((await atTerminal("seekcrypt decrypt b.enc -o -", [/Password: $/, "new\r"])).stdout).toBe(
     "Password: \r\ntext",
   );
+});
+
+it("asks for one command of a pipeline at a time, and names it", async () => {
+  folder.write("b.enc", await encrypt("text", { password: "same", scryptCost: 10 }));
+  // The pause lets the other command start, or end, before the answer is typed.
+  const slowly = () => sleep(1000, "same\r");
+  const { status, stdout } = await atTerminal(
+    "seekcrypt decrypt b.enc -o - | seekcrypt encrypt - -o c.enc --scrypt-cost 10",
+    ...[0, 1, 2].map((lines) => [new RegExp(`^(.*\r\n){${lines}}.*: $`), slowly]),
+  );
+  const name = "[encrypt - -o c.enc --scrypt-cost 10]";
+  const first = "[decrypt b.enc -o -] Password: \r\n";
+  const second = `${name} Password: \r\n${name} Password again: \r\n`;
+  expect([first + second, second + first]).toContain(stdout);
+  expect(status).toBe(0);
+  expect(await decrypt(read("c.enc"), { password: "same" })).toBeBytes("text");
+});
+
+it("keeps the echo off when another Node program of the pipeline ends", async () => {
+  // As Node exits, it puts the terminal back as it found it.
+  const feeder = `"${process.execPath}" -e "setInterval(() => fs.existsSync('go') && process.exit(), 9)"`;
+  const { status, stdout } = await atTerminal(
+    `${feeder} | seekcrypt encrypt - -o a.enc --scrypt-cost 10`,
+    [/Password: $/, () => (folder.write("go", ""), sleep(1000, "hidden\r"))],
+    [/again: $/, "hidden\r"],
+  );
+  expect([status, stdout]).toEqual([0, expect.not.stringContaining("hidden")]);
+});
+
+it.each([
+  ["an answer", twice("one")],
+  ["Ctrl-C", [[/Password: $/, "\x03"]]],
+])("leaves the terminal and the temporary folder as they were after %s", async (_, dialogue) => {
+  const line = "mkdir tmp; TMPDIR=tmp seekcrypt encrypt a --scrypt-cost 10; stty -a";
+  const { stdout } = await atTerminal(`trap : INT; ${line}`, ...dialogue);
+  expect([/ icanon .* echo /.test(stdout), folder.list("tmp")]).toEqual([true, []]);
+});
+
+it("asks although the temporary folder cannot be written to", async () => {
+  const line = "TMPDIR=/missing seekcrypt encrypt a --scrypt-cost 10";
+  expect((await atTerminal(line, ...twice("one"))).status).toBe(0);
 });
 
 it.each([

@@ -1,65 +1,95 @@
-import { openSync } from "node:fs";
+import { fstatSync } from "node:fs";
 import { createInterface } from "node:readline";
 import { Writable } from "node:stream";
-import { isatty, ReadStream } from "node:tty";
-import { keyboardDevice, raise } from "../../store/platform.js";
+import type { ReadStream } from "node:tty";
+import { printable } from "../../common/text.js";
+import { ifOffered, raise } from "../../store/platform.js";
 import { UsageError } from "../failure.js";
+import { keepEchoOff, openTerminal, waitForTerminal } from "./tty.js";
+import type { Terminal } from "./tty.js";
 
-/** The keyboard, also while standard input carries the data. */
-function openKeyboard(): ReadStream | undefined {
-  if (isatty(0)) return process.stdin;
-  try {
-    return isatty(2) ? new ReadStream(openSync(...keyboardDevice())) : undefined;
-  } catch {
-    return undefined;
-  }
-}
+/** A longer command line is cut short in the prompt. */
+const MAX_NAME_LENGTH = 60;
+
+type Session = Awaited<ReturnType<typeof startSession>>;
 
 /** Asks for passwords without echo. One session serves a whole command, so typing ahead works. */
 export class Prompter {
-  #session: ReturnType<typeof startSession> | undefined;
+  #session: Session | undefined;
 
-  /** Undefined where there is no terminal to ask at. */
+  /** Resolves to undefined where there is no terminal to ask at. */
   async password(label: string, twice: boolean): Promise<string | undefined> {
     if (!this.#session) {
-      const keyboard = openKeyboard();
-      if (!keyboard) return undefined;
-      this.#session = startSession(keyboard);
+      const terminal = openTerminal();
+      if (!terminal) return undefined;
+      this.#session = await startSession(terminal);
     }
-    const password = await this.#session.ask(`${label}: `);
+    const question = nameInPipeline() + label;
+    const password = await this.#session.ask(`${question}: `);
     if (password === "") throw new UsageError("The password must not be empty.");
-    if (twice && password !== (await this.#session.ask(`${label} again: `))) {
+    if (twice && password !== (await this.#session.ask(`${question} again: `))) {
       throw new UsageError("The two passwords differ. Nothing was done; run the command again.");
     }
     return password;
   }
 
-  close(): void {
-    this.#session?.close();
+  async close(): Promise<void> {
+    await this.#session?.close();
     this.#session = undefined;
   }
 }
 
-function startSession(keyboard: ReadStream) {
-  // Readline does the editing keys, and echoes into nothing.
-  const output = new Writable({ write: (_data, _encoding, done) => done() });
-  const reader = createInterface({ input: keyboard, output, terminal: true, historySize: 0 });
+/** The commands of a pipeline ask in any order, so each says which one it is. */
+function nameInPipeline(): string {
+  if (![0, 1].some((fd) => ifOffered(() => fstatSync(fd).isFIFO()))) return "";
+  const line = printable(process.argv.slice(2).join(" "));
+  return `[${line.length > MAX_NAME_LENGTH ? `${line.slice(0, MAX_NAME_LENGTH)}...` : line}] `;
+}
+
+async function startSession(terminal: Terminal) {
+  const endTurn = await waitForTerminal();
+  const reader = lineEditor(terminal.keyboard);
+  const stopKeepingEchoOff = keepEchoOff();
   const lines = reader[Symbol.asyncIterator]();
-  const close = () => {
-    reader.close();
-    if (keyboard !== process.stdin) keyboard.destroy();
-  };
+  let isInterrupted = false;
   // In raw mode Ctrl-C is a key, and no longer a signal.
   reader.on("SIGINT", () => {
-    keyboard.setRawMode(false);
-    raise("SIGINT");
+    isInterrupted = true;
+    reader.close();
   });
+  reader.on("close", stopKeepingEchoOff);
+  // Ctrl-Z does nothing. It would stop this process alone, while others wait for the terminal.
+  reader.on("SIGTSTP", () => undefined);
+
+  async function close(): Promise<void> {
+    reader.close();
+    terminal.close();
+    await endTurn();
+  }
+
   async function ask(question: string): Promise<string> {
-    process.stderr.write(question);
+    terminal.write(question);
     const line = await lines.next();
-    process.stderr.write("\n");
+    terminal.write("\n");
+    if (isInterrupted) {
+      await close();
+      raise("SIGINT");
+      // The signal ends the process at a later turn, for which this keeps it alive.
+      await new Promise(() => setInterval(() => undefined, 1000));
+    }
     if (line.done) throw new UsageError("No password was entered.");
     return line.value;
   }
   return { ask, close };
+}
+
+/** Returns a readline that handles the editing keys, and that shows nothing. */
+function lineEditor(keyboard: ReadStream) {
+  const output = new Writable({ write: (_data, _encoding, done) => done() });
+  // If TERM is "dumb" when it is made, readline takes the erase and kill keys for text.
+  const isDumb = process.env.TERM === "dumb";
+  if (isDumb) delete process.env.TERM;
+  const reader = createInterface({ input: keyboard, output, terminal: true, historySize: 0 });
+  if (isDumb) process.env.TERM = "dumb";
+  return reader;
 }

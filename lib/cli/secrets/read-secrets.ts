@@ -84,7 +84,7 @@ export async function readSecrets(flags: CipherFlags, { isNew = false, next }: N
     const options: CipherOptions = { ...settings, ...secret };
     return { options, next: nextSecret as Secret<Key> };
   } finally {
-    prompter.close();
+    await prompter.close();
   }
 }
 

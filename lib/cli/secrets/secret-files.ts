@@ -1,4 +1,6 @@
 import { isatty } from "node:tty";
+import { checkTextOrBytes } from "../../common/arguments.js";
+import { join } from "../../common/bytes.js";
 import { FormatError } from "../../common/errors.js";
 import { isWithin } from "../../common/paths.js";
 import { descriptorNamed, statusAt } from "../../jobs/io/target-path.js";
@@ -115,7 +117,7 @@ async function read<T>(
     if (error instanceof FormatError) {
       throw new UsageError((isPiped ? `${flag}, from standard input: ` : "") + error.message);
     }
-    const reason = systemReason(error);
+    const reason = error instanceof TypeError ? "This is not a path" : systemReason(error);
     // Without the path, which may be the secret itself, given by mistake.
     throw reason ? new UsageError(`${flag}: ${reason}. It takes a file's path.`) : error;
   }
@@ -128,7 +130,7 @@ async function readStandardInput(flag: string): Promise<Buffer> {
     const line = await prompter
       .password(`Secret for ${flag}`, false)
       .finally(() => prompter.close());
-    return Buffer.from(line ?? "");
+    return checkTextOrBytes(flag, line ?? "");
   }
   const pieces: Buffer[] = [];
   let length = 0;
@@ -136,5 +138,5 @@ async function readStandardInput(flag: string): Promise<Buffer> {
     pieces.push(piece);
     if ((length += piece.length) > MAX_SECRET_FILE) break;
   }
-  return Buffer.concat(pieces);
+  return join(pieces);
 }

@@ -1,0 +1,92 @@
+import { closeSync, lstatSync, openSync, writeSync } from "node:fs";
+import { tmpdir } from "node:os";
+import { join } from "node:path";
+import { setTimeout as sleep } from "node:timers/promises";
+import { isatty, ReadStream } from "node:tty";
+import { hasCode } from "../../common/errors.js";
+import { lock } from "../../store/lock/lock.js";
+import { ifOffered, isWindows, keyboardDevice, readSystemFile } from "../../store/platform.js";
+import { lockPathOf } from "../../store/sidecar.js";
+
+const RETRY_INTERVAL_MS = 50;
+/** This is less than the time between two keys of a quick typist. */
+const ECHO_INTERVAL_MS = 20;
+
+/** The user's terminal, wherever the standard streams lead. */
+export interface Terminal {
+  keyboard: ReadStream;
+  write(text: string): void;
+  close(): void;
+}
+
+/**
+ * Returns undefined if no standard stream is a terminal. Another program then runs the command,
+ * and must get an error in place of a prompt that nobody expects.
+ */
+export function openTerminal(): Terminal | undefined {
+  if (![0, 1, 2].some((fd) => isatty(fd))) return undefined;
+  const keyboard = isatty(0) ? process.stdin : openKeyboard();
+  if (!keyboard) return undefined;
+  const screenPath = isWindows() ? "\\\\.\\CONOUT$" : "/dev/tty";
+  const screen = isatty(2) ? undefined : ifOffered(() => openSync(screenPath, "r+"));
+  return {
+    keyboard,
+    write(text) {
+      if (screen === undefined) process.stderr.write(text);
+      else writeSync(screen, text);
+    },
+    close() {
+      if (keyboard !== process.stdin) keyboard.destroy();
+      if (screen !== undefined) closeSync(screen);
+    },
+  };
+}
+
+function openKeyboard(): ReadStream | undefined {
+  return ifOffered(() => new ReadStream(openSync(...keyboardDevice())));
+}
+
+/**
+ * Waits until no other command of this pipeline is prompting, and returns the function that lets
+ * the next one go on. Where no lock can be had, the prompt goes ahead without one.
+ */
+export async function waitForTerminal(): Promise<() => Promise<void>> {
+  const path = join(tmpdir(), `seekcrypt-prompt-${pipelineId()}`);
+  for (;;) {
+    try {
+      const unlock = await lock(path);
+      return () => unlock().catch(() => undefined);
+    } catch (error) {
+      // The temporary folder is shared, and another user's lock must not keep us waiting.
+      const owner = ifOffered(() => lstatSync(lockPathOf(path)).uid);
+      const isForeign = owner !== undefined && owner !== (process.getuid?.() ?? owner);
+      if (isForeign || !hasCode(error, "ERR_LOCKED")) return async () => undefined;
+    }
+    await sleep(RETRY_INTERVAL_MS);
+  }
+}
+
+/** The commands of a pipeline share a process group. Where that is unknown, they share a parent. */
+function pipelineId(): string {
+  const afterName = readSystemFile("/proc/self/stat")?.split(") ").at(-1);
+  const [, , group] = afterName?.split(" ") ?? [];
+  return group ?? String(process.ppid);
+}
+
+/**
+ * Puts the terminal back into raw mode again and again, until the returned function is called.
+ * Every Node program resets the terminal as it exits, so one that ends earlier in the pipeline
+ * would turn the echo on while a password is being typed. The terminal must be in raw mode already.
+ */
+export function keepEchoOff(): () => void {
+  const handle = isWindows() ? undefined : openKeyboard();
+  if (!handle) return () => undefined;
+  handle.on("error", () => undefined).setRawMode(true);
+  // Node skips a change to the mode that a handle thinks it has. This handle found the terminal in
+  // raw mode, so leaving raw mode through it restores that, and never turns the echo on.
+  const timer = setInterval(() => handle.setRawMode(false).setRawMode(true), ECHO_INTERVAL_MS);
+  return () => {
+    clearInterval(timer);
+    handle.destroy();
+  };
+}
