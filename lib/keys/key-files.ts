@@ -1,4 +1,6 @@
 import type { KeyObject } from "node:crypto";
+import { existsSync } from "node:fs";
+import { dirname } from "node:path";
 import { checkBytes } from "../common/arguments.js";
 import { copyOf, KiB } from "../common/bytes.js";
 import { FormatError } from "../common/errors.js";
@@ -57,12 +59,12 @@ function parseAnyKey(textOrBytes: string | Uint8Array): WebBuffer | KeyObject {
 export function readKeyFile(path: string | URL, options: PemOption): Promise<WebBuffer | KeyObject>;
 export function readKeyFile(path: string | URL): Promise<WebBuffer>;
 export async function readKeyFile(path: string | URL, options: PemOption = { pem: false }) {
-  return readSecretFile(checkPath("path", path), (bytes) => parseKey(bytes, options));
+  return readSecretFile(path, (bytes) => parseKey(bytes, options));
 }
 
 /** Reads a password file: UTF-8, or UTF-16 with its mark. Blank lines at its end are dropped. */
 export async function readPasswordFile(path: string | URL): Promise<string> {
-  return readSecretFile(checkPath("path", path), parsePassword);
+  return readSecretFile(path, parsePassword);
 }
 
 export function parsePassword(bytes: Buffer): string {
@@ -83,7 +85,7 @@ export function parsePassword(bytes: Buffer): string {
 }
 
 function parseKeyText(text: string): WebBuffer | KeyObject {
-  const lines = withoutEndOfFile(text)
+  const lines = unescaped(withoutEndOfFile(text))
     .split(/[\r\n]+/)
     .map((line) => line.trim())
     .filter((line) => line !== "" && !line.startsWith("#"));
@@ -101,6 +103,16 @@ function parseKeyText(text: string): WebBuffer | KeyObject {
   else if (!isAllHex && BASE64_KEY.test(line)) key.write(line, "base64");
   else throw badSecret(isAllHex ? wrongDigitCount(line.length) : NOT_A_KEY);
   return key;
+}
+
+/**
+ * Undoes what deploy tools do to a value: they leave quotes around it, or put it on one line with
+ * its line ends and slashes escaped, perhaps several times. No key has a quote or a backslash.
+ */
+function unescaped(text: string): string {
+  const bare = text.trim().replace(/^(["'])(.*)\1$/s, "$2");
+  // In a text of several lines, a backslash may belong to a comment that names a Windows path.
+  return /[\r\n]/.test(bare) ? bare : bare.replace(/\\+[rn]/g, "\n").replace(/\\+\//g, "/");
 }
 
 /** Windows' `copy` can end a text file with a Ctrl-Z. */
@@ -128,8 +140,11 @@ function decodeText(bytes: Buffer): string | undefined {
   }
 }
 
-async function readSecretFile<T>(path: string, parse: (bytes: Buffer) => T): Promise<T> {
-  const file = await localDisk.open(systemPath(path), "r");
+async function readSecretFile<T>(given: string | URL, parse: (bytes: Buffer) => T): Promise<T> {
+  const path = checkPath("path", given);
+  const file = await localDisk.open(systemPath(path), "r").catch((error: unknown) => {
+    throw given instanceof URL || isPlainlyPath(path) ? error : withoutPath(error);
+  });
   try {
     // In order and up to a limit, so that a pipe works, and a film given by mistake is not read.
     return parse(await file.read(null, Buffer.alloc(MAX_SECRET_FILE + 1)));
@@ -139,6 +154,25 @@ async function readSecretFile<T>(path: string, parse: (bytes: Buffer) => T): Pro
   } finally {
     await file.close();
   }
+}
+
+/** A password can be any text, so only a usual file name or a folder that exists proves a path. */
+function isPlainlyPath(path: string): boolean {
+  if (/\p{Cc}/u.test(path)) return false;
+  const folder = dirname(path);
+  // The root proves nothing, because a key in base64 may start with a slash.
+  const isInFolder = !/^(\.|\/+)$/.test(folder);
+  return /\.(key|pem|pub|txt)$/.test(path) || (isInFolder && existsSync(folder));
+}
+
+/** Returns an error with the same code, which does not repeat the text that was given as a path. */
+function withoutPath(error: unknown): Error {
+  const { code, errno, syscall, name } = error as NodeJS.ErrnoException;
+  const message =
+    `${code ?? name}: the file could not be opened. Its path is not shown, because it may be the ` +
+    "key or password itself. Give a key's text to parseKey, and a password as the option password.";
+  const Kind = name === "TypeError" ? TypeError : Error;
+  return Object.assign(new Kind(message), { code, errno, syscall });
 }
 
 function assertSmall(bytes: Buffer): void {

@@ -36,8 +36,8 @@ export function findPemKey(text: string): KeyObject | undefined {
     throw badKey("The private key is under a passphrase. `openssl pkey -in FILE` takes that off.");
   }
   const [, type, body = ""] = BLOCK.exec(text) ?? [];
-  // An environment variable may hold its line ends as spaces, or as a backslash and a letter.
-  const key = type && decode(type, body.replace(/\s|\\[rn]/g, ""));
+  // An environment variable may hold its line ends as spaces, or as backslashes and a letter.
+  const key = type && decode(type, body.replace(/\s|\\+[rn]/g, ""));
   if (!key) throw badKey("The PEM text is cut short or damaged, or holds no key.");
   const fault = faultOf(key);
   if (fault) throw badKey(`This is ${fault}`);

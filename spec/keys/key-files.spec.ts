@@ -44,6 +44,15 @@ it("reads a key in the forms that Windows tools leave", () => {
   }
 });
 
+it("reads a key in the forms that deploy tools leave", () => {
+  const withSlashes = Buffer.alloc(32, 0xff);
+  const escaped = withSlashes.toString("base64").replaceAll("/", "\\/");
+  expect(parseKey(`"${escaped}"`)).toBeBytes(withSlashes);
+  for (const form of [`${KEY}\\n`, `# a\\\\n${KEY}\\\\r\\\\n`, `"${KEY}"`, `'${KEY}'\n`])
+    expect(parseKey(form)).toBeBytes(hex(KEY));
+  expect(parseKey(`# from C:\\new\\keys\n${KEY}`)).toBeBytes(hex(KEY));
+});
+
 it("does not take 32 typed characters for a raw key", () => {
   expect(() => parseKey(Buffer.from("correct horse battery staple 123"))).toThrow(
     /If it is a password/,

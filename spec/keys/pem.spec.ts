@@ -21,6 +21,9 @@ describe.each(["publicKey", "privateKey"])("a %s", (half) => {
     ["indented, among blank lines", text.replace(/^/gm, "\n  ")],
     ["on one line", text.replaceAll("\n", " ")],
     ["with its line ends spelt out", text.replaceAll("\n", "\\n")],
+    ["with its line ends escaped twice", text.replaceAll("\n", "\\\\n")],
+    ["with CRLF escaped three times", text.replaceAll("\n", "\\\\\\\\r\\\\\\\\n")],
+    ["as a JSON string that starts with a comment", JSON.stringify(`# camera\n${text}`)],
     ["after an older key that is commented out", text.replace(/^/gm, "# ") + "\n" + text],
     ["before OpenSSL's description", `${text}X25519 Private-Key:\npriv:\n    07:07:07\n`],
   ])("is read %s", async (_, content) => {

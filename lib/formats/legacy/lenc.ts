@@ -1,3 +1,5 @@
+import { checkTextOrBytes } from "../../common/arguments.js";
+import { join } from "../../common/bytes.js";
 import { BLOCK_SIZE, KEY_SIZE } from "../../common/primitives.js";
 import { expandKey, myAesCodec, NONCE_SIZE } from "./myaes.js";
 
@@ -20,8 +22,9 @@ export function lencKeys(password: string): LencKeys {
   let key = password;
   while (Array.from(key).length < MIN_KEY_LENGTH) key += key;
   const fileKey = expandKey("password", key);
-  const encrypted = myAesCodec(fileKey, Buffer.alloc(NONCE_SIZE)).seal(0, Buffer.from(key), 0n);
-  return { fileKey, nameKey: Buffer.alloc(KEY_SIZE, Buffer.concat(encrypted)) };
+  const bytes = checkTextOrBytes("password", key);
+  const encrypted = myAesCodec(fileKey, Buffer.alloc(NONCE_SIZE)).seal(0, bytes, 0n);
+  return { fileKey, nameKey: Buffer.alloc(KEY_SIZE, join(encrypted)) };
 }
 
 export function startsEncrypted(fileKey: Buffer, start: Buffer): boolean {

@@ -1,6 +1,7 @@
 import { isUtf8 } from "node:buffer";
 import { pbkdf2 } from "node:crypto";
 import { promisify } from "node:util";
+import { checkTextOrBytes } from "../../common/arguments.js";
 import { FormatError } from "../../common/errors.js";
 import { BLOCK_SIZE, ctr, hmac, KEY_SIZE, tagsMatch } from "../../common/primitives.js";
 import { wrongPassword } from "./wrong-password.js";
@@ -50,7 +51,9 @@ export async function unlockVault(config: Buffer, password: string): Promise<Vau
   const encrypted = config.subarray(KEYS_AT, TAG_AT);
   // Salmon takes the bytes as they were typed, and systems differ in how they type an accent.
   for (const spelling of new Set([password, password.normalize(), password.normalize("NFD")])) {
-    const masterKey = await promisify(pbkdf2)(spelling, salt, iterations, KEY_SIZE, "sha256");
+    // Given a string, pbkdf2 would copy it into Buffer's shared pool.
+    const bytes = checkTextOrBytes("password", spelling);
+    const masterKey = await promisify(pbkdf2)(bytes, salt, iterations, KEY_SIZE, "sha256");
     const keys = ctr(masterKey, config.subarray(IV_AT, KEYS_AT), encrypted);
     const hashKey = keys.subarray(KEY_SIZE, 2 * KEY_SIZE);
     if (tagsMatch(hmac(hashKey, encrypted), config.subarray(TAG_AT))) {
