@@ -7,6 +7,7 @@ import type { Codec, Format, Recipe } from "./format.js";
 import { generic } from "./legacy/generic.js";
 import { myaes } from "./legacy/myaes.js";
 import { salmon } from "./legacy/salmon.js";
+import { encryptingProgramOf, looksUnencrypted } from "./other-files.js";
 import { sealed } from "./sealed/sealed.js";
 import { refuseForeignOptions, toSettings } from "./settings.js";
 import type { CipherOptions, Settings } from "./settings.js";
@@ -39,7 +40,7 @@ export function assertHeader(format: Format, header: Buffer): void {
   const { magic, headerSize } = format;
   const hasMagic = magic?.subarray(0, header.length).equals(header.subarray(0, magic.length));
   // A power cut can leave zeros where the header of an unfinished file was going to be.
-  if (hasMagic === false && !isAllZero(header)) throw wrongFormat(format, recognise(header));
+  if (hasMagic === false && !isAllZero(header)) throw wrongFormat(format, header);
   if (hasMagic === false || header.length < headerSize) {
     const problem = header.length === 0 ? "is empty" : "is cut short or damaged: it has no header";
     const error = new IntegrityError("ERR_TRUNCATED", `The ${format.title} data ${problem}.`);
@@ -58,11 +59,17 @@ export function codecFrom(recipe: Recipe): Codec {
   return FORMATS[recipe.format].fromRecipe(recipe);
 }
 
-function wrongFormat(expected: Format, likely: Format | undefined): FormatError {
+function wrongFormat(expected: Format, start: Buffer): FormatError {
+  const verdict = `This is not a ${expected.title} file.`;
+  const [likely, program] = [recognise(start), encryptingProgramOf(start)];
+  if (program) return new FormatError("ERR_FORMAT", `${verdict} It was encrypted by ${program}.`);
+  if (!likely && looksUnencrypted(start)) {
+    return new FormatError("ERR_FORMAT", `${verdict} It does not look encrypted.`);
+  }
   const [guess, names] = likely
     ? [`It looks like a ${likely.title} file.`, [likely.name]]
     : ["It may not be encrypted, or be in a format that has no mark.", ["myaes", "generic"]];
-  const problem = `This is not a ${expected.title} file. ${guess}`;
+  const problem = `${verdict} ${guess}`;
   const message = `${problem} Try format: ${names.map((name) => `"${name}"`).join(" or ")}.`;
   const remedies = names.map((value) => ({ option: "format", value }));
   return withAdvice(new FormatError("ERR_FORMAT", message), { problem, remedies });
