@@ -1,5 +1,6 @@
 import { checkObject } from "./arguments.js";
 import { warnOfNearMisses } from "./near-misses.js";
+import { warnOnce } from "./warnings.js";
 
 /** Every option outside the browser's entry, by what takes it. A test holds this against the published types. */
 export const OPTION_NAMES = {
@@ -9,7 +10,7 @@ export const OPTION_NAMES = {
     checksum delete exclude dryRun sparse dropSecondSecret times`,
   passwordKey: "scryptCost maxScryptCost",
   range: "start end last",
-  adapter: "start end autoClose signal follow commitEvery",
+  adapter: "start end autoClose signal follow commitEvery encoding highWaterMark emitClose",
   memory: "copy",
   serviceKey: "id mac",
   origin: "headers timeout retries signal",
@@ -33,4 +34,11 @@ export function checkOptions(taker: Taker, options: unknown): void {
 export function warnOfMisspellings(taker: Taker, options: unknown): void {
   const unknown = Object.keys(options ?? {}).filter((name) => !KNOWN.has(name));
   if (unknown.length > 0) warnOfNearMisses(unknown, OPTION_NAMES[taker]);
+}
+
+/** Warns of an option that a similar call takes, and that `taker` has no use for. */
+export function warnIfGiven(taker: string, options: object, name: string, advice: string): void {
+  if ((Reflect.get(options, name) ?? undefined) === undefined) return;
+  const message = `${taker} has no option "${name}", so it was ignored. ${advice}`;
+  warnOnce("SEEKCRYPT_UNKNOWN_OPTION", message);
 }

@@ -6,6 +6,7 @@ import type { KeystreamCodec } from "../formats/legacy/keystream.js";
 import { activeHashKey, chunkSizeFor } from "../formats/legacy/salmon.js";
 import { keyOf } from "../formats/settings.js";
 import type { CursorStream } from "../streams/salmon/cursor-store.js";
+import { EarlyLayout } from "../streams/salmon/early-layout.js";
 import { getProvider, isEncrypting, setProvider } from "../streams/salmon/enums.js";
 import type { EncryptionMode, ProviderType } from "../streams/salmon/enums.js";
 import { positionalSettings, positionalStore, shareBase } from "../streams/salmon/constructor.js";
@@ -44,8 +45,9 @@ export class SalmonStream extends StoreStream {
     );
     const store = positionalStore(baseStream, settings, mode, codec);
     super(store, store.checkChange);
-    this.#salmon = salmonMethods(store, stateOf(this), codec);
-    shareBase(baseStream, store, stateOf(this));
+    const layout = new EarlyLayout(store, baseStream, codec);
+    this.#salmon = salmonMethods(store, stateOf(this), layout, codec);
+    shareBase(baseStream, store, stateOf(this), layout);
     this.#codec = codec;
   }
 

@@ -2,8 +2,11 @@ import { checkInteger } from "../common/arguments.js";
 import type { WebBuffer } from "../common/returned-bytes.js";
 import { EncryptionFormat } from "../formats/format.js";
 import { formatNamed } from "../formats/table.js";
+import { isPath } from "../store/disk.js";
 import { CipherStore } from "./cipher-store.js";
+import { mentionJournal } from "./hints.js";
 import type { CursorStream } from "./salmon/cursor-store.js";
+import { EarlyLayout } from "./salmon/early-layout.js";
 import { getProvider, isEncrypting, setProvider } from "./salmon/enums.js";
 import type { EncryptionMode, ProviderType } from "./salmon/enums.js";
 import { openCipherStore } from "./open.js";
@@ -54,8 +57,9 @@ export class AesStream extends StoreStream {
         ? key
         : positionalStore(baseStream, positionalSettings(given), mode);
     super(store, store.checkChange);
-    this.#salmon = salmonMethods(store, stateOf(this));
-    if (baseStream) shareBase(baseStream, store, stateOf(this));
+    const layout = new EarlyLayout(store, baseStream);
+    this.#salmon = salmonMethods(store, stateOf(this), layout);
+    if (baseStream) shareBase(baseStream, store, stateOf(this), layout);
   }
 
   /**
@@ -63,8 +67,14 @@ export class AesStream extends StoreStream {
    * On success the stream owns `source`. On failure a handle or stream that you passed stays open.
    */
   static async open(source: StreamSource, options: OpenOptions): Promise<AesStream> {
-    const store = await openCipherStore(source, options);
+    const explain = isPath(source)
+      ? undefined
+      : (error: unknown) => {
+          throw mentionJournal(error, options);
+        };
+    const store = await openCipherStore(source, options).catch(explain);
     const stream = new AesStream(store);
+    stateOf(stream).explainFailure = explain;
     stateOf(stream).appends = store.appends;
     if (store.appends && store.seekable) await stream.seek(0, "end");
     return stream;
@@ -99,8 +109,8 @@ export class AesStream extends StoreStream {
    * Whether the file carries tags: a promise, unlike Salmon's. `isIntegrityEnabled` says whether
    * they are checked.
    */
-  async hasIntegrity(): Promise<boolean> {
-    return (await this.#salmon.codec()).tagged;
+  hasIntegrity(): Promise<boolean> {
+    return this.#salmon.hasTags();
   }
 
   static getAesProviderType(): ProviderType {

@@ -5,6 +5,7 @@ import { KEY_SIZE } from "../common/primitives.js";
 import type { WebBuffer } from "../common/returned-bytes.js";
 import { settingsFor } from "../formats/table.js";
 import { AsyncCoder } from "../engine/async-coder.js";
+import { mentionJournal } from "./hints.js";
 import type { JobOptions } from "./transforms.js";
 
 /** A new random 32-byte key. */
@@ -23,7 +24,9 @@ export async function encrypt(data: Uint8Array | string, options: JobOptions): P
 export async function decrypt(data: Uint8Array, options: JobOptions): Promise<WebBuffer> {
   const stored = checkBytes("data", data);
   const coder = AsyncCoder.decrypting(settingsFor(options, false), options.signal);
-  return runWhole(coder, stored, "plainSizeWithin");
+  return runWhole(coder, stored, "plainSizeWithin").catch((error: unknown) => {
+    throw mentionJournal(error, options);
+  });
 }
 
 async function runWhole(

@@ -3,13 +3,13 @@ import { types } from "node:util";
 import { checkBytes, checkInteger, checkOneOf, wrongType } from "../common/arguments.js";
 import { MiB } from "../common/bytes.js";
 import { StreamError, unsupported } from "../common/errors.js";
-import { warnOfMisspellings } from "../common/option-names.js";
+import { warnIfGiven, warnOfMisspellings } from "../common/option-names.js";
 import { BYTES_PER_TURN, copyInTurns } from "../common/pacer.js";
 import { PIECE_SIZE, readPieces } from "../common/pieces.js";
 import type { ReadAt } from "../common/pieces.js";
 import type { WebBuffer } from "../common/returned-bytes.js";
 import type { WebReadable } from "../common/web-streams.js";
-import { toReadable, toWebStream } from "./adapters/readable.js";
+import { checkEncoding, toReadable, toWebStream } from "./adapters/readable.js";
 import type { ReadStreamOptions } from "./adapters/readable.js";
 import { supplies } from "./salmon/cursor-store.js";
 import type { CursorStream } from "./salmon/cursor-store.js";
@@ -150,7 +150,7 @@ export abstract class RandomAccessStream {
       }
       // Only a read that succeeded moves the cursor, so damage is met again, not skipped.
       this.#state.position += filled;
-      if (this.#state.afterMove) await this.#state.afterMove();
+      if (this.#state.afterTransfer) await this.#state.afterTransfer();
       return filled === 0 ? -1 : filled;
     });
   }
@@ -167,7 +167,7 @@ export abstract class RandomAccessStream {
       const end = this.#state.position + data.length;
       await this.#writeAt(this.#state.position, data);
       this.#state.position = end;
-      if (this.#state.afterMove) await this.#state.afterMove();
+      if (this.#state.afterTransfer) await this.#state.afterTransfer();
     });
   }
 
@@ -191,14 +191,18 @@ export abstract class RandomAccessStream {
         throw unsupported("This stream cannot seek.");
       }
       this.#state.position = position;
-      if (this.#state.afterMove) await this.#state.afterMove();
+      if (this.#state.afterSeek) await this.#state.afterSeek();
       return position;
     });
   }
 
+  /** The cursor. It can still be asked for after `close`, as in Salmon. */
   getPosition(): Promise<number> {
     if (hasOwnCursor(this) && supplies(this, "seek")) return this.seek(0, SeekOrigin.Current);
-    return this.#state.inOrder(async () => this.#state.settlePosition());
+    return this.#state.evenIfClosed(async () => {
+      if (this.#state.aborted) this.#state.assertOpen();
+      return this.#state.settlePosition();
+    });
   }
 
   async setPosition(position: number): Promise<void> {
@@ -231,7 +235,11 @@ export abstract class RandomAccessStream {
   }
 
   /** A Node Readable over a range. It keeps a position of its own, so several can run at once. */
-  asReadStream(options: ReadStreamOptions = {}): Readable {
+  asReadStream(options?: ReadStreamOptions): Readable;
+  asReadStream(given: ReadStreamOptions | BufferEncoding = {}): Readable {
+    // `fs.createReadStream` takes a string for the encoding. The public type leaves that form
+    // out, because a subclass's override need not handle it.
+    const options = typeof given === "string" ? { encoding: given } : given;
     warnOfMisspellings("adapter", options);
     this.#state.movedTo = undefined;
     return toReadable(this, options);
@@ -240,12 +248,15 @@ export abstract class RandomAccessStream {
   /** A Node Writable that writes at the cursor. Destroying it before its end aborts this stream. */
   asWriteStream(options: WriteStreamOptions = {}): Writable {
     warnOfMisspellings("adapter", options);
-    return toWritable(this, options);
+    warnIfGiven("asWriteStream", options, "start", "It writes at the cursor, so seek first.");
+    const encoding = checkEncoding(Reflect.get(options, "encoding"));
+    return toWritable(this, options).setDefaultEncoding(encoding ?? "utf8");
   }
 
   /** A web ReadableStream over a range. */
   asWebStream(options: ReadStreamOptions = {}): WebReadable {
     warnOfMisspellings("adapter", options);
+    warnIfGiven("asWebStream", options, "encoding", "Pipe it through a TextDecoderStream.");
     this.#state.movedTo = undefined;
     return toWebStream(this, options);
   }
@@ -260,7 +271,7 @@ export abstract class RandomAccessStream {
       this.#state.position = end;
       onProgress?.(end, length);
     }
-    await this.#state.afterMove?.();
+    await this.#state.afterTransfer?.();
   }
 
   /** A FileHandle takes a position here. To ignore it would read or write the wrong bytes. */

@@ -80,7 +80,7 @@ export function storeOver(stream: RandomAccessStream): WritableStore {
     commit: () => stream.flush(),
     close: () => stream.close(),
     abort: () => stream.abort(),
-    interrupt: () => void stream.abort(),
+    interrupt: () => void stream.abort().catch(() => undefined),
   };
 }
 

@@ -121,7 +121,9 @@ export abstract class StoreStream extends RandomAccessStream {
     if (!this.canRead()) throw unsupported("This stream is not open for reading.");
     return this.#lock.shared(() => {
       this.#assertSound();
-      return source.read(position, length, scratch);
+      const reading = source.read(position, length, scratch);
+      const { explainFailure } = this.#state;
+      return explainFailure ? reading.catch(explainFailure) : reading;
     });
   }
 

@@ -29,8 +29,12 @@ export class StreamState {
   flushesAfterCopy = false;
   /** Closing frees nothing, so `reopen` can undo it. */
   canReopen = false;
-  /** Runs at the end of each cursor call. */
-  afterMove: (() => Promise<void>) | undefined;
+  /** This runs at the end of each seek. */
+  afterSeek: (() => Promise<void>) | undefined;
+  /** This runs at the end of each read, write or copy at the cursor. */
+  afterTransfer: (() => Promise<void>) | undefined;
+  /** This is given the error of a failed read, and throws one that says more. */
+  explainFailure: ((error: unknown) => never) | undefined;
   /**
    * Where a stream on top has left the cursor, as Salmon's do. It takes effect unless the next call
    * is a read: programs written for this library read a base back without rewinding it.

@@ -7,6 +7,7 @@ import { PIECE_SIZE } from "../common/pieces.js";
 import { AsyncCoder } from "../engine/async-coder.js";
 import type { CipherOptions } from "../formats/settings.js";
 import { settingsFor } from "../formats/table.js";
+import { mentionJournal } from "./hints.js";
 
 export interface JobOptions extends CipherOptions {
   signal?: AbortSignal;
@@ -14,7 +15,7 @@ export interface JobOptions extends CipherOptions {
 
 /** A Transform from plaintext to a whole encrypted file. Only its end writes the end mark. */
 export function createEncryptStream(options: JobOptions): Transform {
-  return new CoderTransform(AsyncCoder.encrypting(settingsFor(options, true)), options.signal);
+  return new CoderTransform(AsyncCoder.encrypting(settingsFor(options, true)), options);
 }
 
 /**
@@ -22,7 +23,7 @@ export function createEncryptStream(options: JobOptions): Transform {
  * but only the end of the stream proves that none is missing.
  */
 export function createDecryptStream(options: JobOptions): Transform {
-  return new CoderTransform(AsyncCoder.decrypting(settingsFor(options, false)), options.signal);
+  return new CoderTransform(AsyncCoder.decrypting(settingsFor(options, false)), options);
 }
 
 /** Output waits this long for more, since each piece costs its consumer a system call. */
@@ -30,14 +31,16 @@ const LINGER_MS = 2;
 
 class CoderTransform extends Transform {
   readonly #coder: AsyncCoder;
+  readonly #format: CipherOptions["format"];
   #held: Buffer[] = [];
   #timer: NodeJS.Timeout | undefined;
   #isFull = false;
   #takeMore: TransformCallback | undefined;
 
-  constructor(coder: AsyncCoder, signal: AbortSignal | undefined) {
+  constructor(coder: AsyncCoder, { signal, format }: JobOptions) {
     super({ signal, highWaterMark: PIECE_SIZE });
     this.#coder = coder;
+    this.#format = format;
   }
 
   override _transform(data: Buffer, _encoding: string, done: TransformCallback): void {
@@ -45,7 +48,7 @@ class CoderTransform extends Transform {
       // Transform holds back only a write that itself pushed, and the timer pushes between writes.
       if (this.#isFull) this.#takeMore = done;
       else done();
-    }, done);
+    }, this.#failing(done));
   }
 
   override _read(size: number): void {
@@ -60,7 +63,11 @@ class CoderTransform extends Transform {
     this.#coder.finish(this.#hold).then(() => {
       this.#release();
       done();
-    }, done);
+    }, this.#failing(done));
+  }
+
+  #failing(done: TransformCallback): (error: unknown) => void {
+    return (error) => done(mentionJournal(error, { format: this.#format }) as Error);
   }
 
   readonly #hold = (parts: Buffer[]): void => {

@@ -17,7 +17,7 @@ import { SpyStream, through } from "../support/streams";
 
 const { Encrypt, Decrypt } = EncryptionMode;
 const { Salmon, Generic } = EncryptionFormat;
-const { path } = useFolder();
+const { path, write } = useFolder();
 const plaintext = pattern(2500);
 const tagged = (mode, base) => new AesStream(key, nonce, mode, base, Salmon, true, hashKey, KiB);
 
@@ -142,8 +142,9 @@ describe("the sizes that Salmon gives synchronously", () => {
     ]);
   });
 
-  it("serve as numbers once the stream is in use, and throw before", async () => {
-    const stream = tagged(Decrypt, new MemoryStream(await encrypt("x", FORMATS.salmon)));
+  it("serve as numbers once a file's header has been read, and throw before", async () => {
+    const file = await FileStream.open(write("a", await encrypt("x", FORMATS.salmon)));
+    const stream = tagged(Decrypt, file);
     expect(() => stream.getChunkSize() > 0).toThrow(/await/);
     expect(() => new Uint8Array(stream.getAlignSize())).toThrow(/await/);
     expect(() => stream.getTransformer().getNonce()).toThrow(/Await/);
@@ -152,6 +153,7 @@ describe("the sizes that Salmon gives synchronously", () => {
       452,
       KiB,
     ]);
+    await stream.close();
   });
 
   it("serve as the buffer size of a copy", async () => {

@@ -194,7 +194,7 @@ describe.each(Object.entries(SERVERS))("on %s", (_, handlerFor) => {
     await once(request, "response");
     const stalled = await settled(() => base.reads.length);
     request.destroy();
-    await until(async () => (await codeOf(base.getPosition())) === "ERR_CLOSED");
+    await until(async () => (await codeOf(base.flush())) === "ERR_CLOSED");
     expect(stalled).toBeLessThan(100);
     expect(await settled(() => base.reads.length)).toBeLessThanOrEqual(stalled + 2);
     expect(onError).not.toHaveBeenCalled();

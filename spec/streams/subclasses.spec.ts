@@ -1,4 +1,5 @@
 import { readFileSync } from "node:fs";
+import * as seekcrypt from "../../lib";
 import { AesStream, decrypt, encrypt, encryptFile, MemoryStream } from "../../lib";
 import { eachFormat, key, KiB, MiB, pattern } from "../support/data";
 import { useFolder } from "../support/files";
@@ -56,4 +57,28 @@ it("moves both cursors when a subclass transfers what it is to write", async () 
   await source.copyTo(target);
   expect(target.toArray()).toBeBytes(plaintext);
   expect(await source.getPosition()).toBe(plaintext.length);
+});
+
+it("leaves every name of a field to a subclass", async () => {
+  const nonce = Buffer.alloc(8);
+  const streams = [
+    new MemoryStream(),
+    await seekcrypt.FileStream.open(path("a"), "w"),
+    await AesStream.open(new MemoryStream(), { key, flags: "w" }),
+    new seekcrypt.SalmonStream(key, nonce, "encrypt", new MemoryStream()),
+  ];
+  expect(streams.flatMap(Object.getOwnPropertyNames)).toEqual([]);
+  await Promise.all(streams.map((stream) => stream.close()));
+});
+
+it("works with a subclass whose field hides the method length", async () => {
+  class Counting extends MemoryStream {
+    length = 0;
+    position = 0;
+  }
+  const base = new Counting();
+  const writer = await AesStream.open(base, { key, flags: "w" });
+  await new Counting(plaintext).copyTo(writer);
+  await writer.close();
+  expect(await decrypt(base.toArray(), { key })).toBeBytes(plaintext);
 });

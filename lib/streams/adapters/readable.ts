@@ -1,6 +1,6 @@
 import { Readable } from "node:stream";
 import { setTimeout as sleep } from "node:timers/promises";
-import { checkBoolean, checkInteger } from "../../common/arguments.js";
+import { checkBoolean, checkInteger, wrongType } from "../../common/arguments.js";
 import { undoOnFailure, unsupported } from "../../common/errors.js";
 import { PIECE_SIZE, readPieces } from "../../common/pieces.js";
 import type { ReadAt } from "../../common/pieces.js";
@@ -24,6 +24,19 @@ export interface ReadStreamOptions extends AdapterOptions {
   end?: number;
   /** Sealed 2, read by path: go on with each commit that is appended, until aborted. */
   follow?: boolean;
+  /** The bytes in each piece, as in `node:fs`. Default: at most 256 KiB. */
+  highWaterMark?: number;
+  /** For `asReadStream`: give strings in this encoding, and not Buffers. */
+  encoding?: BufferEncoding | null;
+  /** For `asReadStream`: emit `close` at the end. Default: true. */
+  emitClose?: boolean;
+}
+
+export function checkEncoding(encoding: unknown): BufferEncoding | undefined {
+  // `node:fs` takes "buffer" to mean no encoding.
+  if (!encoding || encoding === "buffer") return undefined;
+  if (typeof encoding === "string" && Buffer.isEncoding(encoding)) return encoding;
+  throw wrongType("encoding", 'an encoding of Buffer, such as "utf8"', encoding);
 }
 
 /**
@@ -65,6 +78,7 @@ function openRange(stream: RandomAccessStream, options: ReadStreamOptions) {
   checkBoolean("autoClose", autoClose);
   if (start !== undefined) checkInteger("start", start);
   if (end !== Infinity) checkInteger("end", end, start ?? 0);
+  const pieceSize = checkInteger("highWaterMark", options.highWaterMark ?? 0);
 
   const stopping = new AbortController();
   const read = checkBoolean("follow", options.follow ?? false)
@@ -80,7 +94,11 @@ function openRange(stream: RandomAccessStream, options: ReadStreamOptions) {
     async next(): Promise<Buffer | null> {
       if (!pieces) {
         const cursor = await position;
-        pieces = readPieces(read, start ?? cursor, end + 1);
+        const first = start ?? cursor;
+        // Pieces of a size that the caller chose are counted from the first byte, as in `node:fs`.
+        pieces = pieceSize
+          ? readPieces((at, length) => read(first + at, length), 0, end + 1 - first, pieceSize)
+          : readPieces(read, first, end + 1);
       }
       return (await pieces.next()).value ?? null;
     },
@@ -106,9 +124,13 @@ export function report(
 }
 
 export function toReadable(stream: RandomAccessStream, options: ReadStreamOptions): Readable {
+  const encoding = checkEncoding(options.encoding);
+  const emitClose = checkBoolean("emitClose", options.emitClose ?? true);
   const range = openRange(stream, options);
   return new Readable({
-    highWaterMark: PIECE_SIZE,
+    highWaterMark: options.highWaterMark ?? PIECE_SIZE,
+    encoding,
+    emitClose,
     signal: options.signal,
     read() {
       range.next().then(

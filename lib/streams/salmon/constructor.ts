@@ -8,6 +8,7 @@ import type { WritableStore } from "../../store/store.js";
 import { CipherStore } from "../cipher-store.js";
 import { CursorStore } from "./cursor-store.js";
 import type { CursorStream } from "./cursor-store.js";
+import type { EarlyLayout } from "./early-layout.js";
 import { isEncrypting } from "./enums.js";
 import { hasOwnCursor } from "./own-cursor.js";
 import { checkStream } from "../random-access-stream.js";
@@ -80,20 +81,39 @@ export function positionalStore(
  * Leaves the base as Salmon does: with its cursor at the stored place of the stream's own, and, if
  * it is a MemoryStream, usable after a close.
  */
-export function shareBase(baseStream: object, store: CipherStore, state: StreamState): void {
+export function shareBase(
+  baseStream: object,
+  store: CipherStore,
+  state: StreamState,
+  early: EarlyLayout,
+): void {
   const base = store.base as WritableStore;
   const baseState = stateOf(baseStream);
-  const moveBase = async () => {
-    const { engine } = store;
+  // A base with a cursor of its own may grow when that cursor is moved beyond its end.
+  const mayGrow = store.writable && base instanceof CursorStore;
+
+  async function moveBase(): Promise<void> {
+    if (!store.engine && base instanceof CursorStore) await base.probe();
+    if (!base.seekable) return;
+    const layout = early.now() ?? (await early.find());
     // Salmon has no format with an end mark.
-    if (engine?.codec.layout.endMark !== "none" || !base.seekable) return;
-    const position = engine.codec.layout.storedSizeOf(Math.min(state.position, engine.length));
+    if (layout?.endMark !== "none") return;
+    // The engine takes an empty base for a new file, so it must see the base before that grows.
+    if (mayGrow) await store.ready();
+    // Only a writer of one part of a file has a place beyond the data.
+    const end =
+      store.writable && store.allowRangeWrite
+        ? Infinity
+        : (store.engine?.length ?? layout.plainSizeWithin(await base.size()));
+    const position = layout.storedSizeOf(Math.min(state.position, end));
     if (base instanceof CursorStore) await base.moveTo(position);
     else baseState.movedTo = position;
-  };
+  }
+
   const [commit, close] = [base.commit.bind(base), base.close.bind(base)];
-  // A writer's position may lie beyond what has reached the base, and to seek there may grow it.
-  if (!(store.writable && base instanceof CursorStore)) state.afterMove = moveBase;
+  state.afterSeek = moveBase;
+  // What was just written may not have reached the base yet, so such a base waits for the commit.
+  if (!mayGrow) state.afterTransfer = moveBase;
   base.commit = () => moveBase().then(commit);
   base.close = () => close().then(() => baseState.reopen());
   baseState.reopen();

@@ -3,11 +3,12 @@ import { copyOf } from "../../common/bytes.js";
 import { IntegrityError, unsupported } from "../../common/errors.js";
 import { BLOCK_SIZE } from "../../common/primitives.js";
 import type { WebBuffer } from "../../common/returned-bytes.js";
-import { alignSizeOf } from "../../engine/write-policy.js";
 import type { Codec } from "../../formats/format.js";
+import type { Layout } from "../../formats/layout.js";
 import type { CipherStore } from "../cipher-store.js";
+import type { EarlyLayout } from "./early-layout.js";
 import { EncryptionMode } from "./enums.js";
-import { promisedSize } from "./promised-size.js";
+import { mayBeDropped, promisedSize } from "./promised-size.js";
 import type { StreamState } from "../stream-state.js";
 
 /** A view of a stream's cipher that follows its cursor. It cannot encrypt apart from the stream. */
@@ -22,7 +23,12 @@ export interface SalmonTransformer {
  * The logic of the methods that `AesStream` and `SalmonStream` both have from Salmon.
  * @param known The codec, where no header has to be read for it.
  */
-export function salmonMethods(store: CipherStore, state: StreamState, known?: Codec) {
+export function salmonMethods(
+  store: CipherStore,
+  state: StreamState,
+  early: EarlyLayout,
+  known?: Codec,
+) {
   const { format, secret, hashKey } = store.settings;
   const lacks = (what: string) => unsupported(`The ${format.title} format has no ${what}.`);
   let failsSilently = false;
@@ -35,9 +41,14 @@ export function salmonMethods(store: CipherStore, state: StreamState, known?: Co
     return (await store.ready()).codec;
   }
 
-  function size(of: (codec: Codec) => number): Promise<number> {
-    const now = known ?? store.engine?.codec;
-    return promisedSize(now && of(now), codec().then(of));
+  /** @param withoutChunks The answer for a file that has no chunks. */
+  function chunkSize(withoutChunks: number): Promise<number> {
+    const of = (layout: Layout) => (layout.bytewise ? withoutChunks : layout.chunkSize);
+    const now = early.now();
+    return promisedSize(
+      now && of(now),
+      codec().then(({ layout }) => of(layout)),
+    );
   }
 
   function codecNow(): Codec {
@@ -66,10 +77,10 @@ export function salmonMethods(store: CipherStore, state: StreamState, known?: Co
 
   return {
     store,
-    codec,
     key,
-    alignSize: () => size(alignSizeOf),
-    chunkSize: () => size(({ layout }) => (layout.bytewise ? 0 : layout.chunkSize)),
+    alignSize: () => chunkSize(BLOCK_SIZE),
+    chunkSize: () => chunkSize(0),
+    hasTags: () => mayBeDropped(codec().then(({ tagged }) => tagged)),
     mode: () => (store.writable ? EncryptionMode.Encrypt : EncryptionMode.Decrypt),
     checksTags: () => format.authenticates(store.settings),
     counter: () => state.inOrder(counter),

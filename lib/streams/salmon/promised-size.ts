@@ -1,6 +1,9 @@
+// Salmon answers some questions synchronously, and we answer them with a promise. A program that
+// was written for Salmon does not await that promise.
+
 /**
- * A promise of a size that Salmon gives synchronously. Used as a number without `await`, a plain
- * promise would make NaN, or an empty array, and say nothing. This one is the size, or throws.
+ * Returns a promise of a size that also works as a number. Used as a number without `await`, a
+ * plain promise would make NaN, or an empty array, and say nothing. This one is the size, or throws.
  * @param known The size, if it can be told now.
  */
 export function promisedSize(
@@ -11,9 +14,18 @@ export function promisedSize(
     if (known !== undefined) return known;
     throw new TypeError("This size is a Promise until the header has been read. Add an await.");
   };
-  return Object.defineProperties(promise, {
+  return Object.defineProperties(mayBeDropped(promise), {
     valueOf: { value: now },
-    // What `new Uint8Array(size)` asks an object for.
+    // `new Uint8Array(size)` reads this property when it is given an object.
     length: { get: now },
   });
+}
+
+/**
+ * Keeps a promise that nobody awaits from ending the process when it rejects. The failure is not
+ * lost, because the stream's next read or write meets it again.
+ */
+export function mayBeDropped<T>(promise: Promise<T>): Promise<T> {
+  promise.catch(() => undefined);
+  return promise;
 }
