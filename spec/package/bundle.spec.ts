@@ -1,38 +1,99 @@
-import { readFileSync } from "node:fs";
+import { mkdirSync, readFileSync, rmSync, symlinkSync } from "node:fs";
 import { join } from "node:path";
-import { buildSync } from "esbuild";
 import * as seekcrypt from "../../lib";
 import * as http from "../../lib/http";
-import { succeed } from "../support/command";
-import { key, MiB, pattern, ROOT } from "../support/data";
+import { version } from "../../package.json";
+import { BUNDLERS } from "../support/bundlers";
+import { BINARY, start, succeed } from "../support/command";
+import { key, MiB, pattern, range, ROOT } from "../support/data";
 import { useFolder } from "../support/files";
+import { ask } from "../support/http";
 
 const folder = useFolder();
+const { path, write } = folder;
+const large = pattern(66 * MiB);
 
-it.each([
-  ["cjs", "cjs"],
-  ["esm", "mjs"],
-])(
-  "a single-file %s bundle encrypts a file large enough for workers",
-  async (format, extension) => {
-    const contents = `import { encryptFile } from "seekcrypt";
-    encryptFile("plain", "enc", { key: Buffer.alloc(32, 1), threads: 2 });`;
-    const outfile = folder.path(`bundle.${extension}`);
-    buildSync({
-      stdin: { contents, resolveDir: ROOT },
-      bundle: true,
-      minify: true,
-      platform: "node",
-      format,
-      outfile,
+const PROGRAM = `import { createServer } from "node:http";
+import { openAsBlob } from "node:fs";
+import { encryptDirectory } from "seekcrypt";
+import { serveDirectory } from "seekcrypt/http";
+import { openSealed } from "seekcrypt/web";
+
+async function main(key) {
+  await encryptDirectory("plain", "vault", { key, threads: 2 });
+  const file = await openSealed(await openAsBlob("vault/film.mp4.enc"), { key });
+  console.log("size", file.size);
+  const server = createServer(serveDirectory({ root: "vault", key }));
+  server.listen(0, "127.0.0.1", () => console.log(\`http://127.0.0.1:\${server.address().port}/\`));
+}
+main(Buffer.alloc(32, 1));`;
+
+/** Loaded before a bundle, it prints a line when a worker reports work that it has done. */
+const WORKER_SPY = `process.on("worker", (worker) => worker.on("message", ({ report, done }) => {
+  if (report?.done > 0) console.log("a worker did batches");
+  if (done?.includes(true)) console.log("a worker did small files");
+}));`;
+
+describe.each([
+  ["esbuild", "cjs"],
+  ["esbuild", "esm"],
+  ["webpack", "cjs"],
+  ["webpack", "esm"],
+])("bundled by %s as %s", (bundler, format) => {
+  const running = [];
+  afterEach(() => Promise.all(running.splice(0).map(({ child, done }) => (child.kill(), done))));
+
+  /** Returns a function that starts the bundle in a folder where no package is installed. */
+  async function bundle(entry) {
+    const outfile = path("out", format === "esm" ? "bundle.mjs" : "bundle.cjs");
+    mkdirSync(path("node_modules"));
+    symlinkSync(ROOT, path("node_modules/seekcrypt"), "junction");
+    await BUNDLERS[bundler](entry, outfile, format);
+    rmSync(path("node_modules"), { recursive: true });
+    write("plain/film.mp4", large);
+    const node = ["-r", write("spy.cjs", WORKER_SPY), outfile];
+    return (line = "") => {
+      running.push(start(process.execPath, [...node, ...line.split(" ")], { cwd: path() }));
+      return running.at(-1);
+    };
+  }
+
+  async function expectFilmAt(url) {
+    const { status, headers, body } = await ask(`${url}film.mp4`, { range: "bytes=100-999" });
+    expect([status, headers["content-type"]]).toEqual([206, "video/mp4"]);
+    expect(body).toBeBytes(large.subarray(100, 1000));
+  }
+
+  it("every entry point works, and so do the workers", async () => {
+    const begin = await bundle(write("program.mjs", PROGRAM));
+    for (const i of range(210)) write(`plain/${i}.txt`, "small");
+    const program = begin();
+    await expectFilmAt(await program.prints(/http:\S+/));
+    program.child.kill();
+    const { stdout, stderr } = await program.done;
+    expect([stderr, ...new Set(stdout.split("\n").slice(0, -2).sort())]).toEqual([
+      "",
+      "a worker did batches",
+      "a worker did small files",
+      `size ${large.length}`,
+    ]);
+    const stored = readFileSync(path("vault/film.mp4.enc"));
+    expect(await seekcrypt.decrypt(stored, { key })).toBeBytes(large);
+  });
+
+  it("the command works, with its workers and its page", async () => {
+    const begin = await bundle(BINARY);
+    expect(await begin("--version").done).toMatchObject({ status: 0, stdout: `${version}\n` });
+    expect(await begin("keygen -o k").done).toMatchObject({ status: 0, stderr: "" });
+    expect(await begin("encrypt plain -o vault -k k --threads 2").done).toMatchObject({
+      status: 0,
+      stdout: expect.stringContaining("a worker did batches"),
     });
-    folder.write("plain", pattern(66 * MiB));
-    await succeed(process.execPath, [outfile], { cwd: folder.path() });
-    expect(await seekcrypt.decrypt(readFileSync(folder.path("enc")), { key })).toBeBytes(
-      pattern(66 * MiB),
-    );
-  },
-);
+    const url = await begin("serve vault -k k").prints(/http:\S+/);
+    await expectFilmAt(url);
+    expect(String((await ask(url)).body)).toMatch(/film\.mp4[^]*<script>[^]*addEventListener/);
+  });
+});
 
 it("the built entry points keep their names, and share one copy of each class", async () => {
   const script = `import assert from "node:assert/strict";

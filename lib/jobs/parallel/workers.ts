@@ -1,10 +1,12 @@
-import { accessSync } from "node:fs";
+import { readFileSync } from "node:fs";
 import { availableParallelism } from "node:os";
 import { join } from "node:path";
 import { Worker } from "node:worker_threads";
 import { checkInteger } from "../../common/arguments.js";
 import { MiB } from "../../common/bytes.js";
-import { threadsShareDescriptors } from "../../store/platform.js";
+import { hasCode } from "../../common/errors.js";
+import { warnOnce } from "../../common/warnings.js";
+import { isForbidden, threadsShareDescriptors } from "../../store/platform.js";
 import type { Plan, Sums } from "./batches.js";
 import type { BatchQueue } from "./batch-queue.js";
 
@@ -41,11 +43,27 @@ export function allowedThreads(threads: number | undefined): number {
 
 /** It throws where none can start. Without an assignment, it waits for batches of small files. */
 export function startWorker(workerData?: Assignment): Worker {
-  // A bundle has no such file, and perhaps no __dirname. The main thread then does it all.
-  const script = typeof __dirname === "string" ? join(__dirname, "seekcrypt-worker.js") : "";
-  accessSync(script);
-  // The parent's flags may name loaders or an input type that this script has no use for.
-  return new Worker(script, { workerData, execArgv: [] }).on("error", () => undefined);
+  // The build puts the script's text in place of this call, so that a bundle keeps its workers.
+  const script = readFileSync(join(__dirname, "seekcrypt-worker.js"), "utf8");
+  try {
+    // The parent's flags may name loaders or an input type that this script has no use for.
+    return new Worker(script, { eval: true, workerData, execArgv: [] }).on("error", (error) => {
+      // Any other error comes from the work, which the main thread repeats and reports.
+      if (hasCode(error, "ERR_WORKER_INIT_FAILED")) warnOfNoWorkers(error);
+    });
+  } catch (error) {
+    // Whoever runs Node's permission model without --allow-worker has chosen one thread.
+    if (!isForbidden(error)) warnOfNoWorkers(error);
+    throw error;
+  }
+}
+
+function warnOfNoWorkers(cause: unknown): void {
+  warnOnce(
+    "SEEKCRYPT_NO_WORKERS",
+    `A worker thread could not start (${String(cause)}), so the job runs more slowly. ` +
+      "Set threads to 1 to do without workers.",
+  );
 }
 
 export function checkThreads(threads: unknown): void {

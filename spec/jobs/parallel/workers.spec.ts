@@ -96,6 +96,20 @@ it("stop on an abort", async () => {
   expect([folder.list(), folder.openFiles()]).toEqual([["plain"], []]);
 });
 
+it("are missed aloud, unless Node's permissions forbid them", async () => {
+  const emitWarning = jest.spyOn(process, "emitWarning").mockImplementation();
+  const source = write("plain", plaintext);
+  for (const code of ["ERR_ACCESS_DENIED", "ERR_NOT_IMPLEMENTED"]) {
+    replaceWorker(() => {
+      throw Object.assign(new Error(code), { code });
+    });
+    await encryptFile(source, path(code), { key, threads: 2 });
+  }
+  expect(emitWarning.mock.calls).toEqual([
+    [expect.stringContaining("ERR_NOT_IMPLEMENTED"), { code: "SEEKCRYPT_NO_WORKERS" }],
+  ]);
+});
+
 it.each([
   [
     "cannot be made",
@@ -106,6 +120,7 @@ it.each([
   ["die as they start", () => new Worker("throw 1", { eval: true })],
 ])("give way to one thread where they %s", async (_, make) => {
   replaceWorker(make);
+  jest.spyOn(process, "emitWarning").mockImplementation();
   expect(
     await codeOf(encryptFile(write("plain", plaintext), path("enc"), { key, threads: 2 })),
   ).toBe("none");
