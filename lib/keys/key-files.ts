@@ -17,6 +17,9 @@ export const MAX_SECRET_FILE = 64 * KiB;
 const HEX_KEY = /^(?:0x)?([0-9a-f]{64})$/i;
 /** The last character holds two spare bits, which are zero in a real encoding. */
 const BASE64_KEY = /^[\w+/-]{42}[AEIMQUYcgkosw048]=?$/;
+/** A program such as `grep --color=always` leaves these around a key. */
+// eslint-disable-next-line no-control-regex
+const COLOUR_CODE = /\x1b\[[\d;]*[mK]/g;
 
 /** It must be asked for, since callers without it count on getting bytes. */
 interface PemOption {
@@ -49,7 +52,8 @@ function parseAnyKey(textOrBytes: string | Uint8Array): WebBuffer | KeyObject {
   if (bytes.length === KEY_SIZE && !looksTyped) return copyOf(bytes);
   // A key is ASCII, so a comment in some legacy code page does it no harm.
   const legible = text ?? bytes.toString("latin1");
-  if (/[^\P{Cc}\t\r\n\x80-\x9f]/u.test(withoutEndOfFile(legible))) {
+  const meant = keyLines(legible).join("") || withoutEndOfFile(legible);
+  if (/[^\P{Cc}\t\r\n\x80-\x9f]/u.test(meant)) {
     throw badSecret(`The key is ${bytes.length} bytes of binary data. A raw key is exactly 32.`);
   }
   return parseKeyText(legible);
@@ -70,7 +74,13 @@ export async function readPasswordFile(path: string | URL): Promise<string> {
 export function parsePassword(bytes: Buffer): string {
   assertSmall(bytes);
   const text = decodeText(bytes);
-  if (text === undefined || text.includes("\0")) {
+  if (text?.includes("\0")) {
+    throw badSecret(
+      "The password is not UTF-8 text: it has a NUL character. It may be in UTF-16 without a " +
+        "byte-order mark. Save it as UTF-8.",
+    );
+  }
+  if (text === undefined) {
     throw badSecret(
       "The password is not UTF-8 text. It may be in Latin-1, or in UTF-16 without a " +
         "byte-order mark, where its letters can only be guessed. Save it as UTF-8.",
@@ -84,11 +94,16 @@ export function parsePassword(bytes: Buffer): string {
   return password;
 }
 
-function parseKeyText(text: string): WebBuffer | KeyObject {
-  const lines = unescaped(withoutEndOfFile(text))
+/** Returns the lines that are neither blank nor comments. */
+function keyLines(text: string): string[] {
+  return unescaped(withoutEndOfFile(text).replace(COLOUR_CODE, ""))
     .split(/[\r\n]+/)
     .map((line) => line.trim())
     .filter((line) => line !== "" && !line.startsWith("#"));
+}
+
+function parseKeyText(text: string): WebBuffer | KeyObject {
+  const lines = keyLines(text);
   const [line] = lines;
   if (line === undefined) throw badSecret("There is no key: the text is empty, or all comments.");
   const pemKey = findPemKey(lines.join("\n"));

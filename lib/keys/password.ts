@@ -104,8 +104,13 @@ export function warnIfGarbled(password: string | undefined): void {
 export function hintFor(password: string | undefined): string | undefined {
   if (password?.includes(REPLACEMENT))
     return "The password is not valid UTF-8: check the encoding.";
-  if (password === password?.trim()) return undefined;
-  return "The password starts or ends with a space or other whitespace, which is part of it.";
+  if (password !== password?.trim())
+    return "The password starts or ends with a space or other whitespace, which is part of it.";
+  if (!/[\p{Cc}\xa0\u200b\u202f\ufeff]/u.test(password ?? "")) return undefined;
+  return (
+    "The password has a character that cannot be seen, such as a no-break space or a terminal's " +
+    "colour code, which is part of it."
+  );
 }
 
 /** The cost is read before anything is verified, so it must not decide what is allocated. */

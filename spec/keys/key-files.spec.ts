@@ -1,5 +1,5 @@
 import { readdirSync } from "node:fs";
-import { parseKey, readKeyFile, readPasswordFile } from "../../lib";
+import { decrypt, encrypt, parseKey, readKeyFile, readPasswordFile } from "../../lib";
 import { codeOf, fixture, hex } from "../support/data";
 import { useFolder } from "../support/files";
 import { onPosix } from "../support/platform";
@@ -51,6 +51,30 @@ it("reads a key in the forms that deploy tools leave", () => {
   for (const form of [`${KEY}\\n`, `# a\\\\n${KEY}\\\\r\\\\n`, `"${KEY}"`, `'${KEY}'\n`])
     expect(parseKey(form)).toBeBytes(hex(KEY));
   expect(parseKey(`# from C:\\new\\keys\n${KEY}`)).toBeBytes(hex(KEY));
+});
+
+it("reads a key that was copied with a terminal's colours, or whose comment has a NUL", () => {
+  for (const form of [`\x1b[1;32m${KEY}\x1b[0m\x1b[K\n`, `# my\0key\n${KEY}\n`])
+    expect(parseKey(Buffer.from(form))).toBeBytes(hex(KEY));
+  for (const binary of [Buffer.alloc(33), Buffer.from("#\0\x01")])
+    expect(() => parseKey(binary)).toThrow(/binary data/);
+});
+
+it.each([
+  ["a\u00a0b", /no-break space/],
+  ["\x1b[32ma b\x1b[0m", /colour code/],
+])(
+  "keeps what cannot be seen in the password %j, and names it if that fails",
+  async (text, hint) => {
+    const password = await readPasswordFile(folder.write("p", text));
+    expect(password).toBe(text);
+    const stored = await encrypt("x", { password: "a b", scryptCost: 10 });
+    await expect(decrypt(stored, { password })).rejects.toThrow(hint);
+  },
+);
+
+it("names a NUL in a password file", async () => {
+  await expect(readPasswordFile(folder.write("p", "a\0b"))).rejects.toThrow(/has a NUL/);
 });
 
 it("does not take 32 typed characters for a raw key", () => {
