@@ -17,7 +17,7 @@ it.each([
   const [stream, client] = [new MemoryStream(pattern(MiB)), new AbortController()];
   const request = new Request("http://127.0.0.1/", { signal: client.signal });
   const held = { client, response: await rangeResponse(request, stream) };
-  const state = () => (collectGarbage(), codeOf(stream.getPosition()));
+  const state = () => (collectGarbage(), codeOf(stream.getLength()));
   expect(await state()).toBe("none");
   await end(held);
   await until(async () => (await state()) !== "none");

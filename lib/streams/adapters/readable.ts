@@ -86,14 +86,15 @@ function openRange(stream: RandomAccessStream, options: ReadStreamOptions) {
     : sequenceOf(stream);
 
   // Asked now, so that the range follows the cursor calls made before it and no later ones.
-  const position = stream.getPosition();
+  // A closed stream still tells its position, so the empty task is there to refuse such a stream.
+  const position = Promise.all([stream.getPosition(), stateOf(stream).inOrder(async () => 0)]);
   position.catch(() => undefined);
   const close = closerOf(stream);
   let pieces: AsyncGenerator<Buffer, void> | undefined;
   return {
     async next(): Promise<Buffer | null> {
       if (!pieces) {
-        const cursor = await position;
+        const [cursor] = await position;
         const first = start ?? cursor;
         // Pieces of a size that the caller chose are counted from the first byte, as in `node:fs`.
         pieces = pieceSize

@@ -1,7 +1,7 @@
 import { once } from "node:events";
 import { createReadStream } from "node:fs";
 import { finished } from "node:stream/promises";
-import { encrypt, MemoryStream } from "../../../lib";
+import { encrypt, MemoryStream, RandomAccessStream } from "../../../lib";
 import { key, KiB } from "../../support/data";
 import { useFolder } from "../../support/files";
 import { openBytes } from "../../support/streams";
@@ -31,6 +31,17 @@ it.each([
   expect(await piecesOf((await open()).asReadStream(options))).toEqual(
     await piecesOf(createReadStream(write("a", text), options)),
   );
+});
+
+it("does not read from a subclass that has been closed", async () => {
+  class Zeros extends RandomAccessStream {
+    async readAt(position) {
+      return Buffer.alloc(position === 0 ? 1 : 0);
+    }
+  }
+  const stream = new Zeros();
+  await stream.close();
+  await expect(piecesOf(stream.asReadStream())).rejects.toMatchObject({ code: "ERR_CLOSED" });
 });
 
 it("takes emitClose", async () => {
