@@ -20,7 +20,7 @@ import { serveDirectory } from "seekcrypt/http";
 import { openSealed } from "seekcrypt/web";
 
 async function main(key) {
-  await encryptDirectory("plain", "vault", { key, threads: 2 });
+  await encryptDirectory("plain", "vault", { key, threads: 2, exclude: ["*.tmp"] });
   const file = await openSealed(await openAsBlob("vault/film.mp4.enc"), { key });
   console.log("size", file.size);
   const server = createServer(serveDirectory({ root: "vault", key }));
@@ -51,6 +51,7 @@ describe.each([
     await BUNDLERS[bundler](entry, outfile, format);
     rmSync(path("node_modules"), { recursive: true });
     write("plain/film.mp4", large);
+    write("plain/left-out.tmp", "");
     const node = ["-r", write("spy.cjs", WORKER_SPY), outfile];
     return (line = "") => {
       running.push(start(process.execPath, [...node, ...line.split(" ")], { cwd: path() }));
@@ -60,6 +61,7 @@ describe.each([
 
   async function expectFilmAt(url) {
     const { status, headers, body } = await ask(`${url}film.mp4`, { range: "bytes=100-999" });
+    expect(folder.list("vault").filter((name) => name.includes("left-out"))).toEqual([]);
     expect([status, headers["content-type"]]).toEqual([206, "video/mp4"]);
     expect(body).toBeBytes(large.subarray(100, 1000));
   }
@@ -85,7 +87,9 @@ describe.each([
     const begin = await bundle(BINARY);
     expect(await begin("--version").done).toMatchObject({ status: 0, stdout: `${version}\n` });
     expect(await begin("keygen -o k").done).toMatchObject({ status: 0, stderr: "" });
-    expect(await begin("encrypt plain -o vault -k k --threads 2").done).toMatchObject({
+    expect(
+      await begin("encrypt plain -o vault -k k --threads 2 --exclude *.tmp").done,
+    ).toMatchObject({
       status: 0,
       stdout: expect.stringContaining("a worker did batches"),
     });

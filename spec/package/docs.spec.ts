@@ -21,9 +21,9 @@ const pages = [
     .map((name) => `docs/${name}`),
 ];
 const textOf = (page) => readFileSync(join(ROOT, page), "utf8");
-// The servers of that page have a spec of their own.
+// The examples of these pages have specs of their own.
 const examples = pages
-  .filter((page) => page !== "docs/uploads.md")
+  .filter((page) => !["docs/uploads.md", "docs/bundling.md"].includes(page))
   .flatMap((page) =>
     Array.from(textOf(page).matchAll(/^```(.*)\n([^]*?)^```$/gm), ([, language, code], i) => ({
       page,
