@@ -10,6 +10,7 @@ const layers = [
   "store",
   "keys",
   "formats",
+  "view",
   "engine",
   "streams",
   "jobs",

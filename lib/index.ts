@@ -20,6 +20,9 @@ export type { OpenOptions } from "./streams/open.js";
 export { createDecryptStream, createEncryptStream } from "./streams/transforms.js";
 export type { JobOptions } from "./streams/transforms.js";
 
+export { encryptedView } from "./view/node.js";
+export type { EncryptedView, EncryptedViewOptions } from "./view/node.js";
+
 export { convertDirectory } from "./jobs/convert/convert-directory.js";
 export type { ConvertDirectoryOptions } from "./jobs/convert/convert-directory.js";
 export { decryptDirectory, encryptDirectory } from "./jobs/folders/directories.js";
@@ -32,8 +35,8 @@ export type { ConvertOptions, DecryptFileOptions, FileOptions } from "./jobs/tra
 export { rekeyDirectory, rekeyFile } from "./jobs/rekey.js";
 export type { RekeyDirectoryOptions, RekeyOptions } from "./jobs/rekey.js";
 export { parseKey, readKeyFile, readPasswordFile } from "./keys/key-files.js";
-export { passwordKey } from "./keys/password.js";
-export type { PasswordKeyOptions } from "./keys/password.js";
+export { passwordKey } from "./keys/password-key.js";
+export type { PasswordKeyOptions } from "./keys/password-key.js";
 export type { Key } from "./keys/secret.js";
 export { serviceKey } from "./keys/service.js";
 export type { ServiceKeyOptions } from "./keys/service.js";

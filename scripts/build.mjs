@@ -162,7 +162,11 @@ const library = await load(
   { index: "lib/index.ts", "http/index": "lib/http/index.ts", "web/index": "lib/web/index.ts" },
   worker.cache,
 );
-await library.write({ ...COMMON_JS, dir: "dist", chunkFileNames: "shared.js" });
+// That build has its own copy of scrypt, whose package is an ES module that older Nodes cannot require.
+const SCRYPT = "@noble/hashes/scrypt.js";
+const paths = { [SCRYPT]: `./packages/${SCRYPT}.js` };
+await library.write({ ...COMMON_JS, dir: "dist", chunkFileNames: "shared.js", paths });
+await copyPackage(SCRYPT, "cjs", "dist/web/packages");
 
 // The ES build is for bundlers, which cannot turn `require("node:fs")` into an ES import.
 const libraryPackages = packagesOf(library);

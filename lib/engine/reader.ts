@@ -75,7 +75,9 @@ export class Reader implements Engine {
     return async (position, length) => {
       if (position === 0) [check, checkedTo] = [new DigestCheck(this.unreadTerm), 0];
       const count = this.#fitting(position, length);
-      const advancing = position <= checkedTo && position + count > checkedTo ? check : undefined;
+      // A read of an empty file gets no further, but it has read the whole file, so it is checked.
+      const goesFurther = position + count > checkedTo || this.length === 0;
+      const advancing = position <= checkedTo && goesFurther ? check : undefined;
       const bytes = await this.readStored(position, count, advancing?.add);
       // Before the last bytes go out, so that nobody takes the result for whole.
       if (position + count === this.length) advancing?.assertOneVersion();

@@ -1,6 +1,8 @@
+import type { Secret } from "../keys/secret.js";
 import type { SlotKind } from "../keys/slot-layout.js";
+import type { KeyWrapper } from "../keys/slot.js";
+import type { StretchCache } from "../keys/stretch-cache.js";
 import type { Layout } from "./layout.js";
-import type { OptionName, Settings } from "./settings.js";
 
 /** The layouts that the library reads and writes. Only Sealed detects every kind of tampering. */
 export const EncryptionFormat = Object.freeze({
@@ -69,6 +71,35 @@ interface HeaderFacts {
   tagged: boolean;
   version?: number;
   slots?: (SlotKind | "unknown")[];
+}
+
+/** Only some formats take each of these options. */
+export type OptionName =
+  | "password"
+  | "recoveryKey"
+  | "context"
+  | "chunkSize"
+  | "scryptCost"
+  | "maxScryptCost"
+  | "hashKey"
+  | "integrity"
+  | "nonce";
+
+/** Options with their types checked and their bytes copied, so the caller may reuse its own. */
+export interface Settings {
+  format: Format;
+  secret: Secret;
+  recoveryKey: KeyWrapper | undefined;
+  context: Buffer | undefined;
+  chunkSize: number | undefined;
+  scryptCost: number | undefined;
+  maxScryptCost: number | undefined;
+  hashKey: Buffer | undefined;
+  integrity: boolean | undefined;
+  nonce: Buffer | undefined;
+  stretchCache: StretchCache;
+  /** Ends the wait for a key service or a password. */
+  signal: AbortSignal | undefined;
 }
 
 export interface Format<R extends Recipe = Recipe> {

@@ -8,11 +8,10 @@ import {
 } from "../common/arguments.js";
 import { copyOf } from "../common/bytes.js";
 import { badOption } from "../common/errors.js";
-import type { EncryptionFormat, Format } from "./format.js";
+import type { EncryptionFormat, Format, OptionName, Settings } from "./format.js";
 import { checkCost } from "../keys/password.js";
 import { toSecret, toWrapper } from "../keys/secret.js";
-import type { Key, Keys, Secret } from "../keys/secret.js";
-import type { KeyWrapper } from "../keys/slot.js";
+import type { Key, Keys } from "../keys/secret.js";
 import { StretchCache } from "../keys/stretch-cache.js";
 import { KEY_SIZE } from "../common/primitives.js";
 
@@ -47,24 +46,7 @@ export interface CipherOptions {
   stretchCache?: StretchCache;
 }
 
-export type OptionName = Exclude<keyof CipherOptions, "key" | "format" | "stretchCache">;
-
-/** Options with their types checked and their bytes copied, so the caller may reuse its own. */
-export interface Settings {
-  format: Format;
-  secret: Secret;
-  recoveryKey: KeyWrapper | undefined;
-  context: Buffer | undefined;
-  chunkSize: number | undefined;
-  scryptCost: number | undefined;
-  maxScryptCost: number | undefined;
-  hashKey: Buffer | undefined;
-  integrity: boolean | undefined;
-  nonce: Buffer | undefined;
-  stretchCache: StretchCache;
-  /** Ends the wait for a key service or a password. */
-  signal: AbortSignal | undefined;
-}
+export type { Settings };
 
 export function toSettings(
   format: Format,

@@ -1,25 +1,21 @@
+import { createPrivateKey, createPublicKey } from "node:crypto";
 import type { KeyObject } from "node:crypto";
 import { existsSync } from "node:fs";
 import { dirname } from "node:path";
-import { checkBytes } from "../common/arguments.js";
-import { copyOf, KiB } from "../common/bytes.js";
+import { copyOf } from "../common/bytes.js";
 import { FormatError } from "../common/errors.js";
 import type { WebBuffer } from "../common/returned-bytes.js";
 import { quoted } from "../common/text.js";
-import { KEY_SIZE } from "../common/primitives.js";
 import { checkPath, localDisk } from "../store/disk.js";
 import { systemPath } from "../store/file-names.js";
-import { findPemKey } from "./pem.js";
+import { assertSmall, decodeText, MAX_SECRET_FILE, parseAnyKey, unwantedPem } from "./key-text.js";
+import { badSecret, damagedPem } from "./pem.js";
+import type { PemKey } from "./pem.js";
+import { faultOf } from "./public-key.js";
 
 // No message here quotes its input: a key with one wrong digit is still a secret.
 
-export const MAX_SECRET_FILE = 64 * KiB;
-const HEX_KEY = /^(?:0x)?([0-9a-f]{64})$/i;
-/** The last character holds two spare bits, which are zero in a real encoding. */
-const BASE64_KEY = /^[\w+/-]{42}[AEIMQUYcgkosw048]=?$/;
-/** A program such as `grep --color=always` leaves these around a key. */
-// eslint-disable-next-line no-control-regex
-const COLOUR_CODE = /\x1b\[[\d;]*[mK]/g;
+export { MAX_SECRET_FILE };
 
 /** It must be asked for, since callers without it count on getting bytes. */
 interface PemOption {
@@ -37,26 +33,27 @@ export function parseKey(
 ): WebBuffer | KeyObject;
 export function parseKey(textOrBytes: string | Uint8Array): WebBuffer;
 export function parseKey(textOrBytes: string | Uint8Array, options?: PemOption) {
-  const key = parseAnyKey(textOrBytes);
-  if (options?.pem || Buffer.isBuffer(key)) return key;
-  throw badSecret(`This is an X25519 ${key.type} key. Pass { pem: true } to get its KeyObject.`);
+  const found = parseAnyKey(textOrBytes);
+  if (!("der" in found)) return copyOf(found);
+  const key = importPemKey(found);
+  if (!options?.pem) throw unwantedPem(found, "KeyObject");
+  return key;
 }
 
-function parseAnyKey(textOrBytes: string | Uint8Array): WebBuffer | KeyObject {
-  if (typeof textOrBytes === "string") return parseKeyText(textOrBytes);
-  const bytes = checkBytes("textOrBytes", textOrBytes);
-  assertSmall(bytes);
-  const text = decodeText(bytes);
-  // 32 characters of text are half a hex key or a password, far more likely than random bytes.
-  const looksTyped = text !== undefined && /^[\t\r\n -~\xa0-\u024f]*$/.test(text);
-  if (bytes.length === KEY_SIZE && !looksTyped) return copyOf(bytes);
-  // A key is ASCII, so a comment in some legacy code page does it no harm.
-  const legible = text ?? bytes.toString("latin1");
-  const meant = keyLines(legible).join("") || withoutEndOfFile(legible);
-  if (/[^\P{Cc}\t\r\n\x80-\x9f]/u.test(meant)) {
-    throw badSecret(`The key is ${bytes.length} bytes of binary data. A raw key is exactly 32.`);
+function importPemKey({ type, der }: PemKey): KeyObject {
+  const source = { key: copyOf(der), format: "der" } as const;
+  let key: KeyObject;
+  try {
+    key =
+      type === "public"
+        ? createPublicKey({ ...source, type: "spki" })
+        : createPrivateKey({ ...source, type: "pkcs8" });
+  } catch {
+    throw damagedPem();
   }
-  return parseKeyText(legible);
+  const fault = faultOf(key);
+  if (fault) throw badSecret(`This is ${fault}`);
+  return key;
 }
 
 /** Reads a key file, in any form that `parseKey` takes. */
@@ -94,67 +91,6 @@ export function parsePassword(bytes: Buffer): string {
   return password;
 }
 
-/** Returns the lines that are neither blank nor comments. */
-function keyLines(text: string): string[] {
-  return unescaped(withoutEndOfFile(text).replace(COLOUR_CODE, ""))
-    .split(/[\r\n]+/)
-    .map((line) => line.trim())
-    .filter((line) => line !== "" && !line.startsWith("#"));
-}
-
-function parseKeyText(text: string): WebBuffer | KeyObject {
-  const lines = keyLines(text);
-  const [line] = lines;
-  if (line === undefined) throw badSecret("There is no key: the text is empty, or all comments.");
-  const pemKey = findPemKey(lines.join("\n"));
-  if (pemKey) return pemKey;
-  if (lines.length > 1) {
-    throw badSecret(`There are ${lines.length} lines that could be keys. Keep only one.`);
-  }
-  const key = Buffer.alloc(KEY_SIZE);
-  const hex = HEX_KEY.exec(line)?.[1];
-  const isAllHex = /^[0-9a-f]+$/i.test(line);
-  if (hex) key.write(hex, "hex");
-  else if (!isAllHex && BASE64_KEY.test(line)) key.write(line, "base64");
-  else throw badSecret(isAllHex ? wrongDigitCount(line.length) : NOT_A_KEY);
-  return key;
-}
-
-/**
- * Undoes what deploy tools do to a value: they leave quotes around it, or put it on one line with
- * its line ends and slashes escaped, perhaps several times. No key has a quote or a backslash.
- */
-function unescaped(text: string): string {
-  const bare = text.trim().replace(/^(["'])(.*)\1$/s, "$2");
-  // In a text of several lines, a backslash may belong to a comment that names a Windows path.
-  return /[\r\n]/.test(bare) ? bare : bare.replace(/\\+[rn]/g, "\n").replace(/\\+\//g, "/");
-}
-
-/** Windows' `copy` can end a text file with a Ctrl-Z. */
-function withoutEndOfFile(text: string): string {
-  const trimmed = text.trimEnd();
-  return trimmed.endsWith("\x1a") ? trimmed.slice(0, -1) : text;
-}
-
-const NOT_A_KEY =
-  "The key is neither 64 hex digits nor 32 bytes in base64. If it is a password, give it as one.";
-
-function wrongDigitCount(digits: number): string {
-  const size = digits === 32 || digits === 48 ? `, which make a ${digits * 4}-bit key` : "";
-  return `The key has ${digits} hex digits${size}. A 256-bit key has 64.`;
-}
-
-/** Undefined unless the bytes are valid in the encoding that their mark names, or in UTF-8. */
-function decodeText(bytes: Buffer): string | undefined {
-  const mark = bytes.toString("hex", 0, 2);
-  if (mark === "feff" && bytes.length % 2 === 0) return decodeText(copyOf(bytes).swap16());
-  try {
-    return new TextDecoder(mark === "fffe" ? "utf-16le" : "utf-8", { fatal: true }).decode(bytes);
-  } catch {
-    return undefined;
-  }
-}
-
 async function readSecretFile<T>(given: string | URL, parse: (bytes: Buffer) => T): Promise<T> {
   const path = checkPath("path", given);
   const file = await localDisk.open(systemPath(path), "r").catch((error: unknown) => {
@@ -188,14 +124,4 @@ function withoutPath(error: unknown): Error {
     "key or password itself. Give a key's text to parseKey, and a password as the option password.";
   const Kind = name === "TypeError" ? TypeError : Error;
   return Object.assign(new Kind(message), { code, errno, syscall });
-}
-
-function assertSmall(bytes: Buffer): void {
-  if (bytes.length > MAX_SECRET_FILE) {
-    throw new FormatError("ERR_LIMIT", "This is over 64 KiB, so it is not a key or a password.");
-  }
-}
-
-function badSecret(message: string): FormatError {
-  return new FormatError("ERR_FORMAT", message);
 }

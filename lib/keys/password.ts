@@ -1,73 +1,24 @@
-import { checkInteger, checkTextOrBytes, checkWellFormed, wrongType } from "../common/arguments.js";
+import { checkInteger, checkWellFormed, wrongType } from "../common/arguments.js";
 import { badOption, FormatError, withAdvice } from "../common/errors.js";
-import { checkOptions } from "../common/option-names.js";
 import { warnOnce } from "../common/warnings.js";
-import { OpaqueKey } from "./opaque-key.js";
-import { COST_AT, costOf, PARAMETER_AT, SALT_AT } from "./slot-layout.js";
-import { newSlot, unwrapFrom, wrapInto } from "./slot.js";
-import type { KeyWrapper, SlotOptions } from "./slot.js";
-import { StretchCache } from "./stretch-cache.js";
 
-const MIN_SCRYPT_COST = 10;
+// Node and browsers share these rules for passwords, so this file uses nothing of Node's.
+
+export const MIN_SCRYPT_COST = 10;
 const MAX_SCRYPT_COST = 20;
 export const DEFAULT_COST = 17;
 const DEFAULT_MAX_COST = 18;
-/** What Node puts for each byte of the environment or of a terminal that is not UTF-8. */
+/** Node puts this character in place of input from the environment or a terminal that is not UTF-8. */
 const REPLACEMENT = "\ufffd";
 
-export interface PasswordKeyOptions {
-  /** As the option of that name, which this overrides. */
-  scryptCost?: number;
-  maxScryptCost?: number;
+/** Returns the parameters of scrypt for a cost. */
+export function scryptParameters(cost: number) {
+  const [N, r] = [2 ** cost, 8];
+  // scrypt needs a little more than 128 * N * r bytes, which is above the libraries' default limits.
+  return { N, r, p: 1, maxmem: 2 * 128 * N * r };
 }
 
-/**
- * A password that is stretched once for each salt, and not at each open. The files that it makes
- * share one salt.
- */
-export function passwordKey(password: string, options: PasswordKeyOptions = {}): OpaqueKey {
-  checkOptions("passwordKey", options);
-  const own: Partial<SlotOptions> = { stretchCache: new StretchCache() };
-  for (const name of ["scryptCost", "maxScryptCost"] as const) {
-    if (options[name] !== undefined) own[name] = checkCost(name, options[name]);
-  }
-  return new OpaqueKey(passwordWrapper(checkPassword("password", password), own));
-}
-
-/**
- * The slot's secret is the password, stretched by scrypt.
- * @param own Goes before the options of a call.
- */
-export function passwordWrapper(password: string, own: Partial<SlotOptions> = {}): KeyWrapper {
-  const bytes = checkTextOrBytes("password", password.normalize("NFC"));
-  const secretOf = (slot: Buffer, { stretchCache, signal }: SlotOptions) =>
-    stretchCache.stretch(bytes, slot.subarray(PARAMETER_AT, SALT_AT), costOf(slot), signal);
-  return {
-    kind: "password",
-    identity: bytes,
-    hint: hintFor(password),
-
-    async wrap(fileKey, given) {
-      assertChoosable(password);
-      const options = { ...given, ...own };
-      const slot = newSlot("password");
-      slot[COST_AT] = options.scryptCost ?? DEFAULT_COST;
-      slot.set(options.stretchCache.salt, PARAMETER_AT);
-      return wrapInto(slot, await secretOf(slot, options), fileKey);
-    },
-
-    async unwrap(slot, given) {
-      if (costOf(slot) < MIN_SCRYPT_COST) return undefined;
-      const options = { ...given, ...own };
-      assertAffordable(costOf(slot), options.maxScryptCost ?? limitAllowing(own.scryptCost));
-      const fileKey = unwrapFrom(slot, await secretOf(slot, options));
-      if (fileKey) warnIfGarbled(password);
-      return fileKey;
-    },
-  };
-}
-
-/** The default limit on a file's cost, or as much more as the caller's own files need. */
+/** Returns the default limit on a file's cost, raised if need be to the cost that the caller writes. */
 export function limitAllowing(scryptCost = DEFAULT_COST): number {
   return Math.max(DEFAULT_MAX_COST, scryptCost);
 }
@@ -82,7 +33,7 @@ export function checkCost(name: string, cost: unknown): number {
   return checkInteger(name, cost, MIN_SCRYPT_COST, MAX_SCRYPT_COST);
 }
 
-/** Refuses, for a new file or slot, a password that other passwords would turn into as well. */
+/** Refuses a new password that was decoded wrongly, because other passwords decode to the same text. */
 export function assertChoosable(password: string | undefined): void {
   if (!password?.includes(REPLACEMENT)) return;
   const complaint =
@@ -100,7 +51,7 @@ export function warnIfGarbled(password: string | undefined): void {
   );
 }
 
-/** What may be wrong with a password that opens nothing, if anything shows. */
+/** Returns a sentence about a likely typing or encoding mistake in a password, if it shows one. */
 export function hintFor(password: string | undefined): string | undefined {
   if (password?.includes(REPLACEMENT))
     return "The password is not valid UTF-8: check the encoding.";
@@ -113,8 +64,8 @@ export function hintFor(password: string | undefined): string | undefined {
   );
 }
 
-/** The cost is read before anything is verified, so it must not decide what is allocated. */
-function assertAffordable(cost: number, limit: number): void {
+/** Throws if a file's cost is over the limit. The cost is unverified, and decides scrypt's memory. */
+export function assertAffordable(cost: number, limit: number): void {
   if (cost <= limit) return;
   const problem = `The file asks for an scrypt cost of ${cost}, above the limit of ${limit}.`;
   if (cost > MAX_SCRYPT_COST) {

@@ -1,14 +1,13 @@
-import { createPrivateKey, createPublicKey } from "node:crypto";
-import type { KeyObject } from "node:crypto";
 import { FormatError } from "../common/errors.js";
-import { faultOf, PAIR_IS_NEEDED } from "./public-key.js";
+import { PAIR_IS_NEEDED } from "./x25519-rules.js";
 
-// No message here quotes its input, not even a label: it may be part of a secret.
+// No message here quotes its input, not even a label, because the input may be part of a secret.
+// Browsers load this file too, so it uses nothing of Node's.
 
 const BEGIN = "-----BEGIN ";
 const BLOCK = /-----BEGIN (PUBLIC|PRIVATE) KEY-----([^-]*)-----END \1 KEY-----/;
 
-/** What people have at hand, and may take for a key of ours. */
+/** Users may give one of these by mistake, so the error names it. */
 const OTHER_KEYS: [RegExp, string][] = [
   [/^AGE-(SECRET-KEY|PLUGIN)-\S{40}|^age1[a-z\d]{58}/m, "an age key"],
   [
@@ -22,43 +21,50 @@ const OTHER_KEYS: [RegExp, string][] = [
   [/-----BEGIN CERTIFICATE/, "a certificate"],
 ];
 
+/** The bytes are in PKCS#8 for a private key, and in SPKI for a public one. */
+export interface PemKey {
+  type: "public" | "private";
+  der: Uint8Array;
+}
+
 /**
- * The X25519 key in a PEM text, as PKCS#8 or SPKI. Text around the block is passed over. It throws
- * for any other key that it can name, and is undefined for the rest.
+ * Returns the key in a text's PEM block, or undefined if the text has no block. It ignores the text
+ * around the block. It throws if the block is damaged, or if it recognises another program's key.
  */
-export function findPemKey(text: string): KeyObject | undefined {
+export function findPemKey(text: string): PemKey | undefined {
   const other = OTHER_KEYS.find(([pattern]) => pattern.test(text));
-  if (other) throw badKey(`This is ${other[1]}. ${PAIR_IS_NEEDED}`);
+  if (other) throw badSecret(`This is ${other[1]}. ${PAIR_IS_NEEDED}`);
   const blocks = text.split(BEGIN).length - 1;
   if (blocks === 0) return undefined;
-  if (blocks > 1) throw badKey(`There are ${blocks} PEM blocks. Keep only one key in a file.`);
+  if (blocks > 1) throw badSecret(`There are ${blocks} PEM blocks. Keep only one key in a file.`);
   if (text.includes(`${BEGIN}ENCRYPTED PRIVATE KEY`)) {
-    throw badKey("The private key is under a passphrase. `openssl pkey -in FILE` takes that off.");
+    throw badSecret(
+      "The private key is under a passphrase. `openssl pkey -in FILE` takes that off.",
+    );
   }
   const [, type, body = ""] = BLOCK.exec(text) ?? [];
   // An environment variable may hold its line ends as spaces, or as backslashes and a letter.
-  const key = type && decode(type, body.replace(/\s|\\+[rn]/g, ""));
-  if (!key) throw badKey("The PEM text is cut short or damaged, or holds no key.");
-  const fault = faultOf(key);
-  if (fault) throw badKey(`This is ${fault}`);
-  return key;
+  const der = type && decodeBase64(body.replace(/\s|\\+[rn]/g, ""));
+  if (!der) throw damagedPem();
+  return { type: type === "PUBLIC" ? "public" : "private", der };
 }
 
-function decode(type: string, base64: string): KeyObject | undefined {
-  // Not `Buffer.from`, which would leave a private key in Buffer's shared pool.
-  const key = Buffer.alloc(Buffer.byteLength(base64, "base64"));
-  key.write(base64, "base64");
-  // Node passes over what is not base64, and what is left could be another key.
-  if (key.toString("base64") !== base64) return undefined;
+/** Returns undefined unless the text is exactly the padded base64 of some bytes. */
+export function decodeBase64(text: string): Uint8Array | undefined {
   try {
-    return type === "PUBLIC"
-      ? createPublicKey({ key, format: "der", type: "spki" })
-      : createPrivateKey({ key, format: "der", type: "pkcs8" });
+    const binary = atob(text);
+    return btoa(binary) === text
+      ? Uint8Array.from(binary, (each) => each.charCodeAt(0))
+      : undefined;
   } catch {
     return undefined;
   }
 }
 
-function badKey(message: string): FormatError {
+export function damagedPem(): FormatError {
+  return badSecret("The PEM text is cut short or damaged, or holds no key.");
+}
+
+export function badSecret(message: string): FormatError {
   return new FormatError("ERR_FORMAT", message);
 }

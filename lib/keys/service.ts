@@ -6,7 +6,7 @@ import { checkOptions } from "../common/option-names.js";
 import { KEY_SIZE, tagsMatch } from "../common/primitives.js";
 import { quoted } from "../common/text.js";
 import { OpaqueKey } from "./opaque-key.js";
-import { PARAMETER_AT, PARAMETER_SIZE, SALT_AT, WRAPPED_KEY_AT } from "./slot-layout.js";
+import { fieldsOf, PARAMETER_SIZE } from "./slot-layout.js";
 import { newSlot, unwrapFrom, wrapInto } from "./slot.js";
 import type { KeyWrapper } from "./slot.js";
 
@@ -37,7 +37,7 @@ function serviceWrapper(id: string, mac: ServiceKeyOptions["mac"]): KeyWrapper {
   let isDeterministic = false;
 
   async function secretOf(slot: Buffer): Promise<Buffer> {
-    const message = join([LABEL, slot.subarray(SALT_AT, WRAPPED_KEY_AT)]);
+    const message = join([LABEL, fieldsOf(slot).salt]);
     let answer: unknown;
     try {
       answer = await mac(message);
@@ -56,7 +56,7 @@ function serviceWrapper(id: string, mac: ServiceKeyOptions["mac"]): KeyWrapper {
 
     async wrap(fileKey) {
       const slot = newSlot("service");
-      slot.set(mark, PARAMETER_AT);
+      fieldsOf(slot).parameter.set(mark);
       const secret = await secretOf(slot);
       if (!isDeterministic && !tagsMatch(secret, await secretOf(slot))) {
         throw failure(
@@ -69,7 +69,7 @@ function serviceWrapper(id: string, mac: ServiceKeyOptions["mac"]): KeyWrapper {
     },
 
     async unwrap(slot) {
-      const isOurs = mark.equals(slot.subarray(PARAMETER_AT, SALT_AT));
+      const isOurs = mark.equals(fieldsOf(slot).parameter);
       return isOurs ? unwrapFrom(slot, await secretOf(slot)) : undefined;
     },
   };

@@ -1,17 +1,10 @@
 import { randomFillSync } from "node:crypto";
 import { BLOCK_SIZE, ctr, hkdf, hmac, KEY_SIZE, tagsMatch } from "../common/primitives.js";
-import {
-  CHECK_AT,
-  SALT_AT,
-  SLOT_INFO,
-  SLOT_KINDS,
-  SLOT_SIZE,
-  WRAPPED_KEY_AT,
-} from "./slot-layout.js";
+import { fieldsOf, SLOT_INFO, SLOT_KINDS, SLOT_SIZE, splitSlotKeys } from "./slot-layout.js";
 import type { SlotKind } from "./slot-layout.js";
 import type { StretchCache } from "./stretch-cache.js";
 
-/** What the options of a call say about making and opening slots. */
+/** These options of a call affect how slots are made and opened. */
 export interface SlotOptions {
   scryptCost: number | undefined;
   maxScryptCost: number | undefined;
@@ -19,55 +12,58 @@ export interface SlotOptions {
   signal: AbortSignal | undefined;
 }
 
-/** Wraps and unwraps a file key in one kind of slot. Kinds differ in how they reach a secret. */
+/** A KeyWrapper holds one of the user's secrets. It stores file keys in slots, and reads them back. */
 export interface KeyWrapper {
   readonly kind: SlotKind;
-  /** Tells this secret from others of its kind, and may be the secret itself. A pair has one. */
+  /**
+   * These bytes tell this secret from others of its kind, and may be the secret itself. A private
+   * key and its public key have the same identity.
+   */
   readonly identity: Buffer;
-  /** A sentence to add where the secret opens no slot. */
+  /** This sentence is added to the error if the secret opens no slot. */
   readonly hint?: string | undefined;
-  /** A new slot. */
+  /** Returns a new slot that holds the file key. */
   wrap(fileKey: Buffer, options: SlotOptions): Promise<Buffer>;
-  /** The file key, if this slot of our kind holds it under our secret. A public key lacks this. */
+  /** Returns the file key if this secret opens the slot. A public key does not have this method. */
   unwrap?: (slot: Buffer, options: SlotOptions) => Promise<Buffer | undefined>;
-  /** Whether this slot of our kind says that it is ours. Anyone could have made it say so. */
+  /** Returns whether the slot names this public key. Anyone can write a slot that does. */
   recognises?: (slot: Buffer) => boolean;
+  /** Returns X25519 of a private key and its own public key. Nobody else can compute that value. */
+  agreeWithSelf?: () => Buffer;
 }
 
 export function isSameSecret(a: KeyWrapper, b: KeyWrapper): boolean {
   return a.kind === b.kind && tagsMatch(a.identity, b.identity);
 }
 
-/** Safe, because a fresh slot salt makes each wrapping key one that is used once. */
+/** A fixed IV is safe here, because each slot has a new salt and so a wrapping key of its own. */
 const ZERO_IV = Buffer.alloc(BLOCK_SIZE);
 
-/** A slot that has its kind and a random salt, and nothing else yet. */
+/** Returns a slot in which only the kind and a random salt are filled in. */
 export function newSlot(kind: SlotKind): Buffer {
   const slot = Buffer.alloc(SLOT_SIZE);
   slot[0] = SLOT_KINDS.indexOf(kind);
-  randomFillSync(slot.subarray(SALT_AT, WRAPPED_KEY_AT));
+  randomFillSync(fieldsOf(slot).salt);
   return slot;
 }
 
-/** Completes a new slot. */
+/** Completes a new slot by writing the encrypted file key and the check into it. */
 export function wrapInto(slot: Buffer, secret: Buffer, fileKey: Buffer): Buffer {
-  const { wrapKey, checkKey } = slotKeys(slot, secret);
-  slot.set(ctr(wrapKey, ZERO_IV, fileKey), WRAPPED_KEY_AT);
-  slot.set(checkOf(slot, checkKey), CHECK_AT);
+  const { salt, wrappedKey, checked, check } = fieldsOf(slot);
+  const { wrapKey, checkKey } = slotKeys(secret, salt);
+  wrappedKey.set(ctr(wrapKey, ZERO_IV, fileKey));
+  check.set(hmac(checkKey, checked).subarray(0, check.length));
   return slot;
 }
 
+/** Returns the file key, or undefined if the slot's check fails under this secret. */
 export function unwrapFrom(slot: Buffer, secret: Buffer): Buffer | undefined {
-  const { wrapKey, checkKey } = slotKeys(slot, secret);
-  if (!tagsMatch(checkOf(slot, checkKey), slot.subarray(CHECK_AT))) return undefined;
-  return ctr(wrapKey, ZERO_IV, slot.subarray(WRAPPED_KEY_AT, CHECK_AT));
+  const { salt, wrappedKey, checked, check } = fieldsOf(slot);
+  const { wrapKey, checkKey } = slotKeys(secret, salt);
+  if (!tagsMatch(hmac(checkKey, checked).subarray(0, check.length), check)) return undefined;
+  return ctr(wrapKey, ZERO_IV, wrappedKey);
 }
 
-function slotKeys(slot: Buffer, secret: Buffer) {
-  const keys = hkdf(secret, slot.subarray(SALT_AT, WRAPPED_KEY_AT), SLOT_INFO, 2 * KEY_SIZE);
-  return { wrapKey: keys.subarray(0, KEY_SIZE), checkKey: keys.subarray(KEY_SIZE) };
-}
-
-function checkOf(slot: Buffer, checkKey: Buffer): Buffer {
-  return hmac(checkKey, slot.subarray(0, CHECK_AT)).subarray(0, SLOT_SIZE - CHECK_AT);
+function slotKeys(secret: Buffer, salt: Buffer) {
+  return splitSlotKeys(hkdf(secret, salt, SLOT_INFO, 2 * KEY_SIZE));
 }

@@ -1,9 +1,9 @@
 import { createHash, randomBytes, scrypt } from "node:crypto";
 import { Lru } from "../common/lru.js";
 import { KEY_SIZE } from "../common/primitives.js";
+import { scryptParameters } from "./password.js";
 import { PARAMETER_SIZE } from "./slot-layout.js";
 
-const BLOCK_FACTOR = 8;
 const REMEMBERED_SECRETS = 1024;
 const DEFAULT_POOL_SIZE = 4;
 /** Each takes 128 MiB at the default cost. */
@@ -63,11 +63,8 @@ function endTurn(): void {
 }
 
 function runScrypt(password: Buffer, salt: Buffer, cost: number): Promise<Buffer> {
-  const N = 2 ** cost;
-  // scrypt needs 128 N r bytes and a little more, which Node's default limit does not allow.
-  const options = { N, r: BLOCK_FACTOR, p: 1, maxmem: 2 * 128 * N * BLOCK_FACTOR };
   return new Promise((resolve, reject) => {
-    scrypt(password, salt, KEY_SIZE, options, (error, secret) => {
+    scrypt(password, salt, KEY_SIZE, scryptParameters(cost), (error, secret) => {
       if (error) reject(error);
       else resolve(secret);
     });

@@ -1,54 +1,58 @@
-import { checkObject, checkOneOf } from "../common/arguments.js";
-import { FormatError, IntegrityError } from "../common/errors.js";
-import { warnOfNearMisses } from "../common/near-misses.js";
-import { HEADER_SIZE, IV_SIZE, MAGIC, parseHeader } from "../formats/sealed/header.js";
+import { HEADER_SIZE, IV_SIZE } from "../formats/sealed/header.js";
+import type { Bytes } from "../formats/sealed/portable/bytes.js";
+import { openChunk } from "../formats/sealed/portable/chunks.js";
 import type { UrlSource } from "../store/http/address.js";
 import type { HttpStreamOptions } from "../store/http/range-client.js";
-import { codecOf } from "./codec.js";
-import { toSecret, unlock } from "./keys.js";
-import type { SecretOptions } from "./keys.js";
+import { rangeMethods } from "../view/ranges.js";
+import { toDecryptSettings } from "./options.js";
+import type { DecryptOptions } from "./options.js";
 import { Reader } from "./reader.js";
-import { sealedFile } from "./sealed-file.js";
-import type { SealedFile } from "./sealed-file.js";
 import { openSource } from "./source.js";
+import { unlock } from "./unlock.js";
 
-export interface OpenSealedOptions extends SecretOptions, HttpStreamOptions {}
+export interface OpenSealedOptions extends DecryptOptions, HttpStreamOptions {}
 
-/** Opens a Sealed file for reading, and checks its header and its length. */
+/** An open Sealed file holds no connection between reads, so it needs no closing. */
+export interface SealedFile {
+  /** This is the length of the plaintext, which has been verified. */
+  readonly size: number;
+  /** Returns verified plaintext. The result is short only where the file ends. */
+  readAt(position: number, length: number): Promise<Bytes>;
+  /** Streams a range of the plaintext, or all of it. `end` is inclusive. */
+  stream(range?: { start?: number; end?: number }): ReadableStream<Bytes>;
+  /** @internal This value changes with every commit, and reveals nothing about the plaintext. */
+  readonly etag?: string;
+}
+
+/**
+ * Opens a Sealed file at a URL or in a Blob for reading, and verifies its header and its length.
+ *
+ * @example
+ * ```js
+ * import { openAsBlob, readFileSync } from "node:fs";
+ * import { openSealed, parseKey } from "seekcrypt/web";
+ *
+ * const key = parseKey(readFileSync("media.key"));
+ * const film = await openSealed(await openAsBlob("vault/film.mp4.enc"), { key });
+ * console.log((await film.readAt(1_000_000, 4096)).length); // => 4096
+ * ```
+ */
 export async function openSealed(
   urlOrBlob: UrlSource | Blob,
   options: OpenSealedOptions,
 ): Promise<SealedFile> {
-  checkObject("options", options);
-  warnOfNearMisses(Object.keys(options), "key fileKey context headers timeout retries signal");
-  checkOneOf("format", (options as { format?: unknown }).format ?? "sealed", ["sealed"]);
-  const secret = toSecret(options);
-  const { signal } = options;
+  const settings = toDecryptSettings(options, "headers timeout retries");
+  const { signal } = settings;
   signal?.throwIfAborted();
   const source = await openSource(urlOrBlob, HEADER_SIZE, options);
-  assertSealed(source.head);
-  const { version, chunkSize } = parseHeader(source.head);
-  const codec = codecOf(version, chunkSize, await unlock(source.head, version, secret));
+  const file = await unlock(source.head, settings);
 
-  const index = codec.layout.chunkAt(codec.layout.plainSizeOf(source.size));
-  const offset = codec.layout.storedOffsetOf(index);
+  const lastIndex = file.layout.chunkAt(file.layout.plainSizeOf(source.size));
+  const offset = file.layout.storedOffsetOf(lastIndex);
   const stored = await source.read(offset, source.size - offset);
-  const reader = new Reader(source, codec, await codec.open(index, stored), signal);
+  const reader = new Reader(source, file, await openChunk(file, lastIndex, stored), signal);
   signal?.throwIfAborted();
-  // Every commit reseals the last chunk, under a new random IV.
-  return sealedFile(reader, `"${btoa(String.fromCharCode(...stored.subarray(0, IV_SIZE)))}"`);
-}
-
-function assertSealed(head: Uint8Array): void {
-  const hasMagic = MAGIC.every((byte, i) => byte === (head[i] ?? byte));
-  // A power cut can leave zeros where the header of an unfinished file was going to be.
-  if (!hasMagic && head.some(Boolean)) {
-    throw new FormatError(
-      "ERR_FORMAT",
-      "This is not a Sealed file, the only kind that opens here.",
-    );
-  }
-  if (!hasMagic || head.length < HEADER_SIZE) {
-    throw new IntegrityError("ERR_TRUNCATED", "The Sealed data is cut short: it has no header.");
-  }
+  // Every commit encrypts the last chunk again under a new IV, so that IV identifies the content.
+  const etag = `"${btoa(String.fromCharCode(...stored.subarray(0, IV_SIZE)))}"`;
+  return Object.freeze({ ...rangeMethods(reader), etag });
 }

@@ -1,55 +1,42 @@
-// The calls into Web Crypto. Keys cannot be read back out of what these functions return.
+import { unsupported } from "../common/errors.js";
+import { concat } from "../formats/sealed/portable/bytes.js";
+import type { Primitives } from "../formats/sealed/portable/primitives.js";
 
-/** Bytes that web APIs take, in a spelling that TypeScript reads before and after 5.7. */
-export type Bytes = ReturnType<Uint8Array["slice"]>;
-
-export type Mac = (...parts: Uint8Array[]) => Promise<Bytes>;
-/** AES-256-CTR, which is its own inverse. */
-export type Ctr = (counter: Bytes, data: Bytes) => Promise<Bytes>;
-
-export async function hmacWith(secret: Bytes): Promise<Mac> {
-  const algorithm = { name: "HMAC", hash: "SHA-256" };
-  const key = await crypto.subtle.importKey("raw", secret, algorithm, false, ["sign"]);
-  return async (...parts) => new Uint8Array(await crypto.subtle.sign("HMAC", key, join(parts)));
+/** Throws if there is no Web Crypto. A browser hides it from a page that is not a secure context. */
+export function assertWebCrypto(): void {
+  const host = globalThis as { crypto?: { subtle?: unknown }; isSecureContext?: boolean };
+  if (host.crypto?.subtle) return;
+  throw unsupported(
+    host.isSecureContext === false
+      ? "This page is not a secure context, so it has no Web Crypto. Serve it over HTTPS, or from localhost."
+      : "This platform has no Web Crypto (crypto.subtle).",
+  );
 }
 
-export async function ctrWith(secret: Bytes): Promise<Ctr> {
-  const key = await crypto.subtle.importKey("raw", secret, "AES-CTR", false, ["decrypt"]);
-  // The counter carries through all 128 bits, as OpenSSL's.
-  return async (counter, data) =>
-    new Uint8Array(
-      await crypto.subtle.decrypt({ name: "AES-CTR", counter, length: 128 }, key, data),
-    );
-}
+export const webCrypto: Primitives = {
+  async hmacWith(secret) {
+    const algorithm = { name: "HMAC", hash: "SHA-256" };
+    const key = await crypto.subtle.importKey("raw", secret, algorithm, false, ["sign"]);
+    return async (...parts) =>
+      new Uint8Array(await crypto.subtle.sign("HMAC", key, concat(...parts)));
+  },
 
-export async function hkdf(secret: Bytes, salt: Bytes, info: string, size: number): Promise<Bytes> {
-  const key = await crypto.subtle.importKey("raw", secret, "HKDF", false, ["deriveBits"]);
-  const algorithm = { name: "HKDF", hash: "SHA-256", salt, info: new TextEncoder().encode(info) };
-  return new Uint8Array(await crypto.subtle.deriveBits(algorithm, key, 8 * size));
-}
+  async ctrWith(secret) {
+    const key = await crypto.subtle.importKey("raw", secret, "AES-CTR", false, ["encrypt"]);
+    // Sealed counts with all 128 bits of the counter block.
+    return async (counter, data) =>
+      new Uint8Array(
+        await crypto.subtle.encrypt({ name: "AES-CTR", counter, length: 128 }, key, data),
+      );
+  },
 
-export async function sha256(data: Bytes): Promise<Bytes> {
-  return new Uint8Array(await crypto.subtle.digest("SHA-256", data));
-}
+  async hkdf(secret, salt, info, size) {
+    const key = await crypto.subtle.importKey("raw", secret, "HKDF", false, ["deriveBits"]);
+    const algorithm = { name: "HKDF", hash: "SHA-256", salt, info: new TextEncoder().encode(info) };
+    return new Uint8Array(await crypto.subtle.deriveBits(algorithm, key, 8 * size));
+  },
 
-/** Whether `tag` starts `mac`, whichever byte differs. `subtle.verify` takes no shortened tag. */
-export function tagMatches(mac: Uint8Array, tag: Uint8Array): boolean {
-  return tag.length >= 16 && xor(tag, mac).reduce((sum, byte) => sum | byte, 0) === 0;
-}
+  sha256: async (data) => new Uint8Array(await crypto.subtle.digest("SHA-256", data)),
 
-/** As long as `a`. */
-export function xor(a: Uint8Array, b: Uint8Array): Bytes {
-  return a.map((byte, i) => byte ^ (b[i] ?? 0));
-}
-
-export function uint64(value: number): Bytes {
-  const bytes = new Uint8Array(8);
-  new DataView(bytes.buffer).setBigUint64(0, BigInt(value));
-  return bytes;
-}
-
-function join(parts: Uint8Array[]): Bytes {
-  const joined = new Uint8Array(parts.reduce((sum, part) => sum + part.length, 0));
-  parts.reduce((offset, part) => (joined.set(part, offset), offset + part.length), 0);
-  return joined;
-}
+  randomBytes: (size) => crypto.getRandomValues(new Uint8Array(size)),
+};

@@ -1,9 +1,9 @@
 import { checkObject, wrongType } from "../common/arguments.js";
 import { warnOfNearMisses } from "../common/near-misses.js";
+import type { Bytes } from "../formats/sealed/portable/bytes.js";
 import { rangeHeaders, sandboxHeaders } from "../http/content-headers.js";
 import { decide } from "../http/decide.js";
-import type { Bytes } from "./primitives.js";
-import type { SealedFile } from "./sealed-file.js";
+import type { SealedFile } from "./open-sealed.js";
 
 export interface SealedResponseOptions {
   /** Default: `application/octet-stream`. */

@@ -1,17 +1,19 @@
 import { wrongType } from "../common/arguments.js";
 import { sourceChanged } from "../common/errors.js";
 import { MAGIC } from "../formats/sealed/header.js";
+import type { Bytes } from "../formats/sealed/portable/bytes.js";
+import { isBlob } from "../store/blob-store.js";
 import type { UrlSource } from "../store/http/address.js";
 import { RangeClient } from "../store/http/range-client.js";
 import type { HttpStreamOptions } from "../store/http/range-client.js";
-import type { Bytes } from "./primitives.js";
+import { readBlob } from "../view/blob.js";
 
-/** One version of a stored file. */
+/** A Source reads the encrypted bytes of one version of a file. */
 export interface Source {
   size: number;
-  /** The first bytes, short only if the file is. */
+  /** These are the first bytes of the file. They are fewer than were asked for only if the file is short. */
   head: Bytes;
-  /** Exactly these bytes, in memory that nothing else can reach. */
+  /** Returns exactly these bytes, in memory that nothing else can reach. */
   read(position: number, length: number, signal?: AbortSignal): Promise<Bytes>;
 }
 
@@ -31,22 +33,10 @@ export async function openSource(
   }
   if (!isBlob(source)) throw wrongType("source", "a URL, a Blob or a File", source);
   const { size } = source;
-  const read = (position: number, length: number) => readBlob(source, position, length);
+  const read: Source["read"] = async (position, length) => {
+    const bytes = await readBlob(source, position, length);
+    if (!bytes) throw sourceChanged("The file");
+    return bytes;
+  };
   return { size, head: await read(0, Math.min(headSize, size)), read };
-}
-
-/** Without `instanceof`, which fails for a File that was picked in another frame. */
-function isBlob(value: unknown): boolean {
-  return /^\[object (Blob|File)\]$/.test(Object.prototype.toString.call(value));
-}
-
-async function readBlob(blob: Blob, position: number, length: number): Promise<Bytes> {
-  try {
-    const bytes = new Uint8Array(await blob.slice(position, position + length).arrayBuffer());
-    if (bytes.length === length) return bytes;
-  } catch (error) {
-    // How a browser says that the file behind a File was changed or removed.
-    if (!/^Not(Readable|Found)Error$/.test((error as Error).name)) throw error;
-  }
-  throw sourceChanged("The file");
 }

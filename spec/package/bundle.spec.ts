@@ -130,11 +130,11 @@ it("exports what it has promised, and documents all of it", () => {
     `AesGcmDecryptionStream AesGcmEncryptionStream AesStream EncryptionFormat EncryptionMode FileStream
     FormatError HttpStream IntegrityError MemoryStream MyAES ProviderType RandomAccessStream SalmonStream SecurityError
     SeekOrigin StreamError concat convertDirectory convertFile createDecryptStream createEncryptStream createKey decrypt decryptDirectory
-    decryptFile encrypt encryptDirectory encryptFile exportFileKey generateKey inspectFile parseKey passwordKey rangeResponse readKeyFile
+    decryptFile encrypt encryptDirectory encryptFile encryptedView exportFileKey generateKey inspectFile parseKey passwordKey rangeResponse readKeyFile
     readPasswordFile rekeyDirectory rekeyFile salvageFile sendRange serveDirectory serviceKey uint8ArrayToDecimal verifyFile`.split(
       /\s+/,
     );
   expect(Object.keys({ ...seekcrypt, ...http }).sort()).toEqual(promised);
-  const page = readFileSync(join(ROOT, "docs/api.md"), "utf8");
+  const page = ["api", "parts"].map((name) => readFileSync(join(ROOT, `docs/${name}.md`))).join("");
   expect(promised.filter((name) => !new RegExp(`\`(new )?${name}\\b`).test(page))).toEqual([]);
 });

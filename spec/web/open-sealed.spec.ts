@@ -142,10 +142,10 @@ describe("secrets", () => {
   });
 
   it.each([
-    [{ password: "secret" }, /browsers have no scrypt/],
+    [{ password: "" }, /password must not be empty/],
     [{}, /got neither/],
     [{ key, fileKey: key }, /got both/],
-    [{ key: key.toString("hex") }, /key must be a Uint8Array; got a string/],
+    [{ key: key.toString("hex") }, /key must be a Uint8Array or an X25519 CryptoKey; got a string/],
     [{ fileKey: key.subarray(1) }, /fileKey must be 32 bytes; got 31/],
     [{ key, context: 5 }, /context must be a string or/],
     [{ key, context: "\ud800" }, /lone surrogate/],

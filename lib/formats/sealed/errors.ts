@@ -1,4 +1,4 @@
-import { IntegrityError, SecurityError, withAdvice } from "../../common/errors.js";
+import { badOption, IntegrityError, SecurityError, withAdvice } from "../../common/errors.js";
 import { kindOf } from "../../keys/slot-layout.js";
 import type { SlotKind } from "../../keys/slot-layout.js";
 
@@ -12,11 +12,14 @@ const OPENERS: Record<SlotKind, string> = {
   service: "service key",
 };
 
-/** @param secrets Those that were given, each with any sentence on what may be wrong with it. */
-export function wrongKey(
-  slots: Uint8Array[],
-  secrets: { kind: SlotKind; hint?: string | undefined }[],
-): SecurityError {
+export interface TriedSecret {
+  readonly kind: SlotKind;
+  /** This sentence says what may be wrong with the secret. */
+  readonly hint?: string | undefined;
+}
+
+/** Returns the error for a file whose slots none of the secrets opened. */
+export function wrongKey(slots: Uint8Array[], secrets: readonly TriedSecret[]): SecurityError {
   const tried = secrets.filter(({ kind }) => slots.some((slot) => kindOf(slot) === kind));
   const name = [...new Set(secrets.map(({ kind }) => OPENERS[kind]))].join(" or ");
   const problem =
@@ -27,6 +30,16 @@ export function wrongKey(
         : `The ${name} does not open this file: it is the wrong one, or the key slot is damaged.`;
   const hints = new Set(tried.flatMap(({ hint }) => hint ?? []));
   return new SecurityError("ERR_WRONG_KEY", [problem, ...hints].join(" "));
+}
+
+export function cannotReadWithPublicKey(): Error {
+  const complaint =
+    "is a public key, which can only make new files. Reading or changing one needs the private key";
+  return badOption(TypeError, "key", complaint);
+}
+
+export function sameRecoveryKey(): Error {
+  return badOption(RangeError, "recoveryKey", "must not be the same as the main secret");
 }
 
 export function wrongContext(): SecurityError {

@@ -1,20 +1,15 @@
 import { createHash } from "node:crypto";
 import { NO_BYTES } from "../../common/bytes.js";
-import { hkdf, hmac, KEY_SIZE, tagsMatch } from "../../common/primitives.js";
+import { hkdf, hmac, tagsMatch } from "../../common/primitives.js";
 import type { Settings } from "../settings.js";
 import { wrongContext } from "./errors.js";
 import { HEADER_SIZE, HEADER_TAG_AT, parseHeader, slotsOf, writeFields } from "./header.js";
 import type { HeaderFields, Version } from "./header.js";
+import { FILE_KEYS_SIZE, fileKeysLabel, splitFileKeys } from "./key-schedule.js";
+import type { KeySchedule } from "./key-schedule.js";
 import { unwrapFileKey } from "./slots.js";
 
-export interface FileKeys {
-  cipherKey: Buffer;
-  chunkKey: Buffer;
-  headerKey: Buffer;
-  /** Version 1 has no use for these two. */
-  endKey: Buffer;
-  digestKey: Buffer;
-}
+export type FileKeys = KeySchedule<Buffer>;
 
 export function deriveKeys(
   fileKey: Buffer,
@@ -22,15 +17,7 @@ export function deriveKeys(
   context: Buffer = NO_BYTES,
 ): FileKeys {
   const salt = createHash("sha256").update(context).digest();
-  const keys = hkdf(fileKey, salt, `seekcrypt/${version} file`, 5 * KEY_SIZE);
-  const key = (index: number) => keys.subarray(index * KEY_SIZE, (index + 1) * KEY_SIZE);
-  return {
-    cipherKey: key(0),
-    chunkKey: key(1),
-    headerKey: key(2),
-    endKey: key(3),
-    digestKey: key(4),
-  };
+  return splitFileKeys(hkdf(fileKey, salt, fileKeysLabel(version), FILE_KEYS_SIZE));
 }
 
 export function buildHeader(fields: HeaderFields, slots: Buffer[], keys: FileKeys): Buffer {

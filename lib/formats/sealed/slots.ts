@@ -1,4 +1,3 @@
-import { badOption, hasCode } from "../../common/errors.js";
 import { DEFAULT_COST } from "../../keys/password.js";
 import { wrappersOf } from "../../keys/secret.js";
 import { kindOf } from "../../keys/slot-layout.js";
@@ -6,7 +5,8 @@ import { isSameSecret } from "../../keys/slot.js";
 import type { KeyWrapper } from "../../keys/slot.js";
 import { unlessAborted } from "../../common/abort.js";
 import type { Settings } from "../settings.js";
-import { wrongKey } from "./errors.js";
+import { cannotReadWithPublicKey, sameRecoveryKey } from "./errors.js";
+import { findFileKey } from "./slot-search.js";
 
 /** Throws for secrets that cannot work. */
 export function checkSecrets(settings: Settings, creating: boolean): void {
@@ -14,7 +14,7 @@ export function checkSecrets(settings: Settings, creating: boolean): void {
   if (!creating) return void openersOf(settings);
   const [first] = wrappersOf(secret);
   if (recoveryKey && isSameSecret(first, recoveryKey)) {
-    throw badOption(RangeError, "recoveryKey", "must not be the same as the main secret");
+    throw sameRecoveryKey();
   }
 }
 
@@ -33,23 +33,11 @@ export async function openSlot(slot: Buffer, wrapper: KeyWrapper, settings: Sett
   return unlessAborted(settings.signal, async () => wrapper.unwrap?.(slot, settings));
 }
 
-/** The file key, from the first key that opens a slot. */
+/** Returns the file key from the first slot that one of the secrets opens. */
 export async function unwrapFileKey(slots: Buffer[], settings: Settings) {
-  const openers = openersOf(settings);
-  // A slot that could not be tried may be ours, so the secret is not known to be wrong.
-  let obstacle: Error | undefined;
-  for (const wrapper of openers) {
-    for (const slot of slots) {
-      try {
-        const fileKey = await openSlot(slot, wrapper, settings);
-        if (fileKey) return { fileKey, slot, wrapper };
-      } catch (error) {
-        if (!hasCode(error, "ERR_LIMIT", "ERR_KEY_SERVICE")) throw error;
-        obstacle ??= error as Error;
-      }
-    }
-  }
-  throw obstacle ?? wrongKey(slots, openers);
+  return findFileKey(slots, openersOf(settings), (slot, wrapper) =>
+    openSlot(slot, wrapper, settings),
+  );
 }
 
 /** Whether a slot is marked as made for a public key. Unlike opening it, this proves nothing. */
@@ -65,7 +53,5 @@ export function keepingCost(settings: Settings, oldCost = 0): Settings {
 function openersOf({ secret }: Settings): KeyWrapper[] {
   const openers = wrappersOf(secret).filter((wrapper) => wrapper.unwrap);
   if (openers.length > 0) return openers;
-  const complaint =
-    "is a public key, which can only make new files. Reading or changing one needs the private key";
-  throw badOption(TypeError, "key", complaint);
+  throw cannotReadWithPublicKey();
 }

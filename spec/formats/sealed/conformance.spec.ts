@@ -3,13 +3,14 @@ import { join } from "node:path";
 import { Readable } from "node:stream";
 import { pipeline } from "node:stream/promises";
 import { createDecryptStream, decrypt, decryptFile, serviceKey } from "../../../lib";
-import { openSealed } from "../../../lib/web";
+import * as web from "../../../lib/web";
 import { succeed } from "../../support/command";
 import { CONFORMANCE_FILE, conformanceCases, expectOutcome } from "../../support/conformance";
 import { codeOf, hex, ROOT, split } from "../../support/data";
 import { useFolder } from "../../support/files";
 import { hmac, pairOf } from "../../support/keys";
 import { readFile } from "../../support/streams";
+import { webMisses, webVectors } from "../../support/web-vectors";
 
 const { path, write } = useFolder();
 
@@ -29,16 +30,6 @@ async function outcomeOf(read) {
   return { code, output: Buffer.concat(pieces) };
 }
 
-/**
- * The readers that can seek have a known gap: they check the digest as they hand out the last
- * bytes, so they never check that of an empty file. Only a holder of the file key can make an
- * empty file whose digest is wrong. Remove this exception when they refuse it.
- */
-function errorWhenSeeking({ step, file, error, seekingError }) {
-  const isEmptyWithWrongDigest = step === 11 && file.length === 256 + 48;
-  return isEmptyWithWrongDigest ? "none" : (seekingError ?? error);
-}
-
 describe("the Node readers", () => {
   it.each(conformanceCases)("$title", async (vector) => {
     const { secret, context, file, plaintext, error, seekingError = error } = vector;
@@ -56,7 +47,7 @@ describe("the Node readers", () => {
 
     const stored = write("file.enc", file);
     const seeking = await outcomeOf(async (emit) => emit(await readFile(stored, options)));
-    expectOutcome(seeking, plaintext, errorWhenSeeking(vector));
+    expectOutcome(seeking, plaintext, seekingError);
 
     const code = await codeOf(decryptFile(stored, path("plain"), options));
     expect(code).toBe(seekingError ?? "none");
@@ -65,37 +56,10 @@ describe("the Node readers", () => {
   });
 });
 
-describe("the web reader", () => {
-  const read = ({ file, context }, secret) =>
-    outcomeOf(async (emit) => {
-      const opened = await openSealed(new Blob([file]), { ...secret, context });
-      for await (const piece of opened.stream()) emit(piece);
-    });
-  const withKeys = conformanceCases.filter(({ secret }) => secret.type === "key");
-  const failsInSlot = ({ step }) => step === 6 || step === 7;
-
-  it.each(withKeys)("with the key: $title", async (vector) => {
-    const outcome = await read(vector, OPTIONS.key(vector.secret));
-    expectOutcome(outcome, vector.plaintext, errorWhenSeeking(vector));
+describe("the web readers", () => {
+  it.each(webVectors)("with the $secret.type: $title", async (vector) => {
+    expect(await webMisses(web, [vector])).toEqual([]);
   });
-
-  it.each(conformanceCases.filter((each) => !failsInSlot(each)))(
-    "with the file key: $title",
-    async (vector) => {
-      // No slot has proved the file key, so a wrong context cannot be told from a wrong key.
-      const error = vector.step === 8 ? "ERR_WRONG_KEY" : errorWhenSeeking(vector);
-      expectOutcome(await read(vector, { fileKey: vector.fileKey }), vector.plaintext, error);
-    },
-  );
-
-  // These cases are about secrets that it does not take, so all that it can do is refuse the file.
-  it.each(conformanceCases.filter((each) => failsInSlot(each) && !withKeys.includes(each)))(
-    "refuses an unrelated key: $title",
-    async (vector) => {
-      const outcome = await read(vector, { key: Buffer.alloc(32) });
-      expectOutcome(outcome, vector.plaintext, "ERR_WRONG_KEY");
-    },
-  );
 });
 
 describe("the vectors", () => {

@@ -1,0 +1,23 @@
+/** This many tasks run while the consumer is using the result of an earlier one. */
+const TASKS_AHEAD = 2;
+
+/**
+ * Yields the results of the tasks in order, and starts later tasks early. The first task runs
+ * alone, because a player often cancels a long range as soon as it has the first bytes.
+ */
+export async function* readAhead<T>(tasks: Iterable<() => Promise<T>>): AsyncGenerator<T, void> {
+  const running: Promise<T>[] = [];
+  let ahead = 0;
+  for (const task of tasks) {
+    running.push(handled(task()));
+    if (running.length > ahead) yield await (running.shift() as Promise<T>);
+    ahead = TASKS_AHEAD;
+  }
+  for (const result of running) yield await result;
+}
+
+/** Keeps a promise that fails before anyone awaits it from counting as an unhandled rejection. */
+export function handled<T>(promise: Promise<T>): Promise<T> {
+  promise.catch(() => undefined);
+  return promise;
+}

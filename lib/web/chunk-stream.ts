@@ -1,0 +1,102 @@
+import { relayAbort } from "../common/abort.js";
+import { wrongType } from "../common/arguments.js";
+import type { Bytes } from "../formats/sealed/portable/bytes.js";
+import { handled } from "../view/read-ahead.js";
+
+/** A write waits while more than this much input is still being encrypted or decrypted. */
+const MAX_BYTES_IN_FLIGHT = 2 ** 20;
+
+/** A ChunkCoder encrypts or decrypts a stream in blocks. It owns each block that it is given. */
+export interface ChunkCoder {
+  /** Returns the bytes that the output starts with. */
+  start?(): Promise<Bytes>;
+  /** Returns the length of the next block. */
+  nextSize(): Promise<number> | number;
+  /** Returns the output for a whole block. It is called in order, but several calls run at once. */
+  block(input: Bytes): Promise<Bytes | undefined>;
+  /** Returns the output for the bytes after the last whole block, once all the blocks are done. */
+  finish(rest: Bytes): Promise<Bytes>;
+}
+
+/** Returns a stream that copies its input into blocks, and emits the coder's output in order. */
+export function chunkStream(
+  coder: ChunkCoder,
+  signal: AbortSignal | undefined,
+): TransformStream<Uint8Array, Bytes> {
+  let block: Bytes | undefined;
+  let filled = 0;
+  /** Each of these promises resolves once the output for one block has been emitted. */
+  const inFlight: Promise<void>[] = [];
+  let stopListening: (() => void) | undefined;
+
+  function submit(input: Bytes, controller: TransformStreamDefaultController<Bytes>): void {
+    const output = handled(coder.block(input));
+    // The output goes out as soon as it is its turn, without waiting for another write.
+    const emitted = Promise.resolve(inFlight.at(-1)).then(async () => {
+      const bytes = await output;
+      if (bytes) controller.enqueue(bytes);
+    });
+    emitted.catch((error: unknown) => controller.error(error));
+    inFlight.push(emitted);
+  }
+
+  /** Runs one step of the stream. A step that fails ends the stream, so the signal is let go. */
+  async function step(task: () => Promise<void>): Promise<void> {
+    try {
+      await task();
+    } catch (error) {
+      stopListening?.();
+      throw error;
+    }
+  }
+
+  const transformer: NonNullable<
+    ConstructorParameters<typeof TransformStream<Uint8Array, Bytes>>[0]
+  > = {
+    start: (controller) =>
+      step(async () => {
+        signal?.throwIfAborted();
+        stopListening =
+          signal && relayAbort(signal, { abort: () => controller.error(signal.reason) });
+        if (coder.start) controller.enqueue(await coder.start());
+      }),
+
+    transform: (written, controller) =>
+      step(async () => {
+        const bytes = toBytes(written);
+        const { length } = bytes;
+        for (let offset = 0; offset < length;) {
+          block ??= new Uint8Array(await coder.nextSize());
+          if (bytes.length !== length)
+            throw new TypeError("A chunk was resized or transferred while it was being written.");
+          const piece = bytes.subarray(offset, offset + block.length - filled);
+          block.set(piece, filled);
+          offset += piece.length;
+          filled += piece.length;
+          if (filled < block.length) break;
+          const limit = Math.max(2, MAX_BYTES_IN_FLIGHT / block.length);
+          submit(block, controller);
+          [block, filled] = [undefined, 0];
+          while (inFlight.length > limit) await inFlight.shift();
+        }
+      }),
+
+    flush: (controller) =>
+      step(async () => {
+        await inFlight.at(-1);
+        const output = await coder.finish(block?.subarray(0, filled) ?? new Uint8Array(0));
+        if (output.length > 0) controller.enqueue(output);
+        stopListening?.();
+      }),
+  };
+  return new TransformStream(Object.assign(transformer, { cancel: () => stopListening?.() }));
+}
+
+/** Accepts the same input as the platform's CompressionStream: an ArrayBuffer, or a view of one. */
+function toBytes(value: unknown): Uint8Array {
+  if (ArrayBuffer.isView(value))
+    return new Uint8Array(value.buffer, value.byteOffset, value.byteLength);
+  if (Object.prototype.toString.call(value) === "[object ArrayBuffer]")
+    return new Uint8Array(value as ArrayBuffer);
+  throw wrongType("chunk", "a Uint8Array or an ArrayBuffer", value);
+}
