@@ -112,6 +112,23 @@ onPosix.describe("a writer whose file another program has", () => {
   });
 });
 
+onPosix.it(
+  "a writer that is killed after its file was emptied does no harm to a copy",
+  async () => {
+    for (let stopAt = 0, stopped = true; stopped; stopAt++) {
+      const puppet = startPuppet();
+      await puppet.ask("open", { path: path("log") });
+      await puppet.ask("commit", { text: "one".repeat(100) });
+      const stored = readFileSync(write("copy", readFileSync(path("log"))));
+      truncateSync(path("log"));
+      ({ stopped } = await puppet.ask("commit", { text: "two", stopAt }));
+      await puppet.kill();
+      await (await open("a", "copy")).close();
+      expect(readFileSync(path("copy"))).toBeBytes(stored);
+    }
+  },
+);
+
 onPosix.describe("the journal of a crash", () => {
   const plaintext = pattern(6 * MiB);
 

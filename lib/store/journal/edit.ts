@@ -130,16 +130,16 @@ export class Edit {
     const { file } = this.target;
     const content = (this.#content ??= new JournalContent(file, this.before, this.limits));
     const journal = (this.#journal ??= await this.journals.begin());
-    if (this.#hasTouchedFile) this.#assertCanGoOn(journal);
+    if (this.#hasTouchedFile) this.#assertHasJournal(journal);
     for (const write of this.#held) {
       // Many small writes can lie under far more old bytes than they hold.
       if (content.unwrittenBytes >= this.limits.heldBytes) {
-        await journal.append(content.takeUnwritten());
+        await journal.append(this.#takeRecords(content));
       }
       await content.savePagesUnder(write);
     }
     if (commit) content.add(commit);
-    await journal.append(content.takeUnwritten(), onThisThread);
+    await journal.append(this.#takeRecords(content), onThisThread);
     await journal.makeDurable();
     // This check comes last, to leave another program the least time before the writes.
     this.journals.guard.assertAtPath(this.onDisk);
@@ -152,10 +152,16 @@ export class Edit {
     this.#heldBytes = 0;
   }
 
-  /** A long edit must not save pages that are not its own, or rely on a journal that is gone. */
-  #assertCanGoOn({ file }: JournalWriter): void {
+  /** Pages that were read after the file was emptied would damage a copy that the journal fits. */
+  #takeRecords(content: JournalContent): Buffer[] {
+    if (content.hasReadPages) this.journals.guard.assertAtPath(this.onDisk);
+    return content.takeUnwritten();
+  }
+
+  /** A long edit must not go on with a journal that recovery would not find. */
+  #assertHasJournal({ file }: JournalWriter): void {
     const { target, journals } = this;
-    journals.guard.assertAtPath(this.onDisk);
+    journals.guard.assertAtPath();
     if (pathOfOwnJournal(target, file) !== target.journalPath) {
       throw journals.guard.error("had its journal removed");
     }

@@ -16,6 +16,8 @@ export class JournalContent {
   /** The old content from the edge of a page to its end, if it has come by and is short. */
   oldSuffix: Extent | undefined;
   unwrittenBytes = 0;
+  /** Some of the unwritten pages were read from the file, and not known beforehand. */
+  hasReadPages = false;
   readonly #header: Header;
   readonly #savedPages = new Set<number>();
   readonly #unwritten: Buffer[];
@@ -43,6 +45,7 @@ export class JournalContent {
     const start = first * pageSize;
     const count = Math.min((last + 1) * pageSize, this.before.length) - start;
     this.savePages({ position: start, data: await readPadded(this.file, start, count) });
+    this.hasReadPages = true;
   }
 
   /** @param old Whole pages of the content before the edit. It is kept, and never changed. */
@@ -65,6 +68,7 @@ export class JournalContent {
 
   takeUnwritten(): Buffer[] {
     this.unwrittenBytes = 0;
+    this.hasReadPages = false;
     return this.#unwritten.splice(0);
   }
 }
