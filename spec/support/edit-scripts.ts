@@ -1,5 +1,6 @@
 import { randomUUID } from "node:crypto";
 import { constants } from "node:fs";
+import { devNull } from "node:os";
 import { AesStream, rekeyFile } from "../../lib";
 import { SnapshotStore } from "../../lib/store/journal/snapshot-store";
 import { JournaledStore } from "../../lib/store/journal/journaled-store";
@@ -86,8 +87,7 @@ Object.assign(paths, {
 });
 
 /** A path at which the library finds, once, the store that `open` gives. */
-function pathTo(open) {
-  const path = randomUUID();
+function pathTo(open, path: string = randomUUID()) {
   stores.set(path, open);
   return path;
 }
@@ -198,7 +198,8 @@ export class ScriptRun {
   }
 
   async rekey() {
-    const path = pathTo(() => openForWriting(this.disk));
+    // A rekey also asks for the status of its path, so that has to exist.
+    const path = pathTo(() => openForWriting(this.disk), devNull);
     this.#secret = otherKey;
     await this.#commit(() => rekeyFile(path, { key, newKey: otherKey }));
   }
