@@ -2,14 +2,15 @@ import { MessageChannel } from "node:worker_threads";
 import type { MessagePort } from "node:worker_threads";
 import { join, KiB, MiB, NO_BYTES } from "./bytes.js";
 
-// All memory that is reused or freed by hand goes through here. docs/performance.md has what each
-// use gains.
+// All memory that is reused or freed by hand goes through this file. docs/performance.md says what
+// each use gains.
 //
-// Every cipher call allocates its output. Left to the collector, tens of megabytes pile up, and each
-// new output lands in memory that no cache holds. Freed at once, the same few blocks go round.
-// A freed buffer has no length, so a mistake shows as missing bytes, never as somebody else's.
+// Every cipher call allocates its output. If those outputs are left to the garbage collector, tens
+// of megabytes pile up, and each new one lands in memory that is in no processor cache. If they are
+// freed at once, the allocator hands out the same few blocks again. A freed buffer has a length of
+// zero, so a use after `free` shows as missing bytes, and never as somebody else's bytes.
 
-/** Below this, a buffer is not worth the call. */
+/** Freeing a smaller buffer takes longer than leaving it to the garbage collector. */
 const LEAST_SIZE = 16 * KiB;
 let drain: MessagePort | undefined;
 
@@ -21,7 +22,7 @@ export function free(buffers: readonly Buffer[]): void {
   (drain ??= openDrain()).postMessage(null, memory);
 }
 
-/** As `join`, for parts that are not needed afterwards. */
+/** Joins the parts into one Buffer, and frees them. A single part is returned as it is. */
 export function merge(parts: readonly Buffer[]): Buffer {
   if (parts.length === 1 && parts[0]) return parts[0];
   const joined = join(parts);
@@ -29,7 +30,7 @@ export function merge(parts: readonly Buffer[]): Buffer {
   return joined;
 }
 
-/** As `merge`, for parts that come one by one and add up to at most `size` bytes. */
+/** Joins and frees parts that arrive one by one, and that add up to at most `size` bytes. */
 export class Collector {
   length = 0;
   #bytes: Buffer = NO_BYTES;
@@ -37,7 +38,7 @@ export class Collector {
   constructor(private readonly size: number) {}
 
   get result(): Buffer {
-    // Cleared, since the result's `buffer` shows it.
+    // The unused rest is cleared, because the caller can reach it through the result's `buffer`.
     return this.length === this.size
       ? this.#bytes
       : this.#bytes.fill(0, this.length).subarray(0, this.length);
@@ -50,38 +51,49 @@ export class Collector {
       this.#bytes = part;
       return;
     }
-    // No sooner: what lives through a wait for I/O takes a full collection to free.
+    // It is allocated this late because memory that outlives a wait for I/O is slow to collect.
     if (this.#bytes === NO_BYTES) this.#bytes = Buffer.allocUnsafeSlow(this.size);
     this.#bytes.set(part, offset);
     free([part]);
   }
 }
 
-/** Room for a default piece of 256 KiB, with a chunk on either side. */
+/** This holds the ciphertext of a 256 KiB read, with a default chunk to spare on either side. */
 const SCRATCH_SIZE = 400 * KiB;
-/** Enough for the reads of a busy server. With fewer, new ones keep the collector at work. */
+/** This many scratch buffers are kept for reuse, which is enough for a busy server. */
 const MAX_IDLE = 64;
 const idle: Buffer[] = [];
 
 /**
- * Lends `task` memory to read `size` bytes of ciphertext into, unless that is more than is kept at
- * hand. It is the task's alone until that settles, and no view of it may last longer.
+ * Lends `task` a buffer to read `size` bytes of ciphertext into. If `size` is larger than the
+ * buffers that are kept, the task gets none. No view of the buffer may outlive the task.
  */
 export async function withScratch(size: number, task: (scratch?: Buffer) => Promise<void>) {
   if (size > SCRATCH_SIZE) return task();
   const scratch = idle.pop() ?? Buffer.allocUnsafeSlow(SCRATCH_SIZE);
-  // Not taken back after a failure, when a read into it may still be under way.
+  // The buffer is not taken back after a failure, when a read into it may still be under way.
   await task(scratch);
   if (idle.length < MAX_IDLE) idle.push(scratch);
   else free([scratch]);
 }
 
-/** What is transferred to a closed port is detached and dropped. */
+/** Lends a synchronous task a buffer of exactly `size` bytes. No view of it may outlive the task. */
+export function withScratchSync<T>(size: number, task: (scratch: Buffer) => T): T {
+  if (size > SCRATCH_SIZE) return task(Buffer.allocUnsafeSlow(size));
+  const scratch = idle.pop() ?? Buffer.allocUnsafeSlow(SCRATCH_SIZE);
+  try {
+    return task(scratch.subarray(0, size));
+  } finally {
+    idle.push(scratch);
+  }
+}
+
+/** Returns a closed port. Memory that is transferred to such a port is freed at once. */
 function openDrain(): MessagePort {
   const { port1 } = new MessageChannel();
   port1.close();
-  // glibc hands freed memory back to the kernel, and faults it in again, until it has once seen a
-  // block of this size freed.
+  // Until glibc has seen a large block freed, it returns freed memory to the kernel, and each new
+  // buffer then costs page faults. Freeing one such block here raises that threshold.
   port1.postMessage(null, [Buffer.allocUnsafeSlow(4 * MiB).buffer]);
   return port1;
 }

@@ -1,13 +1,13 @@
-import { createHash } from "node:crypto";
 import { STATUS_CODES, validateHeaderName, validateHeaderValue } from "node:http";
 import { checkBoolean, wrongType } from "../common/arguments.js";
 import { IntegrityError } from "../common/errors.js";
 import { warnOfMisspellings } from "../common/option-names.js";
-import { readPieces } from "../common/pieces.js";
+import { PIECE_SIZE, readPieces } from "../common/pieces.js";
+import type { ReadAt } from "../common/pieces.js";
 import { closerOf } from "../streams/adapters/readable.js";
 import type { RandomAccessStream } from "../streams/random-access-stream.js";
-import { sequenceOf, stateOf } from "../streams/stream-state.js";
 import type { HeaderOf, Validators } from "./conditions.js";
+import type { Content } from "./content.js";
 import { rangeHeaders, sandboxHeaders } from "./content-headers.js";
 import { decide } from "./decide.js";
 
@@ -16,7 +16,7 @@ export interface RangeOptions {
   contentType?: string;
   /** Default: `private`, since a shared cache must not keep plaintext. `no-transform` is added. */
   cacheControl?: string;
-  /** With its quotes. Default: one made from the stream's version. */
+  /** The entity tag, with its quotes. Default: one made from the stream's version. */
   etag?: string;
   /** Default: the time of the file or object, where there is one. */
   lastModified?: Date;
@@ -30,18 +30,18 @@ export interface RangeOptions {
 
 export interface Answer {
   status: number;
-  /** With names in lower case. */
+  /** The names are in lower case. */
   headers: Record<string, string>;
-  /** Already read, so that damage at the start is still a status. */
+  /** The first piece of the body is read before any header is sent, so damage there gives a 500. */
   first?: Buffer;
-  /** Present if more follows. It throws rather than end short. */
+  /** This is present if more pieces follow. It throws if the content ends early. */
   rest?: AsyncGenerator<Buffer, void>;
 }
 
-/** What a server is told in place of the cause, which some of them write into the response. */
+/** A server gets this message in place of the cause, because some servers show it to the client. */
 export const BROKEN_OFF = "The response was broken off.";
 
-/** An answer that says nothing but its status. */
+/** Returns an answer whose body is only the name of its status. */
 export function refusal(status: number, method: string, headers: Answer["headers"] = {}): Answer {
   const text = Buffer.from(`${STATUS_CODES[status] ?? "Error"}\n`);
   return {
@@ -62,7 +62,7 @@ export function isReadMethod(method: string): boolean {
   return method === "GET" || method === "HEAD";
 }
 
-/** Calls the hook. An error in it must not take the server down. */
+/** Passes an error to `onError`. If that hook throws, the server must go on, so it is ignored. */
 export function reportError(hook: ((error: unknown) => unknown) | undefined, error: unknown): void {
   Promise.resolve(error)
     .then(() => hook?.(error))
@@ -83,46 +83,54 @@ export function releaserOf(stream: RandomAccessStream, options: RangeOptions): (
   };
 }
 
-/** Everything about an answer that does not depend on the kind of server. */
+/** Works out the answer to a GET or HEAD, in a form that any kind of server can send. */
 export async function prepareAnswer(
   method: string,
   header: HeaderOf,
-  stream: RandomAccessStream,
+  content: Content,
   options: RangeOptions,
 ): Promise<Answer> {
-  if (!isReadMethod(method)) return refusal(405, method);
   const custom = customHeaders(options);
   custom["cache-control"] = withNoTransform(custom["cache-control"] ?? "private");
-  const length = await stream.getLength();
-  const validators = await validatorsOf(stream, custom.etag, options.lastModified);
+  const { length } = content;
+  const validators = validatorsOf(content, custom.etag, options.lastModified);
   const decision = decide(method, header, length, validators);
-  const { etag, lastModified } = validators;
-  const type = custom["content-type"] ?? "application/octet-stream";
+  const { status } = decision;
+  if (status === 412) return refusal(status, method);
+  if (status === 416) return refusal(status, method, { "content-range": `bytes */${length}` });
+
   // A 304 carries these too: its headers replace the stored ones, and an app may set a laxer policy.
-  const storedHeaders = {
-    ...sandboxHeaders(type),
-    ...(lastModified && { "last-modified": lastModified.toUTCString() }),
-    ...(etag && { etag }),
-  };
+  const type = custom["content-type"] ?? "application/octet-stream";
+  const headers = sandboxHeaders(type);
+  if (validators.lastModified) headers["last-modified"] = httpDate(validators.lastModified);
+  if (validators.etag) headers.etag = validators.etag;
+  // Spreading these objects would take several times as long, on every request.
+  Object.assign(headers, custom);
   if (!("start" in decision)) {
-    const { status } = decision;
-    if (status === 412) return refusal(status, method);
-    if (status === 416) return refusal(status, method, { "content-range": `bytes */${length}` });
-    const kept = Object.entries(custom).filter(([name]) => name !== "content-type");
-    return { status, headers: { ...storedHeaders, ...Object.fromEntries(kept) } };
+    delete headers["content-type"];
+    return { status, headers };
   }
 
-  const { status, start, end } = decision;
-  const headers = {
-    ...storedHeaders,
-    "content-type": type,
-    ...custom,
-    ...rangeHeaders(decision, length),
-  };
+  headers["content-type"] = type;
+  Object.assign(headers, rangeHeaders(decision, length));
+  const { start, end } = decision;
   if (method === "HEAD" || start === end) return { status, headers };
-  const rest = readExactly(stream, start, end);
-  const first = (await rest.next()).value ?? undefined;
-  return { status, headers, first, rest: first?.length === end - start ? undefined : rest };
+  const read = content.readerOf(start, end);
+  // As in `readPieces`, a long range is cut at multiples of the piece size, which are chunk edges.
+  const count = end - start <= PIECE_SIZE ? end - start : PIECE_SIZE - (start % PIECE_SIZE);
+  const first = await read(start, count);
+  if (first.length === 0) throw endedEarly(start);
+  const next = start + first.length;
+  return { status, headers, first, rest: next < end ? readExactly(read, next, end) : undefined };
+}
+
+let lastDate = { time: NaN, text: "" };
+
+/** Formats a date for a header. It remembers the last one, since formatting is slow. */
+function httpDate(date: Date): string {
+  const time = date.getTime();
+  if (time !== lastDate.time) lastDate = { time, text: date.toUTCString() };
+  return lastDate.text;
 }
 
 export function customHeaders(options: RangeOptions): Answer["headers"] {
@@ -150,29 +158,23 @@ function withNoTransform(cacheControl: string): string {
   return cacheControl ? `${cacheControl}, no-transform` : "no-transform";
 }
 
-async function validatorsOf(
-  stream: RandomAccessStream,
-  etag: string | undefined,
-  modified: Date | undefined,
-): Promise<Validators> {
-  const known = (await stateOf(stream).direct?.revision()) ?? {};
-  // An id is made of ciphertext or file status, never of plaintext. The hash hides even those.
-  const hash = known.id && createHash("sha256").update(known.id).digest("base64url").slice(0, 27);
-  const time = Math.min((modified ?? known.modified)?.getTime() ?? NaN, Date.now());
-  return {
-    etag: etag ?? (hash && `"${hash}"`),
-    lastModified: Number.isNaN(time) ? undefined : new Date(time),
-  };
+/** The caller's own values outrank the content's. A time in the future is cut back to now. */
+function validatorsOf(content: Content, etag = content.etag, modified?: Date): Validators {
+  const time = Math.min((modified ?? content.modified)?.getTime() ?? NaN, Date.now());
+  return { etag, lastModified: Number.isNaN(time) ? undefined : new Date(time) };
 }
 
-async function* readExactly(stream: RandomAccessStream, start: number, end: number) {
+/** Yields the bytes from `start` to `end` in pieces, and throws if they end early. */
+async function* readExactly(read: ReadAt, start: number, end: number) {
   let position = start;
-  for await (const piece of readPieces(sequenceOf(stream), start, end)) {
+  for await (const piece of readPieces(read, start, end)) {
     position += piece.length;
     yield piece;
   }
-  if (position < end) {
-    const where = { chunk: 0, position };
-    throw new IntegrityError("ERR_TRUNCATED", "The stream ended before its stated length.", where);
-  }
+  if (position < end) throw endedEarly(position);
+}
+
+function endedEarly(position: number): IntegrityError {
+  const where = { chunk: 0, position };
+  return new IntegrityError("ERR_TRUNCATED", "The stream ended before its stated length.", where);
 }

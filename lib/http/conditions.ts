@@ -1,10 +1,10 @@
-// The conditional headers of RFC 9110, section 13.
+// This file evaluates the conditional headers of RFC 9110, section 13.
 
 export type HeaderOf = (name: string) => string | undefined;
 
 export interface Validators {
   etag: string | undefined;
-  /** As exactly as it is known, though an HTTP date has whole seconds. */
+  /** This keeps its milliseconds, although an HTTP date has only whole seconds. */
   lastModified: Date | undefined;
 }
 
@@ -53,8 +53,12 @@ function matchesStrongly(tag: string, etag: string | undefined): boolean {
   return tag === etag && !tag.startsWith("W/");
 }
 
-/** NaN, for which no comparison holds, if the time is unknown or the text is no HTTP date. */
-function secondsAfter(time: Date | undefined, text = ""): number {
+/**
+ * Returns how many seconds `time` lies after the HTTP date in `text`. If either is missing or
+ * invalid, it returns NaN, for which no comparison holds.
+ */
+function secondsAfter(time: Date | undefined, text: string | undefined): number {
+  if (text === undefined) return NaN;
   // `Date.parse` alone would make a date of almost anything.
   const zoned = ASCTIME_DATE.test(text) ? `${text} GMT` : ZONED_DATE.test(text) ? text : "";
   return (Number(time) - Date.parse(zoned)) / 1000;

@@ -1,15 +1,14 @@
-// The headers that describe decrypted content. Browsers load this too.
+// These headers describe decrypted content. `seekcrypt/web` uses this file too.
 
-/** Types that a browser shows without running script. A sandbox would stop some from showing. */
+/** A browser shows these types without running script. A sandbox would stop some from showing. */
 const PASSIVE_TYPE = /^(?:(?:video|audio|image)\/[\w.-]+|application\/pdf)\s*(?:;[^,]*)?$/i;
 const SANDBOX = "sandbox; default-src 'none'; img-src data:; style-src 'unsafe-inline'";
 
 /** Keeps a user's file of this type from running script in the origin that serves it. */
 export function sandboxHeaders(type: string): Record<string, string> {
-  return {
-    "x-content-type-options": "nosniff",
-    ...(!PASSIVE_TYPE.test(type) && { "content-security-policy": SANDBOX }),
-  };
+  const headers: Record<string, string> = { "x-content-type-options": "nosniff" };
+  if (!PASSIVE_TYPE.test(type)) headers["content-security-policy"] = SANDBOX;
+  return headers;
 }
 
 /** States which bytes a 200 or 206 holds. `end` is exclusive. */
@@ -17,9 +16,10 @@ export function rangeHeaders(
   { status, start, end }: { status: number; start: number; end: number },
   length: number,
 ): Record<string, string> {
-  return {
+  const headers: Record<string, string> = {
     "accept-ranges": "bytes",
     "content-length": String(end - start),
-    ...(status === 206 && { "content-range": `bytes ${start}-${end - 1}/${length}` }),
   };
+  if (status === 206) headers["content-range"] = `bytes ${start}-${end - 1}/${length}`;
+  return headers;
 }

@@ -1,12 +1,12 @@
 import { failsPrecondition, isNotModified, mayAnswerInPart } from "./conditions.js";
 import type { HeaderOf, Validators } from "./conditions.js";
 
-// Browsers load this too, so it uses no package.
+// `seekcrypt/web` uses this file too, so it imports nothing of Node.
 
 /** A status, and for 200 and 206 the bytes that it stands for, with `end` exclusive. */
 type Decision = { status: 200 | 206; start: number; end: number } | { status: 304 | 412 | 416 };
 
-/** What to answer to a GET or HEAD, in the order of RFC 9110, section 13.2.2. */
+/** Decides what to answer to a GET or HEAD, in the order of RFC 9110, section 13.2.2. */
 export function decide(
   method: string,
   header: HeaderOf,
@@ -35,14 +35,14 @@ export function decide(
   return { status: 206, start: first.start, end };
 }
 
-/** The bytes of a well-formed spec that exist, which may be none. */
+/** Returns the bytes of the content that a range such as "5-9" or "-5" covers, which may be none. */
 function rangeOf(spec: string, length: number): { start: number; end: number } {
   const [first, last] = spec.split("-");
   if (!first) return { start: Math.max(0, length - Number(last)), end: length };
   return { start: Number(first), end: last ? Math.min(Number(last) + 1, length) : length };
 }
 
-/** Undefined for a header that is missing, in another unit or malformed: all are ignored. */
+/** Splits a Range header. One that is missing, malformed or not in bytes gives undefined. */
 function byteRangeSpecs(header = ""): string[] | undefined {
   if (!/^bytes=/i.test(header)) return undefined;
   const specs = header

@@ -1,6 +1,6 @@
 import { ignoring } from "../common/errors.js";
 
-/** Swallows the errors by which a path leads to nothing. */
+/** Returns undefined for an error which says that a path leads to nothing, and throws any other. */
 export const isMissing = ignoring("ENOENT", "ENOTDIR", "ELOOP", "ENAMETOOLONG");
 
 export function unlessMissing<T>(call: () => T): T | undefined {

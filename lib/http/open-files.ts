@@ -2,96 +2,96 @@ import { MiB } from "../common/bytes.js";
 import { fingerprintOf } from "../formats/fingerprint.js";
 import type { CipherOptions } from "../formats/settings.js";
 import { settingsFor } from "../formats/table.js";
-import { checkThreads } from "../jobs/parallel/workers.js";
-import { localDisk, sameFile, sameStamp } from "../store/disk.js";
+import { localDisk } from "../store/disk.js";
 import type { Stamp } from "../store/disk.js";
 import { isOverATickOld } from "../store/journal/change-detector.js";
-import { isLocal, isWindows } from "../store/platform.js";
+import { isWindows } from "../store/platform.js";
 import { journalPathOf } from "../store/sidecar.js";
-import { AesStream } from "../streams/aes-stream.js";
-import { openCipherStore } from "../streams/open.js";
+import type { Content } from "./content.js";
 import { isMissing, unlessMissing } from "./missing.js";
+import { RangeQueue } from "./range-queue.js";
+import { isSameVersion, ServedFile } from "./served-file.js";
 
 const MAX_KEPT = 64;
-/** An open stream holds several chunks in memory. */
+/** An open file holds several chunks in memory, so one with larger chunks is not kept. */
 const MAX_KEPT_CHUNK_SIZE = MiB;
 /**
- * Counted from the open, however busy the file is. That bounds how late we learn of what no status
- * shows, such as a key service that has begun to refuse.
+ * A file is kept for this long after it was opened, however busy it is. That bounds how late we
+ * learn of a change that no stamp shows, such as a key service that has begun to refuse.
  */
 const KEPT_MS = 1000;
 
-interface OpenFile {
-  stream: AesStream;
-  /** What opened it. A server with one secret always brings this very object. */
+interface KeptFile {
+  file: ServedFile;
+  /** The options that opened it. A server with one secret brings this same object each time. */
   options: Readonly<CipherOptions>;
+  /** A hash of the secret and the context that opened it. */
   fingerprint: string;
-  /** The requests that read it, and one more while it is kept. The last to leave closes it. */
-  users: number;
+  timer: NodeJS.Timeout;
 }
 
-/** Lets requests share a stream, for as long as opening the file anew would give the same. */
+/** Lets requests share an open file, for as long as opening it anew would give the same result. */
 export class OpenFiles {
-  readonly #kept = new Map<string, { file: OpenFile; stamp: Stamp; timer: NodeJS.Timeout }>();
+  readonly #kept = new Map<string, KeptFile>();
+  readonly #queue: RangeQueue;
 
-  constructor(readonly threads?: number) {
-    checkThreads(threads);
+  /** @param threads The most threads that decrypt, this one included. */
+  constructor(threads?: number) {
+    this.#queue = new RangeQueue(threads);
   }
 
   /**
-   * Lends `task` a stream of what is at `realPath` now. False if that is no regular file.
-   * @param options If it is passed again, nothing in it may have changed.
+   * Lends `task` the plaintext of the file that is at `realPath` now. It resolves to false if no
+   * regular file is there.
+   * @param options If the same object is passed again, nothing in it may have changed.
    */
   async use(
     realPath: string,
     options: CipherOptions,
-    task: (stream: AesStream) => Promise<void>,
+    task: (content: Content) => Promise<void>,
   ): Promise<boolean> {
     const stamp = unlessMissing(() => localDisk.stamp(realPath));
     if (!stamp?.isFile()) return false;
-    // Under a journal, a commit need not show in the file's own status.
+    // While a file has a journal, a commit need not change the file's own stamp.
     const isAtRest = isOverATickOld(stamp, Date.now()) && !localDisk.stamp(journalPathOf(realPath));
     const file =
       (isAtRest ? this.#share(realPath, stamp, options) : undefined) ??
       (await this.#open(realPath, options, isAtRest ? stamp : undefined).catch(isMissing));
     if (!file) return false;
     try {
-      await task(file.stream);
+      await task(file);
     } finally {
-      leave(file);
+      file.release();
     }
     return true;
   }
 
-  #share(path: string, stamp: Stamp, options: CipherOptions): OpenFile | undefined {
+  /** Returns the kept file, if it has not changed and was opened with the same secret. */
+  #share(path: string, stamp: Stamp, options: CipherOptions): ServedFile | undefined {
     const kept = this.#kept.get(path);
-    if (!kept || !isUnchanged(kept.stamp, stamp)) return undefined;
-    const { file } = kept;
-    if (file.options !== options && file.fingerprint !== fingerprintOf(settingsFor(options, false)))
-      return undefined;
-    file.users++;
-    return file;
+    if (!kept || !isSameVersion(kept.file.stamp, stamp)) return undefined;
+    const hasSameSecret =
+      kept.options === options || kept.fingerprint === fingerprintOf(settingsFor(options, false));
+    return hasSameSecret ? kept.file.retain() : undefined;
   }
 
-  /** @param stamp The file's status just before, if any later change is sure to alter it. */
-  async #open(path: string, options: CipherOptions, stamp: Stamp | undefined): Promise<OpenFile> {
-    const store = await openCipherStore(path, { ...options, allowAppends: true });
-    const fingerprint = fingerprintOf(store.settings);
-    const file = { stream: new AesStream(store), options, fingerprint, users: 1 };
-    const isLight = (await file.stream.getChunkSize()) <= MAX_KEPT_CHUNK_SIZE;
-    if (stamp && isLight && mayKeep(path) && isUnchanged(stamp, store.base.file?.stamp())) {
-      this.#keep(path, file, stamp);
+  /** @param stamp The file's stamp just before this call, if any later change is sure to alter it. */
+  async #open(path: string, options: CipherOptions, stamp: Stamp | undefined) {
+    const file = await ServedFile.open(path, options, this.#queue, stamp);
+    // On Windows, nobody could replace a file while we kept it open.
+    if (file.stamp && file.chunkSize <= MAX_KEPT_CHUNK_SIZE && !isWindows()) {
+      this.#keep(path, file, options);
     }
     return file;
   }
 
-  #keep(path: string, file: OpenFile, stamp: Stamp): void {
+  #keep(path: string, file: ServedFile, options: CipherOptions): void {
     this.#drop(path);
     const [oldest] = this.#kept.keys();
     if (oldest !== undefined && this.#kept.size === MAX_KEPT) this.#drop(oldest);
-    file.users++;
     const timer = setTimeout(() => this.#drop(path), KEPT_MS).unref();
-    this.#kept.set(path, { file, stamp, timer });
+    const fingerprint = fingerprintOf(file.settings);
+    this.#kept.set(path, { file: file.retain(), options, fingerprint, timer });
   }
 
   #drop(path: string): void {
@@ -99,19 +99,6 @@ export class OpenFiles {
     if (!kept) return;
     this.#kept.delete(path);
     clearTimeout(kept.timer);
-    leave(kept.file);
+    kept.file.release();
   }
-}
-
-function leave(file: OpenFile): void {
-  if (--file.users === 0) void file.stream.abort();
-}
-
-/** Windows cannot replace an open file, and over a network only an open gets a fresh status. */
-function mayKeep(realPath: string): boolean {
-  return !isWindows() && isLocal(realPath);
-}
-
-function isUnchanged(before: Stamp, now: Stamp | undefined): boolean {
-  return sameFile(before, now) && sameStamp(before, now);
 }

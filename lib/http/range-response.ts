@@ -1,7 +1,15 @@
 import { checkStream } from "../streams/random-access-stream.js";
 import type { RandomAccessStream } from "../streams/random-access-stream.js";
-import { BROKEN_OFF, prepareAnswer, refusal, releaserOf, reportError } from "./answer.js";
+import {
+  BROKEN_OFF,
+  isReadMethod,
+  prepareAnswer,
+  refusal,
+  releaserOf,
+  reportError,
+} from "./answer.js";
 import type { RangeOptions } from "./answer.js";
+import { contentOfStream } from "./content.js";
 
 /** A server may drop a response that it never began to send, without cancelling its body. */
 const abandoned = new FinalizationRegistry<() => Promise<void>>((release) => void release());
@@ -9,6 +17,18 @@ const abandoned = new FinalizationRegistry<() => Promise<void>>((release) => voi
 /**
  * Answers one GET or HEAD of a fetch-style server from a stream. The stream is released when the
  * body ends, is cancelled, or the request's signal aborts.
+ *
+ * @example
+ * ```js
+ * import { AesStream, encrypt, generateKey, MemoryStream } from "seekcrypt";
+ * import { rangeResponse } from "seekcrypt/http";
+ *
+ * const key = generateKey();
+ * const stored = new MemoryStream(await encrypt("Hello, world", { key }));
+ * const request = new Request("http://localhost/", { headers: { range: "bytes=7-" } });
+ * const response = await rangeResponse(request, await AesStream.open(stored, { key }));
+ * console.log(response.status, await response.text()); // => 206 world
+ * ```
  */
 export async function rangeResponse(
   request: Request,
@@ -20,7 +40,7 @@ export async function rangeResponse(
   let finished = false;
   const finish = () => {
     finished = true;
-    // Through `request`, which keeps it alive: a Request that is collected stops relaying aborts.
+    // Naming `request` here keeps it alive. A Request that is collected stops relaying aborts.
     request.signal.removeEventListener("abort", onAbort);
     return release();
   };
@@ -32,12 +52,11 @@ export async function rangeResponse(
   if (signal.aborted) onAbort();
 
   const header = (name: string) => request.headers.get(name) ?? undefined;
-  const { status, headers, first, rest } = await prepareAnswer(
-    method,
-    header,
-    stream,
-    options,
-  ).catch((error: unknown) => {
+  const prepare = async () =>
+    isReadMethod(method)
+      ? prepareAnswer(method, header, await contentOfStream(stream), options)
+      : refusal(405, method);
+  const { status, headers, first, rest } = await prepare().catch((error: unknown) => {
     onError(error);
     return refusal(500, method);
   });

@@ -1,17 +1,47 @@
 import type { IncomingMessage, ServerResponse } from "node:http";
 import { checkStream } from "../streams/random-access-stream.js";
 import type { RandomAccessStream } from "../streams/random-access-stream.js";
-import { BROKEN_OFF, prepareAnswer, refusal, releaserOf, reportError } from "./answer.js";
+import {
+  BROKEN_OFF,
+  isReadMethod,
+  prepareAnswer,
+  refusal,
+  releaserOf,
+  reportError,
+} from "./answer.js";
 import type { Answer, RangeOptions } from "./answer.js";
+import { contentOfStream } from "./content.js";
+import type { Content } from "./content.js";
 import { awaitTurn, isDisconnected, watchDisconnect } from "./disconnect.js";
 import { recyclerOf } from "./recycling.js";
 
-/** Headers that describe content, and so must not stay on an answer that has none of it. */
+/** These headers describe the content, so they must not stay on an error response. */
 const CONTENT_HEADERS = ["etag", "last-modified", "content-disposition", "content-range"];
+const PRESET_HEADERS = ["content-type", "cache-control", "etag"];
 
 /**
  * Answers one GET or HEAD of `node:http`, Express or Fastify's raw reply from a stream.
  * It resolves when the answer is over. Failures go to `onError`, not to the promise.
+ *
+ * @example
+ * ```js
+ * import { once } from "node:events";
+ * import { createServer } from "node:http";
+ * import { AesStream, encrypt, generateKey, MemoryStream } from "seekcrypt";
+ * import { sendRange } from "seekcrypt/http";
+ *
+ * const key = generateKey();
+ * const stored = await encrypt("Hello, world", { key });
+ * const server = createServer(async (req, res) => {
+ *   await sendRange(req, res, await AesStream.open(new MemoryStream(stored), { key }));
+ * });
+ * await once(server.listen(0, "127.0.0.1"), "listening");
+ *
+ * const url = `http://127.0.0.1:${server.address().port}/`;
+ * const response = await fetch(url, { headers: { range: "bytes=7-" } });
+ * console.log(await response.text()); // => world
+ * server.close().closeAllConnections();
+ * ```
  */
 export async function sendRange(
   req: IncomingMessage,
@@ -20,61 +50,85 @@ export async function sendRange(
   options: RangeOptions = {},
 ): Promise<void> {
   const release = releaserOf(checkStream("stream", stream), options);
+  // Releasing the stream ends a read that may be waiting for a slow origin.
+  const stopWatching = watchDisconnect(req, res, () => void release());
   try {
-    await sendAnswer(req, res, stream, options, () => void release());
+    await awaitTurn(req, res);
+    if (isDisconnected(req, res)) return;
+    if (!isReadMethod(req.method ?? "GET")) sendFailure(req, res, 405);
+    else await sendAnswer(req, res, await contentOfStream(stream), options);
   } catch (error) {
+    if (isDisconnected(req, res)) return;
     reportError(options.onError, error);
     sendFailure(req, res);
   } finally {
+    stopWatching();
     await release();
   }
 }
 
-/** As `sendRange`, but the stream stays open, and a failure is the caller's to answer. */
+/**
+ * Answers a GET or HEAD whose turn on its connection has come. It rejects on a failure, which the
+ * caller must then answer, unless the client has left by then.
+ */
 export async function sendAnswer(
   req: IncomingMessage,
   res: ServerResponse,
-  stream: RandomAccessStream,
+  content: Content,
   options: RangeOptions,
-  onDisconnect?: () => void,
 ): Promise<void> {
   const { method = "GET" } = req;
-  let wake = (): void => undefined;
-  let left = isDisconnected(req, res);
-  const isWanted = () => !left;
-  const onDrain = () => wake();
-  const stopWatching = watchDisconnect(req, res, () => {
-    left = true;
-    wake();
-    onDisconnect?.();
-  });
-  res.on("drain", onDrain);
+  const header = (name: string) => req.headers[name]?.toString();
+  const write = (piece: Buffer) =>
+    res.write(piece, content.givesNewMemory ? recyclerOf(piece, res) : undefined);
   try {
-    await awaitTurn(req, res);
-    if (!isWanted()) return;
-    const header = (name: string) => req.headers[name]?.toString();
-    const answer = await prepareAnswer(method, header, stream, withPresetHeaders(res, options));
-    if (!isWanted()) return;
+    const answer = await prepareAnswer(method, header, content, withPresetHeaders(res, options));
+    if (isDisconnected(req, res)) return;
     if (!answer.first || answer.status >= 400) {
       sendWhole(res, answer);
       return;
     }
     res.writeHead(answer.status, answer.headers);
-    const { rest } = answer;
-    for (let piece: Buffer | undefined = answer.first; piece && isWanted();) {
-      // The disk works on the next piece while this one goes out. A failure is met after that.
-      const next = rest?.next();
-      next?.catch(() => undefined);
-      const hasRoom = res.write(piece, recyclerOf(piece, stream, res));
-      if (rest && !hasRoom && isWanted()) await new Promise<void>((resolve) => (wake = resolve));
-      piece = (await next)?.value ?? undefined;
+    if (answer.rest) {
+      await sendPieces(req, res, answer.first, answer.rest, write);
+    } else {
+      write(answer.first);
+      res.end();
+    }
+  } catch (error) {
+    if (!isDisconnected(req, res)) throw error;
+  }
+}
+
+/** Writes a body as fast as the client takes it, reading one piece ahead, and ends the response. */
+async function sendPieces(
+  req: IncomingMessage,
+  res: ServerResponse,
+  first: Buffer,
+  rest: AsyncGenerator<Buffer, void>,
+  write: (piece: Buffer) => boolean,
+): Promise<void> {
+  let hasLeft = false;
+  const isWanted = () => !hasLeft;
+  let resume = (): void => undefined;
+  const wake = () => resume();
+  const stopWatching = watchDisconnect(req, res, () => {
+    hasLeft = true;
+    wake();
+  });
+  res.on("drain", wake);
+  try {
+    for (let piece: Buffer | undefined = first; piece && isWanted();) {
+      // The next piece is read while this one goes out. If that fails, the error is thrown below.
+      const next = rest.next();
+      next.catch(() => undefined);
+      if (!write(piece) && isWanted()) await new Promise<void>((resolve) => (resume = resolve));
+      piece = (await next).value ?? undefined;
     }
     if (isWanted()) res.end();
-  } catch (error) {
-    if (isWanted()) throw error;
   } finally {
     stopWatching();
-    res.off("drain", onDrain);
+    res.off("drain", wake);
   }
 }
 
@@ -94,10 +148,10 @@ export function sendWhole(res: ServerResponse, { status, headers, first }: Answe
 
 /** What the caller has set on the response, as with Express's `res.type`, outranks our defaults. */
 function withPresetHeaders(res: ServerResponse, options: RangeOptions): RangeOptions {
-  const headers: Answer["headers"] = {};
-  for (const name of ["content-type", "cache-control", "etag"]) {
+  let headers = options.headers;
+  for (const name of PRESET_HEADERS) {
     const value = res.getHeader(name);
-    if (value !== undefined) headers[name] = String(value);
+    if (value !== undefined) headers = { [name]: String(value), ...headers };
   }
-  return { ...options, headers: { ...headers, ...options.headers } };
+  return headers === options.headers ? options : { ...options, headers };
 }

@@ -22,7 +22,7 @@ import { runInOrder } from "./streaming.js";
 /** From `start` to `end` inclusive, or the `last` so many bytes. A long end is cut to fit. */
 export type ByteRange = { start: number; end?: number } | { last: number };
 
-/** A side without settings is plaintext. */
+/** Says how a job reads its source and writes its target. A side without settings is plaintext. */
 export interface Route {
   from?: Settings;
   to?: Settings;

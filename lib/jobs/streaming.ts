@@ -40,7 +40,7 @@ export async function runInOrder(
     onProgress?.((read += bytes.length), undefined);
   }
 
-  // Through a pipeline, so that an abort does not wait for a source that has stalled.
+  // A pipeline is used so that an abort does not wait for a source that has stalled.
   const sink = new Writable({
     objectMode: true,
     highWaterMark: 1,

@@ -6,21 +6,21 @@ import type { Settings } from "../formats/settings.js";
 import { openCodec } from "../formats/table.js";
 import type { Store } from "../store/store.js";
 
-/** How many chunks, spread over the file, may fail before the keys count as wrong. */
+/** The keys count as wrong if this many chunks, spread over the file, all fail their tags. */
 const SAMPLES = 16;
 
 interface Survey {
   codec: Codec;
   storedSize: number;
-  /** Proven unless `truncated`; then it is as much as the stored bytes could hold. */
+  /** The plaintext length. If `truncated`, it is the most that the stored bytes could hold. */
   length: number;
   headerDamaged: boolean;
   truncated: boolean;
-  /** As `Reader.unreadTerm`. */
+  /** The digest terms of all the chunks that hold plaintext must add up to this. */
   sourceSum: bigint;
 }
 
-/** Opens a file as far as it will go. It throws only where nothing can be read at all. */
+/** Opens a file that may be damaged, and notes what is wrong. It throws if nothing can be read. */
 export async function survey(source: Store, settings: Settings, known?: Codec): Promise<Survey> {
   const storedSize = await source.size();
   const header = await source.read(0, settings.format.headerSize);
@@ -30,7 +30,7 @@ export async function survey(source: Store, settings: Settings, known?: Codec): 
   try {
     reader = readerFor(known ?? (await openCodec(settings, header)));
   } catch (error) {
-    // A chunk that opens tells a damaged header from a wrong context or another kind of file.
+    // If a chunk opens under a guess, the header is damaged. Otherwise the context or format is wrong.
     for (const codec of await guesses(header, settings, error)) {
       if (await opensSomeChunk((reader = readerFor(codec)))) break;
       reader = undefined;
@@ -62,6 +62,7 @@ function wrongContext(): SecurityError {
   return withAdvice(error, { hopeless: true });
 }
 
+/** Returns the codecs that may fit a file whose header failed to open with the error `cause`. */
 async function guesses(header: Buffer, settings: Settings, cause: unknown): Promise<Codec[]> {
   const { format } = settings;
   const mayBeDamage = isVerdict(cause) && header.length === format.headerSize;
@@ -72,7 +73,10 @@ async function guesses(header: Buffer, settings: Settings, cause: unknown): Prom
   });
 }
 
-/** Where a wrong key shows in chunk 0, so does damage there. Later chunks tell them apart. */
+/**
+ * Resolves to false if chunk 0 is damaged. A wrong key fails there in the same way, so this throws
+ * unless some other chunk opens.
+ */
 async function opensFirstChunk(reader: Reader): Promise<boolean> {
   if (reader.length === 0) return true;
   try {

@@ -42,7 +42,20 @@ export interface DamageReport {
   mixed?: boolean | "unknown";
 }
 
-/** Checks every chunk, and reports all the damage. A wrong secret is an error, not a report. */
+/**
+ * Checks every chunk, and reports all the damage. A wrong secret is an error, not a report.
+ *
+ * @example
+ * ```js
+ * import { writeFile } from "node:fs/promises";
+ * import { encrypt, generateKey, verifyFile } from "seekcrypt";
+ *
+ * const key = generateKey();
+ * await writeFile("note.enc", await encrypt("Hello", { key }));
+ * const report = await verifyFile("note.enc", { key });
+ * console.log(report.status, report.size); // => ok 5
+ * ```
+ */
 export async function verifyFile(
   source: StreamSource,
   options: VerifyOptions,
@@ -53,7 +66,20 @@ export async function verifyFile(
   );
 }
 
-/** Decrypts what is intact, writes zeros for the rest, and reports which is which. */
+/**
+ * Decrypts what is intact, writes zeros for the rest, and reports which is which.
+ *
+ * @example
+ * ```js
+ * import { writeFile } from "node:fs/promises";
+ * import { encrypt, generateKey, salvageFile } from "seekcrypt";
+ *
+ * const key = generateKey();
+ * await writeFile("note.enc", await encrypt("Hello", { key }));
+ * const report = await salvageFile("note.enc", "salvaged.txt", { key });
+ * console.log(report.status, report.size); // => ok 5
+ * ```
+ */
 export async function salvageFile(
   source: StreamSource,
   target: JobTarget,
@@ -106,7 +132,7 @@ async function scan(
   }));
   const mixed = truncated || (mismatch && damaged.length > 0) ? "unknown" : mismatch;
   const isDamaged = damaged.length > 0 || mismatch || truncated || headerDamaged;
-  // An empty Salmon file has no tag at all, and any other can be cut down to one.
+  // An empty Salmon file has no tag to check, and any Salmon file can be cut down to an empty one.
   const wasChecked = codec.authenticated && storedSize > codec.layout.headerSize;
   const status = isDamaged ? "damaged" : wasChecked ? "ok" : "unverifiable";
   const { name: format } = settings.format;
@@ -119,13 +145,14 @@ interface Run {
   last: number;
 }
 
+/** Adds a run of chunks to the list, or extends the last run if the new one follows it directly. */
 function addToRuns(runs: Run[], first: number, last = first): void {
   const previous = runs.at(-1);
   if (previous?.last === first - 1) previous.last = last;
   else runs.push({ first, last });
 }
 
-/** Batches finish in any order. */
+/** Sorts the runs of damaged chunks, which batches report in any order, and joins neighbours. */
 function merged(runs: Run[]): Run[] {
   const result: Run[] = [];
   for (const run of runs.toSorted((a, b) => a.first - b.first))

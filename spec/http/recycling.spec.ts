@@ -28,7 +28,7 @@ it("frees a piece once the socket has sent it", async () => {
   const stream = await openSample();
   const piece = await stream.readAt(0, MiB);
   const url = await listen((req, res) => {
-    res.write(piece, recyclerOf(piece, stream, res));
+    res.write(piece, recyclerOf(piece, res));
     res.end();
   });
   expect((await ask(url)).body).toBeBytes(plaintext);

@@ -29,9 +29,9 @@ async function main(key) {
 main(Buffer.alloc(32, 1));`;
 
 /** Loaded before a bundle, it prints a line when a worker reports work that it has done. */
-const WORKER_SPY = `process.on("worker", (worker) => worker.on("message", ({ report, done }) => {
-  if (report?.done > 0) console.log("a worker did batches");
-  if (done?.includes(true)) console.log("a worker did small files");
+const WORKER_SPY = `process.on("worker", (worker) => worker.on("message", ({ result }) => {
+  if (result?.target) console.log("a worker did batches");
+  if (result?.includes?.(true)) console.log("a worker did small files");
 }));`;
 
 describe.each([

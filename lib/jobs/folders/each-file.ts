@@ -5,7 +5,7 @@ import type { Problem } from "../notices.js";
 import type { RunOptions } from "../parallel/runner.js";
 import { workersFor } from "../parallel/workers.js";
 
-/** Small files go this many at a time, so that their syncs overlap. */
+/** This many files are worked on at a time, so that their syncs overlap. */
 const LANES = 16;
 export const FILES_PER_TURN = 256;
 
@@ -46,11 +46,11 @@ export async function forEachFile<File extends { path: string; size: number }>(
     count(file.size);
   }
 
-  // A large file has all the cores to itself.
+  // Large files run one at a time, because each of them keeps every worker busy.
   const largeFiles = new Queue();
   let started = 0;
   await inLanes(toDo, async (file) => {
-    // A file that is left alone takes no turn of the event loop, where an abort would come from.
+    // A task may finish without any I/O. The event loop still needs turns, or no abort could arrive.
     if (++started % FILES_PER_TURN < LANES) await nextTurn();
     if (signal?.aborted) return;
     await (workersFor(file.size, threads) > 0 ? largeFiles.run(() => runOn(file)) : runOn(file));
@@ -70,7 +70,7 @@ export function totalSize(files: { size: number }[]): number {
   return files.reduce((sum, file) => sum + file.size, 0);
 }
 
-/** Settles only when no task is running, also if one has failed. */
+/** Runs `task` on the items, `lanes` at a time. Even after a failure, it waits for all lanes. */
 export async function inLanes<T>(
   items: T[],
   task: (item: T) => Promise<void>,

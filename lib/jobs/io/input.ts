@@ -1,6 +1,7 @@
 import { finished, PassThrough, pipeline, Readable } from "node:stream";
 import { hasCode, sourceChanged, StreamError } from "../../common/errors.js";
 import { readPieces } from "../../common/pieces.js";
+import { sameWrites } from "../../store/disk.js";
 import type { Stamp } from "../../store/disk.js";
 import { accessOf } from "../../store/flags.js";
 import { whileReading } from "../../store/platform.js";
@@ -14,9 +15,9 @@ import { withOpenable } from "./raw-path.js";
 export type JobSource = StreamSource | AsyncIterable<Uint8Array>;
 
 export interface Input {
-  /** Present if the source can seek. */
+  /** This is present if the source can seek. */
   store?: Store | undefined;
-  /** The file behind the source, where there is one. */
+  /** The stamp of the file behind the source, if there is such a file. */
   identity?: Stamp | undefined;
   pieces(): AsyncIterable<Uint8Array>;
   /** Throws if the source has been written to. A job asks before it lets its result stand. */
@@ -45,9 +46,9 @@ async function withStore<T>(
 ): Promise<T> {
   const { store, discard } = await openSource(source, accessOf("r"), journaled);
   try {
-    const before = await stateOfContent(store);
+    const isUnchanged = await watchForChanges(store);
     const assertUnchanged = async () => {
-      if (before && before !== (await stateOfContent(store))) throw sourceChanged("The source");
+      if (!(await isUnchanged())) throw sourceChanged("The source");
     };
     return await task({
       store: store.seekable ? store : undefined,
@@ -63,25 +64,32 @@ async function withStore<T>(
   }
 }
 
-/** Undefined where there is nothing to watch. */
-async function stateOfContent(store: Store): Promise<string | undefined> {
-  // A file that is read through its journal guards its own reads.
-  if (!store.seekable || store.commits) return undefined;
-  if (!store.file) return (await store.revision()).id;
-  // Not the revision, which a new mode or link changes too. Files in /proc state no size.
-  const { size, mtimeMs } = store.file.stamp();
-  return size > 0 ? `${size} ${mtimeMs}` : undefined;
+/** Resolves to a function that tells whether the store's content is still what it is now. */
+async function watchForChanges(store: Store): Promise<() => Promise<boolean>> {
+  // A pipe cannot be read twice, and a file that is read through its journal checks each read.
+  if (!store.seekable || store.commits) return async () => true;
+  const { file } = store;
+  if (!file) {
+    const { id } = await store.revision();
+    return async () => !id || id === (await store.revision()).id;
+  }
+  const before = file.stamp();
+  // Files in /proc state no size, and their times say nothing of their content.
+  return async () => before.size === 0 || sameWrites(before, file.stamp());
 }
 
-/** Pipes at once: a `data` listener elsewhere would let the start flow by while the job opens. */
+/**
+ * Returns a stream of the source's data. It connects the two at once, because a `data` listener
+ * elsewhere would otherwise let the first bytes flow past while the job is still opening files.
+ */
 function tap(source: Readable): Readable {
   if (source.readableEnded) {
     throw new StreamError("ERR_CLOSED", "The source has been read to its end. Open it again.");
   }
   const feed = new PassThrough({ objectMode: source.readableObjectMode, highWaterMark: 1 });
-  // A failure destroys the feed, where the job finds it.
+  // A failure of the source destroys the feed, so the job meets it when it reads.
   if (!isIncomingRequest(source)) return pipeline(source, feed, () => undefined);
-  // A pipeline would also destroy the request for a failure of the job's.
+  // A pipeline would destroy the request when the job fails, and then it could not be answered.
   finished(source, { writable: false }, (error) => error && feed.destroy(error));
   return source.pipe(feed).on("error", () => undefined);
 }

@@ -1,29 +1,38 @@
 import { KiB } from "../../common/bytes.js";
+import { sourceChanged } from "../../common/errors.js";
 import { free, merge } from "../../common/memory.js";
 import { NOTHING, openRun, sealRun } from "../../engine/chunks.js";
 import type { OnDamage, OnTerm } from "../../engine/chunks.js";
 import type { Codec, Recipe } from "../../formats/format.js";
+import { mixedVersions } from "../../formats/sealed/errors.js";
 import { codecFrom } from "../../formats/table.js";
 
-/** Large enough to make system calls cheap, small enough to stay in a core's cache. */
+/** A batch is large enough to make system calls cheap, and small enough for a core's cache. */
 const BATCH_SIZE = 512 * KiB;
 
-/** A whole job as plain data, which any thread can carry out. */
+/** Describes the work on one file as plain data, so that any thread can carry it out. */
 export interface Plan {
-  /** Missing where the source is plaintext. */
+  /** This is missing if the source is plaintext. */
   from?: Recipe;
-  /** Missing where the target is plaintext. */
+  /** This is missing if the target is plaintext. */
   to?: Recipe;
   sourceSize: number;
-  /** The plaintext range, with `end` exclusive. It is the whole where `to` is given. */
+  /** The range of plaintext, with `end` exclusive. If `to` is given, it is the whole file. */
   start: number;
   end: number;
-  /** Check the chunks, and produce nothing. */
+  /** The chunks are only checked, and nothing is written. */
   checkOnly?: boolean;
   /** Blocks of zeros are not written to the target. */
   isSparse?: boolean | undefined;
-  /** Present if the source's digest is to be summed: what its chunks must add up to. */
+  /** If the source's digest is to be checked, the terms of its chunks must add up to this. */
   sourceSum?: bigint | undefined;
+}
+
+/** Reads a plan's source and writes its target. On a worker thread, both calls block. */
+export interface BatchIo {
+  read(position: number, size: number): Buffer | Promise<Buffer>;
+  /** It must keep no view of the parts, which are freed afterwards. */
+  write(position: number, parts: Buffer[]): void | Promise<void>;
 }
 
 /** The XOR of the digest terms of the chunks that some batches read, and of those they wrote. */
@@ -39,7 +48,10 @@ export function addSums(a: Sums, b: Sums): Sums {
 export const NO_SUMS: Sums = { source: 0n, target: 0n };
 const TERM_BITS = 128n;
 
-/** Cuts a job into batches that are independent, but for the last. It does no I/O. */
+/**
+ * Cuts a plan into batches, and runs them. All but the last can run in any order, on any thread.
+ * Every job that reads or writes a whole file with a source that can seek goes through `run`.
+ */
 export class Batches {
   readonly count: number;
   /** The plaintext bytes in a full batch. */
@@ -48,6 +60,7 @@ export class Batches {
   readonly maxSourceSize: number;
   readonly #from: Codec | undefined;
   readonly #to: Codec | undefined;
+  /** The number of whole batches that lie before the plan's range. */
   readonly #skipped: number;
 
   constructor(readonly plan: Plan) {
@@ -65,7 +78,34 @@ export class Batches {
     this.maxSourceSize = Math.min(most, plan.sourceSize);
   }
 
-  sourceRange(batch: number): { offset: number; size: number } {
+  /**
+   * Reads one batch, decrypts or encrypts it or both, and writes it.
+   * @param before For the last batch, this must be the sums of all the others.
+   * @param onDamage If this is given, damage and mixed versions are not errors.
+   * @returns `before`, with the sums of this batch added.
+   */
+  async run(batch: number, io: BatchIo, before: Sums, onDamage?: OnDamage): Promise<Sums> {
+    const { offset, size } = this.#sourceRange(batch);
+    const source = await io.read(offset, size);
+    if (source.length < size) throw sourceChanged("The source");
+    const { parts, sums } = this.#convert(batch, source, before, onDamage);
+    const isLast = batch === this.count - 1;
+    // This comes before the last bytes go out, so that nobody takes the result for whole.
+    if (isLast && !onDamage && this.isMixed(sums)) throw mixedVersions();
+    // A sparse output learns its length from the last write, even if that is empty.
+    if (parts.length > 0 || (isLast && this.plan.isSparse)) {
+      await io.write(this.#targetOffset(batch), parts);
+    }
+    free(parts);
+    return sums;
+  }
+
+  /** Whether the sums of all batches show that the source's chunks are of different commits. */
+  isMixed(sums: Sums): boolean {
+    return sums.source !== (this.plan.sourceSum ?? 0n);
+  }
+
+  #sourceRange(batch: number): { offset: number; size: number } {
     const { start, end } = this.#plainRange(batch);
     const layout = this.#from?.layout;
     if (!layout || start === end) return { offset: start, size: end - start };
@@ -74,18 +114,14 @@ export class Batches {
     return { offset, size: stop - offset };
   }
 
-  targetOffset(batch: number): number {
+  #targetOffset(batch: number): number {
     const { start } = this.#plainRange(batch);
     const layout = this.#to?.layout;
     return layout ? layout.storedOffsetOf(layout.chunkAt(start)) : start - this.plan.start;
   }
 
-  /**
-   * Turns the bytes of `sourceRange` into those for `targetOffset`. It keeps no view of them.
-   * @param before The sums of all other batches, which the last one needs.
-   * @returns With `before` added.
-   */
-  convert(batch: number, source: Buffer, before: Sums, onDamage?: OnDamage) {
+  /** Turns a batch's source bytes into its target bytes, which are new Buffers. */
+  #convert(batch: number, source: Buffer, before: Sums, onDamage?: OnDamage) {
     const { start, end } = this.#plainRange(batch);
     const sums = { ...before };
     const pieces = this.#from ? this.#open(this.#from, batch, source, sums, onDamage) : [source];
@@ -106,7 +142,8 @@ export class Batches {
       const beganBefore = layout.plainOffsetOf(index) < start;
       const goesOn = end < Math.min(layout.plainOffsetOf(index + 1), this.plan.end);
       if (!beganBefore) sums.source ^= term;
-      // Two batches read this chunk. In the high bits it cancels out only if they saw the same.
+      // Two batches read this chunk. Each adds its term to the sum's high bits, where the two
+      // cancel out only if both batches saw the same version of the chunk.
       if (beganBefore || goesOn) sums.source ^= term << TERM_BITS;
     };
     const wanted = this.plan.checkOnly ? NOTHING : { start, end };

@@ -1,19 +1,20 @@
-import { sourceChanged } from "../../common/errors.js";
-import { free } from "../../common/memory.js";
+import { MiB } from "../../common/bytes.js";
 import { Pacer } from "../../common/pacer.js";
 import type { OnDamage } from "../../engine/chunks.js";
-import { mixedVersions } from "../../formats/sealed/errors.js";
 import type { Store } from "../../store/store.js";
-import { BatchQueue } from "./batch-queue.js";
+import type { Output } from "../io/output.js";
 import { addSums, Batches, NO_SUMS } from "./batches.js";
 import type { Plan, Sums } from "./batches.js";
-import type { Output } from "../io/output.js";
-import { runWorkers, workersFor } from "./workers.js";
-import type { WorkerReport } from "./workers.js";
+import { startWorkers } from "./pool.js";
+import type { PoolWorker } from "./pool.js";
+import { workersFor } from "./workers.js";
 
-/** On the main thread, one batch is read and one written while a third is converted. */
+/** On the calling thread, one batch is read and one is written while a third is converted. */
 const LANES = 3;
-const WATCH_INTERVAL_MS = 50;
+/** A task takes a few milliseconds, so a job never holds up the pool's other users for long. */
+const BYTES_PER_TASK = 4 * MiB;
+/** A worker finds its next tasks waiting, even if the calling thread is slow to answer. */
+const TASKS_PER_WORKER = 3;
 
 export interface RunOptions {
   signal?: AbortSignal;
@@ -23,14 +24,20 @@ export interface RunOptions {
   threads?: number;
 }
 
-/** Carries out a plan: on workers as far as they get, and the rest on this thread. */
+/** Carries out a plan. Workers run as many batches as they can, and this thread runs the rest. */
 export class Runner {
   readonly #batches: Batches;
-  /** Of all batches but the last, which waits for their sums. */
-  #queue: BatchQueue;
+  /** The last batch needs the sums of all the others, so it runs alone, at the end. */
+  readonly #last: number;
+  /** This is the first batch that nobody has taken. */
+  #next = 0;
+  /** Workers took these batches, and did not finish them. */
+  #givenUp: number[] = [];
+  #finished = 0;
   #sums: Sums = NO_SUMS;
-  #reported = -1;
+  #reportedBytes = -1;
 
+  /** @param onDamage If this is given, damage and mixed versions do not stop the job. */
   constructor(
     private readonly plan: Plan,
     private readonly source: Store,
@@ -39,101 +46,102 @@ export class Runner {
     private readonly onDamage?: OnDamage,
   ) {
     this.#batches = new Batches(plan);
-    this.#queue = BatchQueue.create(this.#batches.count - 1, 0);
+    this.#last = this.#batches.count - 1;
   }
 
-  /** Resolves to whether the source mixes versions. Unless damage is tolerated, that throws. */
+  /** Resolves to whether the source mixes versions. Without `onDamage`, that is an error. */
   async run(): Promise<boolean> {
-    this.#checkIn();
-    const inAnyOrder = Boolean(
+    this.#reportOrAbort();
+    const isAnyOrderAllowed = Boolean(
       this.source.readDirectly && (this.output.file ?? this.plan.checkOnly),
     );
     const workers = workersFor(this.plan.end - this.plan.start, this.options.threads);
-    if (inAnyOrder && workers > 0) await this.#runOnWorkers(workers);
+    if (isAnyOrderAllowed && workers > 0) await this.#runOnWorkers(workers);
+    await this.#runOnThisThread(isAnyOrderAllowed ? LANES : 1);
+    const sums = await this.#runBatch(this.#last, undefined, this.#sums);
+    this.#record(1, NO_SUMS);
+    return this.#batches.isMixed(sums);
+  }
 
-    const dropped = this.#queue.dropped();
+  async #runOnWorkers(count: number): Promise<void> {
+    const wasUndisturbed = await this.source.readDirectly?.(async (file) => {
+      const lanes = startWorkers(count).flatMap((worker) =>
+        Array.from({ length: TASKS_PER_WORKER }, () => this.#feed(worker, file.handle.fd)),
+      );
+      // Every lane must end before a failure is thrown, because the files are closed after that.
+      for (const lane of await Promise.allSettled(lanes)) {
+        if (lane.status === "rejected") throw lane.reason;
+      }
+    });
+    this.#givenUp.sort((a, b) => a - b);
+    if (wasUndisturbed) return;
+    // The workers may have read an edit that is not committed, so all their work is done again.
+    [this.#next, this.#givenUp, this.#finished, this.#sums] = [0, [], 0, NO_SUMS];
+  }
+
+  /** Gives a worker one task after another, until none is left or any worker has given one up. */
+  async #feed(worker: PoolWorker, sourceFd: number): Promise<void> {
+    const files = { sourceFd, targetFd: this.output.file?.handle.fd };
+    const most = Math.ceil(BYTES_PER_TASK / this.#batches.size);
+    while (this.#givenUp.length === 0 && this.#next < this.#last) {
+      const length = Math.min(most, this.#last - this.#next);
+      const batches = Array.from({ length }, () => this.#next++);
+      const sums = await worker.run("batches", { plan: this.plan, batches, ...files });
+      if (!sums) return void this.#givenUp.push(...batches);
+      try {
+        this.#record(length, sums);
+      } catch (error) {
+        // This leaves no batch for the other lanes, so they stop too.
+        this.#next = this.#last;
+        throw error;
+      }
+    }
+  }
+
+  async #runOnThisThread(laneCount: number): Promise<void> {
     const failures: { batch: number; error: unknown }[] = [];
     const lane = async () => {
-      const scratch = Buffer.allocUnsafeSlow(this.#batches.maxSourceSize);
       const pacer = new Pacer();
+      let scratch: Buffer | undefined;
       while (failures.length === 0) {
-        const batch = dropped.shift() ?? this.#queue.take();
+        const batch = this.#givenUp.shift() ?? (this.#next < this.#last ? this.#next++ : undefined);
         if (batch === undefined) return;
-        await this.#runBatch(batch, scratch, NO_SUMS).catch((error: unknown) =>
-          failures.push({ batch, error }),
-        );
-        if (!inAnyOrder && pacer.spend(this.#batches.size)) await pacer.rest();
+        scratch ??= Buffer.allocUnsafeSlow(this.#batches.maxSourceSize);
+        try {
+          this.#record(1, await this.#runBatch(batch, scratch, NO_SUMS));
+        } catch (error) {
+          failures.push({ batch, error });
+        }
+        // A source or target in memory never waits for I/O, so the event loop is given a turn.
+        if (laneCount === 1 && pacer.spend(this.#batches.size)) await pacer.rest();
       }
     };
-    const lanes = inAnyOrder ? LANES : 1;
-    await Promise.all(Array.from({ length: Math.min(lanes, this.#queue.count) }, lane));
+    await Promise.all(Array.from({ length: laneCount }, lane));
     // Of several errors, the one nearest the start is the one that a single lane would have met.
     const [first] = failures.sort((a, b) => a.batch - b.batch);
     if (first) throw first.error;
-    if (this.#queue.done !== this.#queue.count) throw new Error("A worker thread lost a batch.");
-    await this.#runBatch(this.#queue.count, undefined, this.#sums);
-    return this.#isMixed;
   }
 
-  async #runBatch(batch: number, scratch: Buffer | undefined, before: Sums): Promise<void> {
-    const { offset, size } = this.#batches.sourceRange(batch);
-    const bytes = await this.source.read(offset, size, scratch);
-    if (bytes.length < size) throw sourceChanged("The source");
-    const { parts, sums } = this.#batches.convert(batch, bytes, before, this.onDamage);
-    const isLast = batch === this.#queue.count;
-    this.#sums = isLast ? sums : addSums(this.#sums, sums);
-    // Before the last bytes go out, so that nobody takes the result for whole.
-    if (isLast && this.#isMixed && !this.onDamage) throw mixedVersions();
-    // A sparse output learns its length from the last write, even if that is empty.
-    if (parts.length > 0 || (isLast && this.plan.isSparse)) {
-      await this.output.write(this.#batches.targetOffset(batch), parts);
-    }
-    free(parts);
-    this.#queue.finish();
-    this.#checkIn();
+  #runBatch(batch: number, scratch: Buffer | undefined, before: Sums): Promise<Sums> {
+    const io = {
+      read: (position: number, size: number) => this.source.read(position, size, scratch),
+      write: (position: number, parts: Buffer[]) => this.output.write(position, parts),
+    };
+    return this.#batches.run(batch, io, before, this.onDamage);
   }
 
-  get #isMixed(): boolean {
-    return this.#sums.source !== (this.plan.sourceSum ?? 0n);
+  /** Counts finished batches, and adds their sums. It throws if the job is to stop. */
+  #record(count: number, sums: Sums): void {
+    this.#finished += count;
+    this.#sums = addSums(this.#sums, sums);
+    this.#reportOrAbort();
   }
 
-  async #runOnWorkers(workers: number): Promise<void> {
-    const queue = BatchQueue.create(this.#queue.count, workers);
-    const untouched = this.#queue;
-    this.#queue = queue;
-    let reports: WorkerReport[] = [];
-    const counts = await this.source.readDirectly?.(async (file) => {
-      const job = {
-        plan: this.plan,
-        sourceFd: file.handle.fd,
-        targetFd: this.output.file?.handle.fd,
-      };
-      let failure: { error: unknown } | undefined;
-      const watch = setInterval(() => {
-        try {
-          if (!failure) this.#checkIn();
-        } catch (error) {
-          failure = { error };
-          queue.stopWorkers();
-        }
-      }, WATCH_INTERVAL_MS);
-      reports = await runWorkers(workers, queue, job);
-      clearInterval(watch);
-      if (failure) throw failure.error;
-    });
-    // A writer may have been at work beside the workers, or one of them died with its sums.
-    if (counts && reports.reduce((sum, { done }) => sum + done, 0) === queue.done) {
-      this.#sums = reports.map(({ sums }) => sums).reduce(addSums, NO_SUMS);
-    } else {
-      this.#queue = untouched;
-    }
-  }
-
-  /** Throws if the job is to stop, and reports progress. */
-  #checkIn(): void {
+  /** Throws if the signal has been aborted, and otherwise reports any new progress. */
+  #reportOrAbort(): void {
     this.options.signal?.throwIfAborted();
     const total = this.plan.end - this.plan.start;
-    const done = Math.min(total, this.#queue.done * this.#batches.size);
-    if (done > this.#reported) this.options.onProgress?.((this.#reported = done), total);
+    const done = Math.min(total, this.#finished * this.#batches.size);
+    if (done > this.#reportedBytes) this.options.onProgress?.((this.#reportedBytes = done), total);
   }
 }

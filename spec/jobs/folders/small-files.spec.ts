@@ -74,8 +74,8 @@ onPosix.it("what it cannot do is done or reported by the ordinary job", async ()
 });
 
 it("the job is whole without a worker that dies", async () => {
-  jest.spyOn(threads.Worker.prototype, "postMessage").mockImplementation(function ({ files }) {
-    fs.writeFileSync(files[0].partial, "unfinished");
+  jest.spyOn(threads.Worker.prototype, "postMessage").mockImplementation(function ({ task }) {
+    fs.writeFileSync(task.files[0].partial, "unfinished");
     void this.terminate();
   });
   expect(await run()).toEqual({ done: COUNT, existing: 0, problems: [] });

@@ -2,7 +2,7 @@ import { readFileSync, writeFileSync } from "node:fs";
 import threads from "node:worker_threads";
 import { AesStream, decryptFile, encrypt } from "../../../dist";
 import { key, MiB, pattern } from "../../support/data";
-import { until, useFolder } from "../../support/files";
+import { useFolder } from "../../support/files";
 
 // Workers read the file itself, where an edit that is not committed has valid tags. These run the
 // compiled package, since a worker cannot load TypeScript.
@@ -19,7 +19,7 @@ beforeEach(() => {
 });
 afterEach(async () => {
   jest.restoreAllMocks();
-  await until(() => started.every((worker) => worker.threadId === -1));
+  await Promise.all(started.map((worker) => worker.terminate()));
 });
 
 /** A writer that has overwritten more than it holds back. */

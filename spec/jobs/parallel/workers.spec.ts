@@ -2,7 +2,7 @@ import { readFileSync } from "node:fs";
 import threads from "node:worker_threads";
 import { convertFile, decrypt, decryptFile, encrypt, encryptFile, verifyFile } from "../../../dist";
 import { codeOf, flipped, hashKey, key, MiB, nonce, pattern } from "../../support/data";
-import { until, useFolder } from "../../support/files";
+import { useFolder } from "../../support/files";
 
 // These run the compiled package, since a worker cannot load TypeScript.
 
@@ -26,7 +26,7 @@ beforeEach(() => {
 
 afterEach(async () => {
   jest.restoreAllMocks();
-  await until(() => started.every((worker) => worker.threadId === -1));
+  await Promise.all(started.map((worker) => worker.terminate()));
 });
 
 it.each([
@@ -38,7 +38,8 @@ it.each([
   expect(readFileSync(path("enc"))).toBeBytes(await encrypt(plaintext, options));
 });
 
-it("serve every whole-file job", async () => {
+it("serve every whole-file job, and are the same two for all of them", async () => {
+  const posts = jest.spyOn(Worker.prototype, "postMessage");
   const options = { key, threads: 2 };
   const jobs = [
     () => encryptFile(write("plain", plaintext), path("enc"), options),
@@ -47,9 +48,9 @@ it("serve every whole-file job", async () => {
     () => decryptFile(path("new"), path("back"), options),
   ];
   for (const job of jobs) {
-    const before = started.length;
+    posts.mockClear();
     await job();
-    expect(started.length).toBeGreaterThan(before);
+    expect([started.length, new Set(posts.mock.contexts).size]).toEqual([2, 2]);
   }
   expect(readFileSync(path("back"))).toBeBytes(plaintext);
 });
@@ -75,11 +76,21 @@ it("drop no check: damage keeps its class and place, and all of it is listed", a
 it("are waited for, whatever else they post", async () => {
   const chatter = write("chatter.js", `require("node:worker_threads").parentPort.postMessage({});`);
   replaceWorker((script, options) => new Worker(script, { ...options, execArgv: ["-r", chatter] }));
-  const unref = jest.spyOn(Worker.prototype, "unref");
-  const wasLetGo = [];
-  const onProgress = (done, total) => done < total && wasLetGo.push(unref.mock.calls.length > 1);
-  await encryptFile(write("plain", plaintext), path("enc"), { key, threads: 2, onProgress });
-  expect([started.length, wasLetGo.includes(true)]).toEqual([2, false]);
+  const posts = jest.spyOn(Worker.prototype, "postMessage");
+  await encryptFile(write("plain", plaintext), path("enc"), { key, threads: 2 });
+  // Had the message been taken for a failure, the calling thread would have run the later batches.
+  expect(posts.mock.calls.flatMap(([{ task }]) => task.batches)).toHaveLength(140);
+  expect(await decrypt(readFileSync(path("enc")), { key })).toBeBytes(plaintext);
+});
+
+it.each([1, 5, 12])("lose nothing if one dies once it has been sent task %d", async (fatal) => {
+  const post = Worker.prototype.postMessage;
+  jest.spyOn(Worker.prototype, "postMessage").mockImplementation(function (request) {
+    post.call(this, request);
+    if (Worker.prototype.postMessage.mock.calls.length === fatal) void this.terminate();
+  });
+  await encryptFile(write("plain", plaintext), path("enc"), { key, threads: 2 });
+  expect(started.filter(({ threadId }) => threadId === -1)).toHaveLength(1);
   expect(await decrypt(readFileSync(path("enc")), { key })).toBeBytes(plaintext);
 });
 

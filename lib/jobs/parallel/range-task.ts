@@ -1,0 +1,51 @@
+import { readSync } from "node:fs";
+import { merge, withScratchSync } from "../../common/memory.js";
+import { openRun } from "../../engine/chunks.js";
+import type { OnTerm } from "../../engine/chunks.js";
+import type { Codec, Recipe } from "../../formats/format.js";
+import { codecFrom } from "../../formats/table.js";
+
+/** Asks for a short range of the plaintext of an open file. */
+export interface RangeTask {
+  recipe: Recipe;
+  fd: number;
+  storedSize: number;
+  start: number;
+  /** This offset is exclusive. */
+  end: number;
+  /** The caller is reading the whole file, and so it checks the digest. */
+  needsTerms: boolean;
+}
+
+export interface DecryptedRange {
+  /** These bytes have passed their tags, and nothing else has a view of their memory. */
+  plaintext: Uint8Array;
+  /** What each chunk adds to the digest, if the task asked for that. */
+  terms: Parameters<OnTerm>[];
+}
+
+/**
+ * Reads the range's chunks with a blocking call, checks them and decrypts them. The ciphertext is
+ * in this thread's own memory throughout. The caller must check that the file has not changed.
+ * @param codec A caller that already has the recipe's codec passes it, to save building another.
+ */
+export function decryptRange(
+  task: RangeTask,
+  codec: Codec = codecFrom(task.recipe),
+): DecryptedRange {
+  const { layout } = codec;
+  const [first, last] = [layout.chunkAt(task.start), layout.chunkAt(task.end - 1)];
+  const position = layout.storedOffsetOf(first);
+  const size = Math.min(layout.storedOffsetOf(last + 1), task.storedSize) - position;
+  return withScratchSync(size, (stored) => {
+    if (readSync(task.fd, stored, 0, size, position) < size) throw layout.truncated(last);
+    const endsFile = position + size === task.storedSize;
+    const terms: DecryptedRange["terms"] = [];
+    const onTerm: OnTerm = (index, term) => terms.push([index, term]);
+    const opened = openRun(codec, { first, stored, endsFile }, task, {
+      onTerm: task.needsTerms ? onTerm : undefined,
+    });
+    if (opened.end < task.end) throw layout.truncated(last);
+    return { plaintext: merge(opened.pieces), terms };
+  });
+}

@@ -1,0 +1,123 @@
+import {
+  closeSync,
+  constants,
+  fchmodSync,
+  fsync,
+  fsyncSync,
+  futimesSync,
+  linkSync,
+  openSync,
+  readSync,
+  unlinkSync,
+} from "node:fs";
+import { sourceChanged } from "../../common/errors.js";
+import type { Recipe } from "../../formats/format.js";
+import { sameWrites, stampOfDescriptor } from "../../store/disk.js";
+import { systemPath } from "../../store/file-names.js";
+import { ifOffered } from "../../store/platform.js";
+import { PERMISSION_BITS, PRIVATE_MODE, timeArguments } from "../io/attributes.js";
+import { writeAll } from "./batch-task.js";
+import { Batches, NO_SUMS } from "./batches.js";
+import type { BatchIo } from "./batches.js";
+
+/** A sync that takes less than this has not waited for a disk. */
+const FREE_SYNC_MS = 0.03;
+
+export interface SmallFile {
+  source: string;
+  /** The size that the source had when it was listed. */
+  size: number;
+  /** The temporary name under which the output is written. */
+  partial: string;
+  target: string;
+  header: Uint8Array;
+  recipe: Recipe;
+}
+
+/** Asks a worker to encrypt small files to targets that do not exist yet. */
+export interface SmallFilesTask {
+  files: SmallFile[];
+  /** If this is missing, each output gets the mode of its source. */
+  mode: number | undefined;
+  keepsTimes: boolean;
+}
+
+/** Resolves to whether each file is now whole and synced under its name. */
+export async function encryptFiles(task: SmallFilesTask): Promise<boolean[]> {
+  const written: (number | undefined)[] = [];
+  for (const file of task.files) written.push(await write(file, task).catch(() => undefined));
+  const synced = await syncAndClose(written);
+  return task.files.map((file, i) => publish(file, synced[i] ?? false));
+}
+
+/** Writes the partial file, and resolves to its open descriptor. */
+async function write(file: SmallFile, { mode, keepsTimes }: SmallFilesTask): Promise<number> {
+  const { plaintext, stamp } = readUnchanged(file);
+  const batches = new Batches({ to: file.recipe, sourceSize: file.size, start: 0, end: file.size });
+  const fd = openSync(systemPath(file.partial), "wx", PRIVATE_MODE);
+  const io: BatchIo = {
+    read: (position, size) => plaintext.subarray(position, position + size),
+    write: (position, parts) => writeAll(fd, position, parts),
+  };
+  try {
+    writeAll(fd, 0, [file.header]);
+    let sums = NO_SUMS;
+    for (let batch = 0; batch < batches.count; batch++) sums = await batches.run(batch, io, sums);
+    if (mode !== PRIVATE_MODE) fchmodSync(fd, mode ?? stamp.mode & PERMISSION_BITS);
+    if (keepsTimes) futimesSync(fd, ...timeArguments(stamp));
+    return fd;
+  } catch (error) {
+    closeSync(fd);
+    throw error;
+  }
+}
+
+/** Reads a source, and throws unless it is a regular file that kept its listed size throughout. */
+function readUnchanged({ source, size }: SmallFile) {
+  const fd = openSync(systemPath(source), constants.O_RDONLY | constants.O_NONBLOCK);
+  try {
+    const stamp = stampOfDescriptor(fd);
+    if (!stamp.isFile() || stamp.size !== size) throw sourceChanged("The source");
+    // It asks for one byte more, since files such as those in /proc hold more than they state.
+    const bytes = Buffer.allocUnsafeSlow(size + 1);
+    const isWhole = readSync(fd, bytes, 0, size + 1, 0) === size;
+    if (!isWhole || !sameWrites(stamp, stampOfDescriptor(fd))) throw sourceChanged("The source");
+    return { plaintext: bytes.subarray(0, size), stamp };
+  } finally {
+    closeSync(fd);
+  }
+}
+
+/**
+ * Syncs and closes the files, and resolves to whether that worked for each. The syncs run all at
+ * once in Node's thread pool, so that the file system can make one commit of them. But the way to
+ * that pool costs more than a sync that waits for nothing, so such syncs are made on this thread.
+ */
+function syncAndClose(descriptors: (number | undefined)[]): Promise<boolean[]> {
+  let isFree = true;
+  async function sync(fd: number): Promise<boolean> {
+    if (!isFree) return new Promise((resolve) => fsync(fd, (error) => resolve(!error)));
+    const start = performance.now();
+    const isSynced = succeeds(() => fsyncSync(fd));
+    isFree = performance.now() - start < FREE_SYNC_MS;
+    return isSynced;
+  }
+  return Promise.all(
+    descriptors.map(async (fd) => {
+      if (fd === undefined) return false;
+      const isSynced = await sync(fd);
+      return succeeds(() => closeSync(fd)) && isSynced;
+    }),
+  );
+}
+
+/** Gives a synced file its name. A link never replaces another file, so this needs no lock. */
+function publish({ partial, target }: SmallFile, isSynced: boolean): boolean {
+  const isDone = isSynced && succeeds(() => linkSync(systemPath(partial), systemPath(target)));
+  succeeds(() => unlinkSync(systemPath(partial)));
+  return isDone;
+}
+
+function succeeds(call: () => void): boolean {
+  return ifOffered(() => (call(), true)) ?? false;
+}
