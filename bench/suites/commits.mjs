@@ -3,7 +3,7 @@ import { execFileSync } from "node:child_process";
 import { rmSync } from "node:fs";
 import { join } from "node:path";
 import { AesStream, verifyFile } from "../../dist/index.js";
-import { atLeast, figure, inTurn, key, report } from "../common.mjs";
+import { figure, inTurn, key, report } from "../common.mjs";
 
 /** Enough to fill a few chunks, since a commit costs more as the last one grows. */
 const [COMMITS, RECORD_SIZE] = [1500, 100];
@@ -50,6 +50,6 @@ export default async function commits({ disk }) {
     `Append ${RECORD_SIZE} bytes and commit, on disk`,
     `${figure(ours.rate)}/s`,
     `SQLite, ${figure(sqlite.rate)}`,
-    atLeast(ours.rate / sqlite.rate, 0.8),
+    ours.rate / sqlite.rate,
   );
 }

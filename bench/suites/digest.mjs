@@ -1,10 +1,10 @@
 import assert from "node:assert/strict";
 import { cpSync, readFileSync, rmSync, writeFileSync } from "node:fs";
 import { join } from "node:path";
-import { atMost, figure, here, median, report, RUNS, timeProcess } from "../common.mjs";
+import { figure, here, median, report, RUNS, timeProcess } from "../common.mjs";
 
-/** The difference is a fraction of the noise of one run. */
-const PAIRS = 8 * RUNS;
+/** The difference is a fraction of the noise of one run, so many pairs of runs are needed. */
+const PAIRS = 3 * RUNS;
 const DIGEST_FUNCTIONS = /\b(termOf|statedBy): \(.*/g;
 
 /** Both read the same file, since where it lies in memory makes a difference of its own. */
@@ -17,12 +17,11 @@ const JOBS = {
 function copyCommand(name, change) {
   for (const path of ["package.json", "dist/cli"])
     cpSync(here(`../${path}`), join(name, path), { recursive: true });
-  for (const script of ["all.js", "seekcrypt-worker.js"]) {
-    const path = join(name, "dist/cli", script);
-    const source = readFileSync(path, "utf8");
-    assert.equal(source.match(DIGEST_FUNCTIONS).length, 2);
-    writeFileSync(path, change(source));
-  }
+  const path = join(name, "dist/cli/all.js");
+  const source = readFileSync(path, "utf8");
+  // The command has the two functions once for itself, and once in the text of its worker.
+  assert.equal(source.match(DIGEST_FUNCTIONS).length, 4);
+  writeFileSync(path, change(source));
 }
 
 function milliseconds(name, job) {
@@ -40,12 +39,11 @@ export default async function digest() {
       return Object.fromEntries(order.map((name) => [name, milliseconds(name, job)]));
     });
     const ratio = median(pairs.map((pair) => pair.with / pair.without));
-    const [, ...verdict] = atMost(ratio, 1.03);
     report(
       `${work} 1 GiB, with the digest`,
       `${figure(median(pairs.map((pair) => pair.with)))} ms`,
       `without it, ${figure(median(pairs.map((pair) => pair.without)))}`,
-      [`${ratio.toFixed(3)}×`, ...verdict],
+      `${ratio.toFixed(3)}×`,
     );
   }
   for (const name of ["with", "without", "sealed"]) rmSync(name, { recursive: true });

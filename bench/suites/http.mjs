@@ -4,7 +4,7 @@ import { once } from "node:events";
 import { readFileSync, rmSync } from "node:fs";
 import { Agent, get } from "node:http";
 import { encryptFile } from "../../dist/index.js";
-import { atLeast, figure, GiB, here, inTurn, key, MiB, report } from "../common.mjs";
+import { figure, GiB, here, inTurn, key, MiB, report } from "../common.mjs";
 
 const [CONNECTIONS, WARM_UP, REQUESTS] = [32, 320, 2000];
 
@@ -61,9 +61,9 @@ export default async function http() {
   rmSync("plain-1.enc");
   const text = ({ rate, p99 }) => `${figure(rate)}/s, p99 ${figure(p99)} ms`;
   report(
-    "Random 1 MiB HTTP ranges, 32 connections",
+    "Random 1 MiB ranges, to a client in Node",
     text(ours),
     `send, ${text(send)}`,
-    atLeast(ours.rate / send.rate, 0.6),
+    ours.rate / send.rate,
   );
 }

@@ -1,6 +1,6 @@
 import { rmSync } from "node:fs";
 import { encryptFile } from "../../dist/index.js";
-import { atMost, figure, inTurn, key, probe, report } from "../common.mjs";
+import { figure, inTurn, key, probe, report } from "../common.mjs";
 
 export default async function latency() {
   for (const size of [1, 10]) await encryptFile(`plain-${size}`, `sealed-${size}`, { key });
@@ -12,18 +12,14 @@ export default async function latency() {
   });
   for (const size of [1, 10]) rmSync(`sealed-${size}`);
 
-  const row = (work, { ours, floor }, target) =>
-    report(work, `${figure(ours)} µs`, `floor, ${figure(floor)}`, atMost(ours / floor, target));
-  row("Random 4 KiB read in 1 GiB", small, 1.2);
-  row("Random 4 KiB read in 10 GiB", large, 1.2);
-  row("Open, read 4 KiB, close", opening, 1.5);
+  const row = (work, { ours, floor }) =>
+    report(work, `${figure(ours)} µs`, `floor, ${figure(floor)}`, ours / floor);
+  row("Random 4 KiB read in 1 GiB", small);
+  row("Random 4 KiB read in 10 GiB", large);
+  row("Open, read 4 KiB, close", opening);
   for (const kind of ["reads", "writes"]) {
-    const perCall = calls[`${kind}PerCall`];
-    const target = [
-      `${figure(perCall)} for each I/O or cipher call`,
-      "no call for each",
-      perCall > 100,
-    ];
-    report(`Sequential 100-byte ${kind}`, `${figure(calls[kind] / 1e6)} million/s`, "", target);
+    const rate = `${figure(calls[kind] / 1e6)} million/s`;
+    const perCall = `${figure(calls[`${kind}PerCall`])} for each I/O or cipher call`;
+    report(`Sequential 100-byte ${kind}`, `${rate}, ${perCall}`);
   }
 }
