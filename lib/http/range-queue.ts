@@ -2,18 +2,19 @@ import { MiB } from "../common/bytes.js";
 import { BYTES_PER_TURN } from "../common/pacer.js";
 import type { Codec } from "../formats/format.js";
 import { leastBusyWorker, startWorkers } from "../jobs/parallel/pool.js";
-import { decryptRange } from "../jobs/parallel/range-task.js";
+import { decryptRange, readBlocking } from "../jobs/parallel/range-task.js";
 import type { DecryptedRange, RangeTask } from "../jobs/parallel/range-task.js";
 import { allowedThreads, checkThreads } from "../jobs/parallel/workers.js";
+import { ifOffered } from "../store/platform.js";
 
 /** This many tasks keep a worker busy for as long as a turn of a busy event loop takes. */
 const TASKS_PER_WORKER = 16;
 /** Workers start once this many bytes have had to wait for other ranges within one period. */
 const BUSY_BYTES = 8 * MiB;
 const PERIOD_MS = 500;
-/** A range from the kernel's cache takes far less than this, so a slower one waited for a disk. */
-const SLOW_MS = 2;
-/** After a slow range, this thread makes no blocking read for this many times as long. */
+/** A read from the kernel's cache takes far less than this, so a slower one waited for a disk. */
+const SLOW_MS = 0.5;
+/** After a slow read, this thread makes no blocking read for this many times as long. */
 const PAUSE_FACTOR = 4;
 
 interface Waiting {
@@ -66,22 +67,24 @@ export class RangeQueue {
     if (this.#waiting.length > 0) setImmediate(this.#takeTurn);
   };
 
+  #decryptHere({ task, codec }: Waiting): DecryptedRange | undefined {
+    if (performance.now() < this.#mayBlockFrom) return undefined;
+    return ifOffered(() => decryptRange(task, codec, this.#timedRead));
+  }
+
   /**
    * A blocking read costs a fraction of one through Node's thread pool, as long as the kernel has
-   * the bytes in its cache. The pause bounds the share of time for which a disk can block us.
+   * the bytes in its cache. A slow one starts a pause, which bounds how much a disk can block us.
    */
-  #decryptHere({ task, codec }: Waiting): DecryptedRange | undefined {
+  readonly #timedRead: typeof readBlocking = (fd, target, position) => {
     const start = performance.now();
-    if (start < this.#mayBlockFrom) return undefined;
     try {
-      return decryptRange(task, codec);
-    } catch {
-      return undefined;
+      return readBlocking(fd, target, position);
     } finally {
       const end = performance.now();
       if (end - start > SLOW_MS) this.#mayBlockFrom = end + PAUSE_FACTOR * (end - start);
     }
-  }
+  };
 
   /** Starts the workers if the server is busy. It tries once in a period, in case they fail. */
   #countWait({ start, end }: RangeTask): void {

@@ -24,21 +24,28 @@ export interface DecryptedRange {
   terms: Parameters<OnTerm>[];
 }
 
+/** Fills `target` from a file, and returns the number of bytes that the file had for it. */
+export function readBlocking(fd: number, target: Buffer, position: number): number {
+  return readSync(fd, target, 0, target.length, position);
+}
+
 /**
  * Reads the range's chunks with a blocking call, checks them and decrypts them. The ciphertext is
  * in this thread's own memory throughout. The caller must check that the file has not changed.
  * @param codec A caller that already has the recipe's codec passes it, to save building another.
+ * @param read A caller that wants to time the read passes its own function for it.
  */
 export function decryptRange(
   task: RangeTask,
   codec: Codec = codecFrom(task.recipe),
+  read = readBlocking,
 ): DecryptedRange {
   const { layout } = codec;
   const [first, last] = [layout.chunkAt(task.start), layout.chunkAt(task.end - 1)];
   const position = layout.storedOffsetOf(first);
   const size = Math.min(layout.storedOffsetOf(last + 1), task.storedSize) - position;
   return withScratchSync(size, (stored) => {
-    if (readSync(task.fd, stored, 0, size, position) < size) throw layout.truncated(last);
+    if (read(task.fd, stored, position) < size) throw layout.truncated(last);
     const endsFile = position + size === task.storedSize;
     const terms: DecryptedRange["terms"] = [];
     const onTerm: OnTerm = (index, term) => terms.push([index, term]);
