@@ -42,14 +42,14 @@ const typescript = {
   },
 };
 
-const load = (input, cache) =>
+const load = (input, cache, treeshake = false) =>
   rollup({
     input,
     cache,
     plugins: [typescript],
     external: (id, importer) => importer && !id.startsWith(".") && !isAbsolute(id),
     preserveEntrySignatures: "exports-only",
-    treeshake: false,
+    treeshake,
   });
 
 /** The packages that a build imports, at its start or later. */
@@ -147,7 +147,8 @@ if (!process.argv.includes("--quick")) {
   }
 }
 
-const worker = await load("lib/jobs/parallel/seekcrypt-worker.ts");
+// Each worker parses its program when it starts, so the code that it never calls is left out.
+const worker = await load("lib/jobs/parallel/seekcrypt-worker.ts", undefined, true);
 if (packagesOf(worker).length > 0) throw new Error("A worker can import only Node's modules.");
 ownFiles.set("seekcrypt-worker.js", (await worker.generate(COMMON_JS)).output[0].code);
 
@@ -158,10 +159,11 @@ const { version } = JSON.parse(readFileSync("package.json", "utf8"));
 ownFiles.set("../../package.json", JSON.stringify({ version }));
 
 // Node always loads the CommonJS build, so `import` and `require` share one copy of each class.
-const library = await load(
-  { index: "lib/index.ts", "http/index": "lib/http/index.ts", "web/index": "lib/web/index.ts" },
-  worker.cache,
-);
+const library = await load({
+  index: "lib/index.ts",
+  "http/index": "lib/http/index.ts",
+  "web/index": "lib/web/index.ts",
+});
 // That build has its own copy of scrypt, whose package is an ES module that older Nodes cannot require.
 const SCRYPT = "@noble/hashes/scrypt.js";
 const paths = { [SCRYPT]: `./packages/${SCRYPT}.js` };

@@ -3,7 +3,6 @@ import {
   constants,
   fchmodSync,
   fsync,
-  fsyncSync,
   futimesSync,
   linkSync,
   openSync,
@@ -19,9 +18,6 @@ import { PERMISSION_BITS, PRIVATE_MODE, timeArguments } from "../io/attributes.j
 import { writeAll } from "./batch-task.js";
 import { Batches, NO_SUMS } from "./batches.js";
 import type { BatchIo } from "./batches.js";
-
-/** A sync that takes less than this has not waited for a disk. */
-const FREE_SYNC_MS = 0.03;
 
 export interface SmallFile {
   source: string;
@@ -46,7 +42,8 @@ export interface SmallFilesTask {
 export async function encryptFiles(task: SmallFilesTask): Promise<boolean[]> {
   const written: (number | undefined)[] = [];
   for (const file of task.files) written.push(await write(file, task).catch(() => undefined));
-  const synced = await syncAndClose(written);
+  // The syncs run all at once, so that the file system can make one commit of them.
+  const synced = await Promise.all(written.map(syncAndClose));
   return task.files.map((file, i) => publish(file, synced[i] ?? false));
 }
 
@@ -88,27 +85,10 @@ function readUnchanged({ source, size }: SmallFile) {
   }
 }
 
-/**
- * Syncs and closes the files, and resolves to whether that worked for each. The syncs run all at
- * once in Node's thread pool, so that the file system can make one commit of them. But the way to
- * that pool costs more than a sync that waits for nothing, so such syncs are made on this thread.
- */
-function syncAndClose(descriptors: (number | undefined)[]): Promise<boolean[]> {
-  let isFree = true;
-  async function sync(fd: number): Promise<boolean> {
-    if (!isFree) return new Promise((resolve) => fsync(fd, (error) => resolve(!error)));
-    const start = performance.now();
-    const isSynced = succeeds(() => fsyncSync(fd));
-    isFree = performance.now() - start < FREE_SYNC_MS;
-    return isSynced;
-  }
-  return Promise.all(
-    descriptors.map(async (fd) => {
-      if (fd === undefined) return false;
-      const isSynced = await sync(fd);
-      return succeeds(() => closeSync(fd)) && isSynced;
-    }),
-  );
+async function syncAndClose(fd: number | undefined): Promise<boolean> {
+  if (fd === undefined) return false;
+  const failure = await new Promise((resolve) => fsync(fd, resolve));
+  return succeeds(() => closeSync(fd)) && !failure;
 }
 
 /** Gives a synced file its name. A link never replaces another file, so this needs no lock. */
