@@ -16,7 +16,7 @@ export type { CipherOptions } from "./formats/settings.js";
 export { AesStream } from "./streams/aes-stream.js";
 export { decrypt, encrypt, generateKey } from "./streams/in-memory.js";
 export { EncryptionMode, ProviderType } from "./streams/salmon/enums.js";
-export type { OpenOptions } from "./streams/open.js";
+export type { OpenOptions } from "./streams/open-options.js";
 export { createDecryptStream, createEncryptStream } from "./streams/transforms.js";
 export type { JobOptions } from "./streams/transforms.js";
 

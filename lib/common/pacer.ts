@@ -41,6 +41,6 @@ export async function copyInTurns(
 }
 
 /** Lets a Readable start its next read, on its next tick, so that the read overlaps the task. */
-export function afterSourceReads<T>(task: () => Promise<T>): Promise<T> {
+export function inNextMicrotask<T>(task: () => Promise<T>): Promise<T> {
   return Promise.resolve().then(task);
 }

@@ -1,13 +1,16 @@
 import { join, NO_BYTES } from "../common/bytes.js";
 import { unsupported } from "../common/errors.js";
+import type { ReadAt } from "../common/pieces.js";
 import { Queue } from "../common/queue.js";
 import type { Codec } from "../formats/format.js";
+import { interrupt } from "../store/store.js";
 import type { Store } from "../store/store.js";
-import type { Engine } from "./open.js";
+import type { Engine } from "./engine.js";
 import { Decoder } from "./coders.js";
 
 /** Reads in order from a store that cannot seek, and whose header has been consumed. */
 export class ForwardReader implements Engine {
+  readonly revisionId = undefined;
   readonly #decoder: Decoder;
   readonly #reads = new Queue();
   #plaintext: Buffer = NO_BYTES;
@@ -46,8 +49,12 @@ export class ForwardReader implements Engine {
     });
   }
 
+  sequence(): ReadAt {
+    return (position, count) => this.read(position, count);
+  }
+
   interrupt(): void {
-    this.store.interrupt?.();
+    interrupt(this.store);
   }
 
   async #fetchChunk(): Promise<void> {

@@ -1,48 +1,34 @@
 import { isAllZero, NO_BYTES } from "../common/bytes.js";
 import { FormatError, IntegrityError, unsupported } from "../common/errors.js";
-import type { ReadAt } from "../common/pieces.js";
 import type { Codec } from "../formats/format.js";
 import type { Settings } from "../formats/settings.js";
 import { openCodec } from "../formats/table.js";
-import type { Access } from "../store/flags.js";
-import { isWritable } from "../store/store.js";
+import { isCrashSafe, isWritable } from "../store/store.js";
 import type { Store, WritableStore } from "../store/store.js";
 import { sealRun } from "./chunks.js";
+import type { Engine, OpenRequest } from "./engine.js";
 import { ForwardReader } from "./forward-reader.js";
 import { Reader } from "./reader.js";
 import { Writer } from "./writer.js";
 
-/** The plaintext of a store: a Reader, a ForwardReader or a Writer. */
-export interface Engine {
-  readonly codec: Codec;
-  readonly length: number;
-  /** Changes whenever the content does, where the engine can tell. */
-  readonly revisionId?: string | undefined;
-  /** Resolves to a new Buffer, short only at the end. */
-  read(position: number, count: number): Promise<Buffer>;
-  /** As `read`, for one consumer that may go through the whole file. */
-  sequence?(): ReadAt;
-  /** Makes long calls that are under way fail soon. */
-  interrupt(): void;
-}
-
-export interface EngineOptions {
-  settings: Settings;
-  access: Access;
-  /** The codec for a new file, or that of a file whose header is the caller's business. */
+/** What the caller already knows about the file. */
+interface Known {
+  /** The caller has made this codec for a new file, or has read the header itself. */
   codec?: Codec | undefined;
-  /** Other writers may be filling parts of the file, so it need not be whole. */
-  inParts?: boolean | undefined;
   /**
-   * As Salmon's constructors do, write under `codec` whatever the store holds: it may be other
-   * parts of the same file, and need not be readable.
+   * Salmon's constructors write with `codec` whatever the store holds. The store may hold other
+   * parts of the same file, and it need not be readable. The value says what the engine writes.
    */
   adopt?: "header too" | "chunks only" | undefined;
 }
 
 /** The one way to start an engine. It checks what the format lets be checked at once. */
-export async function openEngine(store: Store, options: EngineOptions): Promise<Engine> {
-  const { settings, access, codec, adopt } = options;
+export async function openEngine(
+  store: Store,
+  request: OpenRequest,
+  { codec, adopt }: Known = {},
+): Promise<Engine> {
+  const { settings, access } = request;
   assertUsable(store, access.write);
   if (!access.write || !isWritable(store)) {
     if (store.seekable) return openReader(store, settings, codec);
@@ -57,7 +43,7 @@ export async function openEngine(store: Store, options: EngineOptions): Promise<
     return new Writer(store, stored, state);
   }
   const isNew = access.truncate || (access.create && size === 0);
-  return isNew ? create(store, size, options) : edit(store, options);
+  return isNew ? create(store, size, request, codec) : edit(store, request, codec);
 }
 
 /** The reading half of `openEngine`, for a store that can seek. */
@@ -102,12 +88,16 @@ export function emptyFileOf(codec: Codec): Buffer {
   return Buffer.concat([codec.header, ...parts]);
 }
 
-async function create(store: WritableStore, size: number, options: EngineOptions): Promise<Writer> {
-  const { settings, access } = options;
+async function create(
+  store: WritableStore,
+  size: number,
+  { settings, access }: OpenRequest,
+  known?: Codec,
+): Promise<Writer> {
   if (size > 0 && access.exclusive) {
     throw Object.assign(new Error("The base is not empty."), { code: "EEXIST" });
   }
-  const codec = options.codec ?? (await settings.format.create(settings));
+  const codec = known ?? (await settings.format.create(settings));
   if (size > 0) await store.truncate(0);
   if (access.append && store.seekable && codec.layout.endMark === "required") {
     // A log is valid from the start. In one write, so that a kill leaves all of it or nothing.
@@ -122,9 +112,9 @@ async function create(store: WritableStore, size: number, options: EngineOptions
   return new Writer(store, stored, { isNew: true, headerIsDue: false });
 }
 
-async function edit(store: WritableStore, options: EngineOptions): Promise<Writer> {
-  const { settings, inParts } = options;
-  const codec = await readCodec(store, settings, options.codec);
+async function edit(store: WritableStore, request: OpenRequest, known?: Codec): Promise<Writer> {
+  const { settings, allowRangeWrite } = request;
+  const codec = await readCodec(store, settings, known);
   if (codec.rewriting === "impossible") {
     throw unsupported(
       codec.tagged
@@ -132,11 +122,11 @@ async function edit(store: WritableStore, options: EngineOptions): Promise<Write
         : "This format is written from start to end only. Convert the file to Sealed to edit it.",
     );
   }
-  const mayBeUnfinished = inParts && codec.rewriting === "reuses-keystream";
+  const mayBeUnfinished = allowRangeWrite && codec.rewriting === "reuses-keystream";
   const stored = await (mayBeUnfinished
     ? openUnfinished(store, codec)
     : openReader(store, settings, codec));
-  await store.recover?.();
+  if (isCrashSafe(store)) await store.recover();
   return new Writer(store, stored, { isNew: false, headerIsDue: false });
 }
 

@@ -4,12 +4,13 @@ import { BYTES_PER_TURN, Pacer } from "../common/pacer.js";
 import type { ReadAt } from "../common/pieces.js";
 import { TAG_SIZE } from "../common/primitives.js";
 import type { Codec } from "../formats/format.js";
+import { interrupt } from "../store/store.js";
 import type { Store } from "../store/store.js";
 import { ChunkCache } from "./cache.js";
 import { openChunk, openRun } from "./chunks.js";
 import type { OnTerm, PlainRange, Run } from "./chunks.js";
 import { DigestCheck } from "./digest-check.js";
-import type { Engine } from "./open.js";
+import type { Engine } from "./engine.js";
 
 /** A read of more than this is fetched in several I/Os, to bound the ciphertext in memory. */
 const MAX_FETCH = 16 * MiB;
@@ -139,7 +140,7 @@ export class Reader implements Engine {
 
   interrupt(): void {
     this.pacer.interrupt();
-    this.store.interrupt?.();
+    interrupt(this.store);
   }
 
   /** Cuts a run into parts that each take about one turn of the event loop. */

@@ -1,15 +1,17 @@
 import { randomUUID } from "node:crypto";
 import { copyOf, KiB, MiB, overlay, totalLength } from "../common/bytes.js";
 import { Pacer } from "../common/pacer.js";
+import type { ReadAt } from "../common/pieces.js";
 import { Queue } from "../common/queue.js";
 import type { Codec } from "../formats/format.js";
 import type { Layout } from "../formats/layout.js";
+import { isCrashSafe } from "../store/store.js";
 import type { WritableStore } from "../store/store.js";
 import { sealRun } from "./chunks.js";
 import type { OnTerm } from "./chunks.js";
 import type { Reader } from "./reader.js";
 import { DirtyChunk } from "./dirty-chunk.js";
-import type { Engine } from "./open.js";
+import type { Engine } from "./engine.js";
 import { StoredDigest } from "./stored-digest.js";
 import { WriteBuffer } from "./write-buffer.js";
 
@@ -95,6 +97,10 @@ export class Writer implements Engine {
     });
   }
 
+  sequence(): ReadAt {
+    return (position, count) => this.read(position, count);
+  }
+
   /** @param leaveGap Whether the chunks between the end and `position` are another writer's. */
   async write(position: number, data: Buffer, leaveGap: boolean): Promise<void> {
     if (position > this.length) await (leaveGap ? this.#skipTo(position) : this.#growTo(position));
@@ -158,7 +164,7 @@ export class Writer implements Engine {
     if (endMark === "required" && this.#isNew) {
       // An end mark vouches for all before it, so that must be durable first.
       await this.buffer.drain();
-      await (this.store.sync?.() ?? this.store.commit());
+      await (isCrashSafe(this.store) ? this.store.sync() : this.store.commit());
     }
     // Sealed also if unchanged, as the mark of a new version. It stays in memory, for appending to.
     const chunk = endMark === "none" ? this.#dirty.get(index) : this.#dirtyChunk(index);

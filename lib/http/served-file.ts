@@ -9,6 +9,7 @@ import type { Stamp } from "../store/disk.js";
 import { isLocal } from "../store/platform.js";
 import type { Revision } from "../store/store.js";
 import { openCipherStore } from "../streams/open.js";
+import { checkOpenOptions } from "../streams/open-options.js";
 import { etagOf } from "./content.js";
 import type { Content } from "./content.js";
 import type { RangeQueue } from "./range-queue.js";
@@ -55,7 +56,7 @@ export class ServedFile implements Content {
     queue: RangeQueue,
     before: Stamp | undefined,
   ): Promise<ServedFile> {
-    const store = await openCipherStore(path, { ...options, allowAppends: true });
+    const store = await openCipherStore(path, checkOpenOptions({ ...options, allowAppends: true }));
     const describe = async () => {
       const { engine: reader, settings, base } = store;
       if (!(reader instanceof Reader)) throw new Error("The path no longer leads to a file.");

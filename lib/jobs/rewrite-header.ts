@@ -6,7 +6,7 @@ import { checkPath, isPath, localDisk } from "../store/disk.js";
 import type { DiskFile, Stamp } from "../store/disk.js";
 import { realPathOf, systemPath } from "../store/file-names.js";
 import { accessOf } from "../store/flags.js";
-import { isWritable } from "../store/store.js";
+import { isCrashSafe, isWritable } from "../store/store.js";
 import type { WritableStore } from "../store/store.js";
 import { openSource } from "../streams/source.js";
 import type { StreamSource } from "../streams/source.js";
@@ -75,7 +75,7 @@ async function commitHeader(
   // Setting the time that the file has already shows, before any harm, whether we are allowed to.
   if (rewritten && kept) await setTimes(store.file, kept);
   // After a crash, the new header may be in the journal alone, and the old one in the file.
-  await store.recover?.();
+  if (isCrashSafe(store)) await store.recover();
   if (!rewritten) return { changed: false, keptTime: false };
   await store.write(0, [rewritten]);
   await store.commit();

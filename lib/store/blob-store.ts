@@ -16,6 +16,7 @@ export class BlobStore implements Store {
   readonly readable = true;
   readonly writable = false;
   readonly seekable = true;
+  readonly file = undefined;
 
   constructor(private readonly blob: BlobLike) {}
 

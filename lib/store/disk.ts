@@ -1,13 +1,13 @@
 import { randomBytes } from "node:crypto";
 import { existsSync, fstatSync, readSync, statSync, writevSync } from "node:fs";
-import type { BigIntStats, Stats, TimeLike } from "node:fs";
+import type { Stats, TimeLike } from "node:fs";
 import { chmod, open, rename, unlink, utimes } from "node:fs/promises";
 import type { FileHandle } from "node:fs/promises";
 import { devNull } from "node:os";
-import { dirname, extname, join } from "node:path";
+import { dirname, extname, join as joinPath } from "node:path";
 import { fileURLToPath } from "node:url";
 import { wrongType } from "../common/arguments.js";
-import { MiB, totalLength } from "../common/bytes.js";
+import { join, MiB, totalLength } from "../common/bytes.js";
 import { codeOf, ignoring } from "../common/errors.js";
 import { quoted } from "../common/text.js";
 import { accessOf, systemFlags } from "./flags.js";
@@ -24,7 +24,12 @@ import {
   pathOfDescriptor,
   retryWhileInUse,
 } from "./platform.js";
+import { sameFile, stampOf } from "./stamp.js";
+import type { Stamp } from "./stamp.js";
 import { durableFlags, sync } from "./sync.js";
+
+export { sameFile, sameStamp, sameWrites } from "./stamp.js";
+export type { Identity, Stamp } from "./stamp.js";
 
 /** Node refuses a single read or write of 2 GiB or more. */
 const MAX_TRANSFER = 1024 * MiB;
@@ -36,22 +41,6 @@ export const STICKY = 0o1000;
 type SystemPath = string | Buffer;
 
 export type Ownership = Pick<Stats, "mode" | "uid" | "gid">;
-
-/** Which file it is. NTFS's numbers do not fit a double, where two files could look the same. */
-export type Identity = Pick<BigIntStats, "dev" | "ino">;
-
-/** A file's status, which tells that it is another file, or has been written to. */
-export type Stamp = Identity & Omit<Stats, keyof Identity>;
-
-/** Asks for the slower `bigint` status only where a number has lost digits. */
-function stampOf(status: Stats, exact: () => Identity | undefined): Stamp {
-  const isExact = Number.isSafeInteger(status.ino) && Number.isSafeInteger(status.dev);
-  const { dev, ino } = (isExact ? undefined : exact()) ?? status;
-  return Object.assign(status as Omit<Stats, keyof Identity>, {
-    dev: BigInt(dev),
-    ino: BigInt(ino),
-  });
-}
 
 export function stampOfDescriptor(fd: number): Stamp {
   try {
@@ -69,24 +58,6 @@ export function currentPathOf(fd: number): string | undefined {
   const path = pathOfDescriptor(fd);
   const found = path === undefined ? undefined : ifOffered(() => localDisk.stamp(path));
   return sameFile(found, stampOfDescriptor(fd)) ? path : undefined;
-}
-
-export function sameFile(a: Identity | undefined, b: Identity | undefined): boolean {
-  return a !== undefined && a.ino === b?.ino && a.dev === b.dev;
-}
-
-export function sameStamp(a: Stamp | undefined, b: Stamp | undefined): boolean {
-  return (
-    a?.ino === b?.ino &&
-    a?.size === b?.size &&
-    a?.mtimeMs === b?.mtimeMs &&
-    a?.ctimeMs === b?.ctimeMs
-  );
-}
-
-/** Whether a file has not been written to between two stamps. A move or a `chmod` does not count. */
-export function sameWrites(a: Stamp, b: Stamp): boolean {
-  return a.size === b.size && a.mtimeMs === b.mtimeMs;
 }
 
 /** An open file whose reads and writes are never partial. */
@@ -147,7 +118,7 @@ export class DiskFile {
         ? { bytesWritten: writevSync(this.handle.fd, parts, position) }
         : await this.handle.writev(parts, position);
     if (bytesWritten < totalLength(parts)) {
-      await this.write(position + bytesWritten, Buffer.concat(parts).subarray(bytesWritten));
+      await this.write(position + bytesWritten, join(parts).subarray(bytesWritten));
     }
   }
 
@@ -256,7 +227,7 @@ export const localDisk = {
   async remove(path: SystemPath): Promise<void> {
     if (!isWindows()) return removeFile(path);
     const name = path.toString();
-    const aside = join(dirname(name), `.${randomBytes(8).toString("hex")}${extname(name)}`);
+    const aside = joinPath(dirname(name), `.${randomBytes(8).toString("hex")}${extname(name)}`);
     await retryWhileInUse(() => rename(path, aside)).catch(ignoring("ENOENT"));
     await removeFile(aside);
   },

@@ -7,10 +7,11 @@ import { systemFlags } from "./flags.js";
 import type { Access } from "./flags.js";
 import { accessOfHandle, assertWritesInPlace } from "./handle-mode.js";
 import type { HandleAccess } from "./handle-mode.js";
-import type { Revision, WritableStore } from "./store.js";
+import { textOfStamp } from "./stamp.js";
+import type { DirectStore, Revision, WritableStore } from "./store.js";
 
 /** A file, pipe or device as it is: no lock and no journal. */
-export class FileStore implements WritableStore {
+export class FileStore implements WritableStore, DirectStore {
   readonly file: DiskFile;
   readonly readable: boolean;
   readonly writable: boolean;
@@ -78,8 +79,8 @@ export class FileStore implements WritableStore {
   }
 
   async revision(): Promise<Revision> {
-    const { ino, size, mtimeMs, ctimeMs } = this.file.stamp();
-    return { id: [ino, size, mtimeMs, ctimeMs].join(), modified: new Date(mtimeMs) };
+    const stamp = this.file.stamp();
+    return { id: textOfStamp(stamp), modified: new Date(stamp.mtimeMs) };
   }
 
   async commit(): Promise<void> {

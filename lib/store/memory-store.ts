@@ -9,6 +9,7 @@ export class MemoryStore implements WritableStore {
   readonly readable = true;
   readonly writable = true;
   readonly seekable = true;
+  readonly file = undefined;
   /** Zero beyond `#length`, so that a gap needs no filling. */
   #memory: Buffer;
   #length: number;

@@ -5,7 +5,7 @@ import { localDisk, sameStamp } from "./disk.js";
 import type { DiskFile } from "./disk.js";
 import { FileStore } from "./file-store.js";
 import type { Access } from "./flags.js";
-import type { JournaledPath } from "./journal/journal.js";
+import type { JournaledPath } from "./journal/journaled-path.js";
 import { JournaledStore } from "./journal/journaled-store.js";
 import { findOrphanFor } from "./journal/orphans.js";
 import { SnapshotStore } from "./journal/snapshot-store.js";

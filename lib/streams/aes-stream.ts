@@ -10,7 +10,8 @@ import { EarlyLayout } from "./salmon/early-layout.js";
 import { getProvider, isEncrypting, setProvider } from "./salmon/enums.js";
 import type { EncryptionMode, ProviderType } from "./salmon/enums.js";
 import { openCipherStore } from "./open.js";
-import type { OpenOptions } from "./open.js";
+import { checkOpenOptions } from "./open-options.js";
+import type { OpenOptions } from "./open-options.js";
 import { positionalSettings, positionalStore, shareBase } from "./salmon/constructor.js";
 import type { RandomAccessStream } from "./random-access-stream.js";
 import { salmonMethods } from "./salmon/methods.js";
@@ -67,16 +68,17 @@ export class AesStream extends StoreStream {
    * On success the stream owns `source`. On failure a handle or stream that you passed stays open.
    */
   static async open(source: StreamSource, options: OpenOptions): Promise<AesStream> {
+    const request = checkOpenOptions(options);
     const explain = isPath(source)
       ? undefined
       : (error: unknown) => {
-          throw mentionJournal(error, options);
+          throw mentionJournal(error, request.settings.format);
         };
-    const store = await openCipherStore(source, options).catch(explain);
+    const store = await openCipherStore(source, request).catch(explain);
     const stream = new AesStream(store);
     stateOf(stream).explainFailure = explain;
-    stateOf(stream).appends = store.appends;
-    if (store.appends && store.seekable) await stream.seek(0, "end");
+    stateOf(stream).appends = request.access.append;
+    if (request.access.append && store.seekable) await stream.seek(0, "end");
     return stream;
   }
 

@@ -1,22 +1,27 @@
 import { IntegrityError, undoOnFailure, unsupported } from "../common/errors.js";
 import type { ReadAt } from "../common/pieces.js";
 import { follow } from "../engine/live/follow.js";
-import type { Engine } from "../engine/open.js";
+import type { Engine, OpenRequest } from "../engine/engine.js";
 import { DEFAULT_CAPACITY } from "../engine/write-buffer.js";
 import { checkChange, leavesGap } from "../engine/write-policy.js";
 import { Writer } from "../engine/writer.js";
 import type { Codec } from "../formats/format.js";
 import type { Settings } from "../formats/settings.js";
-import type { Access } from "../store/flags.js";
-import { isWritable } from "../store/store.js";
-import type { Revision, Store, WritableStore } from "../store/store.js";
+import { interrupt, isCrashSafe, pendingChangesOf } from "../store/store.js";
+import type {
+  CountingStore,
+  InterruptibleStore,
+  Revision,
+  Store,
+  WritableStore,
+} from "../store/store.js";
 import { warnAtExit } from "./exit-warning.js";
+import type { PlaintextStore } from "./plaintext-store.js";
 import type { CheckChange } from "./store-stream.js";
 
-export interface CipherStoreOptions {
+interface Parts {
   base: Store;
-  settings: Settings;
-  access: Access;
+  request: OpenRequest;
   /** Salmon's constructors do no I/O, so they give a function that opens it when first needed. */
   engine: Engine | (() => Promise<Engine>);
   /** Called before the first change to a file that was not new. */
@@ -24,30 +29,37 @@ export interface CipherStoreOptions {
 }
 
 /** The plaintext of an encrypted store, as a store. It owns the base and the engine on it. */
-export class CipherStore implements WritableStore {
+export class CipherStore
+  implements PlaintextStore, WritableStore, CountingStore, InterruptibleStore
+{
   readonly readable: boolean;
   readonly writable: boolean;
   readonly seekable: boolean;
-  readonly appends: boolean;
+  readonly file = undefined;
   readonly base: Store;
   readonly settings: Settings;
   readonly name: string | undefined;
-  allowRangeWrite = false;
+  /** This starts as the request says. Salmon's `setAllowRangeWrite` changes it later. */
+  allowRangeWrite: boolean;
   /** How much ciphertext is gathered into one write of the base. */
   bufferSize = DEFAULT_CAPACITY;
   engine: Engine | undefined;
 
-  readonly #options: CipherStoreOptions;
+  readonly #parts: Parts;
   readonly #stopWatching: () => void;
   #opening: Promise<Engine> | undefined;
   #pendingChanges = 0;
 
-  constructor(options: CipherStoreOptions) {
-    this.#options = options;
-    ({ base: this.base, settings: this.settings } = options);
-    ({ read: this.readable, write: this.writable, append: this.appends } = options.access);
-    this.seekable = options.base.seekable;
-    if (typeof options.engine !== "function") this.engine = options.engine;
+  constructor(parts: Parts) {
+    const { base, request, engine } = parts;
+    this.#parts = parts;
+    this.base = base;
+    this.settings = request.settings;
+    this.allowRangeWrite = request.allowRangeWrite;
+    this.readable = request.access.read;
+    this.writable = request.access.write;
+    this.seekable = base.seekable;
+    if (typeof engine !== "function") this.engine = engine;
     const file = this.writable ? this.base.file : undefined;
     this.name = file && (file.path?.toString() ?? `descriptor ${file.handle.fd}`);
     this.#stopWatching = warnAtExit(
@@ -61,7 +73,7 @@ export class CipherStore implements WritableStore {
   }
 
   async ready(): Promise<Engine> {
-    const { engine } = this.#options;
+    const { engine } = this.#parts;
     if (typeof engine !== "function") return engine;
     return (this.engine ??= await (this.#opening ??= engine()));
   }
@@ -77,7 +89,7 @@ export class CipherStore implements WritableStore {
     let read: ReadAt | undefined;
     return async (position, length) => {
       const engine = this.engine ?? (await this.ready());
-      return (read ??= engine.sequence?.() ?? engine.read.bind(engine))(position, length);
+      return (read ??= engine.sequence())(position, length);
     };
   }
 
@@ -88,7 +100,8 @@ export class CipherStore implements WritableStore {
   readonly checkChange: CheckChange = (kind, position) => {
     if (!this.engine) return this.ready().then(() => this.checkChange(kind, position));
     const { codec, length, keystreamUsed } = this.#writer();
-    const { seekable, allowRangeWrite, appends: appendOnly } = this;
+    const { seekable, allowRangeWrite } = this;
+    const appendOnly = this.#parts.request.access.append;
     checkChange(codec, {
       kind,
       position,
@@ -99,7 +112,7 @@ export class CipherStore implements WritableStore {
       allowRangeWrite,
     });
     if (keystreamUsed < Infinity) return undefined;
-    return this.#options.beforeEdit?.(codec).then(() => (this.#options.beforeEdit = undefined));
+    return this.#parts.beforeEdit?.(codec).then(() => (this.#parts.beforeEdit = undefined));
   };
 
   async write(position: number, parts: Buffer[]): Promise<void> {
@@ -137,7 +150,7 @@ export class CipherStore implements WritableStore {
   }
 
   pendingChanges(): number {
-    return this.writable ? this.#pendingChanges : (this.base.pendingChanges?.() ?? 0);
+    return this.writable ? this.#pendingChanges : pendingChangesOf(this.base);
   }
 
   /** Unless `final`, writing can go on afterwards. */
@@ -165,12 +178,12 @@ export class CipherStore implements WritableStore {
 
   interrupt(): void {
     if (this.engine) this.engine.interrupt();
-    else if (!this.writable) this.base.interrupt?.();
+    else if (!this.writable) interrupt(this.base);
   }
 
   /** What looks like damage to a writer is reported as a change if another program has made one. */
   readonly #rethrow = (error: unknown): never => {
-    if (error instanceof IntegrityError && isWritable(this.base)) this.base.assertUnchanged?.();
+    if (error instanceof IntegrityError && isCrashSafe(this.base)) this.base.assertUnchanged();
     throw error;
   };
 

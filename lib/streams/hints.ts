@@ -1,7 +1,6 @@
 import { types } from "node:util";
 import { adviceOf, IntegrityError, withAdvice } from "../common/errors.js";
-import type { CipherOptions } from "../formats/settings.js";
-import { formatNamed } from "../formats/table.js";
+import type { Format } from "../formats/format.js";
 import { isBlob } from "../store/blob-store.js";
 
 export function isWebAddress(value: unknown): boolean {
@@ -25,8 +24,8 @@ export function hintFor(value: unknown): string {
  * Returns the error to report for data that was not read by its path. Only a path leads to the
  * journal, and without that a file whose writer was killed looks damaged although nothing is lost.
  */
-export function mentionJournal(error: unknown, { format }: CipherOptions): unknown {
-  if (!(error instanceof IntegrityError) || !formatNamed(format).journaled) return error;
+export function mentionJournal(error: unknown, format: Format): unknown {
+  if (!(error instanceof IntegrityError) || !format.journaled) return error;
   const message =
     `${error.message} If this is a file that is being edited, or whose writer was killed, its ` +
     "last commit may be in the journal beside it (NAME.seekcrypt-journal). Open the file by its " +

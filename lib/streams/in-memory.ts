@@ -16,16 +16,18 @@ export function generateKey(): WebBuffer {
 /** Encrypts bytes, or text as UTF-8, into a whole file in memory. */
 export async function encrypt(data: Uint8Array | string, options: JobOptions): Promise<WebBuffer> {
   const plaintext = checkTextOrBytes("data", data);
-  const coder = AsyncCoder.encrypting(settingsFor(options, true), options.signal);
+  const settings = settingsFor(options, true);
+  const coder = AsyncCoder.encrypting(settings, settings.signal);
   return runWhole(coder, plaintext, "storedSizeOf");
 }
 
 /** Decrypts a whole file in memory. Nothing is returned unless all of it passes. */
 export async function decrypt(data: Uint8Array, options: JobOptions): Promise<WebBuffer> {
   const stored = checkBytes("data", data);
-  const coder = AsyncCoder.decrypting(settingsFor(options, false), options.signal);
+  const settings = settingsFor(options, false);
+  const coder = AsyncCoder.decrypting(settings, settings.signal);
   return runWhole(coder, stored, "plainSizeWithin").catch((error: unknown) => {
-    throw mentionJournal(error, options);
+    throw mentionJournal(error, settings.format);
   });
 }
 

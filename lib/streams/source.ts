@@ -8,7 +8,8 @@ import { checkPath, isPath } from "../store/disk.js";
 import { FileStore, isFileHandle } from "../store/file-store.js";
 import type { Access } from "../store/flags.js";
 import { openPath } from "../store/open.js";
-import type { Store, WritableStore } from "../store/store.js";
+import { isDirect } from "../store/store.js";
+import type { CountingStore, InterruptibleStore, Store, WritableStore } from "../store/store.js";
 import { CursorStore } from "./salmon/cursor-store.js";
 import type { CursorStream } from "./salmon/cursor-store.js";
 import { FileStream } from "./file-stream.js";
@@ -58,16 +59,21 @@ async function storeOf(source: unknown): Promise<Store> {
 }
 
 /** A user's stream as a store. Whatever a subclass overrides is called. */
-export function storeOver(stream: RandomAccessStream): WritableStore {
+export function storeOver(
+  stream: RandomAccessStream,
+): WritableStore & CountingStore & InterruptibleStore {
   const state = stateOf(stream);
+  const { store } = state;
   const readDirect = state.direct?.sequence();
   const isPlainFile = stream.constructor === FileStream && isLibraryMethod(stream, "readAt");
   return {
     readable: stream.canRead(),
     writable: stream.canWrite(),
     seekable: stream.canSeek(),
-    file: state.store?.file,
-    readDirectly: isPlainFile ? state.store?.readDirectly?.bind(state.store) : undefined,
+    file: store?.file,
+    ...(isPlainFile &&
+      store &&
+      isDirect(store) && { readDirectly: store.readDirectly.bind(store) }),
     read: (position, length, scratch) =>
       readDirect && isLibraryMethod(stream, "readAt")
         ? readDirect(position, length, scratch)

@@ -2,8 +2,9 @@ import { checkBytes, checkInteger } from "../common/arguments.js";
 import { hasCode, unsupported } from "../common/errors.js";
 import { ReadWriteLock } from "../common/read-write-lock.js";
 import type { WebBuffer } from "../common/returned-bytes.js";
-import { isWritable } from "../store/store.js";
+import { interrupt, isWritable } from "../store/store.js";
 import type { Store, WritableStore } from "../store/store.js";
+import { asPlaintext } from "./plaintext-store.js";
 import { RandomAccessStream } from "./random-access-stream.js";
 import { noteLibraryMethods, stateOf } from "./stream-state.js";
 
@@ -36,7 +37,7 @@ export abstract class StoreStream extends RandomAccessStream {
         this.#state.assertOpen();
         return this.#lock.shared(() => store.revision());
       },
-      sequence: (read = store.sequence?.()) => {
+      sequence: (read = asPlaintext(store)?.sequence()) => {
         const source = read ? { read } : store;
         return (position, length, scratch) => this.#read(source, position, length, scratch);
       },
@@ -92,7 +93,7 @@ export abstract class StoreStream extends RandomAccessStream {
   override abort(): Promise<void> {
     const { closing, hasWritableBase } = this.#state;
     // A close that is under way has promised to finish whatever it may commit.
-    if (!closing || !(this.#store.writable || hasWritableBase)) this.#store.interrupt?.();
+    if (!closing || !(this.#store.writable || hasWritableBase)) interrupt(this.#store);
     return super.abort();
   }
 

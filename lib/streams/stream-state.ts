@@ -2,6 +2,7 @@ import { AsyncLocalStorage } from "node:async_hooks";
 import { StreamError } from "../common/errors.js";
 import type { ReadAt } from "../common/pieces.js";
 import { Queue } from "../common/queue.js";
+import { pendingChangesOf } from "../store/store.js";
 import type { Store } from "../store/store.js";
 
 /** Names the call of a subclass's method within which the current code runs. */
@@ -85,7 +86,7 @@ export class StreamState {
 
   /** How many changes `close` would commit, and `abort` discard. */
   get pendingChanges(): number {
-    return this.store?.pendingChanges?.() ?? 0;
+    return this.store ? pendingChangesOf(this.store) : 0;
   }
 }
 

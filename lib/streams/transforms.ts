@@ -2,10 +2,10 @@ import { Transform } from "node:stream";
 import type { TransformCallback } from "node:stream";
 import { totalLength } from "../common/bytes.js";
 import { merge } from "../common/memory.js";
-import { afterSourceReads } from "../common/pacer.js";
+import { inNextMicrotask } from "../common/pacer.js";
 import { PIECE_SIZE } from "../common/pieces.js";
 import { AsyncCoder } from "../engine/async-coder.js";
-import type { CipherOptions } from "../formats/settings.js";
+import type { CipherOptions, Settings } from "../formats/settings.js";
 import { settingsFor } from "../formats/table.js";
 import { mentionJournal } from "./hints.js";
 
@@ -15,7 +15,8 @@ export interface JobOptions extends CipherOptions {
 
 /** A Transform from plaintext to a whole encrypted file. Only its end writes the end mark. */
 export function createEncryptStream(options: JobOptions): Transform {
-  return new CoderTransform(AsyncCoder.encrypting(settingsFor(options, true)), options);
+  const settings = settingsFor(options, true);
+  return new CoderTransform(AsyncCoder.encrypting(settings), settings);
 }
 
 /**
@@ -23,7 +24,8 @@ export function createEncryptStream(options: JobOptions): Transform {
  * but only the end of the stream proves that none is missing.
  */
 export function createDecryptStream(options: JobOptions): Transform {
-  return new CoderTransform(AsyncCoder.decrypting(settingsFor(options, false)), options);
+  const settings = settingsFor(options, false);
+  return new CoderTransform(AsyncCoder.decrypting(settings), settings);
 }
 
 /** Output waits this long for more, since each piece costs its consumer a system call. */
@@ -31,20 +33,20 @@ const LINGER_MS = 2;
 
 class CoderTransform extends Transform {
   readonly #coder: AsyncCoder;
-  readonly #format: CipherOptions["format"];
+  readonly #format: Settings["format"];
   #held: Buffer[] = [];
   #timer: NodeJS.Timeout | undefined;
   #isFull = false;
   #takeMore: TransformCallback | undefined;
 
-  constructor(coder: AsyncCoder, { signal, format }: JobOptions) {
+  constructor(coder: AsyncCoder, { signal, format }: Settings) {
     super({ signal, highWaterMark: PIECE_SIZE });
     this.#coder = coder;
     this.#format = format;
   }
 
   override _transform(data: Buffer, _encoding: string, done: TransformCallback): void {
-    afterSourceReads(() => this.#coder.push(data, this.#hold)).then(() => {
+    inNextMicrotask(() => this.#coder.push(data, this.#hold)).then(() => {
       // Transform holds back only a write that itself pushed, and the timer pushes between writes.
       if (this.#isFull) this.#takeMore = done;
       else done();
@@ -67,7 +69,7 @@ class CoderTransform extends Transform {
   }
 
   #failing(done: TransformCallback): (error: unknown) => void {
-    return (error) => done(mentionJournal(error, { format: this.#format }) as Error);
+    return (error) => done(mentionJournal(error, this.#format) as Error);
   }
 
   readonly #hold = (parts: Buffer[]): void => {

@@ -5,7 +5,7 @@ import { hasCode, ignoring } from "../../common/errors.js";
 import type { ByteRange } from "../../jobs/transfer.js";
 import { localDisk, sameStamp } from "../../store/disk.js";
 import { AesStream } from "../../streams/aes-stream.js";
-import type { OpenOptions } from "../../streams/open.js";
+import type { OpenOptions } from "../../streams/open-options.js";
 import { Exit, UsageError } from "../failure.js";
 import { assertNotPrintedTo, examineInput, isStandardInput, isUrl } from "../operands/inputs.js";
 import { WHOLE_FILE_FLAGS } from "../options.js";

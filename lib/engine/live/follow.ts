@@ -1,9 +1,10 @@
 import { StreamError, unsupported } from "../../common/errors.js";
 import type { ReadAt } from "../../common/pieces.js";
+import { hasCommits } from "../../store/journal/commit-view.js";
 import type { CommitView } from "../../store/journal/commit-view.js";
 import { AppendProof, endingOf } from "./append-proof.js";
 import type { Ending } from "./append-proof.js";
-import type { Engine } from "../open.js";
+import type { Engine } from "../engine.js";
 import { PinnedStore } from "./pinned-store.js";
 import { Reader } from "../reader.js";
 
@@ -12,7 +13,7 @@ const LAST_COMMIT_MS = 2000;
 
 /** Reads the commit that `opened` has, and past its end each one that has been appended. */
 export function follow(opened: Engine | undefined): ReadAt {
-  if (!(opened instanceof Reader && opened.store.commits && opened.lastChunk)) {
+  if (!(opened instanceof Reader && hasCommits(opened.store) && opened.lastChunk)) {
     throw unsupported('follow needs a Sealed file that was opened by its path, with "r".');
   }
   const { store, codec, lastChunk, storedSize } = opened;

@@ -6,8 +6,9 @@ import { openCodec } from "../../formats/table.js";
 import { sameStamp } from "../../store/disk.js";
 import type { DiskFile } from "../../store/disk.js";
 import { MAX_CHECKS, revisionOf } from "../../store/journal/change-detector.js";
-import type { Commits, CommitView } from "../../store/journal/commit-view.js";
-import type { Revision, Store } from "../../store/store.js";
+import { hasCommits } from "../../store/journal/commit-view.js";
+import type { Commits, CommitView, StoreWithCommits } from "../../store/journal/commit-view.js";
+import type { DirectStore, Revision, Store } from "../../store/store.js";
 import { AppendProof } from "./append-proof.js";
 import type { Ending } from "./append-proof.js";
 
@@ -20,8 +21,8 @@ export async function pinCommit(
   settings: Settings,
   allowAppends = true,
 ): Promise<{ store: Store; codec?: Codec }> {
+  if (!hasCommits(base)) return { store: base };
   const { commits } = base;
-  if (!commits) return { store: base };
   let codec: Codec | undefined;
   try {
     const header = await commits.withLatest((view) =>
@@ -50,7 +51,7 @@ interface Pin {
 }
 
 /** One commit of a growing file: its last chunk from memory, and the others from the file. */
-export class PinnedStore implements Store {
+export class PinnedStore implements DirectStore, StoreWithCommits {
   readonly readable = true;
   readonly writable = false;
   readonly seekable = true;

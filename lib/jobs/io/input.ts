@@ -4,6 +4,7 @@ import { readPieces } from "../../common/pieces.js";
 import { sameWrites } from "../../store/disk.js";
 import type { Stamp } from "../../store/disk.js";
 import { accessOf } from "../../store/flags.js";
+import { hasCommits } from "../../store/journal/commit-view.js";
 import { whileReading } from "../../store/platform.js";
 import type { Store } from "../../store/store.js";
 import { openSource } from "../../streams/source.js";
@@ -67,7 +68,7 @@ async function withStore<T>(
 /** Resolves to a function that tells whether the store's content is still what it is now. */
 async function watchForChanges(store: Store): Promise<() => Promise<boolean>> {
   // A pipe cannot be read twice, and a file that is read through its journal checks each read.
-  if (!store.seekable || store.commits) return async () => true;
+  if (!store.seekable || hasCommits(store)) return async () => true;
   const { file } = store;
   if (!file) {
     const { id } = await store.revision();

@@ -1,7 +1,8 @@
 import { MiB } from "../../common/bytes.js";
 import { Pacer } from "../../common/pacer.js";
 import type { OnDamage } from "../../engine/chunks.js";
-import type { Store } from "../../store/store.js";
+import { isDirect } from "../../store/store.js";
+import type { DirectStore, Store } from "../../store/store.js";
 import type { Output } from "../io/output.js";
 import { addSums, Batches, NO_SUMS } from "./batches.js";
 import type { Plan, Sums } from "./batches.js";
@@ -52,19 +53,18 @@ export class Runner {
   /** Resolves to whether the source mixes versions. Without `onDamage`, that is an error. */
   async run(): Promise<boolean> {
     this.#reportOrAbort();
-    const isAnyOrderAllowed = Boolean(
-      this.source.readDirectly && (this.output.file ?? this.plan.checkOnly),
-    );
+    const { source } = this;
+    const isAnyOrderAllowed = isDirect(source) && Boolean(this.output.file ?? this.plan.checkOnly);
     const workers = workersFor(this.plan.end - this.plan.start, this.options.threads);
-    if (isAnyOrderAllowed && workers > 0) await this.#runOnWorkers(workers);
+    if (isAnyOrderAllowed && workers > 0) await this.#runOnWorkers(source, workers);
     await this.#runOnThisThread(isAnyOrderAllowed ? LANES : 1);
     const sums = await this.#runBatch(this.#last, undefined, this.#sums);
     this.#record(1, NO_SUMS);
     return this.#batches.isMixed(sums);
   }
 
-  async #runOnWorkers(count: number): Promise<void> {
-    const wasUndisturbed = await this.source.readDirectly?.(async (file) => {
+  async #runOnWorkers(source: DirectStore, count: number): Promise<void> {
+    const wasUndisturbed = await source.readDirectly(async (file) => {
       const lanes = startWorkers(count).flatMap((worker) =>
         Array.from({ length: TASKS_PER_WORKER }, () => this.#feed(worker, file.handle.fd)),
       );

@@ -1,5 +1,5 @@
 import { KiB, MiB } from "../../common/bytes.js";
-import type { Revision, Store } from "../store.js";
+import type { InterruptibleStore, Revision } from "../store.js";
 import type { RangeClient } from "./range-client.js";
 
 /** The first request learns the length, and brings any format's header with it. */
@@ -16,10 +16,11 @@ interface Window {
 }
 
 /** One version of a remote object, read by range requests. */
-export class HttpStore implements Store {
+export class HttpStore implements InterruptibleStore {
   readonly readable = true;
   readonly writable = false;
   readonly seekable = true;
+  readonly file = undefined;
   readonly #client: RangeClient;
   /** The most recently used is last. */
   #windows: Window[];

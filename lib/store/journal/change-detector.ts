@@ -5,7 +5,7 @@ import type { Revision } from "../store.js";
 import { Journal } from "./journal.js";
 import { JournalView } from "./journal-view.js";
 import { readVersion } from "./file-ends.js";
-import type { JournaledPath } from "./journal.js";
+import type { JournaledPath } from "./journaled-path.js";
 
 /** A file that keeps changing for this many checks in a row counts as changed. */
 export const MAX_CHECKS = 16;

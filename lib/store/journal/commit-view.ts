@@ -1,13 +1,23 @@
 import { sameFile, sameStamp } from "../disk.js";
 import type { DiskFile } from "../disk.js";
+import type { Store } from "../store.js";
 import type { Guess } from "./change-detector.js";
 import { readPadded } from "./file-ends.js";
-import type { JournaledPath } from "./journal.js";
+import type { JournaledPath } from "./journaled-path.js";
 
 /** The commits of a file that a writer may be at work on. */
 export interface Commits {
   /** Runs `task` on what seems to be the latest. Tasks run one at a time. */
   withLatest<T>(task: (commit: CommitView) => Promise<T>): Promise<T>;
+}
+
+/** A store that reads a file by its path, and so can find each commit through the journal. */
+export interface StoreWithCommits extends Store {
+  readonly commits: Commits;
+}
+
+export function hasCommits(store: Store): store is StoreWithCommits {
+  return "commits" in store;
 }
 
 /** A file as of one commit. Later edits show through it, so what it gives must be verified. */

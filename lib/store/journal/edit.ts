@@ -16,7 +16,7 @@ import type { Extent } from "./journal-content.js";
 import type { JournalKeeper } from "./journal-keeper.js";
 import type { JournalWriter } from "./journal-writer.js";
 import { Journal } from "./journal.js";
-import type { JournaledPath } from "./journal.js";
+import type { JournaledPath } from "./journaled-path.js";
 import type { EditLimits } from "./limits.js";
 import { REUSABLE_SIZE } from "./records.js";
 import type { Commit } from "./records.js";

@@ -5,7 +5,7 @@ import { sameFile } from "../disk.js";
 import type { Identity } from "../disk.js";
 import { HEAD_SIZE, TAIL_SIZE } from "./file-ends.js";
 import type { FileEnds } from "./file-ends.js";
-import type { JournaledPath } from "./journal.js";
+import type { JournaledPath } from "./journaled-path.js";
 
 const MOVED = "was moved, removed or replaced";
 const ALTERED = "was truncated or written to";

@@ -4,7 +4,7 @@ import type { DiskFile } from "../disk.js";
 import { ifOffered, isWindows } from "../platform.js";
 import { FileGuard } from "./file-guard.js";
 import { createJournal, JournalWriter } from "./journal-writer.js";
-import type { JournaledPath } from "./journal.js";
+import type { JournaledPath } from "./journaled-path.js";
 import type { EditLimits } from "./limits.js";
 import { REUSABLE_SIZE } from "./records.js";
 import { closeAndRemove, pathOfOwnJournal } from "./removal.js";

@@ -1,7 +1,7 @@
 import { NO_BYTES, overlay } from "../../common/bytes.js";
 import { undoOnFailure } from "../../common/errors.js";
 import { Journal } from "./journal.js";
-import type { JournaledPath } from "./journal.js";
+import type { JournaledPath } from "./journaled-path.js";
 import { overlayEnds, TAIL_SIZE } from "./file-ends.js";
 
 const PAGES_PER_BLOCK = 256;

@@ -3,7 +3,7 @@ import { totalLength } from "../../common/bytes.js";
 import { undoOnFailure } from "../../common/errors.js";
 import { DiskFile } from "../disk.js";
 import { temporaryPathBeside } from "../publish.js";
-import type { JournaledPath } from "./journal.js";
+import type { JournaledPath } from "./journaled-path.js";
 
 const OWNER_READ_WRITE = 0o600;
 

@@ -1,8 +1,9 @@
 import { constants } from "node:fs";
 import { ignoring, undoOnFailure } from "../../common/errors.js";
-import type { Disk, DiskFile, Stamp } from "../disk.js";
+import type { DiskFile, Stamp } from "../disk.js";
 import { END_SIZE, HEAD_SIZE, readEnds, readPadded, overlayEnds } from "./file-ends.js";
 import type { FileEnds } from "./file-ends.js";
+import type { JournaledPath } from "./journaled-path.js";
 import {
   decodeHeader,
   decodeRecord,
@@ -14,14 +15,6 @@ import {
 } from "./records.js";
 import type { Commit, Header, Page } from "./records.js";
 import { isTrusted, reportUntrusted } from "./trust.js";
-
-/** An open file, and where its journal is kept. */
-export interface JournaledPath {
-  disk: Disk;
-  file: DiskFile;
-  path: string;
-  journalPath: string;
-}
 
 type OnPage = (page: number, slot: number) => void;
 

@@ -1,12 +1,12 @@
 import { join } from "../../common/bytes.js";
 import { undoOnFailure } from "../../common/errors.js";
 import type { DiskFile } from "../disk.js";
-import type { Revision, WritableStore } from "../store.js";
+import type { CrashSafeStore, Revision } from "../store.js";
 import { Edit } from "./edit.js";
 import { readVersion, TAIL_SIZE, tailOffset } from "./file-ends.js";
 import { JournalKeeper } from "./journal-keeper.js";
 import { JournalView } from "./journal-view.js";
-import type { JournaledPath } from "./journal.js";
+import type { JournaledPath } from "./journaled-path.js";
 import { DEFAULT_LIMITS } from "./limits.js";
 import type { EditLimits } from "./limits.js";
 import { NewFile } from "./new-file.js";
@@ -26,7 +26,7 @@ interface Options {
  * A file whose changes take effect all at once, at `commit` or `close`, or not at all.
  * Its user writes without gaps, and only ever shortens it with `truncate`.
  */
-export class JournaledStore implements WritableStore {
+export class JournaledStore implements CrashSafeStore {
   readonly readable = true;
   readonly writable = true;
   readonly seekable = true;

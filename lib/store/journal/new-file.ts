@@ -3,7 +3,7 @@ import { overlay } from "../../common/bytes.js";
 import { ignoring, undoOnFailure } from "../../common/errors.js";
 import { HEAD_SIZE } from "./file-ends.js";
 import type { Expected, FileGuard } from "./file-guard.js";
-import type { JournaledPath } from "./journal.js";
+import type { JournaledPath } from "./journaled-path.js";
 
 /**
  * Writes a file up to its first commit. There is nothing yet for a journal to protect, so the

@@ -8,7 +8,7 @@ import type { Stamp } from "../disk.js";
 import { ifOffered, isLocal } from "../platform.js";
 import { fileOfJournal } from "../sidecar.js";
 import { isOverATickOld } from "./change-detector.js";
-import type { JournaledPath } from "./journal.js";
+import type { JournaledPath } from "./journaled-path.js";
 import { stateOfEdit } from "./recovery.js";
 
 /** A folder's own size grows with its entries. This is some 20,000 of them on ext4. */

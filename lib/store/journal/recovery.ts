@@ -3,7 +3,7 @@ import type { DiskFile } from "../disk.js";
 import { readEnds } from "./file-ends.js";
 import type { Version } from "./file-ends.js";
 import { Journal } from "./journal.js";
-import type { JournaledPath } from "./journal.js";
+import type { JournaledPath } from "./journaled-path.js";
 import { encodeRecord, HEADER_SIZE, recordOffset } from "./records.js";
 import type { Commit } from "./records.js";
 import { removeJournal, setJournalAside } from "./removal.js";

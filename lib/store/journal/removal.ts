@@ -6,7 +6,7 @@ import { sameFile } from "../disk.js";
 import type { DiskFile } from "../disk.js";
 import { systemPath } from "../file-names.js";
 import { journalPathOf } from "../sidecar.js";
-import type { JournaledPath } from "./journal.js";
+import type { JournaledPath } from "./journaled-path.js";
 import { foreignJournal } from "./trust.js";
 
 type Names = Omit<JournaledPath, "file">;

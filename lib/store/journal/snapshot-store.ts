@@ -2,18 +2,18 @@ import { sourceChanged } from "../../common/errors.js";
 import { Queue } from "../../common/queue.js";
 import { sameStamp } from "../disk.js";
 import type { DiskFile } from "../disk.js";
-import type { Revision, Store } from "../store.js";
+import type { DirectStore, Revision } from "../store.js";
 import { ChangeDetector, MAX_CHECKS, revisionOf } from "./change-detector.js";
 import type { FileState } from "./change-detector.js";
 import { CommitView } from "./commit-view.js";
-import type { Commits } from "./commit-view.js";
-import type { JournaledPath } from "./journal.js";
+import type { Commits, StoreWithCommits } from "./commit-view.js";
+import type { JournaledPath } from "./journaled-path.js";
 
 /**
  * The content that a file had at one commit. It never writes and takes no lock: it checks after
  * every read that no writer got in the way, and fails rather than mix two commits.
  */
-export class SnapshotStore implements Store {
+export class SnapshotStore implements DirectStore, StoreWithCommits {
   readonly readable = true;
   readonly writable = false;
   readonly seekable = true;

@@ -4,7 +4,7 @@ import { quoted } from "../../common/text.js";
 import { warnOnce } from "../../common/warnings.js";
 import { STICKY } from "../disk.js";
 import type { Stamp } from "../disk.js";
-import type { JournaledPath } from "./journal.js";
+import type { JournaledPath } from "./journaled-path.js";
 
 // A journal has no key, so whoever can read a file can make one that cuts it short. In a sticky
 // folder such as /tmp they can also put it beside the file.

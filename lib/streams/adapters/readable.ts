@@ -5,8 +5,9 @@ import { undoOnFailure, unsupported } from "../../common/errors.js";
 import { PIECE_SIZE, readPieces } from "../../common/pieces.js";
 import type { ReadAt } from "../../common/pieces.js";
 import type { WebReadable } from "../../common/web-streams.js";
-import type { RandomAccessStream } from "../random-access-stream.js";
+import { asPlaintext } from "../plaintext-store.js";
 import { sequenceOf, stateOf } from "../stream-state.js";
+import type { AdaptedStream } from "./adapted-stream.js";
 
 export interface AdapterOptions {
   /**
@@ -43,7 +44,7 @@ export function checkEncoding(encoding: unknown): BufferEncoding | undefined {
  * Returns the function by which a reader closes the stream that it was lent. Closing commits, so a
  * stream stays open for its owner if it was changed meanwhile, or has changes and the read failed.
  */
-export function closerOf(stream: RandomAccessStream): (succeeded: boolean) => Promise<void> {
+export function closerOf(stream: AdaptedStream): (succeeded: boolean) => Promise<void> {
   const state = stateOf(stream);
   // Abort, because a read that is stalled must not be waited for.
   if (!stream.canWrite() && !state.hasWritableBase) return () => stream.abort();
@@ -59,10 +60,11 @@ export function closerOf(stream: RandomAccessStream): (succeeded: boolean) => Pr
 const FOLLOW_INTERVAL_MS = 100;
 
 /** A `readAt` that waits at the end for more. */
-function following(stream: RandomAccessStream, signal: AbortSignal): ReadAt {
+function following(stream: AdaptedStream, signal: AbortSignal): ReadAt {
   const { store, direct } = stateOf(stream);
-  if (!store?.follow || !direct) throw unsupported("follow needs an AesStream.");
-  const read = direct.sequence(store.follow());
+  const plaintext = asPlaintext(store);
+  if (!plaintext || !direct) throw unsupported("follow needs an AesStream.");
+  const read = direct.sequence(plaintext.follow());
   return async (position, length) => {
     for (;;) {
       const bytes = await read(position, length);
@@ -73,7 +75,7 @@ function following(stream: RandomAccessStream, signal: AbortSignal): ReadAt {
 }
 
 /** The pieces of a range, pulled one by one. */
-function openRange(stream: RandomAccessStream, options: ReadStreamOptions) {
+function openRange(stream: AdaptedStream, options: ReadStreamOptions) {
   const { start, end = Infinity, autoClose = true } = options;
   checkBoolean("autoClose", autoClose);
   if (start !== undefined) checkInteger("start", start);
@@ -124,7 +126,7 @@ export function report(
   );
 }
 
-export function toReadable(stream: RandomAccessStream, options: ReadStreamOptions): Readable {
+export function toReadable(stream: AdaptedStream, options: ReadStreamOptions): Readable {
   const encoding = checkEncoding(options.encoding);
   const emitClose = checkBoolean("emitClose", options.emitClose ?? true);
   const range = openRange(stream, options);
@@ -145,7 +147,7 @@ export function toReadable(stream: RandomAccessStream, options: ReadStreamOption
   });
 }
 
-export function toWebStream(stream: RandomAccessStream, options: ReadStreamOptions): WebReadable {
+export function toWebStream(stream: AdaptedStream, options: ReadStreamOptions): WebReadable {
   const range = openRange(stream, options);
   const { signal } = options;
   let onAbort = (): void => undefined;

@@ -2,30 +2,32 @@ import { Writable } from "node:stream";
 import { checkBoolean, checkInteger } from "../../common/arguments.js";
 import { join } from "../../common/bytes.js";
 import { unsupported } from "../../common/errors.js";
-import { afterSourceReads } from "../../common/pacer.js";
+import { inNextMicrotask } from "../../common/pacer.js";
 import { PIECE_SIZE } from "../../common/pieces.js";
 import { report } from "./readable.js";
 import type { AdapterOptions, Callback } from "./readable.js";
 import { CommitTimer, MAX_INTERVAL_MS } from "./commit-timer.js";
 import { warnAtExit } from "../exit-warning.js";
-import type { RandomAccessStream } from "../random-access-stream.js";
+import { asPlaintext } from "../plaintext-store.js";
 import { stateOf } from "../stream-state.js";
+import type { AdaptedStream } from "./adapted-stream.js";
 
 export interface WriteStreamOptions extends AdapterOptions {
   /** Commit what was written within so many milliseconds, between writes, and before the exit. */
   commitEvery?: number;
 }
 
-export function toWritable(stream: RandomAccessStream, options: WriteStreamOptions): Writable {
+export function toWritable(stream: AdaptedStream, options: WriteStreamOptions): Writable {
   const { autoClose = true, signal, commitEvery } = options;
   checkBoolean("autoClose", autoClose);
   const state = stateOf(stream);
+  const plaintext = asPlaintext(state.store);
   const timer = commitEvery === undefined ? undefined : timerFor(commitEvery);
   let ended = false;
 
   function timerFor(interval: number): CommitTimer {
     checkInteger("commitEvery", interval, 0, MAX_INTERVAL_MS);
-    if (state.store?.commitsInFull === false) {
+    if (plaintext?.commitsInFull === false) {
       throw unsupported("commitEvery needs a base that can seek, and a format that can be edited.");
     }
     return new CommitTimer(interval, async () => {
@@ -36,12 +38,12 @@ export function toWritable(stream: RandomAccessStream, options: WriteStreamOptio
   }
 
   function write(data: Buffer, callback: Callback): void {
-    const writing = afterSourceReads(() => stream.write(data, 0, data.length));
+    const writing = inNextMicrotask(() => stream.write(data, 0, data.length));
     report(timer ? writing.then(() => timer.noteWrite()) : writing, callback);
   }
 
   const stopWatching = warnAtExit(
-    state.store?.name,
+    plaintext?.name,
     () => !state.closed && writable.writableLength > 0,
   );
   const writable: Writable = new Writable({
@@ -68,7 +70,7 @@ export function toWritable(stream: RandomAccessStream, options: WriteStreamOptio
 }
 
 /** Aborts behind the owner's back, whose `close` must then not pass for a commit. */
-function abortForOwner(stream: RandomAccessStream): Promise<void> {
+function abortForOwner(stream: AdaptedStream): Promise<void> {
   const state = stateOf(stream);
   const losesChanges = !state.closing && state.pendingChanges > 0;
   const aborting = stream.abort();

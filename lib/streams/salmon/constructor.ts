@@ -64,17 +64,18 @@ export function positionalStore(
   assertUsable(base, write);
   // What the base holds is kept.
   const access = { ...accessOf("r"), read: !write, write, create: write };
+  const request = { settings, access, allowRangeWrite: false, allowAppends: false };
   const engine = async () => {
     if (base instanceof CursorStore) await base.probe();
-    if (known) return openEngine(base, { settings, access, codec: known, adopt: "chunks only" });
+    if (known) return openEngine(base, request, { codec: known, adopt: "chunks only" });
     const codec = write ? await settings.format.create(settings) : undefined;
     const adopt = codec?.rewriting === "reuses-keystream" ? "header too" : undefined;
-    return openEngine(base, { settings, access, codec, adopt });
+    return openEngine(base, request, { codec, adopt });
   };
   const beforeEdit = known
     ? undefined
     : (codec: Codec) => assertSameFile(base, codec, settings.nonce !== undefined);
-  return new CipherStore({ base, access, settings, engine, beforeEdit });
+  return new CipherStore({ base, request, engine, beforeEdit });
 }
 
 /**

@@ -41,6 +41,7 @@ export class CursorStore implements WritableStore {
   readable = true;
   writable = true;
   seekable = true;
+  readonly file = undefined;
   /** Nothing may come between a move of the cursor and the call that it is for. */
   readonly #queue = new Queue();
 
