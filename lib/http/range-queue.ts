@@ -10,7 +10,7 @@ import { ifOffered } from "../store/platform.js";
 /** This many tasks keep a worker busy for as long as a turn of a busy event loop takes. */
 const TASKS_PER_WORKER = 16;
 /** Workers start once this many bytes have had to wait for other ranges within one period. */
-const BUSY_BYTES = 8 * MiB;
+const BUSY_BYTES = 4 * MiB;
 const PERIOD_MS = 500;
 /** A read from the kernel's cache takes far less than this, so a slower one waited for a disk. */
 const SLOW_MS = 0.5;
