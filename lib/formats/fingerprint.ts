@@ -3,13 +3,15 @@ import { NO_BYTES, uint64 } from "../common/bytes.js";
 import { hmac, KEY_SIZE } from "../common/primitives.js";
 import type { Settings } from "./settings.js";
 
-/** So that a fingerprint which gets out cannot be used to guess a password. */
+/**
+ * Fingerprints are made under this random key, so a leaked one cannot be used to guess a password.
+ */
 let processKey: Buffer | undefined;
 
 /**
- * The same for two settings only if whatever one opens, the other opens and reads alike: it covers
- * the secrets, the context and the format's options. Each `serviceKey` has its own. It means
- * nothing outside this process.
+ * Returns a text that is equal for two settings only if they open the same files and read them
+ * alike. It covers the secrets, the context and the format's options. Two `serviceKey` objects
+ * always differ. The text is meaningful only within this process.
  */
 export function fingerprintOf(settings: Settings): string {
   const { format, secret, context, hashKey, nonce, integrity, maxScryptCost } = settings;

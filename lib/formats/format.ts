@@ -4,7 +4,17 @@ import type { KeyWrapper } from "../keys/slot.js";
 import type { StretchCache } from "../keys/stretch-cache.js";
 import type { Layout } from "./layout.js";
 
-/** The layouts that the library reads and writes. Only Sealed detects every kind of tampering. */
+/**
+ * The library reads and writes these formats. Only Sealed detects every kind of tampering.
+ *
+ * @example
+ * ```js
+ * import { encrypt, EncryptionFormat, generateKey } from "seekcrypt";
+ *
+ * const options = { key: generateKey(), format: EncryptionFormat.Salmon };
+ * console.log((await encrypt("hello", options)).length); // => 21
+ * ```
+ */
 export const EncryptionFormat = Object.freeze({
   Sealed: "sealed",
   Salmon: "salmon",
@@ -13,51 +23,60 @@ export const EncryptionFormat = Object.freeze({
 });
 export type EncryptionFormat = (typeof EncryptionFormat)[keyof typeof EncryptionFormat];
 
-/** A chunk that has passed its format's checks. */
+/** A codec returns this for a chunk that has passed its format's checks. */
 export interface OpenedChunk {
-  /** The plaintext bytes in the whole chunk. */
+  /** This is the length of the whole chunk's plaintext. */
   length: number;
-  /** The part that was asked for, in a new Buffer. */
+  /** This new Buffer holds only the part of the plaintext that was asked for. */
   plaintext: Buffer;
 }
 
-/** How a last chunk vouches for the others: it states the XOR of one secret term for each. */
+/**
+ * In Sealed 2, each full chunk has a secret term, and the last chunk stores the XOR of all terms.
+ */
 export interface Digest {
   termOf(index: number, tag: Buffer): bigint;
-  /** It checks nothing: the chunk must have been opened. */
+  /**
+   * Returns the digest that a last chunk stores. The caller must already have verified that chunk.
+   */
   statedBy(lastChunk: Buffer): bigint;
 }
 
-/** Seals and opens the chunks of one file. It holds the keys, and does no I/O. */
+/** A Codec encrypts and decrypts the chunks of one file. It holds the keys, and does no I/O. */
 export interface Codec {
   readonly layout: Layout;
-  /** The bytes that a new file starts with. */
+  /** A new file starts with these bytes. */
   readonly header: Buffer;
-  /** The stored chunks carry tags. */
+  /** This is true if the stored chunks have tags. */
   readonly tagged: boolean;
-  /** `open` checks those tags. */
+  /** This is true if `open` checks the chunks' tags. */
   readonly authenticated: boolean;
-  /** What it means to write a chunk a second time. */
+  /** This says whether a chunk can be written a second time, and whether that is safe. */
   readonly rewriting: "safe" | "reuses-keystream" | "impossible";
-  /** Only chunk 0 can show that the secret or the header is wrong. */
+  /** This is true if a wrong secret or a damaged header shows only when chunk 0 is opened. */
   readonly firstChunkProvesHeader: boolean;
   readonly nonce?: Buffer;
-  /** The cost of the password that opened the file. */
+  /** This is the scrypt cost of the slot that opened the file, or 0 if it was not a password's. */
   readonly scryptCost?: number;
-  /** Of a Sealed file that was opened, not made: whether both slots are in use. */
+  /**
+   * This says whether both slots are in use. It is set only when an existing Sealed file is opened.
+   */
   readonly hasTwoSecrets?: boolean;
-  /** The counter block at a plaintext offset, where the file has one keystream. */
+  /**
+   * Returns the counter block for a plaintext offset. Only a format with one keystream has this.
+   */
   readonly counterAt?: (position: number) => Buffer;
   readonly digest?: Digest;
-  /** Plain data from which another thread builds the same codec. It holds keys. */
+  /** Another thread can build the same codec from this plain data. It contains the keys. */
   readonly recipe: Recipe;
 
   /**
-   * Encrypts the chunk at `position`, which is a chunk's start unless the layout is bytewise.
-   * @param digest What it is to state, if it is the last. A full chunk's last part is its tag.
+   * Encrypts the plaintext at `position`, and returns the parts to store. `position` is the start
+   * of a chunk, unless the layout is bytewise. `digest` is stored only in the last chunk of a
+   * Sealed 2 file. For a full Sealed chunk, the last of the parts is its tag.
    */
   seal(position: number, plaintext: Buffer, digest: bigint): Buffer[];
-  /** Checks a whole stored chunk, or throws, and in the same step decrypts from `from` to `to`. */
+  /** Verifies a whole stored chunk, and decrypts its plaintext from offset `from` up to `to`. */
   open(index: number, stored: Buffer, from: number, to: number): OpenedChunk;
 }
 
@@ -65,7 +84,7 @@ export interface Recipe {
   format: EncryptionFormat;
 }
 
-/** What a header says to someone without the secret. Nothing of it is verified. */
+/** These facts can be read from a header without the secret, so none of them is verified. */
 interface HeaderFacts {
   layout: Layout;
   tagged: boolean;
@@ -85,7 +104,10 @@ export type OptionName =
   | "integrity"
   | "nonce";
 
-/** Options with their types checked and their bytes copied, so the caller may reuse its own. */
+/**
+ * Settings are the caller's options after checking. Their bytes are copies, so the caller may reuse
+ * its own.
+ */
 export interface Settings {
   format: Format;
   secret: Secret;
@@ -98,7 +120,7 @@ export interface Settings {
   integrity: boolean | undefined;
   nonce: Buffer | undefined;
   stretchCache: StretchCache;
-  /** Ends the wait for a key service or a password. */
+  /** The signal ends a wait for a key service or for scrypt. */
   signal: AbortSignal | undefined;
 }
 
@@ -106,24 +128,29 @@ export interface Format<R extends Recipe = Recipe> {
   readonly name: EncryptionFormat;
   readonly title: string;
   readonly headerSize: number;
-  /** The bytes that every file starts with, where the format has such. */
+  /** Every file starts with these bytes. Some formats have no such mark. */
   readonly magic?: Buffer;
   readonly options: readonly OptionName[];
-  /** A wrong key is an error, not garbage. */
+  /** This is true if a wrong key gives an error. Otherwise it gives wrong plaintext. */
   readonly noticesWrongKey: boolean;
-  /** Every commit changes the file's last bytes, which is what the journal needs of a format. */
+  /**
+   * This is true if edits can use a journal, which requires every commit to change the file's last
+   * bytes.
+   */
   readonly journaled: boolean;
 
   /** Throws for settings that cannot work, before any file is touched. */
   check(settings: Settings, creating: boolean): void;
-  /** Whether these settings make and check tags. */
+  /** Returns whether tags are written and checked under these settings. */
   authenticates(settings: Settings): boolean;
-  /** The layout of a file written with this chunk size, or with the default. */
+  /** Returns the layout of a file that has this chunk size, or the format's default size. */
   layout(chunkSize: number | undefined): Layout;
   describe(header: Buffer): HeaderFacts;
   create(settings: Settings): Codec | Promise<Codec>;
   open(header: Buffer, settings: Settings): Codec | Promise<Codec>;
-  /** As `open`, for a damaged header: the codecs that may fit, most likely first. */
+  /**
+   * Returns the codecs that might fit a file whose header is damaged, with the most likely first.
+   */
   guess?(header: Buffer, settings: Settings): Promise<Codec[]>;
   fromRecipe(recipe: R): Codec;
 }

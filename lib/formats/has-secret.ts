@@ -5,8 +5,8 @@ import type { Settings } from "./settings.js";
 import { assertHeader, openCodec } from "./table.js";
 
 /**
- * Whether a file is under one of the secrets. For a public key, that rests on the slot's word.
- * It throws for what is wrong with the file or the context.
+ * Returns whether one of the secrets opens a file. A public key cannot open one, so it counts if a
+ * slot names it. The function throws if the header is damaged or the context is wrong.
  */
 export async function hasSecret(header: Buffer, settings: Settings): Promise<boolean> {
   assertHeader(settings.format, header);

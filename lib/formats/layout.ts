@@ -2,29 +2,32 @@ import { checkInteger } from "../common/arguments.js";
 import { IntegrityError } from "../common/errors.js";
 
 interface Geometry {
-  /** The offset of the first chunk. */
+  /** The first chunk starts at this offset. */
   headerSize: number;
-  /** The plaintext bytes in a full chunk. */
+  /** A full chunk holds this many bytes of plaintext. */
   chunkSize: number;
-  /** The bytes that a stored chunk adds to its plaintext. */
+  /** A stored chunk is this many bytes longer than its plaintext, before any padding. */
   overhead: number;
   /** A stored chunk is padded to a multiple of this. */
   padTo?: number;
   /**
-   * Whether a short, perhaps empty, chunk ends the file. `optional` writes one, but also reads
-   * a file that ends with a full chunk. With `none`, no chunk is ever empty.
+   * This says whether a short chunk, which may be empty, marks the end of the file. With
+   * `optional`, a writer adds one, but a reader also accepts a file without it. With `none`, no
+   * chunk is empty.
    */
   endMark: "required" | "optional" | "none";
 }
 
-/** The part of one chunk that a plaintext range covers, in offsets from that chunk's start. */
+/**
+ * A Span is the part of one chunk that a range covers. Its offsets count from that chunk's start.
+ */
 interface Span {
   index: number;
   from: number;
   to: number;
 }
 
-/** Where plaintext lies in a stored file. Pure arithmetic, exact up to 2^53. */
+/** Converts between offsets in the plaintext and in the stored file. It is exact up to 2^53. */
 export class Layout {
   readonly headerSize: number;
   readonly chunkSize: number;
@@ -42,7 +45,9 @@ export class Layout {
     this.storedChunkSize = this.#storedSizeOfChunk(chunkSize);
   }
 
-  /** Each stored byte stands for one plaintext byte, and can be written without its neighbours. */
+  /**
+   * This is true if each stored byte holds one byte of plaintext, and can be written on its own.
+   */
   get bytewise(): boolean {
     return this.overhead === 0;
   }
@@ -63,7 +68,7 @@ export class Layout {
     return this.headerSize + index * this.storedChunkSize;
   }
 
-  /** Where a chunk lies, as an IntegrityError states it. */
+  /** Returns a chunk's index and plaintext offset, in the form that an IntegrityError takes. */
   locate(index: number): { chunk: number; position: number } {
     return { chunk: index, position: this.plainOffsetOf(index) };
   }
@@ -84,7 +89,7 @@ export class Layout {
     return checkInteger("the encrypted size", this.storedOffsetOf(this.chunkAt(plainSize)) + last);
   }
 
-  /** Whether some plaintext is stored in exactly this many bytes. */
+  /** Returns whether a complete file can have exactly this stored size. */
   isPossible(storedSize: number): boolean {
     const body = storedSize - this.headerSize;
     if (body < 0) return false;
@@ -94,13 +99,18 @@ export class Layout {
     return rest >= least && rest % this.#padTo === 0;
   }
 
-  /** The plaintext that this many bytes hold; with padding, the most that they can hold. */
+  /**
+   * Returns the plaintext length of a complete file. If chunks are padded, it is an upper bound.
+   */
   plainSizeOf(storedSize: number): number {
     if (!this.isPossible(storedSize)) throw this.truncated(this.chunkAtStored(storedSize));
     return this.plainSizeWithin(storedSize);
   }
 
-  /** As `plainSizeOf`, for a file that may be cut anywhere. */
+  /**
+   * Returns the most plaintext that this many stored bytes can hold, even if the file was cut
+   * short.
+   */
   plainSizeWithin(storedSize: number): number {
     const index = this.chunkAtStored(storedSize);
     const rest = storedSize - this.storedOffsetOf(index);
@@ -131,7 +141,7 @@ export class Layout {
   }
 }
 
-/** `Math.floor(a / b)` can round up near 2^53. */
+/** Divides and rounds down. `Math.floor(a / b)` would not do, because it can round up near 2^53. */
 function quotient(a: number, b: number): number {
   return (a - (a % b)) / b;
 }

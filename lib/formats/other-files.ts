@@ -24,16 +24,18 @@ const COMPRESSED_STARTS = Object.values({
 
 /** MyAES starts with a nonce of this size, which may be text or a time. */
 const NONCE_SIZE = 8;
-/** A shorter sample repeats too few bytes to tell anything by. */
+/** A sample must have this many bytes before its repeated values say anything about randomness. */
 const LEAST_SAMPLE = 32;
 
-/** Names the program that encrypted a file which starts with these bytes, if that shows. */
+/** Returns the name of the program that encrypted a file, if the file's first bytes reveal it. */
 export function encryptingProgramOf(start: Buffer): string | undefined {
   const text = start.toString("latin1");
   return Object.entries(OTHER_PROGRAMS).find(([, pattern]) => pattern.test(text))?.[0];
 }
 
-/** Whether the start of a file is text, a known kind of file, or too regular for ciphertext. */
+/**
+ * Returns whether the start of a file is text, a known kind of file, or too regular for ciphertext.
+ */
 export function looksUnencrypted(start: Buffer): boolean {
   const hex = start.toString("hex");
   if (isUtf8(start) || COMPRESSED_STARTS.some((each) => hex.startsWith(each))) return true;

@@ -15,34 +15,40 @@ import type { Key, Keys } from "../keys/secret.js";
 import { StretchCache } from "../keys/stretch-cache.js";
 import { KEY_SIZE } from "../common/primitives.js";
 
-/** The secret and the format. Give `key` or `password`. */
+/** These options choose the secret and the format. Give `key` or `password`. */
 export interface CipherOptions {
   /**
-   * 32 bytes, as from `generateKey`. Salmon and Generic take 16 or 24 too; MyAES, 4 to 56.
-   * Sealed takes any `Key`, or several: any of them opens a file, and the first makes one.
+   * A key is usually 32 bytes, as from `generateKey`. Salmon and Generic also take 16 or 24 bytes,
+   * and MyAES takes 4 to 56. Sealed takes any `Key`, or a list of them. Any key in a list opens a
+   * file, and the first makes a new one.
    */
   key?: Keys;
-  /** Sealed stretches it with scrypt. MyAES uses it as the key. */
+  /** Sealed stretches the password with scrypt. MyAES uses it directly as the key. */
   password?: string;
-  /** Sealed: a second key that opens a new file. */
+  /** This second key also opens a new Sealed file. */
   recoveryKey?: Key;
-  /** Default: `"sealed"`. A weaker format is never guessed. */
+  /** The default format is `"sealed"`. Any other format opens only if you name it. */
   format?: EncryptionFormat;
-  /** Sealed: a name or record that the file is tied to. It is not stored. */
+  /** A Sealed file is tied to this name or record, which is not stored in it. */
   context?: string | Uint8Array;
-  /** Sealed and Salmon: the plaintext bytes under each tag of a new file. */
+  /** Each chunk of a new Sealed or Salmon file holds this many bytes of plaintext. */
   chunkSize?: number;
-  /** Sealed: log2 of scrypt's N for a new password, from 10 to 20. Default: 17. */
+  /** This is log2 of scrypt's N for a new Sealed password, from 10 to 20. The default is 17. */
   scryptCost?: number;
-  /** Sealed: the highest cost that a file may ask for. Default: 18, which takes 256 MiB. */
+  /** A Sealed file may ask for at most this scrypt cost. The default is 18, which takes 256 MiB. */
   maxScryptCost?: number;
-  /** Salmon: the HMAC key. Giving it turns integrity on. */
+  /** Salmon makes and checks its tags with this HMAC key. Giving it turns `integrity` on. */
   hashKey?: Uint8Array | null;
-  /** Salmon: false reads a file with tags, and does not check them. */
+  /** If this is false, a Salmon file that has tags is read without checking them. */
   integrity?: boolean;
-  /** Salmon, MyAES: random if missing. Generic: required. Never use one twice with a key. */
+  /**
+   * Generic requires a nonce. Salmon and MyAES draw a random one if it is missing. Never use a
+   * nonce twice with one key.
+   */
   nonce?: Uint8Array | string | null;
-  /** @internal Lets the files of a batch or a server share one stretch of a password. */
+  /**
+   * @internal The files of a batch or a server share this cache, so that scrypt runs once for them.
+   */
   stretchCache?: StretchCache;
 }
 
@@ -77,13 +83,18 @@ export function toSettings(
   };
 }
 
-/** The key of Salmon or Generic, which is for AES as it is. */
+/**
+ * Returns the AES key for Salmon or Generic, which use the caller's key without deriving another.
+ */
 export function keyOf({ secret, format }: Settings): Buffer {
   if (!secret.key) throw new TypeError(`format "${format.name}" needs key; it takes no password`);
   return checkLength("key", secret.key, 16, 24, KEY_SIZE);
 }
 
-/** An option that the format would ignore is a protection that the caller wrongly counts on. */
+/**
+ * Throws for an option that the format would ignore, because the caller may rely on it for
+ * protection.
+ */
 export function refuseForeignOptions(settings: Settings): void {
   const { format } = settings;
   for (const name of [

@@ -20,7 +20,10 @@ export function formatNamed(name: unknown = EncryptionFormat.Sealed): Format {
   return FORMATS[checkOneOf("format", name, Object.values(EncryptionFormat))];
 }
 
-/** The format whose magic these bytes start with. Good for advice, never for choosing one. */
+/**
+ * Returns the format whose magic starts these bytes. Use it only for advice, because an attacker
+ * could replace a file with one in a weaker format.
+ */
 export function recognise(start: Buffer): Format | undefined {
   return Object.values(FORMATS).find(({ magic }) => magic?.equals(start.subarray(0, magic.length)));
 }
@@ -29,7 +32,7 @@ export function recognise(start: Buffer): Format | undefined {
 export function settingsFor(options: CipherOptions, creating: boolean): Settings {
   checkOptions("cipher", options);
   const settings = toSettings(formatNamed(options.format), options);
-  // When reading this waits for the header: "it looks like a Salmon file" is the better error.
+  // A reader makes this check after it has seen the header, which may give a more helpful error.
   if (creating || !settings.format.magic) refuseForeignOptions(settings);
   settings.format.check(settings, creating);
   return settings;
@@ -48,7 +51,10 @@ export function assertHeader(format: Format, header: Buffer): void {
   }
 }
 
-/** The codec of an existing file. `header` is its start, short only if the file is. */
+/**
+ * Returns the codec of an existing file. `header` is the file's start, and is short only if the
+ * file is.
+ */
 export async function openCodec(settings: Settings, header: Buffer): Promise<Codec> {
   assertHeader(settings.format, header);
   refuseForeignOptions(settings);

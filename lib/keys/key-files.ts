@@ -13,19 +13,26 @@ import { badSecret, damagedPem } from "./pem.js";
 import type { PemKey } from "./pem.js";
 import { faultOf } from "./public-key.js";
 
-// No message here quotes its input: a key with one wrong digit is still a secret.
+// No message here quotes its input, because a key with one wrong digit is still a secret.
 
 export { MAX_SECRET_FILE };
 
-/** It must be asked for, since callers without it count on getting bytes. */
+/** A caller must ask for PEM keys, because programs that do not ask rely on getting bytes. */
 interface PemOption {
   pem: boolean;
 }
 
 /**
- * Reads a 32-byte key from 64 hex digits or base64, as text or as a file's bytes, or from the
- * 32 bytes themselves. Blank lines, `#` comment lines and a byte-order mark are passed over.
- * With `pem: true` it also reads an X25519 public or private key, as a KeyObject.
+ * Reads a 32-byte key from 64 hex digits or base64, as text or as a file's bytes, or from the 32
+ * bytes themselves. It ignores blank lines, `#` comment lines and a byte-order mark. With `pem:
+ * true` it also reads an X25519 public or private key, as a KeyObject.
+ *
+ * @example
+ * ```js
+ * import { parseKey } from "seekcrypt";
+ *
+ * console.log(parseKey("ab".repeat(32)).length); // => 32
+ * ```
  */
 export function parseKey(
   textOrBytes: string | Uint8Array,
@@ -56,14 +63,34 @@ function importPemKey({ type, der }: PemKey): KeyObject {
   return key;
 }
 
-/** Reads a key file, in any form that `parseKey` takes. */
+/**
+ * Reads a key file, in any form that `parseKey` takes.
+ *
+ * @example
+ * ```js
+ * import { readKeyFile } from "seekcrypt";
+ *
+ * const key = await readKeyFile("media.key");
+ * console.log(key.length); // => 32
+ * ```
+ */
 export function readKeyFile(path: string | URL, options: PemOption): Promise<WebBuffer | KeyObject>;
 export function readKeyFile(path: string | URL): Promise<WebBuffer>;
 export async function readKeyFile(path: string | URL, options: PemOption = { pem: false }) {
   return readSecretFile(path, (bytes) => parseKey(bytes, options));
 }
 
-/** Reads a password file: UTF-8, or UTF-16 with its mark. Blank lines at its end are dropped. */
+/**
+ * Reads a password from the first line of a file. The file is UTF-8, or UTF-16 with a byte-order
+ * mark. Any later lines must be blank.
+ *
+ * @example
+ * ```js
+ * import { readPasswordFile } from "seekcrypt";
+ *
+ * console.log(await readPasswordFile("recovery.txt")); // => a long recovery phrase
+ * ```
+ */
 export async function readPasswordFile(path: string | URL): Promise<string> {
   return readSecretFile(path, parsePassword);
 }
@@ -94,10 +121,10 @@ export function parsePassword(bytes: Buffer): string {
 async function readSecretFile<T>(given: string | URL, parse: (bytes: Buffer) => T): Promise<T> {
   const path = checkPath("path", given);
   const file = await localDisk.open(systemPath(path), "r").catch((error: unknown) => {
-    throw given instanceof URL || isPlainlyPath(path) ? error : withoutPath(error);
+    throw given instanceof URL || isClearlyPath(path) ? error : withoutPath(error);
   });
   try {
-    // In order and up to a limit, so that a pipe works, and a film given by mistake is not read.
+    // The read does not seek, so a pipe works. It has a limit, so a large file is not read whole.
     return parse(await file.read(null, Buffer.alloc(MAX_SECRET_FILE + 1)));
   } catch (error) {
     if (!(error instanceof FormatError)) throw error;
@@ -107,11 +134,14 @@ async function readSecretFile<T>(given: string | URL, parse: (bytes: Buffer) => 
   }
 }
 
-/** A password can be any text, so only a usual file name or a folder that exists proves a path. */
-function isPlainlyPath(path: string): boolean {
+/**
+ * Returns whether a text is clearly a path, and not a secret that was passed by mistake. It must
+ * end like a key file's name, or lie in a folder that exists.
+ */
+function isClearlyPath(path: string): boolean {
   if (/\p{Cc}/u.test(path)) return false;
   const folder = dirname(path);
-  // The root proves nothing, because a key in base64 may start with a slash.
+  // The root folder does not count, because a key in base64 may start with a slash.
   const isInFolder = !/^(\.|\/+)$/.test(folder);
   return /\.(key|pem|pub|txt)$/.test(path) || (isInFolder && existsSync(folder));
 }

@@ -9,7 +9,7 @@ import { KEY_SIZE } from "./slot-layout.js";
 
 export const MAX_SECRET_FILE = 65_536;
 const HEX_KEY = /^(?:0x)?([0-9a-f]{64})$/i;
-/** The last character holds two spare bits, which are zero in a real encoding. */
+/** The last character of a key in base64 holds two spare bits, which must be zero. */
 const BASE64_KEY = /^[\w+/-]{42}[AEIMQUYcgkosw048]=?$/;
 /** A program such as `grep --color=always` leaves these around a key. */
 // eslint-disable-next-line no-control-regex
@@ -22,16 +22,16 @@ export function parseAnyKey(textOrBytes: string | Uint8Array): Uint8Array | PemK
   if (!isUint8Array(bytes)) throw wrongType("textOrBytes", "a Uint8Array or Buffer", bytes);
   assertSmall(bytes);
   const text = decodeText(bytes);
-  // 32 characters of text are half a hex key or a password, far more likely than random bytes.
+  // If 32 bytes are all text, they are far more likely half a hex key or a password than a raw key.
   const looksTyped = text !== undefined && /^[\t\r\n -~\xa0-\u024f]*$/.test(text);
   if (bytes.length === KEY_SIZE && !looksTyped) return new Uint8Array(bytes);
-  // A key is ASCII, so a comment in some legacy code page does it no harm.
-  const legible = text ?? Array.from(bytes, (byte) => String.fromCharCode(byte)).join("");
-  const meant = keyLines(legible).join("") || withoutEndOfFile(legible);
-  if (/[^\P{Cc}\t\r\n\x80-\x9f]/u.test(meant)) {
+  // Invalid UTF-8 is read as Latin-1. The key itself is ASCII, so only a comment can be misread.
+  const readable = text ?? Array.from(bytes, (byte) => String.fromCharCode(byte)).join("");
+  const keyText = keyLines(readable).join("") || withoutEndOfFile(readable);
+  if (/[^\P{Cc}\t\r\n\x80-\x9f]/u.test(keyText)) {
     throw badSecret(`The key is ${bytes.length} bytes of binary data. A raw key is exactly 32.`);
   }
-  return parseKeyText(legible);
+  return parseKeyText(readable);
 }
 
 /** Returns the error for a PEM key that the caller did not ask for with `pem: true`. */
@@ -66,8 +66,8 @@ function parseKeyText(text: string): Uint8Array | PemKey {
 }
 
 /**
- * Undoes what deploy tools do to a value: they leave quotes around it, or put it on one line with
- * its line ends and slashes escaped, perhaps several times. No key has a quote or a backslash.
+ * Removes the quotes and escapes that deploy tools add to a value. They may put it on one line, and
+ * escape its line ends and slashes several times. No key contains a quote or a backslash.
  */
 function unescaped(text: string): string {
   const bare = text.trim().replace(/^(["'])(.*)\1$/s, "$2");
@@ -75,7 +75,7 @@ function unescaped(text: string): string {
   return /[\r\n]/.test(bare) ? bare : bare.replace(/\\+[rn]/g, "\n").replace(/\\+\//g, "/");
 }
 
-/** Windows' `copy` can end a text file with a Ctrl-Z. */
+/** Removes the Ctrl-Z with which Windows' `copy` can end a text file. */
 function withoutEndOfFile(text: string): string {
   const trimmed = text.trimEnd();
   return trimmed.endsWith("\x1a") ? trimmed.slice(0, -1) : text;

@@ -1,6 +1,6 @@
 import type { KeyWrapper } from "./slot.js";
 
-/** What `passwordKey` and `serviceKey` return. It shows nothing of its secret. */
+/** `passwordKey` and `serviceKey` return this kind of key. Logging one does not show its secret. */
 export class OpaqueKey {
   readonly #wrapper: KeyWrapper;
 

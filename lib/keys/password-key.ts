@@ -18,14 +18,23 @@ import type { KeyWrapper, SlotOptions } from "./slot.js";
 import { StretchCache } from "./stretch-cache.js";
 
 export interface PasswordKeyOptions {
-  /** As the option of that name, which this overrides. */
+  /** These two options override the options of the same names in any call that uses the key. */
   scryptCost?: number;
   maxScryptCost?: number;
 }
 
 /**
- * A password that is stretched once for each salt, and not at each open. The files that it makes
- * share one salt.
+ * Turns a password into a key that remembers the results of scrypt. All files that the key makes
+ * share one salt, so scrypt runs once for all of them.
+ *
+ * @example
+ * ```js
+ * import { decrypt, encrypt, passwordKey } from "seekcrypt";
+ *
+ * const key = passwordKey("a long passphrase");
+ * const encrypted = await encrypt("hello", { key });
+ * console.log(String(await decrypt(encrypted, { key }))); // => hello
+ * ```
  */
 export function passwordKey(password: string, options: PasswordKeyOptions = {}): OpaqueKey {
   checkOptions("passwordKey", options);
@@ -37,8 +46,8 @@ export function passwordKey(password: string, options: PasswordKeyOptions = {}):
 }
 
 /**
- * The slot's secret is the password, stretched by scrypt.
- * @param own Goes before the options of a call.
+ * Returns a wrapper whose slot secret is the result of scrypt on the password. The options in `own`
+ * override those of each call.
  */
 export function passwordWrapper(password: string, own: Partial<SlotOptions> = {}): KeyWrapper {
   const bytes = checkTextOrBytes("password", password.normalize("NFC"));

@@ -8,7 +8,9 @@ export const MIN_SCRYPT_COST = 10;
 const MAX_SCRYPT_COST = 20;
 export const DEFAULT_COST = 17;
 const DEFAULT_MAX_COST = 18;
-/** Node puts this character in place of input from the environment or a terminal that is not UTF-8. */
+/**
+ * Node puts this character in place of input from the environment or a terminal that is not UTF-8.
+ */
 const REPLACEMENT = "\ufffd";
 
 /** Returns the parameters of scrypt for a cost. */
@@ -18,7 +20,9 @@ export function scryptParameters(cost: number) {
   return { N, r, p: 1, maxmem: 2 * 128 * N * r };
 }
 
-/** Returns the default limit on a file's cost, raised if need be to the cost that the caller writes. */
+/**
+ * Returns the default limit on a file's cost, raised if need be to the cost that the caller writes.
+ */
 export function limitAllowing(scryptCost = DEFAULT_COST): number {
   return Math.max(DEFAULT_MAX_COST, scryptCost);
 }
@@ -33,7 +37,9 @@ export function checkCost(name: string, cost: unknown): number {
   return checkInteger(name, cost, MIN_SCRYPT_COST, MAX_SCRYPT_COST);
 }
 
-/** Refuses a new password that was decoded wrongly, because other passwords decode to the same text. */
+/**
+ * Refuses a new password that was decoded wrongly, because other passwords decode to the same text.
+ */
 export function assertChoosable(password: string | undefined): void {
   if (!password?.includes(REPLACEMENT)) return;
   const complaint =
@@ -64,7 +70,9 @@ export function hintFor(password: string | undefined): string | undefined {
   );
 }
 
-/** Throws if a file's cost is over the limit. The cost is unverified, and decides scrypt's memory. */
+/**
+ * Throws if a file's cost is over the limit. The cost is unverified, and decides scrypt's memory.
+ */
 export function assertAffordable(cost: number, limit: number): void {
   if (cost <= limit) return;
   const problem = `The file asks for an scrypt cost of ${cost}, above the limit of ${limit}.`;

@@ -17,10 +17,14 @@ const LABEL = Buffer.from(X25519_LABEL);
 
 const ALGORITHMS: Record<string, string> = { ed25519: "Ed25519", ed448: "Ed448", x448: "X448" };
 
-/** Wrappers are cached because checking a key takes longer than using it. A KeyObject never changes. */
+/**
+ * Wrappers are cached because checking a key takes longer than using it. A KeyObject never changes.
+ */
 const wrappers = new WeakMap<KeyObject, KeyWrapper>();
 
-/** Returns a wrapper whose slot secret comes from X25519 of this key and a key that is used once. */
+/**
+ * Returns a wrapper whose slot secret comes from X25519 of this key and a key that is used once.
+ */
 export function publicKeyWrapper(name: string, key: KeyObject): KeyWrapper {
   let wrapper = wrappers.get(key);
   if (!wrapper) {
@@ -72,7 +76,9 @@ function wrapperOf(key: KeyObject): KeyWrapper {
   return key.type === "private" ? { ...writer, unwrap, agreeWithSelf } : writer;
 }
 
-/** Returns the shared secret, or undefined if the public key has low order and so always gives zero. */
+/**
+ * Returns the shared secret, or undefined if the public key has low order and so always gives zero.
+ */
 function agree(privateKey: KeyObject, publicKey: KeyObject): Buffer | undefined {
   try {
     const shared = diffieHellman({ privateKey, publicKey });

@@ -1,7 +1,7 @@
 import { newSlot, unwrapFrom, wrapInto } from "./slot.js";
 import type { KeyWrapper } from "./slot.js";
 
-/** The key itself is the slot's secret. */
+/** Returns a wrapper that uses the 32-byte key itself as the slot secret. */
 export function rawKeyWrapper(key: Buffer): KeyWrapper {
   return {
     kind: "key",

@@ -11,13 +11,13 @@ import { publicKeyWrapper } from "./public-key.js";
 import { rawKeyWrapper } from "./raw-key.js";
 import type { KeyWrapper } from "./slot.js";
 
-/** 32 bytes, a secret or X25519 KeyObject, a `passwordKey` or a `serviceKey`. */
+/** A key is 32 bytes, a secret or X25519 KeyObject, a `passwordKey` or a `serviceKey`. */
 export type Key = Uint8Array | KeyObject | OpaqueKey;
 
-/** Any of several keys opens a file, and the first makes a new one. */
+/** If there are several keys, any of them opens a file, and the first makes a new one. */
 export type Keys = Key | readonly Key[];
 
-/** A caller's secret, checked and copied. Only Sealed takes `wrappers`. */
+/** A Secret is a checked copy of the caller's key or password. Only Sealed accepts `wrappers`. */
 export type Secret =
   | { key: Buffer; password?: never; wrappers?: never }
   | { password: string; key?: never; wrappers?: never }
@@ -48,7 +48,7 @@ export function toSecret(
   return { wrappers: [first, ...others] };
 }
 
-/** The table of kinds: which wrapper each kind of `Key` gets. */
+/** Returns the wrapper for one key of any kind. `name` is the option's name, for error messages. */
 export function toWrapper(name: string, key: unknown): KeyWrapper {
   const bytes = bytesOf(key);
   if (bytes) return rawKeyWrapper(checkRawKey(name, bytes));
@@ -61,7 +61,7 @@ export function wrappersOf({ key, password, wrappers }: Secret, keyName = "key")
   return wrappers ?? [key ? rawKeyWrapper(checkRawKey(keyName, key)) : passwordWrapper(password)];
 }
 
-/** Whether a value is meant as `Keys`, and not as options that hold them. */
+/** Returns whether an argument is a key or a list of keys, rather than an object of options. */
 export function isKeys(value: unknown): value is Keys {
   return (
     isUint8Array(value) ||
@@ -71,7 +71,9 @@ export function isKeys(value: unknown): value is Keys {
   );
 }
 
-/** For keys that are used later, when the caller may have wiped its bytes or changed its array. */
+/**
+ * Copies keys that will be used later, because the caller may wipe its bytes or change its array.
+ */
 export function copyOfKeys(keys: Keys): Keys {
   const copy = (key: Key) => (isUint8Array(key) ? copyOf(key) : key);
   return Array.isArray(keys) ? keys.map(copy) : copy(keys as Key);

@@ -13,13 +13,28 @@ import type { KeyWrapper } from "./slot.js";
 const LABEL = Buffer.from("seekcrypt/1 service");
 
 export interface ServiceKeyOptions {
-  /** Names the master key and its version. A file opens only under the `id` it was made with. */
+  /** This names the master key and its version. A file opens only with the `id` that made it. */
   id: string;
-  /** A deterministic MAC under the master key, of 32 bytes or more. */
+  /** This returns a MAC of 32 bytes or more under the master key. It must be deterministic. */
   mac: (message: Uint8Array) => Promise<Uint8Array>;
 }
 
-/** A key that stays in a KMS or HSM, which is asked once for each file. */
+/**
+ * Returns a key whose secret stays in a KMS or an HSM. That service is called once for each file.
+ *
+ * @example
+ * ```js
+ * import { createHmac, randomBytes } from "node:crypto";
+ * import { decrypt, encrypt, serviceKey } from "seekcrypt";
+ *
+ * // A real program would call its key service here.
+ * const master = randomBytes(32);
+ * const mac = async (message) => createHmac("sha256", master).update(message).digest();
+ *
+ * const key = serviceKey({ id: "master-1", mac });
+ * console.log(String(await decrypt(await encrypt("hello", { key }), { key }))); // => hello
+ * ```
+ */
 export function serviceKey(options: ServiceKeyOptions): OpaqueKey {
   checkOptions("serviceKey", options);
   const { id, mac } = options;
@@ -29,7 +44,7 @@ export function serviceKey(options: ServiceKeyOptions): OpaqueKey {
   return new OpaqueKey(serviceWrapper(checkWellFormed("id", id), mac.bind(options)));
 }
 
-/** The slot's secret is the service's MAC of the slot's salt. */
+/** Returns a wrapper whose slot secret is the service's MAC of the slot's salt. */
 function serviceWrapper(id: string, mac: ServiceKeyOptions["mac"]): KeyWrapper {
   const mark = createHash("sha256").update(id).digest().subarray(0, PARAMETER_SIZE);
   const failure = (what: string, options?: ErrorOptions) =>
@@ -50,7 +65,7 @@ function serviceWrapper(id: string, mac: ServiceKeyOptions["mac"]): KeyWrapper {
 
   return {
     kind: "service",
-    // Not the id: another key of that id may have other credentials, or none.
+    // The identity is random, because two keys with the same id may have different credentials.
     identity: randomBytes(KEY_SIZE),
     hint: "Check its id, and that the master key and its version are those that made the file.",
 

@@ -12,7 +12,9 @@ export interface SlotOptions {
   signal: AbortSignal | undefined;
 }
 
-/** A KeyWrapper holds one of the user's secrets. It stores file keys in slots, and reads them back. */
+/**
+ * A KeyWrapper holds one of the user's secrets. It stores file keys in slots, and reads them back.
+ */
 export interface KeyWrapper {
   readonly kind: SlotKind;
   /**

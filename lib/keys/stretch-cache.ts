@@ -6,20 +6,25 @@ import { PARAMETER_SIZE } from "./slot-layout.js";
 
 const REMEMBERED_SECRETS = 1024;
 const DEFAULT_POOL_SIZE = 4;
-/** Each takes 128 MiB at the default cost. */
+/**
+ * At most this many runs of scrypt go on at once, because each takes 128 MiB at the default cost.
+ */
 const MAX_AT_ONCE = 4;
 
-/** Stretches passwords off the event loop, each once per salt. */
+/** Runs scrypt on Node's thread pool, and remembers the result for each password, salt and cost. */
 export class StretchCache {
   readonly #stretched = new Lru<string, Promise<Buffer>>(REMEMBERED_SECRETS);
   #salt: Buffer | undefined;
 
-  /** The salt for new slots. Files made with one cache share it, and so one stretch. */
+  /**
+   * All new slots that are made with this cache get this salt, so that scrypt runs only once for
+   * them.
+   */
   get salt(): Buffer {
     return (this.#salt ??= randomBytes(PARAMETER_SIZE));
   }
 
-  /** @param signal Keeps a stretch that is still waiting for its turn from starting. */
+  /** Returns the result of scrypt. The signal cancels a run only if it has not yet started. */
   async stretch(
     password: Buffer,
     salt: Buffer,
@@ -34,7 +39,7 @@ export class StretchCache {
     const known = this.#stretched.get(id);
     if (known) return known;
     await takeTurn();
-    // Another caller may have started the same stretch meanwhile.
+    // Another caller may have started the same run while this one waited for its turn.
     const started = this.#stretched.get(id);
     if (started ?? signal?.aborted) endTurn();
     if (started) return started;
@@ -49,7 +54,9 @@ export class StretchCache {
 let running = 0;
 const waiting = new Set<() => void>();
 
-/** scrypt runs on the threads that also do all file I/O, so it gets half of them at most. */
+/**
+ * Waits until scrypt may start. It gets at most half of the thread pool, which also does file I/O.
+ */
 async function takeTurn(): Promise<void> {
   const threads = Number(process.env.UV_THREADPOOL_SIZE) || DEFAULT_POOL_SIZE;
   if (running === 0 || running + 1 <= Math.min(threads / 2, MAX_AT_ONCE)) running++;

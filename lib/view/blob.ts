@@ -1,7 +1,9 @@
 import type { Bytes } from "../formats/sealed/portable/bytes.js";
 import type { BlobLike } from "../store/blob-store.js";
 
-/** Returns exactly these bytes of a Blob, or undefined if the file behind it has changed or gone. */
+/**
+ * Returns exactly these bytes of a Blob, or undefined if the file behind it has changed or gone.
+ */
 export async function readBlob(
   blob: BlobLike,
   position: number,

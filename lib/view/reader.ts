@@ -23,7 +23,9 @@ interface Segment {
   fields: Bytes[];
 }
 
-/** Reads ranges of the encrypted file. It decides which chunks to seal, and the Sealer seals them. */
+/**
+ * Reads ranges of the encrypted file. It decides which chunks to seal, and the Sealer seals them.
+ */
 export class ViewReader<Output extends Uint8Array> implements RangeReader<Output> {
   readonly size: number;
   readonly #parts: Parts<Output>;
@@ -71,7 +73,9 @@ export class ViewReader<Output extends Uint8Array> implements RangeReader<Output
     if (last === this.#lastIndex) yield await this.#sealLast(cancelled);
   }
 
-  /** Yields tasks that together seal the full chunks from `first` up to, but not including, `end`. */
+  /**
+   * Yields tasks that together seal the full chunks from `first` up to, but not including, `end`.
+   */
   *#batches(first: number, end: number) {
     for (let index = first; index < end; index += this.#chunksPerBatch) {
       yield () => this.#sealBatch(index, end);
@@ -88,7 +92,9 @@ export class ViewReader<Output extends Uint8Array> implements RangeReader<Output
     }
   }
 
-  /** Seals one batch of full chunks, which starts at `first` and stops before `end` at the latest. */
+  /**
+   * Seals one batch of full chunks, which starts at `first` and stops before `end` at the latest.
+   */
   async #sealBatch(first: number, end: number): Promise<Segment> {
     const { source, layout, sealer } = this.#parts;
     const { chunkSize } = layout;
@@ -100,7 +106,9 @@ export class ViewReader<Output extends Uint8Array> implements RangeReader<Output
     return { offset: layout.storedOffsetOf(first), fields: (await Promise.all(sealing)).flat() };
   }
 
-  /** The last chunk holds a digest of all the others, so this first seals any that were not read. */
+  /**
+   * The last chunk holds a digest of all the others, so this first seals any that were not read.
+   */
   async #sealLast(cancelled: AbortSignal | undefined): Promise<Segment> {
     const { source, layout, sealer, signal } = this.#parts;
     const batches = readAhead(this.#unsealedBatches());

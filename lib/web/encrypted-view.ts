@@ -21,7 +21,9 @@ export interface EncryptedViewOptions extends EncryptOptions {
 export interface EncryptedView {
   /** This is the length of the encrypted file. */
   readonly size: number;
-  /** Pass this as `resume` to continue later. If the view was made with a public key, it is secret. */
+  /**
+   * Pass this as `resume` to continue later. If the view was made with a public key, it is secret.
+   */
   readonly state: Bytes;
   /** Returns bytes of the encrypted file. The result is short only where that file ends. */
   readAt(position: number, length: number): Promise<Bytes>;

@@ -49,7 +49,9 @@ export interface EncryptOptions extends CommonOptions {
   scryptCost?: number;
 }
 
-/** A Secret is a key or a password that has been checked and copied. `kind` names its kind of slot. */
+/**
+ * A Secret is a key or a password that has been checked and copied. `kind` names its kind of slot.
+ */
 export type Secret =
   | { kind: "key"; bytes: Bytes }
   | { kind: "password"; password: string; hint: string | undefined }

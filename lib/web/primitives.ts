@@ -2,7 +2,9 @@ import { unsupported } from "../common/errors.js";
 import { concat } from "../formats/sealed/portable/bytes.js";
 import type { Primitives } from "../formats/sealed/portable/primitives.js";
 
-/** Throws if there is no Web Crypto. A browser hides it from a page that is not a secure context. */
+/**
+ * Throws if there is no Web Crypto. A browser hides it from a page that is not a secure context.
+ */
 export function assertWebCrypto(): void {
   const host = globalThis as { crypto?: { subtle?: unknown }; isSecureContext?: boolean };
   if (host.crypto?.subtle) return;

@@ -7,11 +7,16 @@ import type { RangeReader } from "../view/ranges.js";
 import { handled, readAhead } from "../view/read-ahead.js";
 import type { Source } from "./source.js";
 
-/** The first batch of a read is small, so that its bytes come soon. Each later one is twice as large. */
+/**
+ * The first batch of a read is small, so that its bytes come soon. Each later one is twice as
+ * large.
+ */
 const FIRST_BATCH = 2 ** 18;
 const MAX_BATCH = 2 ** 21;
 
-/** Reads verified plaintext from a Sealed file. Each `end` is exclusive, and lies within the file. */
+/**
+ * Reads verified plaintext from a Sealed file. Each `end` is exclusive, and lies within the file.
+ */
 export class Reader implements RangeReader<Bytes> {
   readonly size: number;
   readonly #source: Source;
@@ -19,7 +24,9 @@ export class Reader implements RangeReader<Bytes> {
   readonly #signal: AbortSignal | undefined;
   /** The last chunk was verified when the file was opened. It gives the length and the digest. */
   readonly #last: OpenedChunk;
-  /** The latest `read` ended in this chunk. It is kept so that the next one need not fetch it again. */
+  /**
+   * The latest `read` ended in this chunk. It is kept so that the next one need not fetch it again.
+   */
   #recent: OpenedChunk | undefined;
 
   constructor(
@@ -53,7 +60,9 @@ export class Reader implements RangeReader<Bytes> {
     }
   }
 
-  /** Yields each chunk that overlaps the range, with the part of its plaintext that is in the range. */
+  /**
+   * Yields each chunk that overlaps the range, with the part of its plaintext that is in the range.
+   */
   async *#parts(start: number, end: number, known?: OpenedChunk, cancelled?: AbortSignal) {
     this.#signal?.throwIfAborted();
     const { layout } = this.#file;
@@ -80,7 +89,9 @@ export class Reader implements RangeReader<Bytes> {
     }
   }
 
-  /** Yields the chunks from `first` up to `end` in order, and throws at the first that is damaged. */
+  /**
+   * Yields the chunks from `first` up to `end` in order, and throws at the first that is damaged.
+   */
   async *#chunks(first: number, end: number, known?: OpenedChunk, cancelled?: AbortSignal) {
     const fullEnd = Math.min(end, this.#last.index);
     const stop = new AbortController();

@@ -6,16 +6,36 @@ import { decide } from "../http/decide.js";
 import type { SealedFile } from "./open-sealed.js";
 
 export interface SealedResponseOptions {
-  /** Default: `application/octet-stream`. */
+  /** The default type is `application/octet-stream`. */
   contentType?: string;
-  /** Gets the cause of a 500 or of a broken-off body. A player that leaves is no error. */
+  /**
+   * This gets the error behind a 500, or behind a body that broke off. It is not called if the
+   * client leaves.
+   */
   onError?: (error: unknown) => void;
 }
 
-/** Requests whose answer would run in the page's origin, where no sandbox header applies. */
+/**
+ * The answer to such a request would run as code in the page's origin, whatever its sandbox header
+ * says.
+ */
 const SCRIPT_DESTINATION = /^(script|xslt|\w*worker|\w+worklet)$/;
 
-/** Answers one GET or HEAD, with its range and conditions, from an open file. */
+/**
+ * Answers a GET or HEAD request with the plaintext of an open file. It honours ranges and
+ * conditions.
+ *
+ * @example
+ * ```js
+ * import { openAsBlob, readFileSync } from "node:fs";
+ * import { openSealed, parseKey, sealedResponse } from "seekcrypt/web";
+ *
+ * const key = parseKey(readFileSync("media.key"));
+ * const film = await openSealed(await openAsBlob("vault/film.mp4.enc"), { key });
+ * const request = new Request("http://localhost/film", { headers: { range: "bytes=0-99" } });
+ * console.log((await sealedResponse(request, film)).status); // => 206
+ * ```
+ */
 export async function sealedResponse(
   request: Request,
   file: SealedFile,
@@ -61,7 +81,9 @@ export async function sealedResponse(
   }
 }
 
-/** Reads the first piece now, so that damage at the start is still a status. */
+/**
+ * Reads the first piece before the response is made, so that damage at the start can give a 500.
+ */
 async function startBody(
   pieces: ReadableStream<Bytes>,
   request: Request,
@@ -71,7 +93,7 @@ async function startBody(
   const cancel = () => reader.cancel().catch(() => undefined);
   const next = async () => {
     const { value } = await reader.read();
-    // A cancelled reader looks like one that has ended.
+    // A cancelled reader reports a normal end, so the signal is checked to tell the two apart.
     request.signal.throwIfAborted();
     return value;
   };

@@ -79,7 +79,9 @@ export async function isMarkedFor(slot: Bytes, recipient: Bytes): Promise<boolea
   );
 }
 
-/** Returns the slot secret that the user's secret gives, or undefined if it cannot be this slot's. */
+/**
+ * Returns the slot secret that the user's secret gives, or undefined if it cannot be this slot's.
+ */
 async function secretOfStoredSlot(slot: Bytes, secret: Secret, limits: Limits) {
   if (secret.kind === "key") return secret.bytes;
   if (secret.kind === "password") {

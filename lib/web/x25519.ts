@@ -14,7 +14,9 @@ export function assertSupported(error: unknown): void {
   throw unsupported("This browser has no X25519. Update it, or use a key or a password.");
 }
 
-/** Returns the shared secret, or undefined if the public key has low order and so always gives zero. */
+/**
+ * Returns the shared secret, or undefined if the public key has low order and so always gives zero.
+ */
 export async function agree(
   privateKey: WebCryptoKey,
   publicKey: Bytes,
@@ -34,7 +36,9 @@ export async function agree(
   }
 }
 
-/** Returns the 32 bytes of a public key, or those of the public key that belongs to a private key. */
+/**
+ * Returns the 32 bytes of a public key, or those of the public key that belongs to a private key.
+ */
 export async function publicBytesOf(key: WebCryptoKey): Promise<Bytes> {
   if (key.type === "public") return new Uint8Array(await crypto.subtle.exportKey("raw", key));
   // A public key is X25519 of the private key and the number 9. This needs no extractable key.

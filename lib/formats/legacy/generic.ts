@@ -27,7 +27,7 @@ function genericLayout(chunkSize = 0) {
   return keystreamLayout(0, 0);
 }
 
-/** Bare AES-CTR: no header and no tags. */
+/** Generic is plain AES-CTR, with no header and no tags. */
 export const generic: Format<KeystreamRecipe> = {
   name: "generic",
   title: "Generic",

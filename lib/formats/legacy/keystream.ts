@@ -11,24 +11,26 @@ import {
   tagsMatch,
 } from "../../common/primitives.js";
 
-// The body that Salmon 3, Salmon 2 and Generic share: one AES-CTR keystream over the whole
-// plaintext, with or without a tag before each chunk.
+// Salmon 3, Salmon 2 and Generic all encrypt the whole plaintext with one AES-CTR keystream, and
+// may put a tag before each chunk. This file implements that shared part.
 
 export const NONCE_SIZE = 8;
 export const DEFAULT_TAGGED_CHUNK_SIZE = 256 * KiB;
 export const MAX_TAGGED_CHUNK_SIZE = 64 * MiB;
-/** Without tags a file has no chunks, and this is only how much the engine handles at once. */
+/**
+ * A file without tags has no chunks, so this size only says how much the engine handles at once.
+ */
 const UNTAGGED_CHUNK_SIZE = 64 * KiB;
 
 export interface KeystreamRecipe extends Recipe {
   key: Uint8Array;
-  /** The start of the first counter block; zeros fill the rest. */
+  /** The first counter block is this nonce, followed by zeros. */
   nonce: Uint8Array;
-  /** What precedes the body. Chunk 0's tag covers it. */
+  /** These bytes come before the first chunk, whose tag also covers them. */
   header: Uint8Array;
-  /** 0 for no tags. */
+  /** A chunk size of 0 means that the file has no tags. */
   chunkSize: number;
-  /** Without it, tags are skipped unchecked. */
+  /** If the hash key is missing, tags are skipped and not checked. */
   hashKey?: Uint8Array;
 }
 

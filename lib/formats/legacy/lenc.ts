@@ -3,11 +3,12 @@ import { join } from "../../common/bytes.js";
 import { BLOCK_SIZE, KEY_SIZE } from "../../common/primitives.js";
 import { expandKey, myAesCodec, NONCE_SIZE } from "./myaes.js";
 
-// The keys and names of a lenc folder. Its files are in the MyAES format.
+// This file derives the keys of a lenc folder, and decrypts its names. Its files are in the MyAES
+// format.
 
-/** What lenc keeps its settings in, at the top of a folder that it encrypted in place. */
+/** lenc keeps its settings in a file with one of these names, at the top of the folder. */
 export const SETTINGS_NAMES = [".lenc", "__lenc_repo__.txt"];
-/** As much of a file as shows whether a key is its own. */
+/** This many bytes from the start of a file are enough to tell whether a key fits it. */
 export const START_SIZE = NONCE_SIZE + BLOCK_SIZE;
 const NAME_PREFIX = "_#";
 const MIN_KEY_LENGTH = 8;
@@ -17,7 +18,10 @@ export interface LencKeys {
   nameKey: Buffer;
 }
 
-/** @param password Not empty. */
+/**
+ * Derives lenc's two keys. The password must not be empty, or the loop that repeats it would not
+ * end.
+ */
 export function lencKeys(password: string): LencKeys {
   let key = password;
   while (Array.from(key).length < MIN_KEY_LENGTH) key += key;
@@ -40,11 +44,14 @@ export function isEncryptedName(storedName: string): boolean {
   return storedName.startsWith(NAME_PREFIX);
 }
 
-/** The real name, which nothing vouches for. Undefined if it is damaged, or the key is wrong. */
+/**
+ * Returns the decrypted name, which has no tag. It returns undefined if damage or a wrong key
+ * shows.
+ */
 export function decryptLencName(nameKey: Buffer, storedName: string): Buffer | undefined {
   const base64 = storedName.slice(NAME_PREFIX.length).replace(/={1,2}$/, "");
   const stored = Buffer.from(base64, "base64url");
-  // Node passes over what is not base64, such as the " (1)" of a copy.
+  // Node's decoder skips characters that are not base64, such as the " (1)" in the name of a copy.
   if (stored.toString("base64url") !== base64) return undefined;
   try {
     const codec = myAesCodec(nameKey, stored);

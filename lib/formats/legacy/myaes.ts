@@ -9,7 +9,7 @@ import { BLOCK_SIZE, KEY_SIZE } from "../../common/primitives.js";
 import type { Settings } from "../settings.js";
 
 export const NONCE_SIZE = 8;
-/** Inside the encryption, each chunk starts with seven zeros and its count of padding bytes. */
+/** Each decrypted chunk starts with seven zeros, and one byte that counts its padding. */
 const PREFIX_SIZE = 8;
 const PADDING_BYTE = 254;
 const MIN_KEY_LENGTH = 4;
@@ -34,7 +34,9 @@ export interface MyAesCodec extends Codec {
   checkPrefix(index: number, stored: Buffer): number;
 }
 
-/** The key repeated and cut to 32 bytes. A string is measured in characters, as Ruby does. */
+/**
+ * Repeats the key and cuts it to 32 bytes. A string's length is checked in characters, as in Ruby.
+ */
 export function expandKey(name: string, key: unknown): Buffer {
   const bytes = checkTextOrBytes(name, key);
   const [length, unit] =
@@ -48,8 +50,8 @@ export function expandKey(name: string, key: unknown): Buffer {
 }
 
 /**
- * @param givenNonce Cut or zero-padded to 8 bytes.
- * @param hint A sentence to add where the key is wrong.
+ * Returns a MyAES codec. The nonce is cut, or padded with zeros, to 8 bytes. `hint` is a sentence
+ * that is added to the error for a wrong key.
  */
 export function myAesCodec(
   key: Uint8Array,
@@ -70,7 +72,9 @@ export function myAesCodec(
     return iv;
   }
 
-  /** CBC decrypts from any block, with the block before it as the IV. */
+  /**
+   * Decrypts part of a chunk. CBC can start at any block, by taking the block before it as the IV.
+   */
   function decryptPart(index: number, stored: Buffer, from: number, to: number): Buffer {
     const start = from - (from % BLOCK_SIZE);
     const iv = start === 0 ? ivOf(index) : stored.subarray(start - BLOCK_SIZE, start);

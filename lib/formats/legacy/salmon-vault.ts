@@ -6,19 +6,19 @@ import { FormatError } from "../../common/errors.js";
 import { BLOCK_SIZE, ctr, hmac, KEY_SIZE, tagsMatch } from "../../common/primitives.js";
 import { wrongPassword } from "./wrong-password.js";
 
-// A Salmon vault's key file, and its names. Its files are in the Salmon format.
+// This file reads the key file and the names of a Salmon vault. Its files are in the Salmon format.
 
 export const CONFIG_NAME = "vault.slmn";
 export const CONFIG_SIZE = 160;
 export const CONTENT_FOLDER = "fs";
-/** 150 times Salmon's default, and some seconds of work. */
+/** This limit is 150 times Salmon's default, and takes some seconds to compute. */
 const MAX_ITERATIONS = 10_000_000;
 
 const MAGIC = Buffer.from("SLM");
 const VERSION = 2;
 const [VERSION_AT, SALT_AT, ITERATIONS_AT, IV_AT, KEYS_AT, TAG_AT] = [3, 4, 28, 32, 48, 128];
 
-/** The Salmon header of a file without tags, up to its nonce. */
+/** Each encrypted name starts with this header of a Salmon file without tags, and then a nonce. */
 const NAME_PREFIX = Buffer.from([...MAGIC, VERSION, 0, 0, 0, 0]);
 const NAME_AT = 16;
 
@@ -27,7 +27,10 @@ export interface VaultKeys {
   hashKey: Buffer;
 }
 
-/** Checks all that needs no password, and returns the count of PBKDF2 iterations. */
+/**
+ * Checks the fields of the key file that need no password, and returns its count of PBKDF2
+ * iterations.
+ */
 export function checkConfig(config: Buffer): number {
   if (config.length !== CONFIG_SIZE || !config.subarray(0, MAGIC.length).equals(MAGIC)) {
     const problem = `is damaged or not Salmon's: it must be ${CONFIG_SIZE} bytes, from "SLM" on`;
@@ -49,7 +52,8 @@ export async function unlockVault(config: Buffer, password: string): Promise<Vau
   const iterations = checkConfig(config);
   const salt = config.subarray(SALT_AT, ITERATIONS_AT);
   const encrypted = config.subarray(KEYS_AT, TAG_AT);
-  // Salmon takes the bytes as they were typed, and systems differ in how they type an accent.
+  // Salmon does not normalise a password, and systems encode accents differently, so each form is
+  // tried.
   for (const spelling of new Set([password, password.normalize(), password.normalize("NFD")])) {
     // Given a string, pbkdf2 would copy it into Buffer's shared pool.
     const bytes = checkTextOrBytes("password", spelling);
@@ -66,11 +70,14 @@ export async function unlockVault(config: Buffer, password: string): Promise<Vau
   );
 }
 
-/** The real name, which nothing vouches for. Undefined if this cannot be a name of the vault's. */
+/**
+ * Returns the decrypted name, which has no tag. It returns undefined if this is not a valid stored
+ * name.
+ */
 export function decryptVaultName(driveKey: Buffer, storedName: string): Buffer | undefined {
   const base64 = storedName.replaceAll("-", "/");
   const stored = Buffer.from(base64, "base64");
-  // Node passes over what is not base64, such as the " (1)" of a copy.
+  // Node's decoder skips characters that are not base64, such as the " (1)" in the name of a copy.
   if (stored.toString("base64") !== base64 || stored.length < NAME_AT) return undefined;
   if (!stored.subarray(0, NAME_PREFIX.length).equals(NAME_PREFIX)) return undefined;
   const counter = Buffer.alloc(BLOCK_SIZE);

@@ -20,17 +20,17 @@ const VERSION = 2;
 const VERSION_AT = 3;
 const CHUNK_SIZE_AT = 4;
 const NONCE_AT = 8;
-/** For a new file. One that exists is read under whatever key it was given. */
+/** A new file needs a hash key of at least this size. An existing file may have a shorter one. */
 const MIN_HASH_KEY_SIZE = 16;
 
-/** The key that tags are made and checked with, if integrity is on. */
+/** Returns the key that makes and checks tags, or undefined if integrity is off. */
 export function activeHashKey({ integrity, hashKey }: Settings): Buffer | undefined {
   if (integrity && !hashKey)
     throw badOption(TypeError, "hashKey", "must be given when integrity is on");
   return integrity === false ? undefined : hashKey;
 }
 
-/** The chunk size that the settings stand for: 0 means no tags. */
+/** Returns the chunk size that the settings ask for. A size of 0 means that there are no tags. */
 export function chunkSizeFor(settings: Settings, creating: boolean): number {
   const { chunkSize = 0 } = settings;
   if (activeHashKey(settings)) return chunkSize || DEFAULT_TAGGED_CHUNK_SIZE;

@@ -12,7 +12,10 @@ export interface SealedRecipe extends Recipe, HeaderFields {
   digestKey: Uint8Array;
 }
 
-/** A chunk is a random IV, the ciphertext, and a tag over both and the chunk's index. */
+/**
+ * Returns the codec of version 1. A chunk is a random IV, the ciphertext, and a tag that covers
+ * both and the chunk's index.
+ */
 export function sealed1(recipe: SealedRecipe): Codec {
   const { chunkSize, cipherKey, chunkKey } = recipe;
   const layout = sealedLayout(chunkSize);
@@ -37,7 +40,7 @@ export function sealed1(recipe: SealedRecipe): Codec {
       if (length < 0) throw layout.truncated(index);
       const signed = stored.subarray(0, IV_SIZE + length);
       if (!tagsMatch(hmac(chunkKey, uint64(index), signed), stored.subarray(signed.length))) {
-        // A cut inside a chunk cannot be told from damage to a short last chunk.
+        // A file that was cut inside a chunk looks the same as one whose last chunk is damaged.
         throw length < chunkSize ? layout.truncated(index) : layout.corrupt(index);
       }
       const body = signed.subarray(IV_SIZE + from, IV_SIZE + to);
@@ -46,7 +49,10 @@ export function sealed1(recipe: SealedRecipe): Codec {
   };
 }
 
-/** Drawn many at a time, since a call to the generator costs far more than its bytes. */
+/**
+ * Yields random IVs. It draws 64 at a time, because each call to `randomBytes` has a high fixed
+ * cost.
+ */
 function* randomIvs(): Generator<Buffer, never> {
   for (;;) yield* slices(randomBytes(64 * IV_SIZE), IV_SIZE);
 }

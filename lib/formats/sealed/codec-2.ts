@@ -7,7 +7,9 @@ import { sealed1 } from "./codec-1.js";
 import type { SealedRecipe } from "./codec-1.js";
 import { IV_SIZE, OVERHEAD } from "./header.js";
 
-/** The digest and the last chunk's tag share the room of one whole tag. */
+/**
+ * In the last chunk, the digest and the tag each take half of the 32 bytes that a tag usually has.
+ */
 const HALF = TAG_SIZE / 2;
 const MASK_PREFIX = Buffer.of(0);
 const TERM_PREFIX = Buffer.of(1);
@@ -15,18 +17,24 @@ const INDEX_SIZE = 8;
 
 const firstHalf = (hex: string) => BigInt(`0x${hex.slice(0, 2 * HALF)}`);
 
-/** Full chunks are those of version 1. The last one also holds a masked digest of their tags. */
+/**
+ * Returns the codec of version 2. Its full chunks are as in version 1, and its last chunk also
+ * holds a masked digest of their tags.
+ */
 export function sealed2(recipe: SealedRecipe): Codec {
   const { chunkSize, cipherKey, endKey, digestKey } = recipe;
   const full = sealed1(recipe);
   const { layout } = full;
 
-  // Keyed, and stored only under a mask: an XOR of values that can be seen is easy to forge.
+  // Terms are keyed and the digest is masked, because an XOR of visible values is easy to forge.
   const termHmac = shortHmac(digestKey, TERM_PREFIX.length + INDEX_SIZE + TAG_SIZE);
   const maskHmac = shortHmac(digestKey, MASK_PREFIX.length + IV_SIZE);
   const maskOf = (iv: Buffer) => firstHalf(maskHmac(MASK_PREFIX, iv));
 
-  /** Under a key of its own, or a full chunk less its last 16 bytes would pass as a last one. */
+  /**
+   * Returns the last chunk's tag. It has a key of its own, because a full chunk without its last 16
+   * bytes would otherwise pass as a last chunk.
+   */
   function endTagOf(index: number, ...signed: Buffer[]): Buffer {
     return hmac(endKey, uint64(index), ...signed).subarray(0, HALF);
   }

@@ -2,9 +2,9 @@ import { badOption, IntegrityError, SecurityError, withAdvice } from "../../comm
 import { kindOf } from "../../keys/slot-layout.js";
 import type { SlotKind } from "../../keys/slot-layout.js";
 
-// What every reader of Sealed reports alike. This file is free of Node.
+// Node and browsers both throw these errors, so this file uses nothing of Node's.
 
-/** What opens each kind of slot. */
+/** Messages use these names for the secret that opens each kind of slot. */
 const OPENERS: Record<SlotKind, string> = {
   key: "key",
   password: "password",

@@ -31,7 +31,9 @@ export function hasValidTag(header: Buffer, keys: FileKeys): boolean {
   return tagsMatch(tagOf(header, keys), header.subarray(HEADER_TAG_AT));
 }
 
-/** Opens a header in full: its fields, a slot and its tag. */
+/**
+ * Checks a header's fields, opens one of its slots, verifies its tag, and returns the file's keys.
+ */
 export async function unlockHeader(header: Buffer, settings: Settings) {
   const fields = parseHeader(header);
   const { fileKey, slot, wrapper } = await unwrapFileKey(slotsOf(header), settings);

@@ -2,19 +2,20 @@ import { badOption, FormatError } from "../../common/errors.js";
 import { SLOT_SIZE } from "../../keys/slot-layout.js";
 import { Layout } from "../layout.js";
 
-// The fields of a Sealed header that need no secret. This file is free of Node.
+// This file reads and writes the fields of a Sealed header that need no secret. Browsers load it
+// too.
 
 export const HEADER_SIZE = 256;
 export const MAGIC = new TextEncoder().encode("SEEKCRY");
 export const HEADER_TAG_AT = 224;
 export const IV_SIZE = 16;
-/** An IV and a tag. */
+/** Each stored chunk adds an IV of 16 bytes and a tag of 32 bytes to its plaintext. */
 export const OVERHEAD = 48;
 export const DEFAULT_CHUNK_SIZE = 64 * 1024;
 const MIN_CHUNK_SIZE = 1024;
 const MAX_CHUNK_SIZE = 16 * 1024 * 1024;
 
-/** New files get the first. */
+/** These versions can be read. New files get the first one in the list. */
 export const VERSIONS = [2, 1] as const;
 export type Version = (typeof VERSIONS)[number];
 
@@ -28,7 +29,9 @@ export interface HeaderFields {
   chunkSize: number;
 }
 
-/** Checks the fields of a whole header that has the magic. */
+/**
+ * Checks and returns a header's fields. The caller has already checked its length and its magic.
+ */
 export function parseHeader(header: Uint8Array): HeaderFields {
   const stated = statedFields(header);
   const version = VERSIONS.find((known) => known === stated.version);
@@ -56,7 +59,7 @@ export function statedFields(header: Uint8Array): { version: number; chunkSize: 
   return { version: view.getUint8(VERSION_AT), chunkSize: view.getUint32(CHUNK_SIZE_AT) };
 }
 
-/** Fills in all of an empty header but its tag. */
+/** Writes everything except the tag into a header that is all zeros. */
 export function writeFields(header: Uint8Array, fields: HeaderFields, slots: Uint8Array[]): void {
   header.set(MAGIC);
   header[VERSION_AT] = fields.version;
@@ -72,7 +75,7 @@ export function isChunkSize(size: number): boolean {
   return size >= MIN_CHUNK_SIZE && size <= MAX_CHUNK_SIZE && size % 16 === 0;
 }
 
-/** @param wanted Missing or 0 for the default. */
+/** Returns the layout for a chunk size. If the size is missing or 0, it uses the default. */
 export function sealedLayout(wanted = 0): Layout {
   const chunkSize = wanted || DEFAULT_CHUNK_SIZE;
   if (!isChunkSize(chunkSize)) {

@@ -12,24 +12,26 @@ import { isMarkedFor, keepingCost, openSlot, wrapFileKey } from "./slots.js";
 export type SlotChange =
   { action: "replace" | "add"; next: Settings } | { action: "remove" | "removeOther" };
 
-/** A header that the current secret has opened. */
+/** This describes a header that the current secret has opened, and says whose each slot is. */
 type Unlocked = Awaited<ReturnType<typeof unlock>>;
 
 const EMPTY_SLOT = Buffer.alloc(SLOT_SIZE);
 
-/** The header with its slots changed. The file key stays, so no chunk needs rewriting. */
+/**
+ * Returns the header with its slots changed. The file key stays the same, so no chunk is rewritten.
+ */
 export async function rekeyHeader(header: Buffer, current: Settings, change: SlotChange) {
   return changed(await unlock(header, current, change), change);
 }
 
-/** As `rekeyHeader`, but undefined for a header that is already as the change would leave it. */
+/** Works like `rekeyHeader`, but returns undefined if the change has already been made. */
 export async function rekeyHeaderIfDue(header: Buffer, current: Settings, change: SlotChange) {
   let unlocked: Unlocked;
   try {
     unlocked = await unlock(header, current, change);
   } catch (error) {
     if (!hasCode(error, "ERR_WRONG_KEY")) throw error;
-    // A removal leaves a slot free. Where none is, the secret is simply wrong.
+    // An earlier removal would have left an empty slot. If there is none, the secret is wrong.
     const isRemoved = change.action === "remove" && slotsOf(header).some(isEmpty);
     if ("next" in change ? await hasSecret(header, change.next) : isRemoved) return undefined;
     throw error;
@@ -50,13 +52,15 @@ async function unlock(header: Buffer, current: Settings, { action }: SlotChange)
   }
 
   const slots = slotsOf(header);
-  // All of them: a secret that was stored twice must not outlive its removal.
+  // Every slot of the current secret is collected, so that removing it leaves no second copy
+  // behind.
   const own: { slot: Buffer; wrapper: KeyWrapper }[] = [];
   let other: Buffer | undefined;
   for (const slot of slots) {
     const wrapper = await ownerOf(slot);
     if (wrapper) own.push({ slot, wrapper });
-    // A slot of an unknown kind belongs to a later release. It is kept, and never relied on.
+    // A slot of an unknown kind comes from a later release. It is kept, but does not count as
+    // another secret.
     else if (!["empty", "unknown"].includes(kindOf(slot))) other = slot;
   }
   return { ...unlocked, slots, own, other };
@@ -67,7 +71,7 @@ async function isDone(header: Buffer, { slots, own }: Unlocked, change: SlotChan
     return change.action === "removeOther" && own.length + slots.filter(isEmpty).length === 2;
   }
   if (change.action === "add") return hasSecret(header, change.next);
-  // The same password may be given again for the sake of another cost.
+  // A password is always written again, because the caller may only want to change its cost.
   const [next] = wrappersOf(change.next.secret);
   return next.kind !== "password" && own.every(({ wrapper }) => isSameSecret(wrapper, next));
 }

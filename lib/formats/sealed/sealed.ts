@@ -69,7 +69,8 @@ export const sealed: Format<SealedRecipe> = {
       version,
       keys: deriveKeys(fileKey, version, settings.context),
     }));
-    // A header with a valid tag is not damaged: it is of a kind that this release cannot read.
+    // If the tag is valid, the header is not damaged. It is of a kind that this release cannot
+    // read.
     if (versions.some(({ keys }) => hasValidTag(header, keys))) return [];
     return likelyChunkSizes(statedFields(header).chunkSize).flatMap((chunkSize) =>
       versions.map(({ version, keys }) => codecOf({ version, chunkSize }, keys)),
@@ -81,7 +82,10 @@ function codecOf(fields: HeaderFields, keys: FileKeys): Codec {
   return sealed.fromRecipe({ format: "sealed", ...fields, ...keys });
 }
 
-/** The stated size, then the powers of two, then what one damaged bit could have been. */
+/**
+ * Returns the chunk sizes to try for a damaged header: the stated size, the default, each power of
+ * two, and each size that differs from the stated one in a single bit.
+ */
 function likelyChunkSizes(stated: number): number[] {
   const bits = Array.from({ length: 32 }, (_, bit) => 2 ** bit);
   const sizes = [stated, DEFAULT_CHUNK_SIZE, ...bits, ...bits.map((bit) => (stated ^ bit) >>> 0)];

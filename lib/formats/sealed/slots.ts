@@ -8,7 +8,7 @@ import type { Settings } from "../settings.js";
 import { cannotReadWithPublicKey, sameRecoveryKey } from "./errors.js";
 import { findFileKey } from "./slot-search.js";
 
-/** Throws for secrets that cannot work. */
+/** Throws if a reader has only public keys, or if a writer's recovery key is its main secret. */
 export function checkSecrets(settings: Settings, creating: boolean): void {
   const { secret, recoveryKey } = settings;
   if (!creating) return void openersOf(settings);
@@ -18,7 +18,7 @@ export function checkSecrets(settings: Settings, creating: boolean): void {
   }
 }
 
-/** The slots of a new file. */
+/** Returns the slots of a new file: one for the secret, and one for any recovery key. */
 export function wrapFileKey(fileKey: Buffer, settings: Settings): Promise<Buffer[]> {
   const { secret, recoveryKey, signal } = settings;
   const wrappers = [wrappersOf(secret)[0], ...(recoveryKey ? [recoveryKey] : [])];
@@ -27,7 +27,7 @@ export function wrapFileKey(fileKey: Buffer, settings: Settings): Promise<Buffer
   );
 }
 
-/** The file key, if this slot holds it under the wrapper's secret. */
+/** Returns the file key if the wrapper's secret opens this slot, and otherwise undefined. */
 export async function openSlot(slot: Buffer, wrapper: KeyWrapper, settings: Settings) {
   if (kindOf(slot) !== wrapper.kind) return undefined;
   return unlessAborted(settings.signal, async () => wrapper.unwrap?.(slot, settings));
@@ -40,12 +40,15 @@ export async function unwrapFileKey(slots: Buffer[], settings: Settings) {
   );
 }
 
-/** Whether a slot is marked as made for a public key. Unlike opening it, this proves nothing. */
+/** Returns whether a slot names the wrapper's public key. Anyone can write a slot that does. */
 export function isMarkedFor(slot: Buffer, wrapper: KeyWrapper): boolean {
   return kindOf(slot) === wrapper.kind && (wrapper.recognises?.(slot) ?? false);
 }
 
-/** A new password is not made cheaper to guess than the old one, unless that is asked for. */
+/**
+ * Returns settings in which a new password costs at least as much as the old one did, unless the
+ * caller has chosen a cost.
+ */
 export function keepingCost(settings: Settings, oldCost = 0): Settings {
   return { ...settings, scryptCost: settings.scryptCost ?? Math.max(DEFAULT_COST, oldCost) };
 }

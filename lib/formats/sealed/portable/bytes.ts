@@ -22,7 +22,9 @@ export function xor(a: Uint8Array, b: Uint8Array): Bytes {
   return result;
 }
 
-/** Returns whether `tag` equals the start of `mac`, in a time that does not depend on their bytes. */
+/**
+ * Returns whether `tag` equals the start of `mac`, in a time that does not depend on their bytes.
+ */
 export function tagMatches(mac: Uint8Array, tag: Uint8Array): boolean {
   let difference = 0;
   for (let i = 0; i < tag.length; i++) difference |= (tag[i] ?? 0) ^ (mac[i] ?? 0);
