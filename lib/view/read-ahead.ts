@@ -1,17 +1,17 @@
-/** This many tasks run while the consumer is using the result of an earlier one. */
-const TASKS_AHEAD = 2;
-
 /**
- * Yields the results of the tasks in order, and starts later tasks early. The first task runs
- * alone, because a player often cancels a long range as soon as it has the first bytes.
+ * Yields the results of the tasks in order, and keeps up to `limit` later tasks running. The first
+ * task runs alone, because a player often cancels a long range once it has the first bytes.
  */
-export async function* readAhead<T>(tasks: Iterable<() => Promise<T>>): AsyncGenerator<T, void> {
+export async function* readAhead<T>(
+  tasks: Iterable<() => Promise<T>>,
+  limit: number,
+): AsyncGenerator<T, void> {
   const running: Promise<T>[] = [];
   let ahead = 0;
   for (const task of tasks) {
     running.push(handled(task()));
     if (running.length > ahead) yield await (running.shift() as Promise<T>);
-    ahead = TASKS_AHEAD;
+    ahead = limit;
   }
   for (const result of running) yield await result;
 }

@@ -1,4 +1,5 @@
 import type { Layout } from "../formats/layout.js";
+import { lengthOf } from "../formats/sealed/portable/bytes.js";
 import type { Bytes } from "../formats/sealed/portable/bytes.js";
 import type { RangeReader } from "./ranges.js";
 import { readAhead } from "./read-ahead.js";
@@ -7,6 +8,7 @@ import type { ViewSource } from "./source.js";
 
 /** The source is read this many bytes at a time, or one chunk at a time if chunks are larger. */
 const BATCH_SIZE = 2 ** 20;
+const BATCHES_AHEAD = 2;
 
 interface Parts<Output> {
   source: ViewSource;
@@ -48,7 +50,7 @@ export class ViewReader<Output extends Uint8Array> implements RangeReader<Output
 
   async *pieces(start: number, end: number, cancelled: AbortSignal): AsyncGenerator<Output, void> {
     for await (const segment of this.#segments(start, end, cancelled)) {
-      const segmentEnd = segment.fields.reduce((sum, { length }) => sum + length, segment.offset);
+      const segmentEnd = segment.offset + lengthOf(segment.fields);
       const pieceStart = Math.max(start, segment.offset);
       const piece = this.#parts.allocate(Math.min(end, segmentEnd) - pieceStart);
       copyOverlap(segment, piece, pieceStart);
@@ -64,9 +66,8 @@ export class ViewReader<Output extends Uint8Array> implements RangeReader<Output
     if (start < header.length) yield { offset: 0, fields: [header] };
     if (end <= header.length) return;
     const [first, last] = [layout.chunkAtStored(start), layout.chunkAtStored(end - 1)];
-    for await (const segment of readAhead(
-      this.#batches(first, Math.min(last + 1, this.#lastIndex)),
-    )) {
+    const batches = this.#batches(first, Math.min(last + 1, this.#lastIndex));
+    for await (const segment of readAhead(batches, BATCHES_AHEAD)) {
       signal?.throwIfAborted();
       yield segment;
     }
@@ -111,7 +112,7 @@ export class ViewReader<Output extends Uint8Array> implements RangeReader<Output
    */
   async #sealLast(cancelled: AbortSignal | undefined): Promise<Segment> {
     const { source, layout, sealer, signal } = this.#parts;
-    const batches = readAhead(this.#unsealedBatches());
+    const batches = readAhead(this.#unsealedBatches(), BATCHES_AHEAD);
     while (!(await batches.next()).done) {
       signal?.throwIfAborted();
       cancelled?.throwIfAborted();

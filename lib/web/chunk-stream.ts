@@ -2,18 +2,19 @@ import { relayAbort } from "../common/abort.js";
 import { wrongType } from "../common/arguments.js";
 import type { Bytes } from "../formats/sealed/portable/bytes.js";
 import { handled } from "../view/read-ahead.js";
+import { BufferPool } from "./buffer-pool.js";
 
 /** A write waits while more than this much input is still being encrypted or decrypted. */
 const MAX_BYTES_IN_FLIGHT = 2 ** 20;
 
-/** A ChunkCoder encrypts or decrypts a stream in blocks. It owns each block that it is given. */
+/** A ChunkCoder encrypts or decrypts a stream in blocks. It may use a block only until its call for it ends. */
 export interface ChunkCoder {
   /** Returns the bytes that the output starts with. */
   start?(): Promise<Bytes>;
   /** Returns the length of the next block. */
   nextSize(): Promise<number> | number;
   /** Returns the output for a whole block. It is called in order, but several calls run at once. */
-  block(input: Bytes): Promise<Bytes | undefined>;
+  block(input: Bytes): Promise<Bytes[]>;
   /** Returns the output for the bytes after the last whole block, once all the blocks are done. */
   finish(rest: Bytes): Promise<Bytes>;
 }
@@ -23,6 +24,7 @@ export function chunkStream(
   coder: ChunkCoder,
   signal: AbortSignal | undefined,
 ): TransformStream<Uint8Array, Bytes> {
+  const pool = new BufferPool();
   let block: Bytes | undefined;
   let filled = 0;
   /** Each of these promises resolves once the output for one block has been emitted. */
@@ -33,8 +35,8 @@ export function chunkStream(
     const output = handled(coder.block(input));
     // The output goes out as soon as it is its turn, without waiting for another write.
     const emitted = Promise.resolve(inFlight.at(-1)).then(async () => {
-      const bytes = await output;
-      if (bytes) controller.enqueue(bytes);
+      for (const piece of await output) controller.enqueue(piece);
+      pool.giveBack(input);
     });
     emitted.catch((error: unknown) => controller.error(error));
     inFlight.push(emitted);
@@ -66,7 +68,7 @@ export function chunkStream(
         const bytes = toBytes(written);
         const { length } = bytes;
         for (let offset = 0; offset < length;) {
-          block ??= new Uint8Array(await coder.nextSize());
+          block ??= pool.take(await coder.nextSize());
           if (bytes.length !== length)
             throw new TypeError("A chunk was resized or transferred while it was being written.");
           const piece = bytes.subarray(offset, offset + block.length - filled);

@@ -1,6 +1,7 @@
 import { unsupported } from "../common/errors.js";
-import { concat } from "../formats/sealed/portable/bytes.js";
+import { joinInto, lengthOf } from "../formats/sealed/portable/bytes.js";
 import type { Primitives } from "../formats/sealed/portable/primitives.js";
+import { BufferPool } from "./buffer-pool.js";
 
 /**
  * Throws if there is no Web Crypto. A browser hides it from a page that is not a secure context.
@@ -19,8 +20,14 @@ export const webCrypto: Primitives = {
   async hmacWith(secret) {
     const algorithm = { name: "HMAC", hash: "SHA-256" };
     const key = await crypto.subtle.importKey("raw", secret, algorithm, false, ["sign"]);
-    return async (...parts) =>
-      new Uint8Array(await crypto.subtle.sign("HMAC", key, concat(...parts)));
+    const pool = new BufferPool();
+    return async (...parts) => {
+      // Web Crypto takes a message in one piece, so the parts are joined first.
+      const message = joinInto(pool.take(lengthOf(parts)), parts);
+      const mac = await crypto.subtle.sign("HMAC", key, message);
+      pool.giveBack(message);
+      return new Uint8Array(mac);
+    };
   },
 
   async ctrWith(secret) {

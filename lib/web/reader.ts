@@ -4,7 +4,7 @@ import type { Bytes } from "../formats/sealed/portable/bytes.js";
 import { openChunk } from "../formats/sealed/portable/chunks.js";
 import type { OpenedChunk, UnlockedFile } from "../formats/sealed/portable/chunks.js";
 import type { RangeReader } from "../view/ranges.js";
-import { handled, readAhead } from "../view/read-ahead.js";
+import { readAhead } from "../view/read-ahead.js";
 import type { Source } from "./source.js";
 
 /**
@@ -12,7 +12,22 @@ import type { Source } from "./source.js";
  * large.
  */
 const FIRST_BATCH = 2 ** 18;
-const MAX_BATCH = 2 ** 21;
+/**
+ * Each request has a high fixed cost in a browser, so large batches are faster. But no byte of a
+ * batch is used until all of it has come, so on a slow link a large one would stall a player.
+ */
+const [SLOW_LINK_BATCH, FAST_LINK_BATCH] = [2 ** 21, 2 ** 23];
+/** The link counts as fast if the latest batch came within this time. */
+const FAST_FETCH_MS = 500;
+const BATCHES_AHEAD = 2;
+const BYTES_OPENED_AHEAD = 2 ** 19;
+
+/** A Batch holds `count` stored chunks that are not yet verified. `index` is that of the first. */
+interface Batch {
+  index: number;
+  count: number;
+  stored: Bytes;
+}
 
 /**
  * Reads verified plaintext from a Sealed file. Each `end` is exclusive, and lies within the file.
@@ -94,32 +109,45 @@ export class Reader implements RangeReader<Bytes> {
    */
   async *#chunks(first: number, end: number, known?: OpenedChunk, cancelled?: AbortSignal) {
     const fullEnd = Math.min(end, this.#last.index);
+    const chunksAhead = Math.ceil(BYTES_OPENED_AHEAD / this.#file.layout.chunkSize);
     const stop = new AbortController();
     cancelled?.addEventListener("abort", () => stop.abort());
     const startsWithKnown = first < fullEnd && known?.index === first;
     if (startsWithKnown) yield known;
     try {
       const batches = this.#batches(startsWithKnown ? first + 1 : first, fullEnd, stop.signal);
-      for await (const batch of readAhead(batches)) for (const chunk of batch) yield await chunk;
+      for await (const batch of readAhead(batches, BATCHES_AHEAD)) {
+        yield* readAhead(this.#openingTasks(batch), chunksAhead);
+        // Every chunk of the batch has been decrypted by now, so nothing reads its memory any more.
+        this.#source.giveBack?.(batch.stored);
+      }
     } finally {
       stop.abort();
     }
     if (end > fullEnd) yield this.#last;
   }
 
-  /** Yields tasks that each fetch a run of full chunks, and start to open all of them at once. */
+  /** Yields tasks that each fetch a run of full chunks. */
   *#batches(first: number, end: number, signal: AbortSignal) {
     const { layout } = this.#file;
-    const step = layout.storedChunkSize;
-    for (let next = first, size = FIRST_BATCH; next < end; size = Math.min(2 * size, MAX_BATCH)) {
+    let limit = SLOW_LINK_BATCH;
+    for (let next = first, size = FIRST_BATCH; next < end; size = Math.min(2 * size, limit)) {
       const [index, count] = [next, Math.min(Math.ceil(size / layout.chunkSize), end - next)];
       next += count;
-      yield async () => {
-        const stored = await this.#source.read(layout.storedOffsetOf(index), count * step, signal);
-        return Array.from({ length: count }, (_, i) =>
-          handled(openChunk(this.#file, index + i, stored.subarray(i * step, (i + 1) * step))),
-        );
+      yield async (): Promise<Batch> => {
+        const [started, length] = [performance.now(), count * layout.storedChunkSize];
+        const stored = await this.#source.read(layout.storedOffsetOf(index), length, signal);
+        limit = performance.now() - started < FAST_FETCH_MS ? FAST_LINK_BATCH : SLOW_LINK_BATCH;
+        return { index, count, stored };
       };
+    }
+  }
+
+  /** Yields a task for each chunk of a batch, which verifies and decrypts that chunk. */
+  *#openingTasks({ index, count, stored }: Batch) {
+    const step = this.#file.layout.storedChunkSize;
+    for (let i = 0; i < count; i++) {
+      yield () => openChunk(this.#file, index + i, stored.subarray(i * step, (i + 1) * step));
     }
   }
 }

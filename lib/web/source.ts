@@ -7,6 +7,7 @@ import type { UrlSource } from "../store/http/address.js";
 import { RangeClient } from "../store/http/range-client.js";
 import type { HttpStreamOptions } from "../store/http/range-client.js";
 import { readBlob } from "../view/blob.js";
+import { BufferPool } from "./buffer-pool.js";
 
 /** A Source reads the encrypted bytes of one version of a file. */
 export interface Source {
@@ -18,6 +19,8 @@ export interface Source {
   head: Bytes;
   /** Returns exactly these bytes, in memory that nothing else can reach. */
   read(position: number, length: number, signal?: AbortSignal): Promise<Bytes>;
+  /** Lets a later read reuse the memory of an earlier result, which must no longer be in use. */
+  giveBack?(bytes: Bytes): void;
 }
 
 export async function openSource(
@@ -26,13 +29,19 @@ export async function openSource(
   options: HttpStreamOptions,
 ): Promise<Source> {
   if (typeof source === "string" || typeof source === "function" || source instanceof URL) {
+    const pool = new BufferPool();
     const client = new RangeClient(source, options, MAGIC);
     const read: Source["read"] = async (position, length, signal) => {
-      const bytes = new Uint8Array(length);
+      const bytes = pool.take(length);
       return bytes.subarray(0, await client.fetchInto(bytes, position, signal));
     };
     const head = await read(0, headSize);
-    return { size: client.object?.length ?? 0, head, read };
+    return {
+      size: client.object?.length ?? 0,
+      head,
+      read,
+      giveBack: (bytes) => pool.giveBack(bytes),
+    };
   }
   if (!isBlob(source)) throw wrongType("source", "a URL, a Blob or a File", source);
   const { size } = source;

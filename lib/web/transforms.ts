@@ -76,7 +76,8 @@ function encryptor(settings: EncryptSettings): ChunkCoder {
       const index = nextIndex++;
       const sealed = await sealFullChunk(await keys, index, randomIv(), plaintext);
       digest = xor(digest, sealed.term);
-      return concat(...sealed.fields);
+      // The fields go out as they are, because joining them would need new memory for every chunk.
+      return sealed.fields;
     },
 
     finish: async (rest) =>
@@ -95,12 +96,12 @@ function decryptor(settings: DecryptSettings): ChunkCoder {
     async block(stored) {
       if (!file) {
         await (file = unlock(stored, settings));
-        return undefined;
+        return [];
       }
       const index = nextIndex++;
       const { plaintext, term } = await openChunk(await file, index, stored);
       if (term) digest = xor(digest, term);
-      return plaintext;
+      return [plaintext];
     },
 
     async finish(rest) {

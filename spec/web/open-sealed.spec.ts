@@ -173,6 +173,8 @@ it("notices that the file behind a Blob has changed", async () => {
 });
 
 describe("from a URL", () => {
+  afterEach(() => jest.restoreAllMocks());
+
   async function startOrigin(size) {
     const origin = { stored: await encrypt(pattern(size), { key }), requests: [], sent: 0 };
     origin.url = await listen((req, res) => {
@@ -196,12 +198,34 @@ describe("from a URL", () => {
     expect(requests.map((headers) => headers["x-token"])).toEqual(["t", "t", "t"]);
   });
 
-  it("fetches a bounded way ahead of its reader", async () => {
-    const origin = await startOrigin(24 * MiB);
+  it.each([
+    ["fast", 0, 8 * MiB],
+    ["slow", 1000, 2 * MiB],
+  ])("fetches at most three batches ahead on a %s link", async (_name, step, batch) => {
+    const origin = await startOrigin(56 * MiB);
+    let now = 0;
+    jest.spyOn(performance, "now").mockImplementation(() => (now += step));
     const reader = (await openSealed(origin.url, { key })).stream().getReader();
-    for (let done = 0; done < 8 * MiB;) done += (await reader.read()).value.length;
-    expect(await settled(() => origin.sent)).toBeLessThan(15 * MiB);
+    for (let done = 0; done < 24 * MiB;) done += (await reader.read()).value.length;
+    const ahead = (await settled(() => origin.sent)) - 24 * MiB;
     await reader.cancel();
+    expect(ahead).toBeGreaterThan(2 * batch);
+    expect(ahead).toBeLessThan(3.1 * batch);
+  });
+
+  it("gives the right bytes to reads that run together, though it reuses memory", async () => {
+    const file = await openSealed((await startOrigin(12 * MiB)).url, { key });
+    const draw = seeded();
+    async function readSome() {
+      for (const start of range(4).map(() => draw(9 * MiB))) {
+        const pieces = [];
+        const end = start + draw(3 * MiB);
+        for await (const piece of file.stream({ start, end })) pieces.push(piece);
+        await file.stream({ start: end }).getReader().read();
+        expect(Buffer.concat(pieces)).toBeBytes(pattern(end + 1 - start, start));
+      }
+    }
+    await Promise.all(range(4).map(readSome));
   });
 
   it("checks the origin's answers as HttpStream does", async () => {

@@ -9,6 +9,8 @@ import { mixedFile } from "../support/web-cases";
 
 const small = { key, chunkSize: KiB };
 const pair = pairOf(1);
+afterEach(() => jest.restoreAllMocks());
+
 const through = (pieces, transform) =>
   drain(
     new ReadableStream({
@@ -54,6 +56,20 @@ it("draws a new IV for each chunk", async () => {
   const stored = await through([Buffer.alloc(9 * KiB)], createEncryptStream(small));
   const ivs = range(10).map((i) => stored.subarray(256 + i * (KiB + 48)).toString("hex", 0, 16));
   expect(new Set(ivs).size).toBe(10);
+});
+
+it("keeps a block's memory for as long as Web Crypto works on it", async () => {
+  for (const name of ["sign", "encrypt"]) {
+    const original = crypto.subtle[name].bind(crypto.subtle);
+    jest.spyOn(crypto.subtle, name).mockImplementation(async (...given) => {
+      await new Promise(setImmediate);
+      return original(...given);
+    });
+  }
+  const plain = pattern(4 * MiB + 1);
+  const stored = await through([plain], createEncryptStream({ key }));
+  expect(await decrypt(stored, { key })).toBeBytes(plain);
+  expect(await through([stored], createDecryptStream({ key }))).toBeBytes(plain);
 });
 
 it("lets the writer reuse its buffer once a write has resolved", async () => {

@@ -4,15 +4,23 @@
 /** Web APIs accept this type of byte array. TypeScript reads this spelling before and after 5.7. */
 export type Bytes = ReturnType<Uint8Array["slice"]>;
 
+export function lengthOf(parts: Uint8Array[]): number {
+  return parts.reduce((sum, part) => sum + part.length, 0);
+}
+
 /** Copies the parts, one after another, into a new array. */
 export function concat(...parts: Uint8Array[]): Bytes {
-  const joined = new Uint8Array(parts.reduce((sum, part) => sum + part.length, 0));
+  return joinInto(new Uint8Array(lengthOf(parts)), parts);
+}
+
+/** Copies the parts, one after another, into an array of their total length, and returns it. */
+export function joinInto(target: Bytes, parts: Uint8Array[]): Bytes {
   let offset = 0;
   for (const part of parts) {
-    joined.set(part, offset);
+    target.set(part, offset);
     offset += part.length;
   }
-  return joined;
+  return target;
 }
 
 /** Returns `a` XOR the start of `b`, in a new array that is as long as `a`. */
