@@ -1,5 +1,6 @@
 import { isUint8Array, wrongType } from "../common/arguments.js";
 import { FormatError } from "../common/errors.js";
+import { decodeText } from "../common/text-encoding.js";
 import { badSecret, decodeBase64, findPemKey } from "./pem.js";
 import type { PemKey } from "./pem.js";
 import { KEY_SIZE } from "./slot-layout.js";
@@ -87,21 +88,6 @@ const NOT_A_KEY =
 function wrongDigitCount(digits: number): string {
   const size = digits === 32 || digits === 48 ? `, which make a ${digits * 4}-bit key` : "";
   return `The key has ${digits} hex digits${size}. A 256-bit key has 64.`;
-}
-
-/** Decodes UTF-8, or UTF-16 after a byte-order mark. It returns undefined for invalid text. */
-export function decodeText(bytes: Uint8Array): string | undefined {
-  const [first, second] = bytes;
-  if (first === 0xfe && second === 0xff && bytes.length % 2 === 0) {
-    // A Node that was built without ICU cannot decode big-endian text, so each pair is swapped.
-    return decodeText(Uint8Array.from(bytes, (_, i) => bytes[i ^ 1] ?? 0));
-  }
-  const encoding = first === 0xff && second === 0xfe ? "utf-16le" : "utf-8";
-  try {
-    return new TextDecoder(encoding, { fatal: true }).decode(bytes);
-  } catch {
-    return undefined;
-  }
 }
 
 export function assertSmall(bytes: Uint8Array): void {
