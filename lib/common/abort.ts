@@ -3,8 +3,8 @@ type Follower = Pick<AbortController, "abort">;
 const followers = new WeakMap<AbortSignal, Set<Follower>>();
 
 /**
- * Aborts `follower` along with `signal`, until the returned function is called. A signal gets one
- * listener in all: a server may have hundreds of requests on one, and Node warns past ten.
+ * Aborts `follower` when `signal` aborts, until the returned function is called. All followers of a
+ * signal share one listener, because a server may have hundreds and Node warns of more than ten.
  */
 export function relayAbort(signal: AbortSignal, follower: Follower): () => void {
   const all = followers.get(signal) ?? new Set();

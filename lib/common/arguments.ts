@@ -1,8 +1,8 @@
 import { badOption } from "./errors.js";
 
-// Browsers load this too. Only the checks that return a Buffer need Node, and only when called.
+// Browsers load this file too. They must not call the checks that return a Buffer.
 
-/** By its tag, since `instanceof` fails for an array of another realm. */
+/** Recognises a Uint8Array by its tag, because `instanceof` fails for one from another realm. */
 export function isUint8Array(value: unknown): value is Uint8Array {
   return ArrayBuffer.isView(value) && tagOf(value) === "Uint8Array";
 }
@@ -11,7 +11,9 @@ function tagOf(value: unknown): unknown {
   return (value as { [Symbol.toStringTag]?: unknown })[Symbol.toStringTag];
 }
 
-/** Says what came without showing text, numbers or bytes: any may be a misplaced secret. */
+/**
+ * Describes a value for an error message. It shows no content, which might be a misplaced secret.
+ */
 export function describe(value: unknown): string {
   if (value === null || value === undefined || typeof value === "boolean") return String(value);
   if (isUint8Array(value)) return `${value.length} bytes`;
@@ -56,7 +58,7 @@ export function checkObject(name: string, value: unknown): void {
   }
 }
 
-/** A Buffer over the same memory, for a byte array of any realm. */
+/** Checks that a value is a byte array, and returns a Buffer that shares its memory. */
 export function checkBytes(name: string, value: unknown): Buffer {
   if (Buffer.isBuffer(value)) return value;
   if (!isUint8Array(value)) throw wrongType(name, "a Uint8Array or Buffer", value);
@@ -78,7 +80,10 @@ export function checkLength<T extends Uint8Array>(name: string, bytes: T, ...len
   return bytes;
 }
 
-/** UTF-8 turns every lone surrogate into U+FFFD, so different texts would be the same. */
+/**
+ * Refuses a string with a lone surrogate. UTF-8 turns every lone surrogate into U+FFFD, so two
+ * different strings would give the same bytes.
+ */
 export function checkWellFormed<T>(name: string, value: T): T {
   if (typeof value === "string" && /\p{Surrogate}/u.test(value)) {
     throw new RangeError(`${name} must be valid Unicode; it has a lone surrogate`);

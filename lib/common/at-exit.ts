@@ -1,4 +1,7 @@
-/** Tasks for an event of the process. All share one listener, which is there only while they are. */
+/**
+ * Returns a function that registers callbacks for one process event. They share a single listener,
+ * which is removed when the last callback is.
+ */
 function tasksOn(event: "exit" | "beforeExit") {
   const tasks = new Set<() => void>();
   const runAll = () => [...tasks].reverse().forEach((task) => task());
@@ -11,8 +14,13 @@ function tasksOn(event: "exit" | "beforeExit") {
   };
 }
 
-/** Runs a task, the newest first, if the process exits before the result is called. */
+/**
+ * Registers a task to run at exit, and returns a function that cancels it. The newest runs first.
+ */
 export const atExit = /* @__PURE__ */ tasksOn("exit");
 
-/** As `atExit`, for when the process has nothing left to do. The task may give it more. */
+/**
+ * Works like `atExit`, but runs the task when the event loop is empty. The task may start more
+ * work.
+ */
 export const beforeExit = /* @__PURE__ */ tasksOn("beforeExit");

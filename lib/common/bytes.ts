@@ -28,7 +28,7 @@ export function isAllZero(bytes: Uint8Array): boolean {
   return bytes.every((byte) => byte === 0);
 }
 
-/** Eight big-endian bytes. */
+/** Returns the number as eight big-endian bytes. */
 export function uint64(value: number): Buffer {
   const bytes = Buffer.allocUnsafe(8);
   bytes.writeUInt32BE(Math.floor(value / 2 ** 32), 0);
@@ -42,7 +42,10 @@ export function* slices(bytes: Buffer, size: number): Generator<Buffer> {
   }
 }
 
-/** Copies the part of `source` that overlaps `target`, given where each starts in one file. */
+/**
+ * Copies the part of `source` that overlaps `target`. Both are ranges of one file, and `sourceAt`
+ * and `targetAt` are the offsets at which they start.
+ */
 export function overlay(target: Buffer, targetAt: number, source: Buffer, sourceAt: number): void {
   const start = Math.max(targetAt, sourceAt);
   const end = Math.min(targetAt + target.length, sourceAt + source.length);

@@ -1,4 +1,16 @@
-/** The secret or context does not fit, or the call would weaken the encryption. */
+/**
+ * This error means that the secret or context does not fit, or that the call would weaken the
+ * encryption.
+ *
+ * @example
+ * ```js
+ * import { decrypt, encrypt, generateKey, SecurityError } from "seekcrypt";
+ *
+ * const stored = await encrypt("hello", { key: generateKey() });
+ * const error = await decrypt(stored, { key: generateKey() }).catch((error) => error);
+ * console.log(error instanceof SecurityError, error.code); // => true ERR_WRONG_KEY
+ * ```
+ */
 export class SecurityError extends Error {
   override readonly name = "SecurityError";
 
@@ -10,12 +22,25 @@ export class SecurityError extends Error {
   }
 }
 
-/** The data is damaged, tampered with or cut short. */
+/**
+ * This error means that the data is damaged, has been tampered with, or is cut short.
+ *
+ * @example
+ * ```js
+ * import { decrypt, encrypt, generateKey, IntegrityError } from "seekcrypt";
+ *
+ * const key = generateKey();
+ * const stored = await encrypt("hello", { key });
+ * stored[stored.length - 1] ^= 1;
+ * const error = await decrypt(stored, { key }).catch((error) => error);
+ * console.log(error instanceof IntegrityError, error.chunk); // => true 0
+ * ```
+ */
 export class IntegrityError extends Error {
   override readonly name = "IntegrityError";
-  /** The index of the chunk at fault. */
+  /** This is the index of the chunk that failed its check. */
   readonly chunk: number;
-  /** The plaintext offset at which that chunk starts. */
+  /** This is the plaintext offset at which the failed chunk starts. */
   readonly position: number;
 
   constructor(
@@ -29,7 +54,18 @@ export class IntegrityError extends Error {
   }
 }
 
-/** The data is not in the expected format or version, or asks for more than a limit allows. */
+/**
+ * This error means that the data is not in the expected format or version, or exceeds a limit.
+ *
+ * @example
+ * ```js
+ * import { decrypt, FormatError, generateKey } from "seekcrypt";
+ *
+ * const key = generateKey();
+ * const error = await decrypt(Buffer.from("plain"), { key }).catch((error) => error);
+ * console.log(error instanceof FormatError, error.code); // => true ERR_FORMAT
+ * ```
+ */
 export class FormatError extends Error {
   override readonly name = "FormatError";
 
@@ -41,7 +77,19 @@ export class FormatError extends Error {
   }
 }
 
-/** The stream or its storage cannot do what was asked. */
+/**
+ * This error means that the stream or its storage cannot do what was asked.
+ *
+ * @example
+ * ```js
+ * import { MemoryStream, StreamError } from "seekcrypt";
+ *
+ * const stream = new MemoryStream();
+ * await stream.close();
+ * const error = await stream.readAt(0, 1).catch((error) => error);
+ * console.log(error instanceof StreamError, error.code); // => true ERR_CLOSED
+ * ```
+ */
 export class StreamError extends Error {
   override readonly name = "StreamError";
 
@@ -54,7 +102,7 @@ export class StreamError extends Error {
       | "ERR_HTTP"
       | "ERR_KEY_SERVICE",
     message: string,
-    /** The status that the origin answered with, where an HTTP response is the cause. */
+    /** If an HTTP response caused the error, this is its status. */
     readonly status?: number,
     options?: { cause?: unknown },
   ) {
@@ -62,15 +110,17 @@ export class StreamError extends Error {
   }
 }
 
-/** What a face with names of its own, such as the command, needs in order to word an error. */
+/**
+ * These facts about an error let the command word it again, with flags in place of option names.
+ */
 export interface Advice {
-  /** The option or argument at fault. The message starts with its name. */
+  /** This option or argument is at fault. The error's message starts with its name. */
   option?: string;
-  /** What happened, without the message's own way out. */
+  /** This says what happened, without the advice that the error's message adds. */
   problem?: string;
-  /** The options that would help. */
+  /** Passing one of these options would help. */
   remedies?: { option: string; value?: string | number | boolean }[];
-  /** There is nothing in the data to verify or salvage. */
+  /** If this is true, the command does not suggest `verify` or any other of its usual remedies. */
   hopeless?: boolean;
 }
 
@@ -109,7 +159,7 @@ export function hasCode(error: unknown, ...codes: string[]): boolean {
   return codes.includes(codeOf(error) ?? "");
 }
 
-/** A rejection handler that swallows the given codes and rethrows the rest. */
+/** Returns a rejection handler that swallows errors with these codes, and rethrows all others. */
 export function ignoring(...codes: string[]): (error: unknown) => undefined {
   return (error) => {
     if (hasCode(error, ...codes)) return undefined;
@@ -130,7 +180,7 @@ export async function undoOnFailure<T>(
   }
 }
 
-/** An error about the data, as opposed to one in getting at it. */
+/** Returns whether an error is about the data or the secret, and not a failure to read the data. */
 export function isVerdict(error: unknown): boolean {
   return [IntegrityError, SecurityError, FormatError].some((kind) => error instanceof kind);
 }

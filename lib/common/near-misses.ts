@@ -1,9 +1,9 @@
 import { warnOnce } from "./warnings.js";
 
 /**
- * Warns of each name that is a letter or two from an option's. It does not throw, because programs
- * pass options of their own along with ours.
- * @param options Their names, with white space between.
+ * Warns of each name that is a letter or two away from an option's name. It does not throw, because
+ * programs pass options of their own along with ours.
+ * @param options This lists the valid names, with white space between them.
  */
 export function warnOfNearMisses(names: string[], options: string): void {
   const known = options.split(/\s+/);
@@ -20,11 +20,14 @@ export function warnOfNearMisses(names: string[], options: string): void {
 function nearest(name: string, known: string[]): string | undefined {
   const within = (edits: number) => (each: string) =>
     isWithin(edits, name.toLowerCase(), each.toLowerCase());
-  // Two edits turn a short name into almost any other.
+  // Two edits are allowed only for longer names, because they turn a short one into almost any
+  // other.
   return known.find(within(1)) ?? known.filter(({ length }) => length > 3).find(within(2));
 }
 
-/** Whether so many letters added, dropped, changed or swapped turn one text into the other. */
+/**
+ * Returns whether `edits` letters, each added, dropped, changed or swapped, can turn `a` into `b`.
+ */
 function isWithin(edits: number, a: string, b: string): boolean {
   if (Math.abs(a.length - b.length) > edits) return false;
   if (a === b) return true;

@@ -2,7 +2,10 @@ import { checkObject } from "./arguments.js";
 import { warnOfNearMisses } from "./near-misses.js";
 import { warnOnce } from "./warnings.js";
 
-/** Every option outside the browser's entry, by what takes it. A test holds this against the published types. */
+/**
+ * This lists the name of every option outside `seekcrypt/web`, grouped by the calls that take it. A
+ * test compares the list with the published types.
+ */
 export const OPTION_NAMES = {
   cipher: `key password format context chunkSize scryptCost maxScryptCost hashKey integrity nonce
     recoveryKey signal flags mode allowRangeWrite allowAppends overwrite onProgress threads
@@ -22,8 +25,8 @@ export const OPTION_NAMES = {
 };
 type Taker = keyof typeof OPTION_NAMES;
 
-// Programs share one object between calls, so another function's option is no slip.
-// The library passes `stretchCache` to itself, on paths where looking for a likeness would show.
+// Programs share one options object between calls, so another call's option is not a mistake. The
+// library passes `stretchCache` to itself, and listing it saves a slow search for a similar name.
 const KNOWN = new Set([...Object.values(OPTION_NAMES), "stretchCache"].join(" ").split(/\s+/));
 
 export function checkOptions(taker: Taker, options: unknown): void {
@@ -36,7 +39,9 @@ export function warnOfMisspellings(taker: Taker, options: unknown): void {
   if (unknown.length > 0) warnOfNearMisses(unknown, OPTION_NAMES[taker]);
 }
 
-/** Warns of an option that a similar call takes, and that `taker` has no use for. */
+/**
+ * Warns if the option `name` was given. A similar call takes that option, but `taker` ignores it.
+ */
 export function warnIfGiven(taker: string, options: object, name: string, advice: string): void {
   if ((Reflect.get(options, name) ?? undefined) === undefined) return;
   const message = `${taker} has no option "${name}", so it was ignored. ${advice}`;

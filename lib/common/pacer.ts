@@ -2,7 +2,7 @@ import { setImmediate } from "node:timers/promises";
 import { KiB } from "./bytes.js";
 import { StreamError } from "./errors.js";
 
-/** About a millisecond of cryptography. */
+/** Encrypting or decrypting this many bytes takes about a millisecond. */
 export const BYTES_PER_TURN = 512 * KiB;
 
 /** Gives the event loop a turn during long work that never waits for real I/O. */
@@ -40,7 +40,10 @@ export async function copyInTurns(
   }
 }
 
-/** Lets a Readable start its next read, on its next tick, so that the read overlaps the task. */
+/**
+ * Runs the task after the current callback has returned. A Readable that is piped to the caller can
+ * then start its next read first, so that the read overlaps the task.
+ */
 export function inNextMicrotask<T>(task: () => Promise<T>): Promise<T> {
   return Promise.resolve().then(task);
 }

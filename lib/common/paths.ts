@@ -1,6 +1,6 @@
 import { isAbsolute, relative, sep } from "node:path";
 
-/** Whether `path` is `folder` or lies below it. Both must have their links resolved. */
+/** Returns whether `path` is `folder` or lies below it. Both must have their links resolved. */
 export function isWithin(folder: string, path: string): boolean {
   const way = relative(folder, path);
   return way.split(sep)[0] !== ".." && !isAbsolute(way);

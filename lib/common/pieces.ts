@@ -5,7 +5,7 @@ export const PIECE_SIZE = 256 * KiB;
 
 export type ReadAt = (position: number, length: number) => Promise<Buffer>;
 
-/** Yields `[start, end)`, or as much of it as exists, in pieces of at most `size` bytes. */
+/** Yields the bytes from `start` up to `end`, or as many as exist, in pieces of at most `size`. */
 export async function* readPieces(
   read: ReadAt,
   start = 0,
@@ -19,7 +19,7 @@ export async function* readPieces(
     const piece = await read(position, length);
     if (piece.length === 0) return;
     position += piece.length;
-    // Counted first: whoever gets the piece may free or transfer it.
+    // The piece is counted before it is yielded, because its receiver may free or transfer it.
     const mustRest = pacer.spend(piece.length);
     yield piece;
     if (mustRest) await pacer.rest();

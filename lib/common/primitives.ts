@@ -4,12 +4,15 @@ export const BLOCK_SIZE = 16;
 export const KEY_SIZE = 32;
 export const TAG_SIZE = 32;
 
-/** AES-256-CTR, which is its own inverse. */
+/** Applies AES-256-CTR. The same call both encrypts and decrypts. */
 export function ctr(key: Uint8Array, counter: Uint8Array, data: Uint8Array): Buffer {
   return createCipheriv("aes-256-ctr", key, counter).update(data);
 }
 
-/** As `ctr`, for data that lies `offset` bytes into the keystream. The key may be shorter. */
+/**
+ * Applies AES-CTR to data that lies `offset` bytes into the keystream whose first counter is
+ * `first`. The key may have 16, 24 or 32 bytes.
+ */
 export function ctrAt(key: Uint8Array, first: Uint8Array, offset: number, data: Buffer): Buffer {
   if (data.length === 0) return Buffer.alloc(0);
   const cipher = createCipheriv(`aes-${8 * key.length}-ctr`, key, counterAt(first, offset));
@@ -18,7 +21,7 @@ export function ctrAt(key: Uint8Array, first: Uint8Array, offset: number, data: 
   return cipher.update(data);
 }
 
-/** The counter of the block that holds `offset`. It carries through all 128 bits, as OpenSSL's. */
+/** Returns the counter of the block at `offset`. As in OpenSSL, it carries through all 128 bits. */
 export function counterAt(first: Uint8Array, offset: number): Buffer {
   const counter = Buffer.from(first);
   let carry = Math.floor(offset / BLOCK_SIZE);

@@ -10,7 +10,9 @@ export class Queue {
     return this.#pending === 0;
   }
 
-  /** The task must reject, not throw, and must not wait for a later task of this queue. */
+  /**
+   * Queues a task. The task must not throw synchronously, nor wait for a later task of this queue.
+   */
   run<T>(task: () => Promise<T>): Promise<T> {
     const result = this.#pending++ === 0 ? task() : this.#last.then(task);
     this.#last = result.then(this.#settle, this.#settle);

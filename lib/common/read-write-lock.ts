@@ -1,6 +1,8 @@
 import { Queue } from "./queue.js";
 
-/** A first-come, first-served lock: many shared tasks at once, or one exclusive task. */
+/**
+ * This lock runs many shared tasks at once, or one exclusive task, in the order of their arrival.
+ */
 export class ReadWriteLock {
   readonly #queue = new Queue();
   #sharing = 0;

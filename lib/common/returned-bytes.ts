@@ -1,18 +1,19 @@
-// Since TypeScript 5.7 a byte array's type says whether its memory may be shared between threads,
-// and since 5.9 web APIs refuse one that may be, as a plain `Buffer` may. `Buffer<ArrayBuffer>`
-// would not compile before 5.7, and would refuse a plain `Buffer` where programs give one: in an
-// override of `readAt`, or for a parameter whose default is `generateKey()`. Only `any` goes both ways.
+// Since TypeScript 5.7, the type of a byte array says whether its memory may be shared between
+// threads. Since 5.9, web APIs refuse a type that allows sharing, as a plain `Buffer` does. We
+// cannot return `Buffer<ArrayBuffer>`, because it does not compile before 5.7, and because programs
+// supply a plain `Buffer` in its place, for example from an override of `readAt`. Only a `buffer`
+// of type `any` is accepted in both directions.
 
 // eslint-disable-next-line @typescript-eslint/no-explicit-any
 type EitherMemory = any;
 
-/** A Uint8Array that web APIs take. */
+/** This is a Uint8Array whose type web APIs accept. */
 export type WebBytes = {
   readonly buffer: EitherMemory;
   subarray(start?: number, end?: number): WebBytes;
 } & Uint8Array;
 
-/** A Buffer that web APIs take. */
+/** This is a Buffer whose type web APIs accept. */
 export type WebBuffer = {
   readonly buffer: EitherMemory;
   subarray(start?: number, end?: number): WebBuffer;

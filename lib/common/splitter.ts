@@ -1,14 +1,14 @@
 import { NO_BYTES } from "./bytes.js";
 
-/** Regroups bytes that come in pieces of any size, in time linear in their number. */
+/** Regroups bytes that arrive in pieces of any size into groups of a chosen size. */
 export class Splitter {
   #memory: Buffer = NO_BYTES;
   #filled = 0;
 
-  /** @param size The length of the next group. It may be changed between groups. */
+  /** @param size The next group will have this length. It may be changed between groups. */
   constructor(public size: number) {}
 
-  /** The bytes that do not make a group yet. */
+  /** Returns the bytes that have arrived, but do not fill a group yet. */
   get rest(): Buffer {
     return this.#memory.subarray(0, this.#filled);
   }
@@ -27,7 +27,7 @@ export class Splitter {
   fill(data: Buffer): number {
     const needed = Math.min(this.size, this.#filled + data.length);
     if (needed > this.#memory.length) {
-      // Grown with what arrives, because the size may come from an unverified header.
+      // The memory grows only as bytes arrive, because `size` may come from an unverified header.
       const grown = Buffer.alloc(Math.min(this.size, Math.max(needed, 2 * this.#memory.length)));
       grown.set(this.rest);
       this.#memory = grown;

@@ -1,4 +1,6 @@
-/** Spells out what could steer a terminal or reorder a line: controls and direction marks. */
+/**
+ * Escapes control characters and direction marks, which could steer a terminal or reorder a line.
+ */
 export function printable(text: string): string {
   return text.replace(
     /[\p{Cc}\p{Bidi_Control}\u2028\u2029]/gu,

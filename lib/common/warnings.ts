@@ -1,6 +1,6 @@
 const given = new Set<string>();
 
-/** A process warning, for work that goes on, but not quite as was asked or promised. */
+/** Emits a process warning, once per message. It is for work that goes on, but not as was asked. */
 export function warnOnce(code: `SEEKCRYPT_${string}`, message: string): void {
   if (given.has(message)) return;
   given.add(message);

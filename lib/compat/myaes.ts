@@ -16,9 +16,21 @@ const SHORTEST_FILE = NONCE_SIZE + BLOCK_SIZE;
 
 type Key = string | Uint8Array | readonly number[];
 
-/** The lenc gem's cipher class. It is synchronous, and it cannot detect tampering. */
+/**
+ * The cipher class of the Ruby gem lenc. It is synchronous, and it cannot detect tampering.
+ *
+ * @example
+ * ```js
+ * import { readFileSync } from "node:fs";
+ * import { MyAES } from "seekcrypt";
+ *
+ * const decryptor = new MyAES(false, "a passphrase");
+ * decryptor.finish(readFileSync("old.lenc"));
+ * console.log(String(decryptor.flush())); // => old
+ * ```
+ */
 export class MyAES {
-  /** When decrypting: only check that the key fits, and output nothing. Input may stop early. */
+  /** If this is true, a decryptor only checks that the key fits, and outputs nothing. */
   prefixMode = false;
 
   readonly #key: Buffer;
@@ -29,8 +41,8 @@ export class MyAES {
   #failure: { error: unknown } | undefined;
 
   /**
-   * @param key 4 to 56 bytes, also as an array of numbers, or characters of a string.
-   * @param nonce For encrypting only. It is cut or zero-padded to 8 bytes, and random if missing.
+   * @param key The key has 4 to 56 bytes. It may also be a string or an array of numbers.
+   * @param nonce Only an encryptor takes one. It is cut or padded to 8 bytes. Default: random.
    */
   constructor(encrypting: boolean, key: Key, nonce?: string | Uint8Array | null) {
     this.#key = expand(key);
@@ -43,13 +55,15 @@ export class MyAES {
     }
   }
 
-  /** Whether these bytes are the start of data that was encrypted with this key. */
+  /** Returns whether these bytes are the start of data that was encrypted with this key. */
   static isStringEncrypted(key: Key, bytes: string | Uint8Array): boolean {
     const data = checkTextOrBytes("bytes", bytes);
     return opensFirstBlock(expand(key), data, data.length);
   }
 
-  /** Whether this is a file of a fitting length that was encrypted with this key. */
+  /**
+   * Returns whether the file was encrypted with this key, judging by its length and first block.
+   */
   static isFileEncrypted(key: Key, path: string | URL): boolean {
     const expanded = expand(key);
     const name = checkPath("path", path);
@@ -84,13 +98,13 @@ export class MyAES {
     this.#finished = true;
   }
 
-  /** The output since the last call. */
+  /** Returns the output that has been produced since the last call. */
   flush(): WebBuffer {
     if (this.#failure) throw this.#failure.error;
     return join(this.#output.splice(0));
   }
 
-  /** A copy of encrypted data without its first 8 bytes, the nonce. */
+  /** Returns a copy of encrypted data without its first 8 bytes, which are the nonce. */
   stripEncryptionHeader(encrypted: string | Uint8Array): WebBuffer {
     return copyOf(checkTextOrBytes("encrypted", encrypted).subarray(NONCE_SIZE));
   }
@@ -121,7 +135,7 @@ export class MyAES {
 function expand(key: Key): Buffer {
   if (!Array.isArray(key)) return expandKey("key", key);
   const bytes = Uint8Array.from(key);
-  // Not `checkInteger`, whose message would show a part of the key.
+  // `checkInteger` is not used here, because its message would show a part of the key.
   if (bytes.some((byte, i) => byte !== key[i])) {
     throw new RangeError("key must hold only whole numbers from 0 to 255");
   }

@@ -19,14 +19,31 @@ import { stateOf } from "../streams/stream-state.js";
 
 const MAX_BUFFER_SIZE = 64 * MiB;
 
-/** Salmon 2's stream: the Salmon body, after a header that the caller writes and parses. */
+/**
+ * The stream of Salmon 2. It handles the body of a Salmon file, and leaves any header to the
+ * caller.
+ *
+ * @example
+ * ```js
+ * import { randomBytes } from "node:crypto";
+ * import { EncryptionMode, generateKey, MemoryStream, SalmonStream } from "seekcrypt";
+ *
+ * const [key, nonce, base] = [generateKey(), randomBytes(8), new MemoryStream()];
+ * const writer = new SalmonStream(key, nonce, EncryptionMode.Encrypt, base);
+ * await writer.write(Buffer.from("hello"));
+ * await writer.close();
+ *
+ * const reader = new SalmonStream(key, nonce, EncryptionMode.Decrypt, base);
+ * console.log(String(await reader.readAt(0, 5))); // => hello
+ * ```
+ */
 export class SalmonStream extends StoreStream {
   readonly #salmon: SalmonMethods;
   readonly #codec: KeystreamCodec;
 
   /**
-   * @param headerData What precedes the data in the base. Write it there yourself first, and pass
-   * the same bytes when decrypting: the first chunk's tag covers them.
+   * @param headerData These bytes come before the data in the base. Write them there yourself
+   * first. Pass the same bytes when decrypting, because the first chunk's tag covers them.
    * @param chunkSize With integrity, null or 0 means 262,144.
    */
   constructor(
@@ -51,7 +68,7 @@ export class SalmonStream extends StoreStream {
     this.#codec = codec;
   }
 
-  /** The size of `data` once encrypted or decrypted, with the header and the tags counted. */
+  /** Returns the size of `data` once it is encrypted or decrypted, allowing for header and tags. */
   static getActualSize(
     data: Uint8Array,
     key: Uint8Array,
@@ -70,24 +87,24 @@ export class SalmonStream extends StoreStream {
     return isEncrypting(mode) ? layout.storedSizeOf(length) : layout.plainSizeOf(length);
   }
 
-  /** The length of the plaintext. */
+  /** Resolves to the length of the plaintext. */
   length(): Promise<number> {
     return this.getLength();
   }
 
-  /** The length of the base, header and tags included, once what is buffered has reached it. */
+  /** Resolves to the length of the base with its header and tags, counting buffered writes too. */
   async actualLength(): Promise<number> {
     stateOf(this).assertOpen();
     if (!this.canWrite()) return this.#salmon.store.base.size();
     return this.#codec.layout.storedSizeOf(await this.getLength());
   }
 
-  /** The plaintext bytes under each tag, or 0 without tags. */
+  /** Returns the number of plaintext bytes under each tag, or 0 if there are no tags. */
   getChunkSize(): number {
     return this.#codec.tagged ? this.#codec.layout.chunkSize : 0;
   }
 
-  /** Whether the data carries tags. `isIntegrityEnabled` says whether they are checked. */
+  /** Returns whether the data carries tags. `isIntegrityEnabled` says whether they are checked. */
   hasIntegrity(): boolean {
     return this.#codec.tagged;
   }
@@ -101,7 +118,7 @@ export class SalmonStream extends StoreStream {
     this.#salmon.store.bufferSize = checkInteger("bufferSize", bufferSize, 0, MAX_BUFFER_SIZE);
   }
 
-  // The rest is as on AesStream, which documents it.
+  // The remaining methods work as those of AesStream do, and are documented there.
 
   static getAesProviderType(): ProviderType {
     return getProvider();

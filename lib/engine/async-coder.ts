@@ -7,10 +7,13 @@ import { openCodec } from "../formats/table.js";
 import { Decoder, Encoder } from "./coders.js";
 import type { Coder } from "./coders.js";
 
-/** Takes over the parts, and may free them. */
+/** This function receives output. It becomes the owner of the parts, and may free them. */
 type Emit = (parts: Buffer[]) => void;
 
-/** A Coder that first waits for its keys, and that lets the event loop run during long input. */
+/**
+ * Wraps an `Encoder` or `Decoder`. It waits for the file's keys before it starts, and it lets the
+ * event loop run while it works through a long input.
+ */
 export class AsyncCoder {
   readonly #header: Splitter;
   readonly #pacer = new Pacer();
@@ -24,7 +27,7 @@ export class AsyncCoder {
     this.#header = new Splitter(headerSize);
   }
 
-  /** @param given A function is called when the first bytes come. */
+  /** Returns a coder that encrypts. If `given` is a function, it is called at the first input. */
   static encrypting(given: Settings | (() => Settings), signal?: AbortSignal): AsyncCoder {
     const start = async () => {
       const settings = typeof given === "function" ? given() : given;
@@ -39,7 +42,7 @@ export class AsyncCoder {
     return new AsyncCoder(settings.format.headerSize, start, signal);
   }
 
-  /** Known once it has emitted. */
+  /** The codec is defined from the first time that this coder emits output. */
   get codec(): Codec | undefined {
     return this.#coder?.codec;
   }

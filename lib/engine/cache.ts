@@ -7,11 +7,11 @@ const MAX_BYTES = 2 * MiB;
 
 interface CachedChunk {
   plaintext: Buffer;
-  /** What the chunk that held this plaintext adds to the digest. */
+  /** This is the value that the stored chunk adds to the file's digest. */
   term: bigint;
 }
 
-/** The plaintext of the last few chunks that were read in part. It hands out copies only. */
+/** Keeps the plaintext of the last few chunks that were read in part. It hands out only copies. */
 export class ChunkCache {
   readonly #chunks: Lru<number, CachedChunk>;
   readonly #seen = new Lru<number, true>(MAX_CHUNKS);
@@ -20,14 +20,14 @@ export class ChunkCache {
     this.#chunks = new Lru(Math.max(1, Math.min(MAX_CHUNKS, Math.floor(MAX_BYTES / chunkSize))));
   }
 
-  /** Notes a read of part of a chunk, and says whether there was one not long before. */
+  /** Records a read of part of a chunk, and returns whether that chunk was also read recently. */
   isRepeat(index: number): boolean {
     const wasSeen = this.#seen.get(index) ?? false;
     this.#seen.set(index, true);
     return wasSeen;
   }
 
-  /** @param chunk The whole of a verified chunk. It becomes the cache's. */
+  /** Keeps the whole plaintext of a verified chunk. The cache owns that Buffer from now on. */
   add(index: number, chunk: CachedChunk): void {
     this.#chunks.set(index, chunk);
   }

@@ -6,14 +6,14 @@ import type { Codec } from "../formats/format.js";
 // are synchronous and keep nothing, so no other call can come between a tag check and the use of
 // the bytes that it covered.
 
-/** Chunks that follow one another, as they are stored. */
+/** A run is a row of neighbouring chunks, as they are stored. `first` is the first one's index. */
 export interface Run {
   first: number;
   stored: Buffer;
   endsFile: boolean;
 }
 
-/** Plaintext offsets in the file, with `end` exclusive. */
+/** A range of plaintext offsets in the file. It includes `start` and excludes `end`. */
 export interface PlainRange {
   start: number;
   end: number;
@@ -22,20 +22,23 @@ export interface PlainRange {
 export const EVERYTHING: PlainRange = { start: 0, end: Infinity };
 export const NOTHING: PlainRange = { start: 0, end: 0 };
 
-/** Is told of a chunk that fails. The run then goes on, with zeros in its place. */
+/** This is called for each chunk that fails its check. Zeros then stand in for that chunk. */
 export type OnDamage = (index: number) => void;
 
-/** Is told what each chunk, sound or not, adds to the digest. Those of one version cancel out. */
+/**
+ * This is called with each chunk's term, which is the value that the chunk adds to the file's
+ * digest. It is called for damaged chunks too. The XOR of all terms of one commit is zero.
+ */
 export type OnTerm = (index: number, term: bigint) => void;
 
 export interface OpenedRun {
-  /** One new Buffer, which the caller owns, for each chunk that has any of the wanted bytes. */
+  /** There is one new Buffer for each chunk that holds wanted bytes. The caller owns them. */
   pieces: Buffer[];
-  /** The plaintext offset at which the run ends. */
+  /** This is the plaintext offset at which the run ends. */
   end: number;
 }
 
-/** Checks every chunk of the run, and decrypts what of it is wanted. */
+/** Verifies every chunk of the run, and decrypts the bytes that lie in the `wanted` range. */
 export function openRun(
   codec: Codec,
   { first, stored, endsFile }: Run,
@@ -63,7 +66,8 @@ export function openRun(
     if (chunk.plaintext.length > 0) opened.pieces.push(chunk.plaintext);
     opened.end = start + chunk.length;
   }
-  // Apart from the loop above, whose data would push this code out of the processor's caches.
+  // The terms get a loop of their own for speed. In the loop above, each chunk's data would push
+  // the code that computes them out of the processor's caches.
   for (let index = first, at = 0; onTerm && at < stored.length; index++, at += storedChunkSize) {
     onTerm(index, termOf(codec, index, stored.subarray(at, at + storedChunkSize)));
   }
@@ -88,16 +92,16 @@ function termOf({ digest, layout }: Codec, index: number, stored: Buffer): bigin
 }
 
 export interface SealedRun {
-  /** New Buffers, which the caller owns. */
+  /** These Buffers are new, and the caller owns them. */
   parts: Buffer[];
-  /** The digest that was given, with the run's full chunks added. */
+  /** This is the digest that was passed in, with the run's full chunks added to it. */
   digest: bigint;
 }
 
 /**
- * Seals the plaintext that starts at `position`.
- * @param endsFile Adds the empty last chunk, where the format needs one.
- * @param digest That of all the file's other full chunks, if the run has the last chunk.
+ * Encrypts and tags the plaintext that starts at `position`. If `endsFile` is true, it also makes
+ * an empty last chunk where the format needs one.
+ * @param digest If the run has the last chunk, this must cover all full chunks outside the run.
  */
 export function sealRun(
   codec: Codec,
@@ -112,7 +116,7 @@ export function sealRun(
     parts.push(...codec.seal(position + at, plaintext.subarray(at, at + layout.chunkSize), digest));
     tags.push(...parts.slice(-1));
   }
-  // In a loop of their own, as in `openRun`.
+  // The digest is updated in a loop of its own, which is faster than doing it between chunks.
   const first = layout.chunkAt(position);
   for (const [i, tag] of tags.entries()) digest ^= codec.digest?.termOf(first + i, tag) ?? 0n;
   if (at < plaintext.length || (endsFile && layout.endMark !== "none")) {

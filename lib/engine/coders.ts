@@ -4,7 +4,10 @@ import type { Codec } from "../formats/format.js";
 import { EVERYTHING, openRun, sealRun, SHORT_BEFORE_THE_END } from "./chunks.js";
 import { DigestCheck } from "./digest-check.js";
 
-/** Works through a file from start to end, in pieces of any size. It keeps none of them. */
+/**
+ * A coder encrypts or decrypts a file from start to end. Its input comes in pieces of any size, and
+ * it keeps no reference to a piece after `push` has returned.
+ */
 export interface Coder {
   readonly codec: Codec;
   push(data: Buffer): Buffer[];
@@ -49,7 +52,7 @@ export class Decoder implements Coder {
   readonly #splitter: Splitter;
   readonly #check = new DigestCheck();
   #index = 0;
-  /** Padding can make a last chunk as long as a full one. */
+  /** This is true once a chunk had less than a full chunk's plaintext. No chunk may follow it. */
   #sawLast = false;
 
   constructor(

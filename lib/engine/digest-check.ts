@@ -1,22 +1,29 @@
 import { mixedVersions } from "../formats/sealed/errors.js";
 
-/** Sums the chunks that a reader meets on its way through a file, each of them once. */
+/**
+ * Checks that all chunks of a file belong to one commit. It XORs the term of each chunk that a
+ * reader meets, once per chunk, and at the end of the file the result must be zero.
+ */
 export class DigestCheck {
   #index = -1;
   #term = 0n;
 
-  /** @param sum What an empty last chunk states, for a reader that will not meet it. */
+  /**
+   * @param sum If the reader will not visit the empty last chunk, pass the digest that it states.
+   */
   constructor(private sum = 0n) {}
 
   readonly add = (index: number, term: bigint): void => {
-    // Read in two parts, and it was not the same chunk both times.
+    // A chunk that is read in two parts must be the same chunk both times.
     if (index === this.#index && term !== this.#term) throw mixedVersions();
     if (index <= this.#index) return;
     [this.#index, this.#term] = [index, term];
     this.sum ^= term;
   };
 
-  /** Called at the end of the file. */
+  /**
+   * Throws if the chunks were of different commits. Call it after the last chunk has been added.
+   */
   assertOneVersion(): void {
     if (this.sum !== 0n) throw mixedVersions();
   }

@@ -1,16 +1,16 @@
 import type { OnTerm } from "./chunks.js";
 
-/** The plaintext of a chunk that is being changed. */
+/** Holds the plaintext of a chunk while that chunk is being changed. */
 export class DirtyChunk {
-  /** `bytes` is current from here up to `to`. The rest of the chunk is still in storage. */
+  /** Only the part of `bytes` from `from` up to `to` is valid. The rest has not been read yet. */
   from = 0;
   to = 0;
-  /** It has bytes that storage lacks. */
+  /** This is true while the chunk has changes that have not been stored. */
   isUnsaved = false;
-  /** The digest term of the stored chunk that `complete` took its bytes from. */
+  /** If `complete` has read the stored chunk, this is what that chunk added to the digest. */
   storedTerm: bigint | undefined;
 
-  /** @param storedLength The bytes of this chunk that storage holds. */
+  /** @param storedLength The store holds this many plaintext bytes of the chunk. */
   constructor(
     readonly bytes: Buffer,
     private storedLength: number,
@@ -24,7 +24,7 @@ export class DirtyChunk {
     return this.to > this.storedLength;
   }
 
-  /** Whether a write to this part leaves the current bytes in one run. */
+  /** Returns whether a write to this range would leave no gap among the valid bytes. */
   adjoins(from: number, to: number): boolean {
     return this.from === this.to || (from <= this.to && to >= this.from);
   }
@@ -37,7 +37,7 @@ export class DirtyChunk {
     this.isUnsaved = true;
   }
 
-  /** Fills in the rest of the chunk around what was written. */
+  /** Reads the stored chunk, and fills in the bytes before and after those that were written. */
   async complete(readStored: (count: number, onTerm: OnTerm) => Promise<Buffer>): Promise<void> {
     if (this.isWhole) return;
     const stored = await readStored(this.storedLength, (_, term) => (this.storedTerm = term));
@@ -47,7 +47,7 @@ export class DirtyChunk {
     this.to = Math.max(this.to, stored.length);
   }
 
-  /** Cuts a chunk that is whole. */
+  /** Shortens the chunk. The caller must have called `complete` first. */
   truncate(length: number): void {
     this.to = length;
     this.storedLength = 0;

@@ -8,7 +8,7 @@ import type { Store } from "../store/store.js";
 import type { Engine } from "./engine.js";
 import { Decoder } from "./coders.js";
 
-/** Reads in order from a store that cannot seek, and whose header has been consumed. */
+/** Reads plaintext in order from a store that cannot seek. The caller has read the header. */
 export class ForwardReader implements Engine {
   readonly revisionId = undefined;
   readonly #decoder: Decoder;
@@ -17,7 +17,9 @@ export class ForwardReader implements Engine {
   #position = 0;
   #chunks = 0;
   #ended = false;
-  /** Kept when it has failed: the store has moved on, so a retry would skip the damage. */
+  /**
+   * A failed fetch stays here and fails every later read, because a retry would skip the damage.
+   */
   #fetching: Promise<void> | undefined;
 
   constructor(

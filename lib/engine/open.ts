@@ -22,7 +22,11 @@ interface Known {
   adopt?: "header too" | "chunks only" | undefined;
 }
 
-/** The one way to start an engine. It checks what the format lets be checked at once. */
+/**
+ * Returns the engine that suits the store and the request. If the store can seek, this checks the
+ * secret and the file's length at once, as far as the format allows. A job that only reads may call
+ * `openReader` instead.
+ */
 export async function openEngine(
   store: Store,
   request: OpenRequest,
@@ -46,7 +50,10 @@ export async function openEngine(
   return isNew ? create(store, size, request, codec) : edit(store, request, codec);
 }
 
-/** The reading half of `openEngine`, for a store that can seek. */
+/**
+ * Opens a store that can seek for reading, and verifies its header and its length.
+ * @param known If the caller has already read the header, this is the codec for it.
+ */
 export async function openReader(store: Store, settings: Settings, known?: Codec): Promise<Reader> {
   const codec = known ?? (await readCodec(store, settings));
   const reader = new Reader(store, codec, await store.size());
@@ -65,7 +72,11 @@ export function assertUsable(store: Store, writing: boolean): void {
   }
 }
 
-/** Writing our header over another file's would lose that file's nonce, and so all of it. */
+/**
+ * Throws unless the store holds the codec's own header, or only zeros in its place. Writing over
+ * another file's header would lose that file's nonce, and with it the whole file.
+ * @param nonceWasGiven A store that cannot be read is accepted only if the caller chose the nonce.
+ */
 export async function assertSameFile(store: Store, codec: Codec, nonceWasGiven: boolean) {
   const found = store.readable ? await store.read(0, codec.header.length) : undefined;
   if (!(found ? found.equals(codec.header) || isAllZero(found) : nonceWasGiven)) {
@@ -76,18 +87,22 @@ export async function assertSameFile(store: Store, codec: Codec, nonceWasGiven: 
   }
 }
 
-/** @param made The codec of a file that the caller may have just made. It spares the secret. */
+/**
+ * Reads the header, and returns the codec for it.
+ * @param made If the header is this codec's, the codec is reused, which saves unlocking the file.
+ */
 async function readCodec(store: Store, settings: Settings, made?: Codec): Promise<Codec> {
   const header = await store.read(0, settings.format.headerSize);
   return made?.header.equals(header) ? made : openCodec(settings, header);
 }
 
-/** The stored bytes of a valid file with no content, in a format that has an end mark. */
+/** Returns the stored bytes of a valid file with no content. The format must have an end mark. */
 export function emptyFileOf(codec: Codec): Buffer {
   const { parts } = sealRun(codec, { position: 0, plaintext: NO_BYTES, endsFile: true }, 0n);
   return Buffer.concat([codec.header, ...parts]);
 }
 
+/** Starts a new file in the store, and discards the `size` bytes that the store holds now. */
 async function create(
   store: WritableStore,
   size: number,
@@ -100,18 +115,22 @@ async function create(
   const codec = known ?? (await settings.format.create(settings));
   if (size > 0) await store.truncate(0);
   if (access.append && store.seekable && codec.layout.endMark === "required") {
-    // A log is valid from the start. In one write, so that a kill leaves all of it or nothing.
+    // A file that is opened for appending must be valid from the start. It is stored in one write,
+    // so that a killed process leaves either all of it or nothing.
     await store.write(0, [emptyFileOf(codec)]);
     await store.commit();
     const stored = new Reader(store, codec, codec.layout.storedSizeOf(0));
     return new Writer(store, stored, { isNew: false, headerIsDue: false });
   }
-  // Now, so that a store that cannot be written fails the open and not some later call.
+  // The header is written now, so that a store that cannot be written makes the open fail.
   if (codec.header.length > 0) await store.write(0, [codec.header]);
   const stored = new Reader(store, codec, codec.layout.headerSize);
   return new Writer(store, stored, { isNew: true, headerIsDue: false });
 }
 
+/**
+ * Opens an existing file for changes. The store is not touched until the file has been verified.
+ */
 async function edit(store: WritableStore, request: OpenRequest, known?: Codec): Promise<Writer> {
   const { settings, allowRangeWrite } = request;
   const codec = await readCodec(store, settings, known);
@@ -130,7 +149,10 @@ async function edit(store: WritableStore, request: OpenRequest, known?: Codec): 
   return new Writer(store, stored, { isNew: false, headerIsDue: false });
 }
 
-/** Its size can be anything, and chunk 0 a hole. */
+/**
+ * Opens a file that several writers are filling in parts. Its size need not be valid yet, and its
+ * first chunk may still be all zeros. The header is then verified at the first read instead.
+ */
 async function openUnfinished(store: Store, codec: Codec): Promise<Reader> {
   const reader = new Reader(store, codec, await store.size());
   if (codec.firstChunkProvesHeader && reader.length > 0) {

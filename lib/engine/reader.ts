@@ -12,19 +12,19 @@ import type { OnTerm, PlainRange, Run } from "./chunks.js";
 import { DigestCheck } from "./digest-check.js";
 import type { Engine } from "./engine.js";
 
-/** A read of more than this is fetched in several I/Os, to bound the ciphertext in memory. */
+/** A longer read is split into several fetches, which limits the ciphertext held in memory. */
 const MAX_FETCH = 16 * MiB;
 
-/** Reads verified plaintext from the chunks in a store. Its reads may run together. */
+/** Reads verified plaintext from the chunks in a store. Several reads may run at once. */
 export class Reader implements Engine {
   readonly cache: ChunkCache;
   readonly pacer = new Pacer();
   length: number;
-  /** The end mark as it is stored, once `proveLength` has passed it. */
+  /** This holds the stored bytes of the last chunk, once `proveLength` has verified them. */
   lastChunk: Buffer | undefined;
-  /** What that chunk states. */
+  /** This is the digest of all full chunks, as the file's last chunk states it. */
   digest = 0n;
-  /** Chunk 0 vouches for the nonce, so no other chunk is decrypted until it has passed. */
+  /** While this is true, a read checks chunk 0 first, because only its tag covers the header. */
   headerIsUnproven = false;
   #lastReadEnd = 0;
 
@@ -37,7 +37,7 @@ export class Reader implements Engine {
     this.length = codec.layout.plainSizeWithin(storedSize);
   }
 
-  /** Checks the size and, where the format has one, the end mark. `length` is then proven. */
+  /** Sets `length` after checking the stored size and, if the format has one, the end mark. */
   async proveLength(): Promise<void> {
     const { layout, authenticated, digest } = this.codec;
     this.length = layout.plainSizeOf(this.storedSize);
@@ -49,17 +49,20 @@ export class Reader implements Engine {
     this.digest = digest?.statedBy(run.stored) ?? 0n;
   }
 
-  /** Every commit reseals the last chunk, so its tag names this version of the content. */
+  /** Every commit gives the last chunk a new tag, so that tag identifies the present content. */
   get revisionId(): string | undefined {
     return this.lastChunk?.subarray(-TAG_SIZE).toString("hex");
   }
 
-  /** What the terms of all the chunks that hold plaintext must add up to. */
+  /**
+   * Returns the value that a digest check must start from. If the last chunk is empty, no read
+   * visits it, so the digest that it states has to be counted in beforehand.
+   */
   get unreadTerm(): bigint {
     return this.length % this.codec.layout.chunkSize === 0 ? this.digest : 0n;
   }
 
-  /** Throws unless the chunk opens. */
+  /** Throws unless the chunk at this index passes its check. */
   async check(index: number): Promise<void> {
     this.#openAndKeep(await this.fetch(index, index));
   }
@@ -69,7 +72,10 @@ export class Reader implements Engine {
     return this.readStored(position, this.#fitting(position, count));
   }
 
-  /** As `read`, for one consumer. If that reads from the start to the end, it checks the digest. */
+  /**
+   * Returns a read function for one consumer. If that consumer reads from the start to the end, the
+   * last read also checks the digest, which shows that all chunks belong to one commit.
+   */
   sequence(): ReadAt {
     let check: DigestCheck | undefined;
     let checkedTo = 0;
@@ -80,7 +86,7 @@ export class Reader implements Engine {
       const goesFurther = position + count > checkedTo || this.length === 0;
       const advancing = position <= checkedTo && goesFurther ? check : undefined;
       const bytes = await this.readStored(position, count, advancing?.add);
-      // Before the last bytes go out, so that nobody takes the result for whole.
+      // The check comes before the last bytes are returned, so a mixed file is never read whole.
       if (position + count === this.length) advancing?.assertOneVersion();
       // Another read may have started the check again meanwhile.
       if (advancing && advancing === check) checkedTo = position + count;
@@ -88,7 +94,7 @@ export class Reader implements Engine {
     };
   }
 
-  /** Reads a range that is known to be stored, into a new Buffer. */
+  /** Reads plaintext into a new Buffer. The caller must know that the whole range is stored. */
   async readStored(position: number, count: number, onTerm?: OnTerm): Promise<Buffer> {
     if (count === 0) return Buffer.alloc(0);
     if (this.headerIsUnproven) {
@@ -111,7 +117,7 @@ export class Reader implements Engine {
       const first = layout.chunkAt(start);
       const last = Math.min(layout.chunkAt(end - 1), first + chunksPerFetch - 1);
       const stop = Math.min(end, layout.plainOffsetOf(last + 1));
-      // A lone small read does not pay for decrypting the rest of its chunk.
+      // The rest of a partly read chunk is decrypted and cached only if it is likely to be read.
       const keepsLast =
         stop % layout.chunkSize > 0 && (continuesLastRead || this.cache.isRepeat(last));
       await withScratch((last - first + 1) * layout.storedChunkSize, async (scratch) => {
@@ -126,7 +132,9 @@ export class Reader implements Engine {
     return output.result;
   }
 
-  /** The stored bytes of a run of chunks, in one I/O. Nothing of them is verified yet. */
+  /**
+   * Fetches the stored bytes of the chunks from `first` to `last` in one read. It verifies nothing.
+   */
   async fetch(first: number, last: number, scratch?: Buffer): Promise<Run> {
     const { layout } = this.codec;
     const start = layout.storedOffsetOf(first);
@@ -156,7 +164,10 @@ export class Reader implements Engine {
     }
   }
 
-  /** @param kept The last chunk of the range, if all of it is to be decrypted for the cache. */
+  /**
+   * Verifies a run of chunks, and adds the plaintext within `range` to `output`.
+   * @param kept The chunk with this index, the last of the range, is decrypted whole and cached.
+   */
   #openInto(output: Collector, run: Run, range: PlainRange, kept?: number, onTerm?: OnTerm): void {
     const keptAt = kept === undefined ? Infinity : this.codec.layout.plainOffsetOf(kept);
     const wanted =
@@ -176,7 +187,7 @@ export class Reader implements Engine {
     output.add(copyOf(plaintext.subarray(Math.max(0, range.start - keptAt), range.end - keptAt)));
   }
 
-  /** Returns the plaintext offset at which the chunk ends. */
+  /** Verifies and caches one chunk, and returns the plaintext offset at which it ends. */
   #openAndKeep(chunk: Run): number {
     const { plaintext, term, end } = openChunk(this.codec, chunk);
     if (plaintext.length > 0) this.cache.add(chunk.first, { plaintext, term });

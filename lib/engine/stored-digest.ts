@@ -3,16 +3,16 @@ import { TAG_SIZE } from "../common/primitives.js";
 import type { Reader } from "./reader.js";
 import type { WriteBuffer } from "./write-buffer.js";
 
-/** Saves reading the tags of chunks that were written lately. */
+/** The terms of this many newly written chunks are remembered, to save reading their tags back. */
 const REMEMBERED_TERMS = 1024;
 
 /**
- * The digest of the full chunks that a writer's store holds. It is only ever updated, never summed
- * afresh, which would bless a file that mixes versions.
+ * Tracks the digest of the full chunks that a writer has stored. The digest is only ever updated.
+ * Computing it again from the stored chunks would make a file that mixes commits look valid.
  */
 export class StoredDigest {
   value: bigint;
-  /** How many chunks it covers. Full chunks are first stored in order. */
+  /** The digest covers this many chunks from the start of the file. */
   count: number;
   readonly #written: Lru<number, bigint>;
 
@@ -26,13 +26,17 @@ export class StoredDigest {
     this.#written = new Lru(seekable && !readable ? Infinity : REMEMBERED_TERMS);
   }
 
-  /** @param verified The chunk's term when it was read, if any of that plaintext is kept. */
+  /**
+   * Takes a chunk out of the digest, before that chunk is replaced or cut off.
+   * @param verified If any of the chunk's old plaintext is kept, this must be the term that was
+   * found when that plaintext was verified.
+   */
   async remove(index: number, verified: bigint | undefined): Promise<void> {
     if (index >= this.count) return;
     this.value ^= verified ?? this.#written.get(index) ?? (await this.#readTerm(index));
   }
 
-  /** @param value The digest with this full chunk added. */
+  /** Records a newly stored full chunk. `value` is the digest with that chunk already added. */
   add(index: number, value: bigint): void {
     if (!this.stored.codec.digest) return;
     this.#written.set(index, this.value ^ value);
@@ -40,7 +44,7 @@ export class StoredDigest {
     this.count = Math.max(this.count, index + 1);
   }
 
-  /** Only an empty file can start again, since it keeps nothing of any version. */
+  /** Starts the digest again. This is safe only for an emptied file, which keeps no old chunk. */
   reset(): void {
     [this.value, this.count] = [0n, 0];
   }

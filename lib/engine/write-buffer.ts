@@ -4,18 +4,21 @@ import type { WritableStore } from "../store/store.js";
 
 export const DEFAULT_CAPACITY = 256 * KiB;
 
-/** Gathers sealed chunks that follow one another into one write. */
+/** Gathers neighbouring encrypted chunks, so that they reach the store in one write. */
 export class WriteBuffer {
   capacity = DEFAULT_CAPACITY;
   #parts: Buffer[] = [];
   #start = 0;
   #size = 0;
-  /** Kept when it has failed: a read drains too, and the next commit must not forget its failure. */
+  /**
+   * A failed write stays here. It may have been started by a read, and the next commit must fail
+   * too.
+   */
   #writing: Promise<void> | undefined;
 
   constructor(private readonly store: WritableStore) {}
 
-  /** The parts become the buffer's, which frees them. */
+  /** Queues the parts for writing at `offset`. This buffer owns them now, and frees them later. */
   async add(offset: number, parts: Buffer[]): Promise<void> {
     if (offset !== this.#start + this.#size) {
       await this.drain();

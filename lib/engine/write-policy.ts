@@ -2,16 +2,17 @@ import { SecurityError, unsupported } from "../common/errors.js";
 import type { Codec } from "../formats/format.js";
 import { BLOCK_SIZE } from "../common/primitives.js";
 
+/** Returns the size of the smallest unit that can be encrypted alone: a chunk, or an AES block. */
 export function alignSizeOf({ layout }: Codec): number {
   return layout.bytewise ? BLOCK_SIZE : layout.chunkSize;
 }
 
 interface Change {
   kind: "write" | "resize";
-  /** Where the write starts, or the new length. */
+  /** This is where a write starts, or the new length of a resize. */
   position: number;
   length: number;
-  /** How much of the keystream may have been used: all of it, for a file that was not new. */
+  /** The keystream may have been used up to this offset. It is Infinity for an existing file. */
   keystreamUsed: number;
   seekable: boolean;
   appendOnly: boolean;
@@ -41,7 +42,10 @@ export function checkChange(codec: Codec, change: Change): void {
   }
 }
 
-/** Whether a write past the end is one of several parts, with the gap left to the others. */
+/**
+ * Returns whether a write past the end should leave the gap before it alone, and not fill it with
+ * zeros. That is so when several writers each fill one part of a file.
+ */
 export function leavesGap(codec: Codec, position: number, allowRangeWrite: boolean): boolean {
   return (
     allowRangeWrite && codec.rewriting === "reuses-keystream" && position % alignSizeOf(codec) === 0

@@ -17,21 +17,24 @@ import { WriteBuffer } from "./write-buffer.js";
 
 const MAX_DIRTY_CHUNKS = 64;
 const MAX_DIRTY_BYTES = 2 * MiB;
-/** In bytes that could be sealed in the same time. */
+/** Taking one chunk out of the digest takes about as long as encrypting this many bytes. */
 const COST_OF_A_TERM = 4 * KiB;
 const ZEROS = Buffer.alloc(256 * KiB);
 
 /**
- * Changes the plaintext of a store. Its caller runs changes one at a time, and apart from reads.
+ * Changes the plaintext of a store. The caller runs one change at a time, and never during a read.
  *
- * A chunk that is written in part waits in memory. The short last chunk is the end mark, so it
- * waits until a commit. Every other chunk is either in memory or stored in full.
+ * A chunk that has been written in part waits in memory. The short last chunk marks the end of the
+ * file, so it is stored only by a commit. Every other chunk is either in memory or stored in full.
  */
 export class Writer implements Engine {
   readonly codec: Codec;
   readonly buffer: WriteBuffer;
   length: number;
-  /** The most plaintext that the file may ever have had: no bound, unless it was started here. */
+  /**
+   * The file has never been longer than this. For an existing file that is unknown, so it is
+   * Infinity.
+   */
   keystreamUsed: number;
 
   readonly #layout: Layout;
@@ -41,7 +44,7 @@ export class Writer implements Engine {
   readonly #maxDirty: number;
   readonly #reads = new Queue();
   readonly #pacer = new Pacer();
-  /** The file was started here, and has not been committed yet. */
+  /** This is true while the file is one that this writer created and has not committed yet. */
   #isNew: boolean;
   #revisionId: string | undefined;
   #headerIsDue: boolean;
@@ -101,7 +104,10 @@ export class Writer implements Engine {
     return (position, count) => this.read(position, count);
   }
 
-  /** @param leaveGap Whether the chunks between the end and `position` are another writer's. */
+  /**
+   * Writes `data`. If `position` is past the end, the gap is normally filled with zeros.
+   * @param leaveGap If this is true, the gap is left for another writer to fill.
+   */
   async write(position: number, data: Buffer, leaveGap: boolean): Promise<void> {
     if (position > this.length) await (leaveGap ? this.#skipTo(position) : this.#growTo(position));
     await this.#put(position, data);
@@ -132,7 +138,7 @@ export class Writer implements Engine {
     this.#noteChange();
   }
 
-  /** Stores everything and commits the store. Unless `final`, writing can go on afterwards. */
+  /** Stores all waiting chunks and commits the store. Unless `final` is true, writing can go on. */
   async commit(final: boolean): Promise<void> {
     if (!this.#changed) return;
     const last = this.#layout.chunkAt(this.length);
@@ -140,7 +146,7 @@ export class Writer implements Engine {
     for (const [index, chunk] of this.#dirty) {
       if (index !== last || this.#layout.bytewise) await this.#evict(index, chunk);
     }
-    // A last chunk that could not be written again must wait for the end.
+    // If the last chunk could not be overwritten later, only the final commit may store it.
     const mayEnd = final || (this.store.seekable && this.codec.rewriting !== "impossible");
     if (mayEnd) await this.#storeLastChunk(last);
     await this.#drainAndShrink();
@@ -162,11 +168,12 @@ export class Writer implements Engine {
   async #storeLastChunk(index: number): Promise<void> {
     const { endMark } = this.#layout;
     if (endMark === "required" && this.#isNew) {
-      // An end mark vouches for all before it, so that must be durable first.
+      // An end mark says that the file is complete, so all earlier chunks must be durable first.
       await this.buffer.drain();
       await (isCrashSafe(this.store) ? this.store.sync() : this.store.commit());
     }
-    // Sealed also if unchanged, as the mark of a new version. It stays in memory, for appending to.
+    // An end mark is encrypted again even if it is unchanged, because its new tag identifies the
+    // commit. The chunk stays in memory, so that the next append need not read it.
     const chunk = endMark === "none" ? this.#dirty.get(index) : this.#dirtyChunk(index);
     if (chunk && (chunk.isUnsaved || endMark !== "none")) await this.#storeDirty(index, chunk);
   }
@@ -189,14 +196,14 @@ export class Writer implements Engine {
         }
         chunk = this.#dirtyChunk(index);
         chunk.write(from, piece);
-        // Filled to its end by a run of writes, which is unlikely to come back.
+        // Writes that have filled a chunk to its end are unlikely to return, so it is stored now.
         const isDone = to === chunkSize && (chunk.isWhole || chunk.grows || bytewise);
         if (isDone) await this.#evict(index, chunk);
       }
       this.length = Math.max(this.length, position + done);
       this.keystreamUsed = Math.max(this.keystreamUsed, this.length);
       if (this.#dirty.size > this.#maxDirty) await this.#evictOldest();
-      // Here and not in a commit, which an abort must not cut off.
+      // A rest is where an abort takes effect. It is here because a commit must not be cut off.
       if (this.#pacer.spend(0)) await this.#pacer.rest();
     }
   }
@@ -208,13 +215,16 @@ export class Writer implements Engine {
     }
   }
 
-  /** Moves the end without filling the gap. Only a chunk that was begun here is filled up. */
+  /**
+   * Moves the end of the file to `position` without filling the gap. If this writer has begun the
+   * present last chunk, it first fills that chunk with zeros.
+   */
   async #skipTo(position: number): Promise<void> {
     const last = this.#layout.chunkAt(this.length);
     if (!this.#layout.bytewise && this.#dirty.has(last)) {
       await this.#growTo(this.#layout.plainOffsetOf(last + 1));
     }
-    // Now, or what was cut off would show in the gap.
+    // A pending truncation must happen now, or the bytes that it removes would show in the gap.
     await this.#drainAndShrink();
     this.length = position;
   }
@@ -265,7 +275,11 @@ export class Writer implements Engine {
     chunk.isUnsaved = false;
   }
 
-  /** @param from Above 0 only in a bytewise layout. */
+  /**
+   * Encrypts one chunk, updates the digest, and passes the result to the write buffer.
+   * @param from This offset in the chunk is 0, unless the format can encrypt single bytes.
+   * @param oldTerm This is what the replaced chunk added to the digest, if that chunk was read.
+   */
   async #store(index: number, from: number, plaintext: Buffer, oldTerm?: bigint): Promise<void> {
     await this.#digest.remove(index, oldTerm);
     const position = this.#layout.plainOffsetOf(index) + from;

@@ -1,17 +1,17 @@
 import type { Revision, Store } from "./store.js";
 
-/** The part of a Blob that is needed, on which Node's type and the DOM's agree. */
+/** The library needs only these members of a Blob. Node's type and the DOM's both have them. */
 export interface BlobLike {
   readonly size: number;
   slice(start: number, end: number): { arrayBuffer(): Promise<ArrayBuffer> };
 }
 
-/** By its tag, since `instanceof` fails for a Blob of another realm. */
+/** Recognises a Blob by its tag, because `instanceof` fails for a Blob from another realm. */
 export function isBlob(value: unknown): value is BlobLike {
   return /^\[object (Blob|File)\]$/.test(Object.prototype.toString.call(value));
 }
 
-/** A Blob or File, which cannot change. */
+/** A read-only store over a Blob or a File. */
 export class BlobStore implements Store {
   readonly readable = true;
   readonly writable = false;

@@ -37,7 +37,7 @@ const MAX_TRANSFER = 1024 * MiB;
 /** In a folder with this bit in its mode, such as /tmp, users cannot remove each other's files. */
 export const STICKY = 0o1000;
 
-/** A path that is not UTF-8 must come as bytes. */
+/** Node needs a path that is not valid UTF-8 as a Buffer. */
 type SystemPath = string | Buffer;
 
 export type Ownership = Pick<Stats, "mode" | "uid" | "gid">;
@@ -46,31 +46,37 @@ export function stampOfDescriptor(fd: number): Stamp {
   try {
     return stampOf(fstatSync(fd), () => fstatSync(fd, { bigint: true }));
   } catch (error) {
-    // A standard stream that works need not have a status on Windows. It counts as a device.
+    // On Windows, `fstat` can fail for a standard stream that works. It is treated as a device.
     const device = isWindows() && fd >= 0 && fd <= 2 && localDisk.stamp(devNull);
     if (device) return device;
     throw error;
   }
 }
 
-/** Where an open file or folder is now, after any rename. Undefined if the system does not say. */
+/** Returns the path of an open file or folder after any rename, or undefined if that is unknown. */
 export function currentPathOf(fd: number): string | undefined {
   const path = pathOfDescriptor(fd);
   const found = path === undefined ? undefined : ifOffered(() => localDisk.stamp(path));
   return sameFile(found, stampOfDescriptor(fd)) ? path : undefined;
 }
 
-/** An open file whose reads and writes are never partial. */
+/** An open file. Its reads and writes are repeated until all bytes have been transferred. */
 export class DiskFile {
   #isLocal: boolean | undefined;
 
-  /** @param path For messages, and for what Node's permission model allows by name alone. */
+  /**
+   * @param path This is used in messages, and for calls that Node's permission model allows only by
+   * name.
+   */
   constructor(
     readonly handle: FileHandle,
     readonly path?: SystemPath,
   ) {}
 
-  /** Fills `target` unless the file ends, and returns the part filled. `null` reads in order. */
+  /**
+   * Fills `target` unless the file ends first, and returns the part that was filled. A position of
+   * `null` reads on from the last read, as a pipe requires.
+   */
   async read(position: number | null, target: Buffer): Promise<Buffer> {
     let done = 0;
     while (done < target.length) {
@@ -83,19 +89,22 @@ export class DiskFile {
     return target;
   }
 
-  /** Reads a few bytes that are in the kernel's cache. What lies beyond the end reads as zeros. */
+  /** Reads synchronously, which suits a few cached bytes. Bytes past the end read as zeros. */
   readNow(position: number, length: number): Buffer {
     const bytes = Buffer.allocUnsafe(length);
     return bytes.fill(0, readSync(this.handle.fd, bytes, 0, length, position));
   }
 
-  /** Finds out by reading across the end, and so without a `stat`. */
+  /** Returns whether the file has this size. It reads across the end, and so needs no `stat`. */
   hasSize(size: number): boolean {
     const position = Math.max(0, size - 1);
     return position + readSync(this.handle.fd, Buffer.allocUnsafe(2), 0, 2, position) === size;
   }
 
-  /** False also where only a `stat` can tell, as when another machine may have moved the file. */
+  /**
+   * Returns true if the system says that the file is at `path`. False can also mean that only a
+   * `stat` could tell, as when another machine may have moved the file.
+   */
   isKnownToBeAt(path: string): boolean {
     return this.#writesToCache() && pathOfDescriptor(this.handle.fd) === path;
   }
@@ -109,8 +118,9 @@ export class DiskFile {
   }
 
   /**
-   * @param onThisThread For a small write, whose copy into the kernel's cache takes less time than
-   * the way to the thread pool. It is not heeded where a write waits for a server or the disk.
+   * Writes the parts one after another, starting at `position`.
+   * @param onThisThread Asks for a synchronous write, which is faster than the thread pool if it is
+   * small. The request is ignored where a write would wait for a server or for the disk.
    */
   async writeParts(position: number, parts: Buffer[], onThisThread = false): Promise<void> {
     const { bytesWritten } =
@@ -130,12 +140,15 @@ export class DiskFile {
     return sync(this.handle);
   }
 
-  /** The bytes and the length, but not the times, which would cost the file system a commit. */
+  /** Makes the bytes and the length durable. It skips the file's times, which makes it cheaper. */
   syncData(): Promise<void> {
     return sync(this.handle, "datasync");
   }
 
-  /** Synchronous, because it runs after every read and costs a tenth of the thread pool's round. */
+  /**
+   * Returns the file's stamp. It runs after every read, and an asynchronous call costs ten times
+   * more.
+   */
   stamp(): Stamp {
     return stampOfDescriptor(this.handle.fd);
   }
@@ -144,7 +157,10 @@ export class DiskFile {
     return currentPathOf(this.handle.fd);
   }
 
-  /** Moves the file's time by a finer step than the kernel's tick, where we are allowed to. */
+  /**
+   * Advances the file's modification time, even within one tick of the kernel's clock. It does
+   * nothing if this process may not set the time.
+   */
   async touch(): Promise<void> {
     const seconds = Math.max(Date.now(), this.stamp().mtimeMs + 1) / 1000;
     const cannot = ignoring("EPERM", "ENOTSUP", "ENOSYS", "ERR_ACCESS_DENIED");
@@ -165,7 +181,10 @@ export class DiskFile {
     );
   }
 
-  /** Gives the file to the same people as another, whatever the umask, as far as we may. */
+  /**
+   * Copies another file's owner, group and mode, as far as this process may. If the group cannot be
+   * copied, the file's own group gets no write permission.
+   */
   async shareLike({ mode, uid, gid }: Ownership): Promise<void> {
     const own = this.stamp();
     if (own.uid !== uid || own.gid !== gid) {
@@ -182,11 +201,13 @@ export class DiskFile {
     return this.handle.close();
   }
 
+  /** Returns whether a write ends in this machine's page cache, and so never waits for long. */
   #writesToCache(): boolean {
     this.#isLocal ??= this.path !== undefined && isLocal(this.path.toString());
     return this.#isLocal && !hasPermissionModel();
   }
 
+  /** Runs `call`. If Node's permission model forbids it, this runs `byName` on the file's path. */
   async #orByName(call: () => Promise<void>, byName: (path: SystemPath) => Promise<void>) {
     try {
       await call();
@@ -199,14 +220,17 @@ export class DiskFile {
   }
 }
 
-/** Opens a file so that its writes can be made durable. An error repeats no misplaced secret. */
+/**
+ * Opens a file so that its writes can be made durable. If the path looks like a secret that was
+ * passed by mistake, an error does not repeat it.
+ */
 export async function openHandle(path: SystemPath, flags: number, mode?: number | string) {
   return open(path, await durableFlags(flags, path), mode).catch((error: unknown) => {
     throw withoutMisplacedText(error, path);
   });
 }
 
-/** The file system calls that crash safety rests on. Tests put a failing disk in its place. */
+/** Crash safety depends on these file system calls. Tests replace them with a disk that fails. */
 export const localDisk = {
   async open(path: SystemPath, flags: number | OpenFlags, mode?: number): Promise<DiskFile> {
     const asked = typeof flags === "number" ? flags : systemFlags(accessOf(flags));
@@ -218,12 +242,18 @@ export const localDisk = {
     return status && stampOf(status, () => statSync(path, { throwIfNoEntry: false, bigint: true }));
   },
 
-  /** Unlike `stamp`, it does not make Linux store a finer time at the file's next write. */
+  /**
+   * Returns whether the path exists. Unlike `stamp`, this does not make Linux record a finer time
+   * at the file's next write.
+   */
   has(path: SystemPath): boolean {
     return existsSync(path);
   },
 
-  /** Frees the name at once. On Windows a removed file can keep it until its last reader closes. */
+  /**
+   * Removes a file so that its name is free at once. On Windows a removed file can keep its name
+   * until its last reader closes, so there it is renamed first.
+   */
   async remove(path: SystemPath): Promise<void> {
     if (!isWindows()) return removeFile(path);
     const name = path.toString();
@@ -232,7 +262,10 @@ export const localDisk = {
     await removeFile(aside);
   },
 
-  /** Windows and its shares refuse to replace a file that is open, if only in a virus scanner. */
+  /**
+   * Renames a file over another. Windows and its shares refuse that while any program has the
+   * target open, even a virus scanner, so this retries for a while.
+   */
   async rename(from: SystemPath, to: SystemPath): Promise<void> {
     const path = to.toString();
     const mayBeShared = () => isWindows() || !isLocal(dirname(path));
@@ -245,7 +278,10 @@ export const localDisk = {
     });
   },
 
-  /** Makes a folder's entries durable. Windows and some file systems have no way to ask. */
+  /**
+   * Makes a folder's entries durable. It does nothing where the system has no way to, as on
+   * Windows.
+   */
   async syncFolder(path: SystemPath): Promise<void> {
     const cannotAsk = ignoring("EACCES", "EINVAL", "EISDIR", "ENOTSUP", "EPERM");
     const folder = await open(path, "r").catch(cannotAsk);
@@ -259,12 +295,12 @@ export const localDisk = {
 
 export type Disk = typeof localDisk;
 
-/** For a name that is never used again. */
+/** Removes a file if it exists. Windows may not free the name at once, so do not use it again. */
 export async function removeFile(path: SystemPath): Promise<void> {
   await retryWhileInUse(() => unlink(path)).catch(ignoring("ENOENT"));
 }
 
-/** Lets a job fail before its work, where the rename at its end is sure to. */
+/** Throws if no rename can replace this file, so that a job can fail before it does its work. */
 export function assertReplaceable(realPath: string): void {
   if (!isMountedFile(realPath)) return;
   throw cannotReplace(realPath, "it is mounted by itself. Mount its folder instead", "EBUSY");
@@ -278,7 +314,11 @@ export function isPath(value: unknown): value is string | URL {
   return typeof value === "string" || value instanceof URL;
 }
 
-/** @param mustExist The caller never creates this path, so a missing one can be refused here. */
+/**
+ * Checks an argument that must be a path or a file URL, and returns it as a path.
+ * @param mustExist Pass true if the caller never creates the file. Text that looks like a misplaced
+ * secret is then refused unless such a file exists.
+ */
 export function checkPath(name: string, value: unknown, mustExist = false): string {
   if (!isPath(value)) throw wrongType(name, "a path or a file URL", value);
   const isPlain = typeof value === "string" && !value.startsWith("file://");

@@ -5,8 +5,9 @@ import { hasCode, unsupported } from "../common/errors.js";
 import { quoted } from "../common/text.js";
 import { flawOfName, isWindows } from "./platform.js";
 
-// A POSIX name is bytes, and need not be UTF-8. In a path of ours, a byte that is no part of a
-// character is the lone surrogate U+DC00 plus that byte, as in Python's "surrogateescape".
+// A POSIX file name is a row of bytes, and need not be valid UTF-8. To keep such a name in a
+// string, each stray byte becomes the lone surrogate U+DC00 plus that byte, as in Python's
+// "surrogateescape".
 
 const ESCAPE_BASE = 0xdc00;
 const ESCAPED_BYTE = /([\udc80-\udcff])/u;
@@ -26,13 +27,15 @@ export function decodeName(bytes: Buffer): string {
   return name;
 }
 
-/** Whether the text holds bytes that are not UTF-8. Node cannot take such a path as a string. */
+/**
+ * Returns whether a path stands for bytes that are not UTF-8, which Node cannot take as a string.
+ */
 export function hasRawBytes(path: string): boolean {
   // Windows names are UTF-16, where a lone surrogate stands for itself.
   return ESCAPED_BYTE.test(path) && !isWindows();
 }
 
-/** The path as `node:fs` needs it. */
+/** Returns the path as `node:fs` needs it, which is a Buffer if it has bytes that are not UTF-8. */
 export function systemPath(path: string): string | Buffer {
   if (!hasRawBytes(path)) return path;
   const parts = path.split(ESCAPED_BYTE);
@@ -41,7 +44,7 @@ export function systemPath(path: string): string | Buffer {
   );
 }
 
-/** The text with each raw byte spelled as in `\xe9`. */
+/** Returns the text with each byte that is not UTF-8 spelled out, as in `\xe9`. */
 export function spellRawBytes(text: string): string {
   return text.replace(new RegExp(ESCAPED_BYTE, "gu"), (part) => `\\x${byteOf(part).toString(16)}`);
 }
@@ -55,7 +58,7 @@ export function realPathOf(path: string): string {
   return decodeName(realpathSync.native(systemPath(path), "buffer"));
 }
 
-/** As `realPathOf`, for a path whose last parts need not exist yet. */
+/** Resolves the links in the part of a path that exists, and appends the parts that do not. */
 export function realPathToBe(path: string): string {
   try {
     return realPathOf(path);

@@ -10,18 +10,20 @@ import type { HandleAccess } from "./handle-mode.js";
 import { textOfStamp } from "./stamp.js";
 import type { DirectStore, Revision, WritableStore } from "./store.js";
 
-/** A file, pipe or device as it is: no lock and no journal. */
+/** A store over a file, pipe or device. It takes no lock and keeps no journal. */
 export class FileStore implements WritableStore, DirectStore {
   readonly file: DiskFile;
   readonly readable: boolean;
   readonly writable: boolean;
   readonly seekable: boolean;
-  /** How far a pipe or terminal has come. */
+  /** This many bytes have been read from or written to a pipe or terminal. */
   #transferred = 0;
-  /** If false, the handle may be read-only or in append mode. The first change finds out. */
+  /** If this is false, the handle may be read-only or in append mode. The first change checks. */
   #isModeKnown: boolean;
 
-  /** @param opened Missing for a caller's handle. */
+  /**
+   * @param opened This says how the library opened the file. A user's own handle comes without it.
+   */
   constructor(handle: FileHandle, opened?: { path: string; access: HandleAccess }) {
     const status = fstatSync(handle.fd);
     this.seekable = !(status.isFIFO() || status.isSocket() || status.isCharacterDevice());
@@ -47,7 +49,7 @@ export class FileStore implements WritableStore, DirectStore {
       this.#transferred += bytes.length;
       return bytes;
     }
-    // A request for more than the file holds must not be what is allocated.
+    // A large request is cut to the file's size first, so that no needless memory is allocated.
     const count =
       length > MiB ? Math.min(length, Math.max(0, this.file.stamp().size - position)) : length;
     return this.file.read(position, scratch?.subarray(0, count) ?? Buffer.allocUnsafeSlow(count));

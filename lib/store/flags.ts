@@ -3,21 +3,21 @@ import { checkOneOf } from "../common/arguments.js";
 
 const FLAGS = ["r", "r+", "w", "w+", "wx", "wx+", "a", "a+"] as const;
 
-/** How to open a file, as in `node:fs`. */
+/** These flags say how to open a file, as in `node:fs`. */
 export type OpenFlags = (typeof FLAGS)[number];
 
 export interface Access {
   read: boolean;
   write: boolean;
   create: boolean;
-  /** Discard what is there. */
+  /** The open discards the file's present content. */
   truncate: boolean;
-  /** Refuse what is there. */
+  /** The open fails if the file exists. */
   exclusive: boolean;
   append: boolean;
-  /** The permissions of a file that this makes, before the umask. */
+  /** A file that the open creates gets these permissions, less the umask. */
   mode?: number | string | undefined;
-  /** What a journaled file that this makes holds from the moment it has its name. */
+  /** A journaled file that the open creates holds these bytes before it appears under its name. */
   initialContent?: Buffer | undefined;
 }
 
@@ -33,7 +33,9 @@ export function accessOf(flags: unknown): Access {
   };
 }
 
-/** Never `O_APPEND`: under it, Linux ignores the position of a write. */
+/**
+ * Returns the flags for `open`. It omits `O_APPEND`, under which Linux ignores a write's position.
+ */
 export function systemFlags(access: Access): number {
   const { O_RDONLY, O_WRONLY, O_RDWR, O_CREAT, O_TRUNC, O_EXCL } = constants;
   if (!access.write) return O_RDONLY;

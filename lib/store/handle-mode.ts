@@ -1,4 +1,5 @@
-// How a caller's FileHandle was opened. Append mode would put every write at the file's end.
+// These functions find out how a user's FileHandle was opened. A handle in append mode must be
+// refused, because it would put every write at the end of the file.
 import { constants, fstatSync, ftruncateSync, readSync, writeSync } from "node:fs";
 import { hasCode, unsupported } from "../common/errors.js";
 import type { Access } from "./flags.js";
@@ -13,7 +14,10 @@ function appendMode(alternative = ""): Error {
   );
 }
 
-/** Undefined where the system does not show it, which is anywhere without Linux's /proc. */
+/**
+ * Returns whether a descriptor can read and write, and throws if it is a file in append mode.
+ * Without Linux's /proc it cannot tell, and returns undefined.
+ */
 export function accessOfHandle(fd: number, seekable: boolean): HandleAccess | undefined {
   const flags = descriptorInfo(fd, "flags");
   if (flags === undefined) return undefined;
@@ -23,8 +27,8 @@ export function accessOfHandle(fd: number, seekable: boolean): HandleAccess | un
 }
 
 /**
- * Finds append mode by trying, and leaves the content as it was. Synchronous, so that nothing else
- * in this process sees the file in between.
+ * Throws if the descriptor is in append mode. It finds out by a trial write, and leaves the content
+ * as it was. It is synchronous, so that nothing else in this process sees the trial.
  */
 export function assertWritesInPlace(fd: number): void {
   const status = fstatSync(fd);
@@ -40,7 +44,7 @@ export function assertWritesInPlace(fd: number): void {
   if (isAppended) throw appendMode();
 }
 
-/** A handle that appends may not truncate on Windows, so a byte could not be taken back. */
+/** Throws if the handle cannot truncate. On Windows, a trial write could then not be undone. */
 function assertCanTruncate(fd: number, size: number): void {
   try {
     ftruncateSync(fd, size);

@@ -1,4 +1,4 @@
-/** What file managers, indexers, sync programs and file systems leave in any folder that they touch. */
+/** File managers, indexers, sync programs and file systems leave these names in folders. */
 const LITTER_NAMES = new Set(
   [
     ...[".DS_Store", ".localized", "Icon\r", ".VolumeIcon.icns", ".apdisk", ".AppleDouble"],
@@ -10,7 +10,9 @@ const LITTER_NAMES = new Set(
 );
 const LITTER_PREFIXES = ["._", ".syncthing.", "~syncthing~", ".dropbox"];
 
-/** Whether a file or folder of this name is likely the system's. Only its content can tell. */
+/**
+ * Returns whether a name is one that the system leaves in folders. A user's file may have it too.
+ */
 export function hasLitterName(name: string): boolean {
   return (
     LITTER_PREFIXES.some((start) => name.startsWith(start)) || LITTER_NAMES.has(name.toLowerCase())

@@ -4,13 +4,13 @@ import { checkInteger } from "../common/arguments.js";
 import { copyOf, totalLength } from "../common/bytes.js";
 import type { Revision, WritableStore } from "./store.js";
 
-/** Bytes in memory, which grows as needed. */
+/** A store in memory, which grows as needed. */
 export class MemoryStore implements WritableStore {
   readonly readable = true;
   readonly writable = true;
   readonly seekable = true;
   readonly file = undefined;
-  /** Zero beyond `#length`, so that a gap needs no filling. */
+  /** All bytes past `#length` are kept at zero, so a write past the end need not fill the gap. */
   #memory: Buffer;
   #length: number;
   #revisionId: string | undefined;
@@ -20,7 +20,7 @@ export class MemoryStore implements WritableStore {
     this.#length = memory.length;
   }
 
-  /** A view, which the next change may spoil. */
+  /** Returns the content without copying it. The result is valid only until the next change. */
   get content(): Buffer {
     return this.#memory.subarray(0, this.#length);
   }

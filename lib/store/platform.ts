@@ -1,5 +1,5 @@
-// Everything that differs between operating systems and runtimes. No other file asks which it is
-// on. Each answer is worked out when asked for, so that a test can stand in for another system.
+// This file holds the tests for the operating system and the runtime, and most of the code that
+// depends on them. No answer is cached, so that a test can pretend to be on another system.
 import { closeSync, constants, openSync, readFileSync, readlinkSync, statfsSync } from "node:fs";
 import { dirname } from "node:path";
 import { setTimeout as sleep } from "node:timers/promises";
@@ -10,10 +10,13 @@ export const isWindows = () => process.platform === "win32";
 export const isLinux = () => process.platform === "linux" || process.platform === "android";
 
 const isDeno = () => "deno" in process.versions;
-/** Each of Deno's threads has its own table of descriptors. */
+/** Returns whether a worker can use this thread's descriptors. In Deno, each thread has its own. */
 export const threadsShareDescriptors = () => !isDeno();
 
-/** Runs a task that reads `source`. Deno would exit under it once standard input has been paused. */
+/**
+ * Runs a task that reads `source`. Deno exits in the middle of such a task if the source is
+ * standard input and has been paused, so a timer keeps the process alive.
+ */
 export async function whileReading<T>(source: object, task: () => Promise<T>): Promise<T> {
   const needsTimer = isDeno() && (source as { fd?: unknown }).fd === 0;
   const timer = needsTimer ? setInterval(() => undefined, 60_000) : undefined;
@@ -24,7 +27,7 @@ export async function whileReading<T>(source: object, task: () => Promise<T>): P
   }
 }
 
-/** For what a system or a sandbox may not offer: undefined if it does not. */
+/** Returns the result of `ask`, or undefined if it throws for any reason. */
 export function ifOffered<T>(ask: () => T): T | undefined {
   try {
     return ask();
@@ -37,25 +40,31 @@ export function readSystemFile(path: string): string | undefined {
   return isLinux() ? ifOffered(() => readFileSync(path, "latin1")) : undefined;
 }
 
-/** A number from what Linux shows of an open descriptor. */
+/** Returns a field of a descriptor's entry in Linux's /proc, or undefined on other systems. */
 export function descriptorInfo(fd: number, field: "flags" | "mnt_id"): number | undefined {
   const info = readSystemFile(`/proc/self/fdinfo/${fd}`) ?? "";
   const digits = new RegExp(`^${field}:\\s*(\\d+)`, "m").exec(info)?.[1];
   return digits === undefined ? undefined : parseInt(digits, field === "flags" ? 8 : 10);
 }
 
-/** Linux only: where an open file or folder is now, or was when it was removed. */
+/**
+ * Returns the path that an open file or folder has, or had when it was removed. Only Linux tells.
+ */
 export function pathOfDescriptor(fd: number): string | undefined {
   return isLinux() ? ifOffered(() => readlinkSync(`/proc/self/fd/${fd}`)) : undefined;
 }
 
-/** Linux only: a descriptor that pins what is at `path`, without opening it. */
+/**
+ * Returns a descriptor that refers to whatever is at `path`, and cannot read it. It needs Linux.
+ */
 export function pin(path: string): number {
   const O_PATH = 0o10000000;
   return openSync(path, O_PATH | constants.O_NOFOLLOW);
 }
 
-/** Linux only: lends `use` a descriptor that pins what is at `path`, without opening it. */
+/**
+ * Calls `use` with a descriptor from `pin`, and closes that descriptor afterwards. It needs Linux.
+ */
 export function withPinned<T>(path: string, use: (fd: number) => T): T {
   const fd = pin(path);
   try {
@@ -67,7 +76,7 @@ export function withPinned<T>(path: string, use: (fd: number) => T): T {
 
 const fileSystemOf = (path: string) => ifOffered(() => statfsSync(path).type >>> 0);
 
-/** Linux's numbers for the file systems that only one running kernel can have mounted. */
+/** These are Linux's numbers for the file systems that only one machine can mount at a time. */
 const LOCAL_FILE_SYSTEMS = new Set<number | undefined>(
   Object.values({
     bcachefs: 0xca451a4e,
@@ -84,17 +93,17 @@ const LOCAL_FILE_SYSTEMS = new Set<number | undefined>(
   }),
 );
 
-/** Whether `realPath` is known to be on this machine's own storage. */
+/** Returns whether `realPath` is known to be on this machine's own storage. */
 export function isLocal(realPath: string): boolean {
   // The real path of a mapped drive is its share's, which starts with two backslashes.
   if (isWindows()) return !realPath.startsWith("\\\\");
   const type = fileSystemOf(realPath);
   if (isLinux()) return LOCAL_FILE_SYSTEMS.has(type);
-  // macOS and the BSDs have no fixed numbers, but the system's own disk is local.
+  // macOS and the BSDs have no fixed numbers, so only the root's kind of file system counts.
   return type !== undefined && type === fileSystemOf("/");
 }
 
-/** Whether a file is mounted by itself, as `docker run -v FILE:FILE` does it. */
+/** Returns whether a file is a mount point itself, as after `docker run -v FILE:FILE`. */
 export function isMountedFile(realPath: string): boolean {
   if (!isLinux()) return false;
   const mountOf = (path: string) =>
@@ -105,7 +114,11 @@ export function isMountedFile(realPath: string): boolean {
   });
 }
 
-/** The flags of `open` that hold a file against others, and that find it held. Node names none. */
+/**
+ * Returns the flags of `open` that lock a file (`hold`), and those that fail if it is locked
+ * (`test`). Node has no names for them. It returns undefined on systems without them, such as
+ * Linux.
+ */
 export function exclusiveOpenFlags(): { hold: number; test: number } | undefined {
   const [UV_FS_O_EXLOCK, O_SHLOCK, O_EXLOCK] = [0x10000000, 0x10, 0x20];
   if (isWindows()) return { hold: UV_FS_O_EXLOCK, test: constants.O_RDONLY };
@@ -113,24 +126,27 @@ export function exclusiveOpenFlags(): { hold: number; test: number } | undefined
   return { hold: O_EXLOCK | constants.O_NONBLOCK, test: O_SHLOCK | constants.O_NONBLOCK };
 }
 
-/** The flag of `open` under which a write returns only once it is on the disk. */
+/** Returns the flag of `open` that makes each write wait until its bytes are on the disk. */
 export function writeThroughFlag(): number {
   const UV_FS_O_DSYNC = 0x04000000;
   return isWindows() ? UV_FS_O_DSYNC : constants.O_DSYNC;
 }
 
-/** Whether Node runs under `--permission`, which takes some calls on descriptors away. */
+/** Returns whether Node runs under `--permission`, which forbids some calls on descriptors. */
 export const hasPermissionModel = () => "permission" in process && Boolean(process.permission);
 
 export const isForbidden = (error: unknown) => hasCode(error, "ERR_ACCESS_DENIED");
 
-/** What Windows answers, also over a share, while another program has a file open. */
+/** Returns whether an error is one that Windows gives while another program has the file open. */
 export const isInUse = (error: unknown) => hasCode(error, "EPERM", "EACCES", "EBUSY");
 
-/** About two and a half seconds in all. Virus scanners and indexers let go sooner. */
+/** These pauses add up to about 2.5 seconds. Virus scanners and indexers let a file go sooner. */
 const PAUSES_MS = [5, 10, 20, 40, 80, 160, 320, 640, 1280];
 
-/** @param mayPass Whether such a refusal can be a sharing violation. Others are final. */
+/**
+ * Runs `call`, and repeats it for a while if it fails because the file is in use.
+ * @param mayPass This says whether such a refusal can be temporary here. If not, there is no retry.
+ */
 export async function retryWhileInUse<T>(call: () => Promise<T>, mayPass = isWindows): Promise<T> {
   for (const pause of PAUSES_MS) {
     try {
@@ -150,18 +166,23 @@ const WINDOWS_NAME_RULES: [RegExp, string][] = [
   [/[<>"|?*]|[^ -\uffff]/, "Windows forbids one of its characters"],
 ];
 
-/** Why no new file can have this name. Node would make some, which other programs cannot reach. */
+/**
+ * Returns why a new file must not have this name, or undefined if it may. On Windows, Node would
+ * create some such files, but other programs could not open them.
+ */
 export function flawOfName(name: string): string | undefined {
   return isWindows() ? WINDOWS_NAME_RULES.find(([rule]) => rule.test(name))?.[1] : undefined;
 }
 
-/** The path and flags under which a process finds its terminal's keyboard. */
+/** Returns the path and the flags with which to open the keyboard of this process's terminal. */
 export function keyboardDevice(): [path: string, flags: string] {
   // Turning the console's echo off takes write access.
   return isWindows() ? ["\\\\.\\CONIN$", "r+"] : ["/dev/tty", "r"];
 }
 
-/** Sends this process a signal. On Windows that throws or kills, so only its listeners are run. */
+/**
+ * Sends this process a signal. On Windows that would throw or kill, so it only runs the listeners.
+ */
 export function raise(signal: NodeJS.Signals): void {
   if (isWindows()) process.emit(signal, signal);
   else process.kill(process.pid, signal);

@@ -20,14 +20,28 @@ import type { StreamSource } from "./source.js";
 import { StoreStream } from "./store-stream.js";
 import { stateOf } from "./stream-state.js";
 
-/** An encrypted file that reads, seeks and writes like a plain one. Start with `AesStream.open`. */
+/**
+ * An encrypted file that reads, seeks and writes like a plain one. Start with `AesStream.open`.
+ *
+ * @example
+ * ```js
+ * import { AesStream, generateKey } from "seekcrypt";
+ *
+ * const file = await AesStream.open("diary.enc", { key: generateKey(), flags: "w+" });
+ * await file.write(Buffer.from("hello world"));
+ * await file.writeAt(6, Buffer.from("there"));
+ * console.log(String(await file.readAt(0, 11))); // => hello there
+ * await file.close();
+ * ```
+ */
 export class AesStream extends StoreStream {
   readonly #salmon: SalmonMethods;
 
   /**
-   * Salmon's constructor. It does no I/O: the header is read or written when first needed.
-   * @param nonce 8 bytes that are never used twice with this key. Null draws one when encrypting;
-   * when decrypting, a header's own is used.
+   * This constructor is for programs written for Salmon. It does no I/O, and reads or writes the
+   * header when that is first needed.
+   * @param nonce Never use these 8 bytes twice with one key. When encrypting, null picks a random
+   * nonce. When decrypting, the nonce in the header is used if the format has a header.
    * @param chunkSize With integrity, 0 means 262,144.
    */
   constructor(
@@ -83,9 +97,9 @@ export class AesStream extends StoreStream {
   }
 
   /**
-   * The size of `length` bytes once encrypted or decrypted. It is exact, except that MyAES hides
-   * up to 16 bytes of padding: decrypting it gives the most that the plaintext can be.
-   * @param chunkSize The format's default if missing. For Salmon, 0 means no tags.
+   * Returns the size that `length` bytes have once they are encrypted or decrypted. MyAES hides up
+   * to 16 bytes of padding, so for decrypting it this returns the largest possible size.
+   * @param chunkSize This defaults to the format's own. For Salmon, 0 means that there are no tags.
    * @throws IntegrityError for a length that no whole file of this format has.
    */
   static getOutputSize(
@@ -102,14 +116,14 @@ export class AesStream extends StoreStream {
     return isEncrypting(mode) ? layout.storedSizeOf(length) : layout.plainSizeOf(length);
   }
 
-  /** The plaintext bytes in a chunk, or 0 where the file has no chunks. */
+  /** Resolves to the number of plaintext bytes in a chunk, or to 0 if the file has no chunks. */
   getChunkSize(): Promise<number> {
     return this.#salmon.chunkSize();
   }
 
   /**
-   * Whether the file carries tags: a promise, unlike Salmon's. `isIntegrityEnabled` says whether
-   * they are checked.
+   * Resolves to whether the file carries tags. Unlike Salmon's method, this must be awaited.
+   * `isIntegrityEnabled` says whether the tags are checked.
    */
   hasIntegrity(): Promise<boolean> {
     return this.#salmon.hasTags();
@@ -119,12 +133,12 @@ export class AesStream extends StoreStream {
     return getProvider();
   }
 
-  /** Records the choice, which changes nothing: OpenSSL picks the path. `AesGPU` is refused. */
+  /** Records the choice, but OpenSSL does all encryption whatever it is. It throws for `AesGPU`. */
   static setAesProviderType(providerType: ProviderType): void {
     setProvider(providerType);
   }
 
-  /** The chunk size, or 16 where the file has no chunks. */
+  /** Resolves to the chunk size, or to 16 if the file has no chunks. */
   override getAlignSize(): Promise<number> {
     return this.#salmon.alignSize();
   }
@@ -133,42 +147,44 @@ export class AesStream extends StoreStream {
     return this.#salmon.silence(super.read(...given));
   }
 
-  /** `Encrypt` for a stream that can be written to. */
+  /** Returns `Encrypt` if the stream can be written to, and `Decrypt` otherwise. */
   getEncryptionMode(): EncryptionMode {
     return this.#salmon.mode();
   }
 
-  /** Whether this stream makes and checks tags. */
+  /** Returns whether this stream makes and checks tags. */
   isIntegrityEnabled(): boolean {
     return this.#salmon.checksTags();
   }
 
-  /** A copy of the key that the stream was given. */
+  /** Returns a copy of the key that the stream was given. */
   getKey(): WebBuffer {
     return this.#salmon.key();
   }
 
-  /** A copy of the hash key, or null if none was given. */
+  /** Returns a copy of the hash key, or null if none was given. */
   getHashKey(): WebBuffer | null {
     return this.#salmon.hashKey();
   }
 
-  /** A copy of the nonce. */
+  /** Resolves to a copy of the file's nonce. */
   getNonce(): Promise<WebBuffer> {
     return this.#salmon.nonce();
   }
 
-  /** The 16-byte counter of the block at the cursor. */
+  /** Resolves to the 16-byte AES counter of the block at the cursor. */
   getCounter(): Promise<WebBuffer> {
     return this.#salmon.counter();
   }
 
-  /** The index of the 16-byte block at the cursor. */
+  /** Resolves to the index of the 16-byte block at the cursor. */
   getBlock(): Promise<number> {
     return this.#salmon.block();
   }
 
-  /** Its nonce and counter are known once a call of the stream has been awaited. */
+  /**
+   * Returns a view of the cipher's state. Await a call of the stream before asking for its nonce.
+   */
   getTransformer(): SalmonTransformer {
     return this.#salmon.transformer();
   }

@@ -22,13 +22,15 @@ import type { CheckChange } from "./store-stream.js";
 interface Parts {
   base: Store;
   request: OpenRequest;
-  /** Salmon's constructors do no I/O, so they give a function that opens it when first needed. */
+  /**
+   * Salmon's constructors do no I/O, so they pass a function that opens the engine at first use.
+   */
   engine: Engine | (() => Promise<Engine>);
-  /** Called before the first change to a file that was not new. */
+  /** This is called before the first change to a file that already existed. */
   beforeEdit?: ((codec: Codec) => Promise<void>) | undefined;
 }
 
-/** The plaintext of an encrypted store, as a store. It owns the base and the engine on it. */
+/** Presents the plaintext of an encrypted store, the base, as a store. It owns the base. */
 export class CipherStore
   implements PlaintextStore, WritableStore, CountingStore, InterruptibleStore
 {
@@ -41,7 +43,7 @@ export class CipherStore
   readonly name: string | undefined;
   /** This starts as the request says. Salmon's `setAllowRangeWrite` changes it later. */
   allowRangeWrite: boolean;
-  /** How much ciphertext is gathered into one write of the base. */
+  /** This many bytes of ciphertext are gathered into one write of the base. */
   bufferSize = DEFAULT_CAPACITY;
   engine: Engine | undefined;
 
@@ -144,7 +146,7 @@ export class CipherStore
     const nonce = codec.nonce?.toString("hex") ?? "";
     return {
       id: revisionId ?? (stored.id && `${stored.id} ${nonce}`),
-      // The base does not see the writes that still wait here.
+      // The base's time would be wrong for a writer, whose latest changes may still be in memory.
       modified: this.writable ? undefined : stored.modified,
     };
   }
@@ -153,7 +155,7 @@ export class CipherStore
     return this.writable ? this.#pendingChanges : pendingChangesOf(this.base);
   }
 
-  /** Unless `final`, writing can go on afterwards. */
+  /** Stores all changes and commits the base. Unless `final` is true, writing can go on. */
   async commit(final = false): Promise<void> {
     await this.ready();
     await this.#writer().commit(final).catch(this.#rethrow);
@@ -181,7 +183,10 @@ export class CipherStore
     else if (!this.writable) interrupt(this.base);
   }
 
-  /** What looks like damage to a writer is reported as a change if another program has made one. */
+  /**
+   * Rethrows an error. If the error says that the file is damaged, but another program has changed
+   * the file, it reports that change instead.
+   */
   readonly #rethrow = (error: unknown): never => {
     if (error instanceof IntegrityError && isCrashSafe(this.base)) this.base.assertUnchanged();
     throw error;

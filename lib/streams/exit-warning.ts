@@ -3,7 +3,10 @@ import { quoted } from "../common/text.js";
 
 const warnedOf = new Set<string>();
 
-/** Warns if the process ends while `hasUncommitted`. Returns the function that stops watching. */
+/**
+ * Emits a warning if `hasUncommitted` returns true when the process exits. It returns a function
+ * that cancels the check.
+ */
 export function warnAtExit(name: string | undefined, hasUncommitted: () => boolean): () => void {
   if (name === undefined) return () => undefined;
   return atExit(() => {
@@ -12,7 +15,7 @@ export function warnAtExit(name: string | undefined, hasUncommitted: () => boole
     const message =
       `The process ended with uncommitted writes to ${quoted(name)}, which are lost. ` +
       "Await close() or flush() first, or give asWriteStream a commitEvery.";
-    // `emitWarning` waits for a tick that will not come.
+    // `process.emitWarning` would wait for the next tick, which never comes during an exit.
     const warning = { name: "Warning", code: "SEEKCRYPT_UNCOMMITTED" };
     process.emit("warning", Object.assign(new Error(message), warning));
   });

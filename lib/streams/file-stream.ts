@@ -8,9 +8,22 @@ import type { OpenFlags } from "../store/flags.js";
 import { StoreStream } from "./store-stream.js";
 import { stateOf } from "./stream-state.js";
 
-/** A stream over a file handle, which it closes with itself. */
+/**
+ * A stream over a plain, unencrypted file. Closing the stream closes the file's handle.
+ *
+ * @example
+ * ```js
+ * import { FileStream } from "seekcrypt";
+ *
+ * const file = await FileStream.open("notes.txt");
+ * console.log(String(await file.readAt(1, 3))); // => ote
+ * await file.close();
+ * ```
+ */
 export class FileStream extends StoreStream {
-  /** @param handle Not opened with `"a"`: Linux ignores the position of such a handle's writes. */
+  /**
+   * @param handle Do not open it with `"a"`, because Linux then ignores the position of a write.
+   */
   constructor(handle: FileHandle);
   /** @internal */
   // eslint-disable-next-line @typescript-eslint/unified-signatures -- only one of them is public
@@ -22,7 +35,10 @@ export class FileStream extends StoreStream {
     super(handle instanceof FileStore ? handle : new FileStore(handle));
   }
 
-  /** Opens a file as `node:fs` does. With `"a"` the cursor starts at the end, and `write` appends. */
+  /**
+   * Opens a file as `node:fs` does. With `"a"`, the cursor starts at the end and `write` appends to
+   * the file.
+   */
   static async open(
     path: string | URL,
     flags: OpenFlags = "r",

@@ -7,7 +7,7 @@ export function isWebAddress(value: unknown): boolean {
   return (typeof value === "string" || value instanceof URL) && /^https?:\/\//i.test(String(value));
 }
 
-/** For a value that was given in place of a stream or a source: how to make one of it. */
+/** Returns advice to add to the error for a value that is not a stream or source, or else "". */
 export function hintFor(value: unknown): string {
   if (ArrayBuffer.isView(value) || types.isAnyArrayBuffer(value)) {
     return " (for bytes, pass new MemoryStream(bytes))";

@@ -8,12 +8,32 @@ import { AsyncCoder } from "../engine/async-coder.js";
 import { mentionJournal } from "./hints.js";
 import type { JobOptions } from "./transforms.js";
 
-/** A new random 32-byte key. */
+/**
+ * Returns a new random 32-byte key.
+ *
+ * @example
+ * ```js
+ * import { generateKey } from "seekcrypt";
+ *
+ * console.log(generateKey().length); // => 32
+ * ```
+ */
 export function generateKey(): WebBuffer {
   return randomBytes(KEY_SIZE);
 }
 
-/** Encrypts bytes, or text as UTF-8, into a whole file in memory. */
+/**
+ * Encrypts bytes, or text as UTF-8, into a whole file in memory.
+ *
+ * @example
+ * ```js
+ * import { writeFile } from "node:fs/promises";
+ * import { encrypt, readKeyFile } from "seekcrypt";
+ *
+ * const key = await readKeyFile("media.key");
+ * await writeFile("note.enc", await encrypt("a secret", { key }));
+ * ```
+ */
 export async function encrypt(data: Uint8Array | string, options: JobOptions): Promise<WebBuffer> {
   const plaintext = checkTextOrBytes("data", data);
   const settings = settingsFor(options, true);
@@ -21,7 +41,18 @@ export async function encrypt(data: Uint8Array | string, options: JobOptions): P
   return runWhole(coder, plaintext, "storedSizeOf");
 }
 
-/** Decrypts a whole file in memory. Nothing is returned unless all of it passes. */
+/**
+ * Decrypts a whole file in memory. It returns nothing unless the whole file passes its checks.
+ *
+ * @example
+ * ```js
+ * import { decrypt, encrypt, generateKey } from "seekcrypt";
+ *
+ * const key = generateKey();
+ * const stored = await encrypt("a secret", { key });
+ * console.log(String(await decrypt(stored, { key }))); // => a secret
+ * ```
+ */
 export async function decrypt(data: Uint8Array, options: JobOptions): Promise<WebBuffer> {
   const stored = checkBytes("data", data);
   const settings = settingsFor(options, false);

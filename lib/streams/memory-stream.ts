@@ -6,13 +6,24 @@ import { MemoryStore } from "../store/memory-store.js";
 import { StoreStream } from "./store-stream.js";
 import { stateOf } from "./stream-state.js";
 
-/** A stream over bytes in memory, which grows as needed. After `close`, a seek opens it again. */
+/**
+ * A stream over bytes in memory, which grows as needed. After `close`, a seek opens it again.
+ *
+ * @example
+ * ```js
+ * import { MemoryStream } from "seekcrypt";
+ *
+ * const stream = new MemoryStream(Buffer.from("hello"));
+ * await stream.writeAt(5, Buffer.from(" world"));
+ * console.log(String(stream.toArray())); // => hello world
+ * ```
+ */
 export class MemoryStream extends StoreStream {
   readonly #store: MemoryStore;
 
   /**
-   * @param bytes The first content.
-   * @param options With `copy: false` it works on `bytes` itself, until it outgrows them.
+   * @param bytes The stream starts with a copy of these bytes.
+   * @param options With `copy: false`, the stream works on `bytes` itself until it outgrows them.
    */
   constructor(bytes?: Uint8Array | null, options?: { copy?: boolean }) {
     warnOfMisspellings("memory", options);
@@ -25,12 +36,12 @@ export class MemoryStream extends StoreStream {
     stateOf(this).canReopen = true;
   }
 
-  /** Salmon 2's name for `getLength`. */
+  /** This is Salmon 2's name for `getLength`. */
   length(): Promise<number> {
     return this.getLength();
   }
 
-  /** A copy of the content. It also works after `close`. */
+  /** Returns a copy of the content. It also works after `close`. */
   toArray(): WebBuffer {
     return copyOf(this.#store.content);
   }

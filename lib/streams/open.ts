@@ -8,19 +8,20 @@ import { ifOffered } from "../store/platform.js";
 import { CipherStore } from "./cipher-store.js";
 import { openSource } from "./source.js";
 
-/** A commit beside us can spoil an open. The next try has the password already stretched. */
+/** Another program's commit can make an open fail, so a path is tried this many times. */
 const OPEN_ATTEMPTS = 3;
 
-/** Opens the source and an engine on it, or leaves nothing open. */
+/** Opens the source, and returns a store of its plaintext. On failure it closes what it opened. */
 export async function openCipherStore(source: unknown, request: OpenRequest): Promise<CipherStore> {
   const { settings, access, allowAppends } = request;
   if (allowAppends && (access.write || !isPath(source))) {
     throw unsupported('allowAppends needs a file that is opened by its path, with "r".');
   }
-  // Made first: whatever can still fail must do so before the old file is discarded.
+  // A new file's keys are made before the source is opened. Making them can fail, and that must
+  // happen before the old file is discarded.
   const isNewLog = access.append && settings.format.journaled && isMissingPath(source);
   const created = access.truncate || isNewLog ? await settings.format.create(settings) : undefined;
-  // A log is absent or valid at every moment, so it is made whole.
+  // A new file that is opened for appending gets its name only once it is a valid, empty file.
   const initialContent = isNewLog && created ? emptyFileOf(created) : undefined;
   for (let attempt = 1; ; attempt++) {
     try {
@@ -30,7 +31,7 @@ export async function openCipherStore(source: unknown, request: OpenRequest): Pr
         settings.format.journaled,
       );
       return await undoOnFailure(async () => {
-        // Pinning also gets a reader past a writer that never pauses.
+        // A retry holds on to one commit, so it succeeds even if the writer never pauses.
         const { store: base, codec = created } =
           allowAppends || attempt > 1
             ? await pinCommit(opened.store, settings, allowAppends)
@@ -51,7 +52,7 @@ export async function openCipherStore(source: unknown, request: OpenRequest): Pr
   }
 }
 
-/** False also where the path is at fault, which the open then reports. */
+/** Returns whether the source is a valid path with no file. The open itself reports a bad path. */
 function isMissingPath(source: unknown): boolean {
   return isPath(source) && ifOffered(() => !localDisk.has(checkPath("source", source))) === true;
 }

@@ -24,19 +24,39 @@ import type { WriteStreamOptions } from "./adapters/writable.js";
 /** A longer cursor read goes in pieces, so that its bytes are not all in memory twice. */
 const MAX_PIECE = 16 * MiB;
 
-/** What the offset of a `seek` counts from. `End` counts backwards. */
+/**
+ * Says where the offset of a `seek` counts from. With `End`, a positive offset counts backwards.
+ */
 export const SeekOrigin = Object.freeze({ Begin: "begin", Current: "current", End: "end" });
 export type SeekOrigin = (typeof SeekOrigin)[keyof typeof SeekOrigin];
 
 /**
- * Bytes that can be read and written at any position.
+ * A stream of bytes that can be read and written at any position.
  *
- * A subclass supplies `readAt` and `getLength`, and to be writable `writeAt` and `setLength`.
- * The cursor, copying and the adapters come from here. Or it is a `CursorStream`, as for Salmon,
- * and `readAt` and `writeAt` come from here.
+ * A subclass supplies `readAt` and `getLength`. To be writable, it also supplies `writeAt` and
+ * `setLength`. It inherits the cursor, `copyTo` and the adapters. A subclass written for Salmon may
+ * supply the methods of a `CursorStream` instead, and then inherits `readAt` and `writeAt`.
+ *
+ * @example
+ * ```js
+ * import { RandomAccessStream } from "seekcrypt";
+ *
+ * class Alphabet extends RandomAccessStream {
+ *   async getLength() {
+ *     return 26;
+ *   }
+ *   async readAt(position, length) {
+ *     return Buffer.from("abcdefghijklmnopqrstuvwxyz".slice(position, position + length));
+ *   }
+ * }
+ *
+ * for await (const piece of new Alphabet().asReadStream({ start: 23 })) {
+ *   console.log(String(piece)); // => xyz
+ * }
+ * ```
  */
 export abstract class RandomAccessStream {
-  /** The size of the pieces that `copyTo` and the adapters read. */
+  /** `copyTo` and the adapters read pieces of this size. */
   static readonly DEFAULT_BUFFER_SIZE: number = PIECE_SIZE;
   static readonly SeekOrigin = SeekOrigin;
 
@@ -44,7 +64,8 @@ export abstract class RandomAccessStream {
   #sequence: ReadAt | undefined;
 
   static {
-    // Not declared in the class, where a subclass's own would then need `override` to compile.
+    // The defaults for `readAt` and `getLength` are added at run time. If the class declared them,
+    // a subclass would need the keyword `override` in order to compile.
     for (const [name, value] of Object.entries(DEFAULT_METHODS)) {
       Object.defineProperty(this.prototype, name, { value, writable: true, configurable: true });
     }
@@ -52,15 +73,15 @@ export abstract class RandomAccessStream {
   }
 
   /**
-   * Reads `length` bytes at `position`; fewer only where the data ends. Safe to run concurrently.
-   * The result must stay as it is: do not return memory that a later read refills.
+   * Reads `length` bytes at `position`, or fewer if the data ends first. Several calls may run at
+   * once. The caller keeps the result, so a subclass must not return memory that it will reuse.
    */
   abstract readAt(position: number, length: number): Promise<WebBuffer>;
 
-  /** The number of bytes in the stream. */
+  /** Resolves to the number of bytes in the stream. */
   abstract getLength(): Promise<number>;
 
-  /** Writes all of `data` at `position`. Safe to run concurrently. */
+  /** Writes all of `data` at `position`. Several calls may be under way at once. */
   async writeAt(position: number, data: Uint8Array): Promise<void> {
     if (!this.#writesAtCursor()) throw unsupported("This stream cannot be written to.");
     return writeByCursor(this, position, data);
@@ -98,7 +119,9 @@ export abstract class RandomAccessStream {
   /** Frees the storage behind the stream. `close` or `abort` calls it, once. */
   protected release?(aborted: boolean): Promise<void>;
 
-  /** Finishes the calls made so far, then closes the stream and its base. Idempotent. */
+  /**
+   * Finishes the calls made so far, then closes the stream and its base. A second call is harmless.
+   */
   async close(): Promise<void> {
     await (this.#state.closing ??= this.#state.evenIfClosed(async () => {
       this.#state.closed = true;
@@ -113,24 +136,27 @@ export abstract class RandomAccessStream {
   }
 
   /**
-   * Closes without finishing: cursor calls that have not started fail, and nothing is flushed.
-   * It never rejects, so it cannot hide the error that made the caller give up.
+   * Closes the stream without finishing its work. Cursor calls that have not started fail, and
+   * nothing is flushed. It never rejects, so it cannot hide the error that made the caller give up.
    */
   async abort(): Promise<void> {
     this.#state.lostChanges = false;
-    // A close that is under way has promised to finish.
+    // A close that has already begun is allowed to finish, so the stream is not marked as aborted.
     if (!this.#state.closing) this.#state.closed = this.#state.aborted = true;
     await this.close().catch(() => undefined);
   }
 
-  /** Closes. It cannot see an exception, so call `abort` in a `catch` to discard a failed write. */
+  /**
+   * Closes the stream at the end of an `await using` block, even if the block threw. To discard a
+   * failed write, call `abort` in a `catch`.
+   */
   [Symbol.asyncDispose](): Promise<void> {
     return this.close();
   }
 
   /**
-   * Reads at the cursor, and fills the request unless the data ends.
-   * @returns The number of bytes read: -1 at the end, 0 for a count of 0.
+   * Reads at the cursor into `buffer`. It reads all `count` bytes unless the data ends first.
+   * @returns The number of bytes read. That is -1 at the end of the data, and 0 if `count` is 0.
    */
   read(buffer: Uint8Array, offset?: number, count?: number): Promise<number>;
   async read(buffer: Uint8Array, offset = 0, count?: number, position?: unknown): Promise<number> {
@@ -155,7 +181,7 @@ export abstract class RandomAccessStream {
     });
   }
 
-  /** Writes at the cursor. Leave the bytes alone until the promise settles. */
+  /** Writes at the cursor. Do not change `buffer` until the promise has settled. */
   write(buffer: Uint8Array, offset?: number, count?: number): Promise<void>;
   async write(buffer: Uint8Array, offset = 0, count?: number, position?: unknown): Promise<void> {
     const data = partOf(buffer, offset, count);
@@ -163,7 +189,7 @@ export abstract class RandomAccessStream {
       this.#state.settlePosition();
       if (this.#state.appends) this.#state.position = await this.#length();
       this.#assertAtCursor(position, "writeAt(position, data)");
-      // Taken first: a subclass may transfer the bytes, which leaves them with no length.
+      // The end is computed first, because a subclass may transfer the buffer, which empties it.
       const end = this.#state.position + data.length;
       await this.#writeAt(this.#state.position, data);
       this.#state.position = end;
@@ -171,7 +197,7 @@ export abstract class RandomAccessStream {
     });
   }
 
-  /** Moves the cursor, also past the end, and returns its new position. */
+  /** Moves the cursor, and returns its new position. The position may be past the end. */
   async seek(offset: number, origin: SeekOrigin = SeekOrigin.Begin): Promise<number> {
     checkOneOf("origin", origin, Object.values(SeekOrigin));
     checkInteger("offset", offset, Number.MIN_SAFE_INTEGER);
@@ -196,7 +222,7 @@ export abstract class RandomAccessStream {
     });
   }
 
-  /** The cursor. It can still be asked for after `close`, as in Salmon. */
+  /** Resolves to the cursor's position. As in Salmon, this also works after `close`. */
   getPosition(): Promise<number> {
     if (hasOwnCursor(this) && supplies(this, "seek")) return this.seek(0, SeekOrigin.Current);
     return this.#state.evenIfClosed(async () => {
@@ -210,8 +236,9 @@ export abstract class RandomAccessStream {
   }
 
   /**
-   * Copies from this cursor to the target's, up to the end, and closes neither. Only a Salmon or
-   * Generic target is flushed, or one with a cursor of its own.
+   * Copies from this stream's cursor up to its end, and writes at the target's cursor. It closes
+   * neither stream. It flushes the target only if that is a Salmon or Generic stream, or a
+   * `CursorStream`.
    */
   async copyTo(
     target: RandomAccessStream | CursorStream,
@@ -224,7 +251,7 @@ export abstract class RandomAccessStream {
     const write = target.write?.bind(target);
     if (!write) throw unsupported("The target cannot be written to.");
     return this.#state.inOrder(async () => {
-      // Salmon's programs pass on what `getChunkSize` gives them.
+      // Programs written for Salmon pass the result of `getChunkSize` here without awaiting it.
       const asked: unknown = types.isPromise(bufferSize) ? await bufferSize : bufferSize;
       const size = checkInteger("bufferSize", asked ?? 0) || PIECE_SIZE;
       const send = (piece: Buffer) => write(piece, 0, piece.length);
@@ -234,7 +261,9 @@ export abstract class RandomAccessStream {
     });
   }
 
-  /** A Node Readable over a range. It keeps a position of its own, so several can run at once. */
+  /**
+   * Returns a Node Readable over a range. Each has its own position, so several can run at once.
+   */
   asReadStream(options?: ReadStreamOptions): Readable;
   asReadStream(given: ReadStreamOptions | BufferEncoding = {}): Readable {
     // `fs.createReadStream` takes a string for the encoding. The public type leaves that form
@@ -245,7 +274,10 @@ export abstract class RandomAccessStream {
     return toReadable(this, options);
   }
 
-  /** A Node Writable that writes at the cursor. Destroying it before its end aborts this stream. */
+  /**
+   * Returns a Node Writable that writes at the cursor. If it is destroyed before it has ended, it
+   * aborts this stream.
+   */
   asWriteStream(options: WriteStreamOptions = {}): Writable {
     warnOfMisspellings("adapter", options);
     warnIfGiven("asWriteStream", options, "start", "It writes at the cursor, so seek first.");
@@ -253,7 +285,7 @@ export abstract class RandomAccessStream {
     return toWritable(this, options).setDefaultEncoding(encoding ?? "utf8");
   }
 
-  /** A web ReadableStream over a range. */
+  /** Returns a web ReadableStream over a range. */
   asWebStream(options: ReadStreamOptions = {}): WebReadable {
     warnOfMisspellings("adapter", options);
     warnIfGiven("asWebStream", options, "encoding", "Pipe it through a TextDecoderStream.");
@@ -274,7 +306,10 @@ export abstract class RandomAccessStream {
     await this.#state.afterTransfer?.();
   }
 
-  /** A FileHandle takes a position here. To ignore it would read or write the wrong bytes. */
+  /**
+   * Throws if `read` or `write` was given a position other than the cursor. A FileHandle's methods
+   * take such an argument, and ignoring it would read or write the wrong bytes.
+   */
   #assertAtCursor(position: unknown, instead: string): void {
     if (typeof position !== "number" && typeof position !== "bigint") return;
     if ([-1, this.#state.position].includes(Number(position))) return;
@@ -288,7 +323,8 @@ export abstract class RandomAccessStream {
     return hasOwnCursor(this) && supplies(this, "write");
   }
 
-  // These three are called within a cursor call, which a subclass's method must not wait for.
+  // The next three methods run within a cursor call. They reach a subclass's methods through
+  // `callSubclass`, so that those can call the stream without waiting for that same cursor call.
 
   #readAt(position: number, length: number): Promise<Buffer> {
     const read = () => (this.#sequence ??= sequenceOf(this))(position, length);

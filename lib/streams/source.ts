@@ -18,7 +18,7 @@ import { hasOwnCursor } from "./salmon/own-cursor.js";
 import { RandomAccessStream } from "./random-access-stream.js";
 import { isLibraryMethod, stateOf } from "./stream-state.js";
 
-/** Where encrypted bytes are kept. */
+/** These are the kinds of place where encrypted bytes can be kept. */
 export type StreamSource = string | URL | FileHandle | RandomAccessStream | CursorStream | BlobLike;
 
 export interface OpenedSource {
@@ -27,7 +27,10 @@ export interface OpenedSource {
   discard: () => Promise<void>;
 }
 
-/** @param journaled Whether a file that is opened by path is locked and journaled. */
+/**
+ * Turns whatever the caller gave as a source into a store.
+ * @param journaled If this is true, a file that is opened by its path is locked and journaled.
+ */
 export async function openSource(
   source: unknown,
   access: Access,
@@ -38,7 +41,7 @@ export async function openSource(
     const store = await openPath(checkPath("source", source), access, journaled);
     return { store, discard: () => store.abort().catch(() => undefined) };
   } catch (error) {
-    // Only now, because a path may look like an address.
+    // The hint is added only after the open has failed, because a real path can look like a URL.
     if (
       isWebAddress(source) &&
       hasCode(error, "ENOENT", "ENAMETOOLONG", "ERR_INVALID_URL_SCHEME")
@@ -58,7 +61,9 @@ async function storeOf(source: unknown): Promise<Store> {
   throw wrongType("source", kinds + hintFor(source), source);
 }
 
-/** A user's stream as a store. Whatever a subclass overrides is called. */
+/**
+ * Presents a user's stream as a store. If a subclass overrides a method, the override is called.
+ */
 export function storeOver(
   stream: RandomAccessStream,
 ): WritableStore & CountingStore & InterruptibleStore {

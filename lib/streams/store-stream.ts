@@ -8,12 +8,12 @@ import { asPlaintext } from "./plaintext-store.js";
 import { RandomAccessStream } from "./random-access-stream.js";
 import { noteLibraryMethods, stateOf } from "./stream-state.js";
 
-/** Refuses a change before it starts, which leaves the stream usable. */
+/** This throws if a change is not allowed. Nothing has changed yet, so the stream stays usable. */
 export type CheckChange = (kind: "write" | "resize", position: number) => Promise<void> | undefined;
 
 /**
- * The public face of a store, which keeps the rules that stores count on: arguments are checked;
- * reads run together and changes alone; and once a change has failed, nothing more is committed.
+ * A public stream on top of a store. It enforces the rules that stores rely on. It checks all
+ * arguments, it runs each change alone, and it commits nothing more once a change has failed.
  */
 export abstract class StoreStream extends RandomAccessStream {
   readonly #store: Store;
@@ -92,7 +92,7 @@ export abstract class StoreStream extends RandomAccessStream {
 
   override abort(): Promise<void> {
     const { closing, hasWritableBase } = this.#state;
-    // A close that is under way has promised to finish whatever it may commit.
+    // If a close that may commit is under way, it must finish, so the store is not interrupted.
     if (!closing || !(this.#store.writable || hasWritableBase)) interrupt(this.#store);
     return super.abort();
   }
@@ -105,7 +105,7 @@ export abstract class StoreStream extends RandomAccessStream {
       } catch (error) {
         this.#failure ??= { error };
       }
-      // A change that the abort itself cut off is no news to its caller.
+      // If the abort itself cut a change off, that failure is expected and is not reported.
       if (!(aborted && hasCode(this.#failure?.error, "ERR_CLOSED"))) this.#assertSound();
     });
   }

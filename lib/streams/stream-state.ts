@@ -5,30 +5,34 @@ import { Queue } from "../common/queue.js";
 import { pendingChangesOf } from "../store/store.js";
 import type { Store } from "../store/store.js";
 
-/** Names the call of a subclass's method within which the current code runs. */
+/** This identifies the call of a subclass's method that the running code was started by, if any. */
 const currentCall = new AsyncLocalStorage<object>();
 let callsUnderWay = 0;
 
-/** What the library knows of a RandomAccessStream, out of sight of its users and subclasses. */
+/** Holds the library's own state for a RandomAccessStream, out of reach of users and subclasses. */
 export class StreamState {
   position = 0;
-  /** Every cursor write goes to the end. */
+  /** If this is true, every write at the cursor goes to the end of the stream. */
   appends = false;
   closed = false;
   aborted = false;
-  /** It was aborted behind its owner's back, whose `close` must not pass for a commit. */
+  /**
+   * A failed Writable aborted the stream and changes were lost, so the owner's `close` must fail.
+   */
   lostChanges = false;
   closing: Promise<void> | undefined;
-  /** What one of the library's own streams stands on. */
+  /** This is the store below the stream. A user's own subclass of RandomAccessStream has none. */
   store: Store | undefined;
-  /** Reaches that store under the stream's rules, past whatever a subclass overrides. */
+  /**
+   * These calls reach the store under the stream's lock, without calling a subclass's overrides.
+   */
   direct:
     (Pick<Store, "size" | "revision"> & { sequence(source?: ReadAt): Store["read"] }) | undefined;
-  /** It only reads, but closing it closes a base that may have changes to commit. */
+  /** The stream's base is writable, so closing even a reading stream may commit changes. */
   hasWritableBase = false;
-  /** A `copyTo` into it ends with a flush, as in Salmon. */
+  /** If this is true, a `copyTo` into the stream ends with a flush, as it does in Salmon. */
   flushesAfterCopy = false;
-  /** Closing frees nothing, so `reopen` can undo it. */
+  /** If this is true, closing the stream frees nothing, so `reopen` can undo the close. */
   canReopen = false;
   /** This runs at the end of each seek. */
   afterSeek: (() => Promise<void>) | undefined;
@@ -37,8 +41,8 @@ export class StreamState {
   /** This is given the error of a failed read, and throws one that says more. */
   explainFailure: ((error: unknown) => never) | undefined;
   /**
-   * Where a stream on top has left the cursor, as Salmon's do. It takes effect unless the next call
-   * is a read: programs written for this library read a base back without rewinding it.
+   * An encrypted stream on top of this one asks for the cursor to be here, as in Salmon. A read
+   * ignores the request, because programs for this library read a base back without rewinding it.
    */
   movedTo: number | undefined;
 
@@ -50,13 +54,14 @@ export class StreamState {
     return this.evenIfClosed(() => (this.closed ? Promise.reject(closedError()) : task()));
   }
 
+  /** Runs `task` after the cursor calls made so far, even if the stream has been closed. */
   evenIfClosed<T>(task: () => Promise<T>): Promise<T> {
-    // The cursor call under way is waiting for this very caller, so its turn is now.
+    // If a subclass calls back from within a cursor call, queueing the task would deadlock.
     const isNested = this.#subclassCall && this.#subclassCall === currentCall.getStore();
     return isNested ? task() : this.#calls.run(task);
   }
 
-  /** Calls a method of the user's from within a cursor call. It may call the stream in turn. */
+  /** Calls a subclass's method from within a cursor call, and lets that method call the stream. */
   async callSubclass<T>(method: () => Promise<T>): Promise<T> {
     if (this.#subclassCall) return method();
     callsUnderWay++;
@@ -64,18 +69,18 @@ export class StreamState {
       return await currentCall.run((this.#subclassCall = {}), method);
     } finally {
       this.#subclassCall = undefined;
-      // While it is enabled, every promise of the process is slower.
+      // An enabled AsyncLocalStorage slows down every promise in the process.
       if (--callsUnderWay === 0) currentCall.disable();
     }
   }
 
-  /** The position, for a call that is not a read. */
+  /** Applies a pending `movedTo`, and returns the cursor. Reads do not call this. */
   settlePosition(): number {
     [this.position, this.movedTo] = [this.movedTo ?? this.position, undefined];
     return this.position;
   }
 
-  /** `closing` stays, so that `release` is not called again. */
+  /** Undoes a close, if the stream allows it. `closing` stays set, so `release` runs only once. */
   reopen(): void {
     if (this.canReopen && !this.aborted) this.closed = false;
   }
@@ -84,7 +89,7 @@ export class StreamState {
     if (this.closed) throw closedError();
   }
 
-  /** How many changes `close` would commit, and `abort` discard. */
+  /** Returns how many changes `close` would commit, and `abort` would discard. */
   get pendingChanges(): number {
     return this.store ? pendingChangesOf(this.store) : 0;
   }
@@ -100,18 +105,27 @@ export function stateOf(stream: object): StreamState {
 
 const libraryMethods = new WeakSet<object>();
 
-/** Called at load, so that a later patch of the prototype does not pass for the library's own. */
+/**
+ * Records a prototype's methods as the library's own. A class calls this as it is defined, so that
+ * a method which a program patches in later is not taken for one of ours.
+ */
 export function noteLibraryMethods(prototype: object): void {
   for (const name of Object.getOwnPropertyNames(prototype))
     libraryMethods.add(Reflect.get(prototype, name) as object);
 }
 
-/** False for a subclass's method, which may keep what passes through it, or call back. */
+/**
+ * Returns whether the stream's method is the library's own. A subclass's method needs more care,
+ * because it may keep the buffers that it is given, or call the stream again.
+ */
 export function isLibraryMethod(stream: object, name: string): boolean {
   return libraryMethods.has(Reflect.get(stream, name) as object);
 }
 
-/** `readAt` for one consumer. If that reads a Sealed file from start to end, its digest is checked. */
+/**
+ * Returns a `readAt` for one consumer. If that consumer reads a Sealed file from start to end, the
+ * function also checks that all chunks belong to the same commit.
+ */
 export function sequenceOf(stream: { readAt: ReadAt }): ReadAt {
   const read = stateOf(stream).direct?.sequence();
   return (position, length) =>

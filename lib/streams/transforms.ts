@@ -13,15 +13,38 @@ export interface JobOptions extends CipherOptions {
   signal?: AbortSignal;
 }
 
-/** A Transform from plaintext to a whole encrypted file. Only its end writes the end mark. */
+/**
+ * Returns a Transform that turns plaintext into a whole encrypted file. The file is valid only once
+ * the Transform has ended.
+ *
+ * @example
+ * ```js
+ * import { createReadStream, createWriteStream } from "node:fs";
+ * import { pipeline } from "node:stream/promises";
+ * import { createEncryptStream, readKeyFile } from "seekcrypt";
+ *
+ * const encrypting = createEncryptStream({ key: await readKeyFile("media.key") });
+ * await pipeline(createReadStream("notes.txt"), encrypting, createWriteStream("notes.enc"));
+ * ```
+ */
 export function createEncryptStream(options: JobOptions): Transform {
   const settings = settingsFor(options, true);
   return new CoderTransform(AsyncCoder.encrypting(settings), settings);
 }
 
 /**
- * A Transform from an encrypted file to plaintext. Each chunk is verified before it is passed on,
- * but only the end of the stream proves that none is missing.
+ * Returns a Transform that turns an encrypted file into plaintext. Each chunk is verified before it
+ * is passed on, but only the end of the stream proves that no chunk is missing.
+ *
+ * @example
+ * ```js
+ * import { createReadStream, createWriteStream } from "node:fs";
+ * import { pipeline } from "node:stream/promises";
+ * import { createDecryptStream, readKeyFile } from "seekcrypt";
+ *
+ * const decrypting = createDecryptStream({ key: await readKeyFile("media.key") });
+ * await pipeline(createReadStream("vault/film.mp4.enc"), decrypting, createWriteStream("a.mp4"));
+ * ```
  */
 export function createDecryptStream(options: JobOptions): Transform {
   const settings = settingsFor(options, false);
@@ -47,7 +70,8 @@ class CoderTransform extends Transform {
 
   override _transform(data: Buffer, _encoding: string, done: TransformCallback): void {
     inNextMicrotask(() => this.#coder.push(data, this.#hold)).then(() => {
-      // Transform holds back only a write that itself pushed, and the timer pushes between writes.
+      // Node applies backpressure only to a write that pushed output itself. Our timer pushes
+      // between writes, so this code has to hold the next write back when the reader is full.
       if (this.#isFull) this.#takeMore = done;
       else done();
     }, this.#failing(done));
@@ -56,7 +80,7 @@ class CoderTransform extends Transform {
   override _read(size: number): void {
     const takeMore = this.#takeMore;
     [this.#isFull, this.#takeMore] = [false, undefined];
-    // First, since Transform may hold the write back once more, until its own _read.
+    // The held write is released first, because Node may hold it again until `super._read` runs.
     takeMore?.();
     super._read(size);
   }
@@ -84,7 +108,7 @@ class CoderTransform extends Transform {
     const parts = this.#held;
     [this.#held, this.#timer] = [[], undefined];
     if (this.destroyed || totalLength(parts) === 0) return;
-    // Set beforehand, so that a _read from within the push clears it.
+    // The flag is set before the push, so that a `_read` from within the push can clear it.
     this.#isFull = true;
     if (this.push(merge(parts))) this.#isFull = false;
   }

@@ -17,7 +17,7 @@ type Session = Awaited<ReturnType<typeof startSession>>;
 export class Prompter {
   #session: Session | undefined;
 
-  /** Resolves to undefined where there is no terminal to ask at. */
+  /** Asks for a password, twice if it is new. It resolves to undefined if there is no terminal. */
   async password(label: string, twice: boolean): Promise<string | undefined> {
     if (!this.#session) {
       const terminal = openTerminal();
@@ -39,7 +39,10 @@ export class Prompter {
   }
 }
 
-/** The commands of a pipeline ask in any order, so each says which one it is. */
+/**
+ * Returns a prefix that names this command in a prompt, since a pipeline's commands ask in any
+ * order.
+ */
 function nameInPipeline(): string {
   if (![0, 1].some((fd) => ifOffered(() => fstatSync(fd).isFIFO()))) return "";
   const line = printable(process.argv.slice(2).join(" "));
@@ -74,7 +77,7 @@ async function startSession(terminal: Terminal) {
     if (isInterrupted) {
       await close();
       raise("SIGINT");
-      // The signal ends the process at a later turn, for which this keeps it alive.
+      // The signal's handler ends the process later. The timer keeps the process alive until then.
       await new Promise(() => setInterval(() => undefined, 1000));
     }
     if (line.done) throw new UsageError("No password was entered.");

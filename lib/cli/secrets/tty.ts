@@ -12,7 +12,7 @@ const RETRY_INTERVAL_MS = 50;
 /** This is less than the time between two keys of a quick typist. */
 const ECHO_INTERVAL_MS = 20;
 
-/** The user's terminal, wherever the standard streams lead. */
+/** This is the user's terminal, which is reachable even if some standard streams are redirected. */
 export interface Terminal {
   keyboard: ReadStream;
   write(text: string): void;
@@ -66,7 +66,7 @@ export async function waitForTerminal(): Promise<() => Promise<void>> {
   }
 }
 
-/** The commands of a pipeline share a process group. Where that is unknown, they share a parent. */
+/** Returns a number that a pipeline's commands share: their process group, or else their parent. */
 function pipelineId(): string {
   const afterName = readSystemFile("/proc/self/stat")?.split(") ").at(-1);
   const [, , group] = afterName?.split(" ") ?? [];

@@ -5,8 +5,18 @@ import type { AesGcmDecryptionOptions } from "./frame-reader.js";
 import { bytesOfChunk } from "./framing.js";
 
 /**
- * Turns AES-GCM frames back into the writes that made them. It cannot see frames that were
- * dropped, repeated or reordered, nor a cut between two frames.
+ * Decrypts the frames of an `AesGcmEncryptionStream`. It cannot detect frames that were dropped,
+ * repeated or reordered, nor data that was cut off between two frames.
+ *
+ * @example
+ * ```js
+ * import { text } from "node:stream/consumers";
+ * import { AesGcmDecryptionStream, AesGcmEncryptionStream, generateKey } from "seekcrypt";
+ *
+ * const key = generateKey();
+ * const frames = new Blob(["hello"]).stream().pipeThrough(new AesGcmEncryptionStream({ key }));
+ * console.log(await text(frames.pipeThrough(new AesGcmDecryptionStream({ key })))); // => hello
+ * ```
  */
 export class AesGcmDecryptionStream extends TransformStream<Uint8Array, Uint8Array> {
   declare readonly readable: WebReadable;

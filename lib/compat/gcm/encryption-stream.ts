@@ -14,11 +14,23 @@ export interface AesGcmEncryptionOptions extends GcmOptions {
     encryptedChunk: Uint8Array,
     additionalData: Uint8Array,
   ) => Uint8Array;
-  /** Allow a second frame under a fixed `iv`. That shows the plaintext and allows forgery. */
+  /** Allows a second frame under a fixed `iv`. That reveals the plaintext and allows forgery. */
   allowIvReuse?: boolean;
 }
 
-/** Turns each write into one AES-GCM frame, or into several if it is over 64 MiB. */
+/**
+ * Encrypts each write as one AES-GCM frame, or as several if it is over 64 MiB.
+ *
+ * @example
+ * ```js
+ * import { buffer } from "node:stream/consumers";
+ * import { AesGcmEncryptionStream, generateKey } from "seekcrypt";
+ *
+ * const encrypting = new AesGcmEncryptionStream({ key: generateKey() });
+ * const frame = await buffer(new Blob(["hello"]).stream().pipeThrough(encrypting));
+ * console.log(frame.length); // => 37
+ * ```
+ */
 export class AesGcmEncryptionStream extends TransformStream<Uint8Array, Uint8Array> {
   declare readonly readable: WebReadable;
   declare readonly writable: WebWritable;

@@ -10,21 +10,23 @@ export interface GcmFrameParts {
   blockSize?: number;
   /** Default: the `iv` option. */
   iv?: Uint8Array;
-  /** The ciphertext with its tag. */
+  /** This is the ciphertext, followed by its tag. */
   encryptedChunk: Uint8Array;
   additionalData?: Uint8Array;
 }
 
 export interface AesGcmDecryptionOptions extends GcmOptions {
-  /** The same as `ivPrefix`. */
+  /** This is another name for `ivPrefix`. */
   useIvPrefix?: boolean;
-  /** The same as `blockSizePrefix`. */
+  /** This is another name for `blockSizePrefix`. */
   useBlockSizePrefix?: boolean;
-  /** Accept any additional data of this length. `additionalData` accepts only its own. */
+  /**
+   * Accepts any additional data of this length. To require certain bytes, pass `additionalData`.
+   */
   additionalDataByteLength?: number;
   /**
-   * Takes a whole frame apart, length included. The inverse of `concatData`. Without `ivPrefix`,
-   * `ivByteLength` is 0.
+   * Splits a whole frame, with its length prefix, into its parts. It undoes `concatData`. If
+   * `ivPrefix` is false, it is given an `ivByteLength` of 0.
    */
   separateData?: (
     this: { iv: Uint8Array | undefined },
@@ -32,22 +34,26 @@ export interface AesGcmDecryptionOptions extends GcmOptions {
     ivByteLength: number,
     additionalDataByteLength: number,
   ) => GcmFrameParts;
-  /** The longest frame to accept, in bytes. Default: 64 MiB. */
+  /** A frame of more bytes than this is refused. Default: 64 MiB. */
   maxFrameSize?: number;
-  /** Without length prefixes: the size of every frame but the last. Otherwise a write is a frame. */
+  /**
+   * If frames have no length prefix, all but the last have this size. Default: one frame per write.
+   */
   frameSize?: number;
 }
 
-/** Finds the frames in a run of bytes, and opens them. */
+/** Finds the AES-GCM frames in a stream of bytes, and decrypts them. */
 export class FrameReader {
   readonly #getKey: ReturnType<typeof keySource>;
   readonly #framing: ReturnType<typeof framingOf>;
   readonly #separateData: AesGcmDecryptionOptions["separateData"];
   readonly #dataSize: number;
   readonly #maxFrameSize: number;
-  /** Missing where nothing but the writes tells one frame from the next. */
+  /**
+   * This is undefined if frames have neither a prefix nor a fixed size. Each write is then a frame.
+   */
   readonly #splitter: Splitter | undefined;
-  /** The length of the frame whose body is awaited. */
+  /** This holds the length prefix of a frame whose body has not arrived in full yet. */
   #prefix: Uint8Array | undefined;
   #where = { chunk: 0, position: 0 };
 
@@ -91,7 +97,10 @@ export class FrameReader {
     }
   }
 
-  /** The short last frame, where frames have a fixed size. */
+  /**
+   * Ends the input. It returns the short last frame if frames have a fixed size, and throws if the
+   * input ended inside a frame that states its length.
+   */
   finish(): Uint8Array | undefined {
     const rest = this.#splitter?.rest;
     if (!rest?.length && !this.#prefix) return undefined;

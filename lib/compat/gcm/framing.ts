@@ -14,25 +14,25 @@ import { checkGcmKey, createKey } from "./helpers.js";
 export const LENGTH_SIZE = 4;
 export const DEFAULT_MAX_FRAME_SIZE = 64 * MiB;
 const TAG_LENGTHS = [32, 64, 96, 104, 112, 120, 128];
-/** WebCrypto takes no shorter IV, and OpenSSL no longer. */
+/** Web Crypto refuses an IV below the minimum, and OpenSSL refuses one above the maximum. */
 const MIN_IV_SIZE = 12;
 const MAX_IV_SIZE = 128;
 
-/** What both ends must agree on. */
+/** The encrypting and the decrypting stream must agree on these options. */
 export interface GcmOptions {
-  /** An AES-GCM CryptoKey, or 16, 24 or 32 bytes. */
+  /** The key is an AES-GCM CryptoKey, or 16, 24 or 32 bytes. */
   key: webcrypto.CryptoKey | Uint8Array;
-  /** One IV for all frames. By default each frame gets a random one. */
+  /** All frames use this IV. By default, each frame gets a random one. */
   iv?: Uint8Array;
-  /** Default: 12, or the length of `iv`. */
+  /** Each IV has this many bytes. Default: 12, or the length of `iv`. */
   ivByteLength?: number;
-  /** Whether each frame carries its IV. Default: true. False needs `iv`. */
+  /** Puts the IV into each frame. Default: true. If this is false, `iv` is required. */
   ivPrefix?: boolean;
-  /** Authenticated, and appended to each frame in the clear. */
+  /** These bytes are authenticated, and are appended to each frame without encryption. */
   additionalData?: Uint8Array;
-  /** In bits. Default: 128. */
+  /** Each tag has this many bits. Default: 128. */
   tagLength?: number;
-  /** Whether each frame starts with its length. Default: true. */
+  /** Starts each frame with its length. Default: true. */
   blockSizePrefix?: boolean;
 }
 
@@ -55,12 +55,12 @@ export function framingOf(options: GcmOptions) {
     lengthSize,
     additionalData:
       options.additionalData && copyOf(checkBytes("additionalData", options.additionalData)),
-    /** The bytes of a frame, other than its ciphertext and additional data. */
+    /** A frame has this many bytes besides its ciphertext and its additional data. */
     overhead: lengthSize + (hasIv ? ivSize : 0) + tagLength / 8,
   };
 }
 
-/** Checks the key now, and returns a way to get it as a CryptoKey. */
+/** Checks the key now, and returns a function that resolves to it as a CryptoKey. */
 export function keySource(options: GcmOptions, usage: "encrypt" | "decrypt") {
   checkOptions("gcm", options);
   const { key } = options;
@@ -75,7 +75,9 @@ export function keySource(options: GcmOptions, usage: "encrypt" | "decrypt") {
   return async () => key;
 }
 
-/** Web streams carry any kind of buffer. */
+/**
+ * Returns a chunk's bytes as a Buffer. A web stream may carry an ArrayBuffer or any view of one.
+ */
 export function bytesOfChunk(chunk: unknown): Buffer {
   if (types.isAnyArrayBuffer(chunk)) return Buffer.from(chunk);
   if (ArrayBuffer.isView(chunk))

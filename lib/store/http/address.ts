@@ -1,26 +1,28 @@
 import { wrongType } from "../../common/arguments.js";
 
-/** A URL, or a function that makes a fresh one whenever the last has been refused. */
+/** This is a URL, or a function that returns a new URL whenever the server has refused the last. */
 export type UrlSource = string | URL | (() => string | URL | Promise<string | URL>);
 
 export interface Address {
-  /** Without a user or password, which `fetch` refuses with an error that quotes them. */
+  /**
+   * The user and password are removed, because `fetch` refuses them with an error that quotes them.
+   */
   url: URL;
   authorization: string | undefined;
-  /** Safe to show: no credentials, and no query string. */
+  /** Messages use this form of the URL, which has no credentials and no query string. */
   label: string;
-  /** It has redirected in a browser, which does not say where to. */
+  /** The address has redirected in a browser, which hides where a redirect leads. */
   redirectsOpaquely?: boolean;
   /** A redirect led to this address. It keeps the label of the URL that the caller gave. */
   isMirror?: boolean;
-  /** The way here led through another origin, so the caller's headers must not be sent. */
+  /** A redirect on the way here changed the origin, so the caller's headers must not be sent. */
   isForeign?: boolean;
 }
 
 export async function resolveAddress(source: UrlSource): Promise<Address> {
   const given: unknown = typeof source === "function" ? await source() : source;
   const text = given instanceof URL ? given.href : given;
-  // A page or a worker has an address of its own, which a URL may be relative to.
+  // In a browser, the URL may be relative to the address of the page or worker.
   const base = (globalThis as { location?: { href: string } }).location?.href;
   const url = typeof text === "string" ? parseHttpUrl(text, base) : undefined;
   if (!url) throw wrongType("url", "an http(s) URL", given);
@@ -37,7 +39,7 @@ export function parseHttpUrl(text: string, base: string | undefined): URL | unde
     const url = new URL(text, base);
     return /^https?:$/.test(url.protocol) ? url : undefined;
   } catch {
-    // The error carries its input, which may hold a signature.
+    // The error is dropped because it quotes the URL, which may hold a signature.
     return undefined;
   }
 }

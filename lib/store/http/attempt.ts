@@ -9,34 +9,37 @@ import { setbackOf } from "./retry.js";
 import type { Setback } from "./retry.js";
 import type { Sample, Samples } from "./samples.js";
 
-/** So much of a whole body is passed over to reach a range, or to learn the length. */
+/** If a server ignores the range and sends the whole file, at most this many bytes are skipped. */
 const MAX_SKIP = 2 ** 20;
 const IGNORES_RANGE = "ignores the Range header, so it cannot be read in parts";
 
-/** What the requests for one object have in common. */
+/** All requests for one remote file share this state. */
 export interface Origin {
   readonly headers: Headers;
   readonly timeout: number;
   readonly mayRenew: boolean;
-  /** Pinned by the first answer. */
+  /** The first answer sets this, and every later answer must describe the same version. */
   object?: RemoteObject;
-  /** The address that a redirect last led to, for as long as it answers. */
+  /** A redirect last led to this address. Requests go straight there for as long as it answers. */
   mirror?: Address | undefined;
-  /** The validators of each mirror that was found to have the same file, by the mirror's URL. */
+  /** This holds the ETag and date of each mirror that has the same file, by the mirror's URL. */
   readonly copies: Map<string, RemoteObject>;
   readonly samples?: Samples | undefined;
 }
 
-/** The range that is being fetched, and how much of it has come. */
+/** A transfer is a range that is being fetched. `done` counts the bytes that have arrived. */
 export interface Transfer {
   start: number;
   bytes: Uint8Array;
   done: number;
-  /** Those since it last made real progress. */
+  /** These are the failures since the transfer last made real progress. */
   setbacks: Setback[];
 }
 
-/** Makes one request for what a transfer lacks, and keeps what comes. */
+/**
+ * Makes one request for the bytes that a transfer still lacks, and stores those that arrive. It
+ * resolves to a setback if the request failed in a way that a retry may cure.
+ */
 export async function attempt(
   origin: Origin,
   address: Address,
@@ -55,7 +58,7 @@ export async function attempt(
   const pinnedAt = ({ url }: Address) => origin.copies.get(url.href) ?? origin.object;
   const expected = pinnedAt(address);
   const ours: [string, string][] = [["range", `bytes=${start}-${end - 1}`]];
-  // Only when needed: `fetch` sends a conditional request past every cache.
+  // A precondition is sent only when needed, because it makes `fetch` bypass every cache.
   const precondition = expected && had("unknown") && preconditionFor(expected);
   if (precondition) ours.push(precondition);
   try {
@@ -88,7 +91,7 @@ export async function attempt(
   } catch (error) {
     if (error instanceof StreamError) throw error;
     if (stop.signal.aborted) return passing(`timed out after ${origin.timeout} ms of silence`);
-    // Only the code is kept: the messages and causes of `fetch` may quote the URL.
+    // Only the error's code is kept, because the messages of `fetch` may quote the URL.
     const cause = "location" in globalThis ? "network or CORS error" : "network error";
     return passing(`could not be read (${codeOf((error as Error).cause) ?? cause})`);
   } finally {
@@ -154,7 +157,7 @@ async function receive(
     transfer.bytes.set(part, done);
     done += part.length;
     position += piece.length;
-    // Until a version is pinned, the next answer might be of another, so nothing is kept for it.
+    // Until the file's version is known, partial progress is not kept. A retry might get another.
     if (origin.object) transfer.done = done;
     onPiece();
     return bodyEnd === undefined ? position <= MAX_SKIP : !isWhole || position < wantedEnd;

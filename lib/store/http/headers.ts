@@ -1,12 +1,12 @@
 interface ContentRange {
-  /** Missing in the `bytes * /length` of a 416. */
+  /** This is missing in a 416 response, whose header states only the total. */
   start?: number;
-  /** Exclusive. */
+  /** This is the offset just after the last byte. */
   end?: number;
   total: number;
 }
 
-/** Undefined unless the header is a consistent byte range with a known total. */
+/** Parses a Content-Range. It returns undefined unless the range is consistent and has a total. */
 export function parseContentRange(header: string | null): ContentRange | undefined {
   const match = /^bytes +(?:(\d{1,16})-(\d{1,16})|\*)\/(\d{1,16})$/i.exec(header ?? "");
   const total = Number(match?.[3]);
@@ -16,7 +16,7 @@ export function parseContentRange(header: string | null): ContentRange | undefin
   return start < end && end <= total ? { start, end, total } : undefined;
 }
 
-/** The wait that a `Retry-After` asks for, in milliseconds. */
+/** Returns the wait that a `Retry-After` header asks for, in milliseconds. */
 export function parseRetryAfter(header: string | null): number | undefined {
   if (header === null) return undefined;
   const wait = /^\d+$/.test(header) ? Number(header) * 1000 : Date.parse(header) - Date.now();
@@ -28,8 +28,8 @@ export function parseContentLength(header: string | null): number | undefined {
 }
 
 /**
- * Whether a `Content-Encoding` changes the body. S3 stores the header as it was uploaded, and so
- * repeats `aws-chunked`, which described the upload, and labels that are no codings at all.
+ * Returns whether a `Content-Encoding` means that the body differs from the file. S3 repeats the
+ * header as it was uploaded, so `aws-chunked` and some labels that are not encodings are ignored.
  */
 export function isEncoded(header: string | null): boolean {
   const harmless = /^\s*(identity|aws-chunked|none|binary|[78]bit|utf-?8)?\s*$/i;

@@ -2,11 +2,11 @@ import { KiB, MiB } from "../../common/bytes.js";
 import type { InterruptibleStore, Revision } from "../store.js";
 import type { RangeClient } from "./range-client.js";
 
-/** The first request learns the length, and brings any format's header with it. */
+/** The first request asks for this many bytes, which is enough for the header of any format. */
 const FIRST_REQUEST = KiB;
-/** A run of reads doubles its requests up to this size. It also bounds any one request. */
+/** Sequential reads double the size of each request, up to this limit. No request is larger. */
 const MAX_WINDOW = 8 * MiB;
-/** So many readers can run through one stream without spoiling one another's read-ahead. */
+/** This many fetched ranges are kept, so that as many readers can each have their read-ahead. */
 const MAX_WINDOWS = 4;
 
 interface Window {
@@ -15,14 +15,16 @@ interface Window {
   bytes: Promise<Buffer>;
 }
 
-/** One version of a remote object, read by range requests. */
+/** A read-only store over one version of a remote file, which it reads by range requests. */
 export class HttpStore implements InterruptibleStore {
   readonly readable = true;
   readonly writable = false;
   readonly seekable = true;
   readonly file = undefined;
   readonly #client: RangeClient;
-  /** The most recently used is last. */
+  /**
+   * These are the ranges that have been fetched or requested. The most recently used comes last.
+   */
   #windows: Window[];
 
   private constructor(client: RangeClient, first: Buffer) {
@@ -73,7 +75,7 @@ export class HttpStore implements InterruptibleStore {
 
   #windowAt(position: number, needed: number, total: number): Window {
     let window = this.#windows.find(({ start, end }) => start <= position && position < end);
-    // A read that starts where a window ends continues a run, and takes that window's place.
+    // A read that starts where a window ends is sequential, so its new window replaces that one.
     const used = window ?? this.#windows.find(({ end }) => end === position);
     if (!window) {
       const ahead = used ? 2 * (used.end - used.start) : 0;
@@ -91,7 +93,7 @@ export class HttpStore implements InterruptibleStore {
   }
 }
 
-/** Short only where the object ends. */
+/** Fetches `size` bytes into a new Buffer, or fewer if the remote file ends first. */
 async function fetchBytes(client: RangeClient, start: number, size: number): Promise<Buffer> {
   const bytes = Buffer.allocUnsafeSlow(size);
   return bytes.subarray(0, await client.fetchInto(bytes, start));

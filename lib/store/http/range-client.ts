@@ -10,33 +10,35 @@ import { waitAfter } from "./retry.js";
 import type { Setback } from "./retry.js";
 import { Samples } from "./samples.js";
 
-// Browsers load this too, and all that it imports.
+// Browsers load this file and all that it imports, so none of them may use Node's modules.
 
 export interface HttpStreamOptions {
-  /** Sent with every request, but not after a redirect to another origin. */
+  /** These are sent with every request, except after a redirect to another origin. */
   headers?: ConstructorParameters<typeof Headers>[0];
-  /** How long the origin may be silent, in milliseconds, before a retry. Default: 30,000. */
+  /** A request is retried if the server is silent for this many milliseconds. Default: 30,000. */
   timeout?: number;
-  /** How often in a row a failed request is repeated. Default: 4. */
+  /** A failed request is repeated at most this many times in a row. Default: 4. */
   retries?: number;
-  /** Ends this call and every later read. */
+  /** Aborting this signal ends the open and every later read. */
   signal?: AbortSignal;
 }
 
-/** A body that is cut after less than this counts as a failure, though its bytes are kept. */
+/** A response that breaks off before this many bytes uses up a retry, though its bytes are kept. */
 const REAL_PROGRESS = 2 ** 16;
 
-/** Fetches byte ranges of one version of one object, through passing failures. */
+/** Fetches byte ranges of one version of a remote file, and retries after temporary failures. */
 export class RangeClient {
   readonly #source: UrlSource;
   readonly #origin: Origin;
   readonly #retries: number;
   readonly #closing = new AbortController();
-  /** Any of them ends every request. */
+  /** If any of these signals aborts, every request ends. */
   readonly #signals: AbortSignal[];
   #address: Promise<Address> | undefined;
 
-  /** @param magic The bytes that a Sealed file starts with. See `Samples` for their use. */
+  /**
+   * @param magic A Sealed file starts with these bytes. Only such a file is recognised on a mirror.
+   */
   constructor(source: UrlSource, options: HttpStreamOptions, magic: Uint8Array) {
     this.#source = source;
     this.#origin = {
@@ -50,12 +52,15 @@ export class RangeClient {
     this.#signals = [...(options.signal ? [options.signal] : []), this.#closing.signal];
   }
 
-  /** Known once the first fetch is done. Until then, there must be no second. */
+  /** Describes the remote file once the first fetch is done. Do not start a second fetch before. */
   get object(): RemoteObject | undefined {
     return this.#origin.object;
   }
 
-  /** The count of bytes, short only where the object ends. `signal` ends this fetch alone. */
+  /**
+   * Fills `bytes` from position `start`, and resolves to the number of bytes fetched. That is less
+   * than was asked for only if the file ends first. `signal` ends only this fetch.
+   */
   async fetchInto(bytes: Uint8Array, start: number, signal?: AbortSignal): Promise<number> {
     const signals = signal ? [...this.#signals, signal] : this.#signals;
     const transfer: Transfer = { start, bytes, done: 0, setbacks: [] };
@@ -98,7 +103,10 @@ export class RangeClient {
     assertNotAborted(this.#signals);
   }
 
-  /** No refusal by a remembered mirror is final, because the first URL may lead to another. */
+  /**
+   * Makes a request to a mirror. Any failure counts as temporary, since the first URL may lead
+   * elsewhere.
+   */
   #attemptMirror(
     mirror: Address,
     transfer: Transfer,
@@ -107,7 +115,7 @@ export class RangeClient {
     return attempt(this.#origin, mirror, transfer, stop).catch(() => ({ kind: "passing" }));
   }
 
-  /** The caller's function may stall, as a request can. */
+  /** Waits for the address, but with a timeout, because the user's URL function may stall. */
   async #awaitAddress(address: Promise<Address>, { signal }: AbortController): Promise<Address> {
     const { timeout } = this.#origin;
     const stalled = new Promise<never>((_resolve, reject) => {
@@ -125,7 +133,7 @@ export class RangeClient {
   }
 }
 
-/** Runs one step that any of the signals can cut short, and then throws that signal's reason. */
+/** Runs one step that any of the signals can cut short. If one does, this throws its reason. */
 async function stoppable<T>(
   signals: AbortSignal[],
   step: (stop: AbortController) => Promise<T>,
@@ -137,7 +145,7 @@ async function stoppable<T>(
     return await step(stop);
   } finally {
     for (const endRelay of relays) endRelay();
-    // Frees the connection of a body that was not read to its end.
+    // The abort frees the connection of a body that was not read to its end.
     stop.abort();
     assertNotAborted(signals);
   }

@@ -1,14 +1,17 @@
-/** What the first answer said of the object. Every later answer must agree. */
+/** The server's first answer says this about the remote file. Every later answer must agree. */
 export interface RemoteObject {
   length: number;
   etag: string | null;
   lastModified: string | null;
 }
 
-/** What one answer says of it. A whole body may come without its length. */
+/** One answer says this about the remote file. The length is missing if the answer omits it. */
 export type Description = Omit<RemoteObject, "length"> & { length: number | undefined };
 
-/** "unknown" if the answer leaves out the validators that there were to compare. */
+/**
+ * Says whether an answer is of the pinned version of the file. The result is "unknown" if the first
+ * answer had an ETag or a date, and this one has nothing to compare with it.
+ */
 export function compareVersions(
   pinned: RemoteObject,
   found: Description,
@@ -21,7 +24,7 @@ export function compareVersions(
   return preconditionFor(pinned) ? "unknown" : "same";
 }
 
-/** The header that has the origin itself refuse to serve another version. */
+/** Returns a request header that makes the server refuse to send any other version of the file. */
 export function preconditionFor({
   etag,
   lastModified,

@@ -2,7 +2,7 @@ import { sourceChanged, StreamError } from "../../common/errors.js";
 import { isEncoded, parseContentLength, parseContentRange } from "./headers.js";
 import type { Description } from "./remote-object.js";
 
-/** The range that a request asked for, with `end` exclusive. */
+/** A request asked for this range, which includes `start` and excludes `end`. */
 interface Asked {
   start: number;
   end: number;
@@ -11,17 +11,20 @@ interface Asked {
   exists: boolean;
 }
 
-/** The part of the object that a body holds. */
+/** An extent says which part of the remote file a response's body holds. */
 export interface Extent {
   object: Description;
   start: number;
-  /** Exclusive. Unknown for a whole body that does not state its length. */
+  /** This is the offset after the last byte. It is unknown if a whole body states no length. */
   end: number | undefined;
   /** The origin ignored the range, so the body may start before it and go on after it. */
   isWhole: boolean;
 }
 
-/** Throws unless a response holds the start of the range. A string says why a 200 is of no use. */
+/**
+ * Returns the part of the file that a response holds, and throws if that lacks the range's start.
+ * For an unusable 200, which a retry may cure, it returns the reason as a string.
+ */
 export function checkResponse({ status, headers, type }: Response, asked: Asked): Extent | string {
   const refuse = (why: string) => new StreamError("ERR_HTTP", `${asked.label} ${why}.`, status);
   if (asked.exists && (status === 412 || status === 416)) throw sourceChanged(asked.label);
@@ -54,12 +57,15 @@ export function checkResponse({ status, headers, type }: Response, asked: Asked)
   return { object, start: range.start, end: range.end, isWhole: false };
 }
 
-/** Hands each piece of a body to `take`, until that returns false. True if the body ended. */
+/**
+ * Passes each piece of a body to `take` until that returns false. It returns whether the body
+ * ended.
+ */
 export async function readBody(
   response: Response,
   take: (piece: Uint8Array) => boolean,
 ): Promise<boolean> {
-  // By a reader, since not every browser can iterate over a stream.
+  // This uses a reader, because not every browser can iterate over a stream.
   const reader = (response.body as ReadableStream<Uint8Array> | null)?.getReader();
   for (;;) {
     const piece = await reader?.read();

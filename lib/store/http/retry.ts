@@ -7,14 +7,14 @@ const MAX_RETRY_AFTER_MS = 60_000;
 /** Object stores, CDNs and nginx refuse an expired URL with one of these statuses. */
 const EXPIRED = [400, 401, 403, 410];
 
-/** Why an attempt failed, where another may succeed. */
+/** A setback says why a request failed, in a case where another request may succeed. */
 export interface Setback {
   /**
-   * A passing failure is tried again up to `retries` times, and each of the others once:
-   * - `expired`: with a new URL.
-   * - `whole`: a CDN that missed sent the whole object, and may have it in its cache by now.
+   * A `passing` failure is retried up to `retries` times. Each other kind is retried once:
+   * - `expired`: the URL was refused, so the retry uses a new one.
+   * - `whole`: a CDN sent the whole file, and may serve ranges now that it has cached it.
    * - `other`: the answer is of another version, which may be a cache's stale copy.
-   * - `unknown`: the answer does not say which version it is of, so the origin must check.
+   * - `unknown`: the answer does not state its version, so the retry asks the server to check.
    */
   kind: "passing" | "expired" | "whole" | "other" | "unknown";
   what?: string;
@@ -52,7 +52,9 @@ export function setbackOf(
   return { kind: isExpired ? "expired" : "passing", what, status, wait };
 }
 
-/** The milliseconds to wait after the last of a row of setbacks. Throws if it is time to give up. */
+/**
+ * Returns how many milliseconds to wait before the next try, or throws if it is time to give up.
+ */
 export function waitAfter(last: Setback, earlier: Setback[], retries: number, label: string) {
   const { kind, what = "", status } = last;
   const repeats = earlier.filter((each) => each.kind === kind).length;

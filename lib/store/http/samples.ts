@@ -3,7 +3,7 @@ const HEAD_SIZE = 1024;
 /** This many bytes at the end of a Sealed file hold the tag of its last chunk. */
 const TAIL_SIZE = 32;
 
-/** Bytes that were read from an object, and the position that they came from. */
+/** A sample holds bytes that were read from a remote file, and the position that they came from. */
 export interface Sample {
   start: number;
   bytes: Uint8Array;
@@ -20,7 +20,7 @@ export class Samples {
   #tail: Sample | undefined;
   #hasReadMore = false;
 
-  /** @param magic The bytes that a Sealed file starts with. */
+  /** @param magic A Sealed file starts with these bytes. */
   constructor(magic: Uint8Array) {
     this.#magic = magic;
   }

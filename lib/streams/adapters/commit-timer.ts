@@ -1,17 +1,19 @@
 import { beforeExit } from "../../common/at-exit.js";
 
-/** The longest that Node's timers can wait. */
+/** Node's timers cannot wait longer than this. */
 export const MAX_INTERVAL_MS = 2 ** 31 - 1;
 
-/** Commits once an interval while there are writes, and when the process has nothing left to do. */
+/**
+ * Commits once per interval while there are writes, and also just before the process would exit.
+ */
 export class CommitTimer {
-  /** Counted from here, so that a write which waited for the last commit waits no longer for it. */
+  /** The interval counts from the start of the last commit, so a slow commit does not add to it. */
   #lastStart = performance.now();
   #timeout: NodeJS.Timeout | undefined;
   #stopWatchingExit: (() => void) | undefined;
   #isStopped = false;
 
-  /** @param commit It must not reject. */
+  /** @param commit This function must handle its own errors, and never reject. */
   constructor(
     private readonly interval: number,
     private readonly commit: () => Promise<void>,

@@ -11,25 +11,29 @@ import type { AdaptedStream } from "./adapted-stream.js";
 
 export interface AdapterOptions {
   /**
-   * Close the RandomAccessStream when the adapter is done. Default: true. A reader never commits
-   * changes that were made while it ran, nor any if it fails: it then leaves the stream open.
+   * Closes the RandomAccessStream when the adapter is done. Default: true. Closing commits, so a
+   * reading adapter leaves the stream open if it was changed during the read, or if it has
+   * uncommitted changes and the read failed.
    */
   autoClose?: boolean;
   signal?: AbortSignal;
 }
 
 export interface ReadStreamOptions extends AdapterOptions {
-  /** The first byte. Default: the cursor. */
+  /** The range starts at this position. Default: the cursor. */
   start?: number;
-  /** The last byte, inclusive as in `node:fs`. Default: the end. */
+  /** The range ends with the byte at this position, as in `node:fs`. Default: the last byte. */
   end?: number;
-  /** Sealed 2, read by path: go on with each commit that is appended, until aborted. */
+  /**
+   * Waits at the end for appended commits, and reads them too, until it is aborted. It needs a
+   * Sealed file of version 2 that was opened by its path, for reading.
+   */
   follow?: boolean;
-  /** The bytes in each piece, as in `node:fs`. Default: at most 256 KiB. */
+  /** Each piece has this many bytes, as in `node:fs`. Default: at most 256 KiB. */
   highWaterMark?: number;
-  /** For `asReadStream`: give strings in this encoding, and not Buffers. */
+  /** Makes `asReadStream` give strings in this encoding, and not Buffers. */
   encoding?: BufferEncoding | null;
-  /** For `asReadStream`: emit `close` at the end. Default: true. */
+  /** Makes `asReadStream` emit `close` at the end. Default: true. */
   emitClose?: boolean;
 }
 
@@ -46,7 +50,7 @@ export function checkEncoding(encoding: unknown): BufferEncoding | undefined {
  */
 export function closerOf(stream: AdaptedStream): (succeeded: boolean) => Promise<void> {
   const state = stateOf(stream);
-  // Abort, because a read that is stalled must not be waited for.
+  // With nothing to commit, the stream is aborted, because a close would wait for a stalled read.
   if (!stream.canWrite() && !state.hasWritableBase) return () => stream.abort();
   const countChanges = () => state.inOrder(async () => state.pendingChanges).catch(() => 0);
   const atStart = countChanges();
@@ -56,10 +60,12 @@ export function closerOf(stream: AdaptedStream): (succeeded: boolean) => Promise
   };
 }
 
-/** Each look costs two system calls. A watcher would miss writers on other machines. */
+/**
+ * A follower checks for new commits this often. A file watcher would miss other machines' writes.
+ */
 const FOLLOW_INTERVAL_MS = 100;
 
-/** A `readAt` that waits at the end for more. */
+/** Returns a read function that waits at the end of the file until more has been appended. */
 function following(stream: AdaptedStream, signal: AbortSignal): ReadAt {
   const { store, direct } = stateOf(stream);
   const plaintext = asPlaintext(store);
@@ -74,7 +80,7 @@ function following(stream: AdaptedStream, signal: AbortSignal): ReadAt {
   };
 }
 
-/** The pieces of a range, pulled one by one. */
+/** Checks the options, and returns an object that reads the range one piece at a time. */
 function openRange(stream: AdaptedStream, options: ReadStreamOptions) {
   const { start, end = Infinity, autoClose = true } = options;
   checkBoolean("autoClose", autoClose);
@@ -87,8 +93,8 @@ function openRange(stream: AdaptedStream, options: ReadStreamOptions) {
     ? following(stream, stopping.signal)
     : sequenceOf(stream);
 
-  // Asked now, so that the range follows the cursor calls made before it and no later ones.
-  // A closed stream still tells its position, so the empty task is there to refuse such a stream.
+  // The cursor is asked for now, so that later cursor calls do not move the range. A closed stream
+  // still tells its position, so the empty task is there to refuse such a stream.
   const position = Promise.all([stream.getPosition(), stateOf(stream).inOrder(async () => 0)]);
   position.catch(() => undefined);
   const close = closerOf(stream);
@@ -114,7 +120,9 @@ function openRange(stream: AdaptedStream, options: ReadStreamOptions) {
 
 export type Callback = (error?: Error | null) => void;
 
-/** Settles a stream callback. An error that is already under way outranks the task's. */
+/**
+ * Calls a Node stream's callback when the task settles. An `earlier` error wins over the task's.
+ */
 export function report(
   task: Promise<void>,
   callback: Callback,

@@ -13,7 +13,10 @@ import { stateOf } from "../stream-state.js";
 import type { AdaptedStream } from "./adapted-stream.js";
 
 export interface WriteStreamOptions extends AdapterOptions {
-  /** Commit what was written within so many milliseconds, between writes, and before the exit. */
+  /**
+   * Commits each write within this many milliseconds, and before the process exits. A commit never
+   * splits a write.
+   */
   commitEvery?: number;
 }
 
@@ -50,7 +53,7 @@ export function toWritable(stream: AdaptedStream, options: WriteStreamOptions): 
     highWaterMark: PIECE_SIZE,
     signal,
     write: (data: Buffer, _encoding, callback) => write(data, callback),
-    // The records that waited for a commit all go into the next one.
+    // Writes that queued up during a commit are joined, so that the next commit takes them all.
     writev:
       timer && ((all, callback) => write(join(all.map(({ chunk }) => chunk as Buffer)), callback)),
     final(callback) {
@@ -58,7 +61,8 @@ export function toWritable(stream: AdaptedStream, options: WriteStreamOptions): 
       timer?.stop();
       report(autoClose ? stream.close() : timer ? stream.flush() : Promise.resolve(), callback);
     },
-    // Also without autoClose: a later close() would seal half the data as if it were all.
+    // An unfinished write aborts the stream even without `autoClose`. Otherwise a later `close`
+    // would commit half of the data as if it were complete.
     destroy(error, callback) {
       timer?.stop();
       stopWatching();
@@ -69,7 +73,9 @@ export function toWritable(stream: AdaptedStream, options: WriteStreamOptions): 
   return writable;
 }
 
-/** Aborts behind the owner's back, whose `close` must then not pass for a commit. */
+/**
+ * Aborts a stream that the caller still owns. If that loses changes, the caller's `close` fails.
+ */
 function abortForOwner(stream: AdaptedStream): Promise<void> {
   const state = stateOf(stream);
   const losesChanges = !state.closing && state.pendingChanges > 0;

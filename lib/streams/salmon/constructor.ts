@@ -16,7 +16,7 @@ import { storeOver } from "../source.js";
 import { stateOf } from "../stream-state.js";
 import type { StreamState } from "../stream-state.js";
 
-/** The arguments of Salmon's constructors. */
+/** These are the arguments of Salmon's constructors, before they have been checked. */
 export interface Positional {
   key: unknown;
   nonce: Uint8Array | null | undefined;
@@ -27,7 +27,10 @@ export interface Positional {
   chunkSize: number | null;
 }
 
-/** Positions must be filled whether or not the format uses them, so those it does not are dropped. */
+/**
+ * Checks the arguments of Salmon's constructors. A caller has to fill every position, so an
+ * argument that the format has no use for is dropped, and not refused.
+ */
 export function positionalSettings(given: Positional): Settings {
   const { options } = formatNamed(given.format);
   const { nonce } = given;
@@ -48,8 +51,8 @@ export function positionalSettings(given: Positional): Settings {
 }
 
 /**
- * The store behind one of Salmon's constructors, which do no I/O.
- * @param known The codec, where the header is the caller's business.
+ * Returns the store for one of Salmon's constructors. It does no I/O until it is first used.
+ * @param known If the user reads and writes the header, as with `SalmonStream`, this is the codec.
  */
 export function positionalStore(
   baseStream: unknown,
@@ -62,7 +65,7 @@ export function positionalStore(
     : storeOver(checkStream("baseStream", baseStream));
   const write = isEncrypting(mode);
   assertUsable(base, write);
-  // What the base holds is kept.
+  // As in Salmon, a writer does not truncate the base.
   const access = { ...accessOf("r"), read: !write, write, create: write };
   const request = { settings, access, allowRangeWrite: false, allowAppends: false };
   const engine = async () => {
@@ -79,8 +82,8 @@ export function positionalStore(
 }
 
 /**
- * Leaves the base as Salmon does: with its cursor at the stored place of the stream's own, and, if
- * it is a MemoryStream, usable after a close.
+ * Makes a stream treat its base as Salmon's streams do. The base's cursor follows the stream's
+ * cursor, and a base that is a MemoryStream stays usable after the stream is closed.
  */
 export function shareBase(
   baseStream: object,
@@ -97,11 +100,11 @@ export function shareBase(
     if (!store.engine && base instanceof CursorStore) await base.probe();
     if (!base.seekable) return;
     const layout = early.now() ?? (await early.find());
-    // Salmon has no format with an end mark.
+    // Only Salmon's formats need this, and none of them has an end mark.
     if (layout?.endMark !== "none") return;
     // The engine takes an empty base for a new file, so it must see the base before that grows.
     if (mayGrow) await store.ready();
-    // Only a writer of one part of a file has a place beyond the data.
+    // The base's cursor stops at the end of the data, unless the stream writes one part of a file.
     const end =
       store.writable && store.allowRangeWrite
         ? Infinity
@@ -113,7 +116,7 @@ export function shareBase(
 
   const [commit, close] = [base.commit.bind(base), base.close.bind(base)];
   state.afterSeek = moveBase;
-  // What was just written may not have reached the base yet, so such a base waits for the commit.
+  // New data may still be buffered, so a base that could grow has its cursor moved at the commit.
   if (!mayGrow) state.afterTransfer = moveBase;
   base.commit = () => moveBase().then(commit);
   base.close = () => close().then(() => baseState.reopen());

@@ -7,15 +7,17 @@ import type { Revision, WritableStore } from "../../store/store.js";
 import { isLibraryMethod } from "../stream-state.js";
 
 /**
- * A stream written for Salmon: it keeps a cursor of its own, and has no `readAt`. It needs `read`,
- * `setPosition` or `seek`, and `getLength` or `length`.
+ * A stream written for Salmon, which keeps a cursor of its own and has no `readAt`. It must have
+ * `read`, either `setPosition` or `seek`, and either `getLength` or `length`.
  */
 export interface CursorStream {
-  /** Resolves to the count, which may be short: -1 or 0 at the end. */
+  /**
+   * Resolves to the number of bytes read, which may be less than `count`. -1 or 0 means the end.
+   */
   read(buffer: Uint8Array, offset: number, count: number): Promise<number>;
   write?(buffer: Uint8Array, offset: number, count: number): Promise<unknown>;
   setPosition?(position: number): Promise<unknown>;
-  /** Only called where there is no `setPosition`, and then with `SeekOrigin.Begin`. */
+  /** This is called only if there is no `setPosition`, and always with `SeekOrigin.Begin`. */
   seek?(offset: number, origin: unknown): Promise<unknown>;
   getLength?(): Promise<number>;
   setLength?(length: number): Promise<unknown>;
@@ -24,28 +26,28 @@ export interface CursorStream {
   canSeek?(): boolean | Promise<boolean>;
   flush?(): Promise<unknown>;
   close?(): Promise<unknown>;
-  /** Without it, an abort closes the stream. */
+  /** If this method is missing, an abort calls `close`. */
   abort?(): Promise<unknown>;
 }
 
 type Method = keyof CursorStream | "length";
 
-/** Whether the stream has this method, and not by inheriting it from the library. */
+/** Returns whether the stream has this method, other than by inheriting it from the library. */
 export function supplies(stream: object, name: Method): boolean {
   return typeof Reflect.get(stream, name) === "function" && !isLibraryMethod(stream, name);
 }
 
-/** A CursorStream as a store. It leaves the cursor where its last call ended. */
+/** Presents a CursorStream as a store. The stream's cursor stays where the last call ended. */
 export class CursorStore implements WritableStore {
-  // Salmon's `canRead` and the like are asynchronous, so these hold only after `probe`.
+  // Salmon's `canRead`, `canWrite` and `canSeek` are asynchronous, so `probe` sets these later.
   readable = true;
   writable = true;
   seekable = true;
   readonly file = undefined;
-  /** Nothing may come between a move of the cursor and the call that it is for. */
+  /** The queue keeps other calls from coming between a seek and the read or write that needs it. */
   readonly #queue = new Queue();
 
-  /** @param position Where a stream that cannot seek has come to. */
+  /** @param position A stream that cannot seek has its cursor here already. */
   constructor(
     private readonly stream: CursorStream,
     private position = 0,
@@ -101,7 +103,7 @@ export class CursorStore implements WritableStore {
   async #read(position: number, length: number): Promise<Buffer> {
     await this.#moveTo(position);
     const parts: Buffer[] = [];
-    // In pieces: a request for more than the stream holds must not be what is allocated.
+    // Memory is allocated piece by piece, because `length` may be far more than the stream holds.
     for (let room = Buffer.alloc(0), left = length; left > 0;) {
       if (room.length === 0) room = Buffer.alloc(Math.min(left, PIECE_SIZE));
       const result = await this.stream.read(room, 0, room.length);
@@ -127,7 +129,7 @@ export class CursorStore implements WritableStore {
       await this.#call("setPosition", position);
     } else {
       const reached = await this.#call("seek", position, "begin");
-      // As happens when it compares the origin with Salmon's own SeekOrigin, which is a number.
+      // A stream can miss the position if it expects Salmon's own SeekOrigin, which is a number.
       if (typeof reached === "number" && reached !== position) {
         throw unsupported(`seek went to ${reached}, not ${position}. Give the stream setPosition.`);
       }

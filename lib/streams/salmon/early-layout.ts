@@ -16,7 +16,7 @@ export class EarlyLayout {
   readonly #baseStream: object | undefined;
   #found: Layout | undefined;
 
-  /** @param known The codec, where no header has to be read for it. */
+  /** @param known If the caller has the codec already, no header needs to be read. */
   constructor(store: CipherStore, baseStream?: object, known?: Codec) {
     this.#store = store;
     this.#baseStream = baseStream;
@@ -28,7 +28,7 @@ export class EarlyLayout {
     const { engine, settings, writable } = this.#store;
     const layout = engine?.codec.layout ?? this.#found;
     if (layout) return layout;
-    // A Salmon writer makes its own header, and a format without a mark has only one layout.
+    // A Salmon writer makes its own header, and a format without magic bytes has only one layout.
     const { format } = settings;
     if (!format.magic || (writable && format.name === "salmon")) return this.#ofNewFile();
     const stream = this.#baseStream;
@@ -36,12 +36,12 @@ export class EarlyLayout {
     return memory instanceof MemoryStore ? this.#statedBy(memory.content) : undefined;
   }
 
-  /** Like `now`, but reads the header if it must. The base must be able to seek. */
+  /** Returns the layout, and reads the header if it must. The base must be able to seek. */
   async find(): Promise<Layout | undefined> {
     const { base, settings } = this.#store;
     const layout = this.now();
     if (layout) return layout;
-    // The first read reports a header that is unreadable or bad, as it does without a seek.
+    // A header that is bad or unreadable is ignored here. The stream's first read reports it.
     const header = await base.read(0, settings.format.headerSize).catch(() => undefined);
     return (this.#found = header && this.#statedBy(header));
   }

@@ -4,7 +4,9 @@ import { unsupported } from "../../common/errors.js";
 export const EncryptionMode = Object.freeze({ Encrypt: "encrypt", Decrypt: "decrypt" });
 export type EncryptionMode = (typeof EncryptionMode)[keyof typeof EncryptionMode];
 
-/** Salmon's choice of AES code. All but `AesGPU` mean OpenSSL, which picks the hardware itself. */
+/**
+ * Salmon's names for its AES implementations. Here `AesGPU` is refused, and the rest use OpenSSL.
+ */
 export const ProviderType = Object.freeze({
   Default: "default",
   Aes: "aes",

@@ -11,7 +11,9 @@ import { EncryptionMode } from "./enums.js";
 import { mayBeDropped, promisedSize } from "./promised-size.js";
 import type { StreamState } from "../stream-state.js";
 
-/** A view of a stream's cipher that follows its cursor. It cannot encrypt apart from the stream. */
+/**
+ * Shows the state of a stream's cipher at the stream's cursor. It cannot encrypt anything itself.
+ */
 export interface SalmonTransformer {
   getKey(): WebBuffer;
   getNonce(): WebBuffer;
@@ -20,8 +22,8 @@ export interface SalmonTransformer {
 }
 
 /**
- * The logic of the methods that `AesStream` and `SalmonStream` both have from Salmon.
- * @param known The codec, where no header has to be read for it.
+ * Implements the methods that `AesStream` and `SalmonStream` both take from Salmon's API.
+ * @param known If the caller has the codec already, no header needs to be read.
  */
 export function salmonMethods(
   store: CipherStore,
@@ -33,7 +35,7 @@ export function salmonMethods(
   const lacks = (what: string) => unsupported(`The ${format.title} format has no ${what}.`);
   let failsSilently = false;
   state.hasWritableBase = store.base.writable;
-  // For the others a flush would commit half an edit, or could not store the last chunk.
+  // In other formats, a flush would commit half an edit, or could not store the last chunk.
   state.flushesAfterCopy = store.writable && ["salmon", "generic"].includes(format.name);
 
   async function codec(): Promise<Codec> {
@@ -41,7 +43,7 @@ export function salmonMethods(
     return (await store.ready()).codec;
   }
 
-  /** @param withoutChunks The answer for a file that has no chunks. */
+  /** Resolves to the file's chunk size, or to `withoutChunks` if the file has no chunks. */
   function chunkSize(withoutChunks: number): Promise<number> {
     const of = (layout: Layout) => (layout.bytewise ? withoutChunks : layout.chunkSize);
     const now = early.now();

@@ -4,7 +4,8 @@ import { Queue } from "../../common/queue.js";
 import { CursorStore, supplies } from "./cursor-store.js";
 import type { CursorStream } from "./cursor-store.js";
 
-// What RandomAccessStream does for a subclass that is written for Salmon.
+// A subclass of RandomAccessStream that was written for Salmon keeps its own cursor. The functions
+// here give such a subclass `readAt`, `writeAt` and `copyTo` on top of that cursor.
 
 interface Subclass extends CursorStream {
   getPosition(): Promise<number>;
@@ -14,7 +15,7 @@ interface Subclass extends CursorStream {
 export type OnCopyProgress = (position: number, length: number) => void;
 export type Send = (piece: Buffer) => Promise<unknown>;
 
-/** What it inherits in place of the abstract methods. */
+/** A subclass inherits these if it does not define `readAt` or `getLength` itself. */
 export const DEFAULT_METHODS = {
   async readAt(this: Subclass, position: number, length: number): Promise<Buffer> {
     if (!hasOwnCursor(this)) throw unsupported("A subclass needs readAt, or read and seek.");
@@ -27,7 +28,7 @@ export const DEFAULT_METHODS = {
   },
 };
 
-/** Whether it is a `CursorStream`, be it a subclass or any other object. */
+/** Returns whether a value is a `CursorStream`. It need not extend RandomAccessStream. */
 export function hasOwnCursor(value: unknown): boolean {
   if (typeof value !== "object" || value === null) return false;
   if ("readAt" in value && value.readAt !== DEFAULT_METHODS.readAt) return false;

@@ -2,9 +2,9 @@
 // was written for Salmon does not await that promise.
 
 /**
- * Returns a promise of a size that also works as a number. Used as a number without `await`, a
- * plain promise would make NaN, or an empty array, and say nothing. This one is the size, or throws.
- * @param known The size, if it can be told now.
+ * Returns a promise of a size that also works as a number. A plain promise that is used without
+ * `await` would silently give NaN or an empty array. This one gives the size, or throws.
+ * @param known This is the size, if it is known without waiting.
  */
 export function promisedSize(
   known: number | undefined,
