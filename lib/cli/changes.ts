@@ -1,9 +1,7 @@
-import type { DirectoryReport } from "../jobs/folders/report.js";
+import type { DirectoryReport, PlannedChange } from "../jobs/folders/report.js";
 import { print } from "./terminal.js";
 
-type Change = NonNullable<DirectoryReport["plan"]>[number];
-
-const VERBS: Record<Change["action"], string> = {
+const VERBS: Record<PlannedChange["action"], string> = {
   makeFolder: "make the folder",
   write: "write",
   addRecoveryKey: "add the recovery key",
@@ -12,7 +10,7 @@ const VERBS: Record<Change["action"], string> = {
 };
 
 /** Prints one line of a dry run. */
-export function printPlanned({ action, path }: Change): void {
+export function printPlanned({ action, path }: PlannedChange): void {
   print(`would ${VERBS[action]}: ${path}`);
 }
 

@@ -52,6 +52,7 @@ export function creationOptions(): Option[] {
   const recoveryKey = new Option("--recovery-key-file <file>", "a second key for the new files");
   return [
     recoveryKey.argParser(parseRecoveryKeyFile),
+    new Option("--hide-names", "write to a vault, where names are encrypted too"),
     new Option("--drop-second-secret", "let the outputs lose a second secret that they had"),
     chunkSize.argParser(parseSize),
     costOption(),
@@ -84,7 +85,7 @@ export function outputOption(fallback = ""): Option {
 /** Those of `outputOptions` that mean nothing to a job which has no end. */
 export const WHOLE_FILE_FLAGS = [
   ...["force", "skipExisting", "update", "checksum", "delete", "exclude", "excludeFrom"],
-  ...["dryRun", "preserve", "threads", "sparse", "dropSecondSecret"],
+  ...["dryRun", "preserve", "threads", "sparse", "dropSecondSecret", "hideNames"],
 ];
 
 const repeated = (value: string, earlier: string[] = []) => [...earlier, value];

@@ -18,6 +18,8 @@ import { warn, warnOf } from "./terminal.js";
 
 /** The library's functions for one command, with its secrets filled in. */
 export interface Jobs {
+  /** How the inputs are opened, where they are encrypted. */
+  decryption?: CipherOptions;
   /** How new files are encrypted, where they are. */
   encryption?: CipherOptions;
   /** Resolves to the exit status, where that may be other than 0. */

@@ -33,8 +33,20 @@ export function tell(line: string): void {
   process.stderr.write(`${spellRawBytes(printable(line))}\n`);
 }
 
+const openVaults: { reveal(text: string): string }[] = [];
+
+/** From now on, `revealed` and the command's complaints show the plain names of this vault. */
+export function revealWith(names: (typeof openVaults)[number]): void {
+  openVaults.push(names);
+}
+
+/** A path or message with plain names in place of the stored names of the command's vaults. */
+export function revealed(text: string): string {
+  return openVaults.reduce((result, names) => names.reveal(result), text);
+}
+
 export function complain(line: string): void {
-  tell(`seekcrypt: ${line}`);
+  tell(`seekcrypt: ${revealed(line)}`);
 }
 
 export function warn(line: string): void {

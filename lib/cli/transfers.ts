@@ -1,16 +1,21 @@
+import { sep } from "node:path";
 import { hasCode } from "../common/errors.js";
 import type { EncryptionFormat } from "../formats/format.js";
 import { settingsFor } from "../formats/table.js";
 import { needsUpdate } from "../jobs/file-options.js";
 import type { DirectoryOptions } from "../jobs/folders/job.js";
+import { checkName, ENCRYPTED_SUFFIX, plainNameOf } from "../jobs/folders/names.js";
 import { inspectFile } from "../jobs/inspect.js";
+import { descriptorNamed } from "../jobs/io/target-path.js";
 import { TimeSteps } from "../jobs/update/time-steps.js";
+import { refuseVault } from "../jobs/vault/find.js";
 import { UsageError } from "./failure.js";
 import type { OptionNames } from "./failure.js";
 import { interruption } from "./interrupt.js";
 import { compareSecrets, warnOfPlaintext } from "./neighbours.js";
 import { readPatterns } from "./operands/exclude-files.js";
-import { assertNotTyped, examineInput, isStandardInput } from "./operands/inputs.js";
+import { assertNotTyped, examineInput, isStandardInput, locateInput } from "./operands/inputs.js";
+import { vaultFolderFor } from "./operands/vault-output.js";
 import { Outcome } from "./outcome.js";
 import { assertSparesInputs, assertSparesOutput } from "./secrets/secret-files.js";
 import type { SecretFileFlags } from "./secrets/secret-files.js";
@@ -27,6 +32,8 @@ import {
 import type { Naming, OutputFlags, Step } from "./operands/outputs.js";
 import { runSteps } from "./steps.js";
 import type { Jobs } from "./steps.js";
+import { once, Vaults } from "./vaults.js";
+import type { Located } from "./vaults.js";
 
 /** What a command makes of its inputs. */
 export interface Transfer {
@@ -34,6 +41,8 @@ export interface Transfer {
   verb: string;
   /** The format that an input file is to be checked for. Missing for plaintext. */
   reads?: EncryptionFormat | undefined;
+  /** An input may be a path through a vault. */
+  readsVaults?: boolean;
   writes: "ciphertext" | "plaintext";
   naming: Naming;
   optionNames?: OptionNames;
@@ -51,12 +60,22 @@ export async function runTransfers(inputs: string[], flags: Flags, transfer: Tra
     if (flags[flag] && !flags.update) throw needsUpdate(flag);
   }
   const outcome = new Outcome(transfer.optionNames);
-  const folder = folderFor(inputs, flags.output);
   assertSparesInputs(flags, inputs);
+  const start = once(() => transfer.start());
+  const vaults = Vaults.openedBy(async () => (await start()).decryption ?? {});
+  const folder = flags.hideNames
+    ? await vaultFolderFor(inputs, flags.output, async () => (await start()).encryption ?? {})
+    : folderFor(inputs, flags.output);
   const steps: Step[] = [];
   for (const input of inputs) {
     try {
-      const step = stepFor(input, inputs.length === 1, folder, flags, transfer);
+      const isOutputNamed = flags.output !== undefined && folder === undefined;
+      const located = await locateInput(
+        input,
+        transfer.readsVaults ? vaults : undefined,
+        !isOutputNamed,
+      );
+      const step = stepFor(located, inputs.length === 1, folder, flags, transfer);
       if (await isToDo(step, flags, transfer)) steps.push(step);
       else outcome.existing++;
     } catch (error) {
@@ -69,10 +88,10 @@ export async function runTransfers(inputs: string[], flags: Flags, transfer: Tra
   if (!hasFolder && outcome.failed === 0) refuseFolderFlags(flags);
   const exclude = await readPatterns(flags);
 
-  const jobs = await transfer.start();
+  const jobs = await start();
   const hasStrongerNeighbours = await compareWithTarget(steps, folder, flags, jobs);
   const run = { jobs, outcome, hasStrongerNeighbours };
-  const succeeded = await runSteps(steps, { ...optionsOf(flags), exclude }, run);
+  const succeeded = await runSteps(steps, { ...optionsOf(flags, folder), exclude }, run);
   if (transfer.writes === "plaintext" && flags.output === undefined && !flags.dryRun) {
     warnOfPlaintext(succeeded.filter(({ isDerived }) => isDerived).map(({ output }) => output));
   }
@@ -87,19 +106,32 @@ function refuseFolderFlags({ delete: deletes, exclude, excludeFrom }: Flags): vo
   if (flag) throw new UsageError(`${flag} works inside a folder, and no input is one.`);
 }
 
-function optionsOf(flags: Flags): DirectoryOptions {
+function optionsOf(flags: Flags, folder: string | undefined): DirectoryOptions {
   const { force: overwrite, skipExisting, update, checksum, dryRun, preserve, sparse } = flags;
   const { dropSecondSecret, threads } = flags;
   const replacing = { overwrite, skipExisting, update, checksum, dropSecondSecret };
   const timeSteps = new TimeSteps(dryRun);
-  return { ...replacing, delete: flags.delete, dryRun, preserve, sparse, threads, timeSteps };
+  const vault = {
+    hideNames: flags.hideNames,
+    targetVaults: { newRoot: folder, opened: new Map() },
+  };
+  return {
+    ...replacing,
+    ...vault,
+    delete: flags.delete,
+    dryRun,
+    preserve,
+    sparse,
+    threads,
+    timeSteps,
+  };
 }
 
 function stepFor(
-  input: string,
+  { path: input, plainName }: Located,
   isAlone: boolean,
   folder: string | undefined,
-  { output }: Flags,
+  { output, hideNames }: Flags,
   transfer: Transfer,
 ): Step {
   const status = examineInput(input);
@@ -110,7 +142,13 @@ function stepFor(
   if (isNamed || (input === "-" && isAlone && output === undefined)) {
     return { input, status, output: pathOfOutput(output ?? "-"), isDerived: false };
   }
-  const derived = derivedOutput(input, status, folder, transfer.naming);
+  // The output of an entry in a vault has its plain name, and does not go into that vault.
+  const suffix = isFolder || hideNames || transfer.writes === "plaintext" ? "" : ENCRYPTED_SUFFIX;
+  const plainNaming = (path: string) => (transfer.reads && plainNameOf(path)) ?? path;
+  const derived =
+    plainName === undefined
+      ? derivedOutput(input, status, folder, hideNames ? plainNaming : transfer.naming)
+      : `${folder ?? "."}${sep}${checkName(plainName)}${suffix}`;
   return { input, status, output: derived, isDerived: true };
 }
 
@@ -118,6 +156,10 @@ function stepFor(
 async function isToDo(step: Step, flags: Flags, { reads, writes }: Transfer): Promise<boolean> {
   const { input, status } = step;
   assertSparesOutput(flags, step.output);
+  // A path in a vault has plain names, which only the job can look up.
+  if (flags.hideNames) return true;
+  if (descriptorNamed(step.output) === undefined)
+    refuseVault(step.output, writes, status?.isDirectory());
   if (status?.isDirectory()) {
     checkFolderTarget(step);
     return true;
@@ -143,12 +185,12 @@ async function isToDo(step: Step, flags: Flags, { reads, writes }: Transfer): Pr
 async function compareWithTarget(
   steps: Step[],
   folder: string | undefined,
-  { force, update, dropSecondSecret }: Flags,
+  { force, update, dropSecondSecret, hideNames }: Flags,
   { encryption }: Jobs,
 ): Promise<boolean> {
   const isOneFolder = steps.length === 1 && steps[0]?.status?.isDirectory();
   const place = folder ?? (update ? steps[0]?.output : undefined);
-  if (!encryption || isOneFolder || place === undefined) return false;
+  if (!encryption || hideNames || isOneFolder || place === undefined) return false;
   const replaced = force && !update ? steps.map(({ output }) => output) : [];
   const settings = { ...settingsFor(encryption, true), signal: interruption() };
   return (await compareSecrets(place, settings, replaced)) && !dropSecondSecret;

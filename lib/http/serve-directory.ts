@@ -4,7 +4,7 @@ import { contentType } from "mime-types";
 import { wrongType } from "../common/arguments.js";
 import { checkOptions } from "../common/option-names.js";
 import { SecurityError } from "../common/errors.js";
-import { ENCRYPTED_SUFFIX } from "../jobs/folders/directories.js";
+import { ENCRYPTED_SUFFIX } from "../jobs/folders/names.js";
 import { copyOfKeys, isKeys } from "../keys/secret.js";
 import type { Keys } from "../keys/secret.js";
 import { StretchCache } from "../keys/stretch-cache.js";
@@ -17,6 +17,7 @@ import { awaitTurn, isDisconnected } from "./disconnect.js";
 import { OpenFiles } from "./open-files.js";
 import { isServable, locate, namesIn } from "./paths.js";
 import { sendAnswer, sendFailure } from "./send-range.js";
+import { lookUp, ServedVault } from "./served-vault.js";
 import { spellingOf } from "./spelling.js";
 
 /** A key, or the secret and context to use in place of the server's own, or nothing to refuse. */
@@ -27,7 +28,7 @@ export interface ServeOptions<Request extends IncomingMessage = IncomingMessage>
   extends
     Omit<CipherOptions, "key" | "recoveryKey" | "chunkSize" | "scryptCost">,
     Pick<RangeOptions, "cacheControl" | "headers"> {
-  /** The folder of `.enc` files. */
+  /** The folder of `.enc` files, a vault, or a plain path to a folder in a vault. */
   root: string | URL;
   /**
    * A function gets each request, and its decoded path such as `a/film.mp4`. Where the disk
@@ -65,6 +66,7 @@ export function serveDirectory<Request extends IncomingMessage = IncomingMessage
   const secretsFor = secretSource(options);
   customHeaders({ cacheControl, headers });
 
+  const vault = new ServedVault(root);
   const files = new OpenFiles(options.threads);
 
   /** Resolves to a status for a request that is not ours. */
@@ -99,11 +101,9 @@ export function serveDirectory<Request extends IncomingMessage = IncomingMessage
     given: CipherOptions,
   ) {
     const name = names.at(-1) ?? "";
-    const wanted = names.with(-1, name + ENCRYPTED_SUFFIX);
-    const stored = isPerRequest ? await spellingOf(root, wanted) : wanted;
-    const path = stored && (await locate(root, stored));
-    if (!stored || path === undefined) return false;
-    const spelled = stored.join("/").slice(0, -ENCRYPTED_SUFFIX.length);
+    const file = await findFile(names, given);
+    if (!file) return false;
+    const { path, spelled } = file;
     // Only a file that exists is asked about twice, so any second "no" must look like a missing one.
     const secrets =
       spelled === names.join("/")
@@ -113,6 +113,22 @@ export function serveDirectory<Request extends IncomingMessage = IncomingMessage
     return files.use(path, secrets, (content) =>
       sendAnswer(req, res, content, { contentType: contentTypeOf(name), cacheControl, headers }),
     );
+  }
+
+  /** The real path of a request's file, and its plain path as the disk or the vault spells it. */
+  async function findFile(names: string[], secrets: CipherOptions) {
+    const opening = vault.open(secrets);
+    if (opening) {
+      const opened = await opening;
+      const found = await lookUp(opened, names);
+      const path = found && (await locate(opened.path, found.stored));
+      return found && path !== undefined && { path, spelled: found.plain.join("/") };
+    }
+    const wanted = names.with(-1, (names.at(-1) ?? "") + ENCRYPTED_SUFFIX);
+    const stored = isPerRequest ? await spellingOf(root, wanted) : wanted;
+    const path = stored && (await locate(root, stored));
+    if (!stored || path === undefined) return undefined;
+    return { path, spelled: stored.join("/").slice(0, -ENCRYPTED_SUFFIX.length) };
   }
 
   function report(req: Request, error: unknown): undefined {

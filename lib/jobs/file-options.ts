@@ -9,6 +9,7 @@ import { checkThreads } from "./parallel/workers.js";
 import type { Route } from "./recode.js";
 import { canRead } from "./update/recovery-key.js";
 import type { TimeSteps } from "./update/time-steps.js";
+import type { TargetVaults } from "./vault/writing.js";
 
 export interface FileOptions extends JobOptions, RunOptions, OutputOptions {
   /**
@@ -18,12 +19,19 @@ export interface FileOptions extends JobOptions, RunOptions, OutputOptions {
   update?: boolean;
   /** With `update`: compare the contents of source and target, and not their times. */
   checksum?: boolean;
+  /**
+   * Write to a vault, where the names of files and folders are encrypted too. A folder job makes the
+   * vault if need be. The target of a single file is a plain path through a vault that exists.
+   */
+  hideNames?: boolean;
   /** Check what can be checked without writing, and change nothing. */
   dryRun?: boolean;
   /** Let a target that has a second secret lose it, or lose it to `recoveryKey`, with no report. */
   dropSecondSecret?: boolean;
   /** @internal Is given the result. Without it, the result's notices become process warnings. */
   onResult?: (result: FileResult) => void;
+  /** @internal The inputs of one command share this, so that each vault is opened once. */
+  targetVaults?: TargetVaults;
   /** @internal The files of one job share this, so that each file system is measured once. */
   timeSteps?: TimeSteps;
 }
@@ -32,7 +40,7 @@ export interface FileOptions extends JobOptions, RunOptions, OutputOptions {
 export function checkFileOptions(options: FileOptions, { to }: Route): void {
   checkOutputOptions(options);
   checkThreads(options.threads);
-  for (const name of ["update", "checksum", "dryRun", "dropSecondSecret"] as const) {
+  for (const name of ["update", "checksum", "dryRun", "dropSecondSecret", "hideNames"] as const) {
     checkBoolean(name, options[name] ?? false);
   }
   if (!options.checksum) return;

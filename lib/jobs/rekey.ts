@@ -13,14 +13,20 @@ import type { Key } from "../keys/secret.js";
 import { checkPath, isPath } from "../store/disk.js";
 import type { StreamSource } from "../streams/source.js";
 import type { JobOptions } from "../streams/transforms.js";
+import { listEncryptedFiles } from "./encrypted-files.js";
 import { forEachFile } from "./folders/each-file.js";
-import { listEncryptedFiles } from "./folders/list.js";
 import { sortedByPath } from "./folders/report.js";
 import type { DirectoryReport } from "./folders/report.js";
 import { statusAt } from "./io/target-path.js";
 import { Notices, warnOfNotices } from "./notices.js";
+import { reportOn } from "./places.js";
 import { rewriteHeader } from "./rewrite-header.js";
 import { forReading } from "./update/recovery-key.js";
+import { findVault } from "./vault/find.js";
+import type { VaultPath } from "./vault/find.js";
+import { keyFileSettings } from "./vault/key-files.js";
+import { pathToRead } from "./vault/paths.js";
+import { openVaultToRekey, PART_OF_VAULT } from "./vault/rekeying.js";
 
 /** `key` or `password` must open the file now. By default the new secret takes its place. */
 export interface RekeyOptions extends JobOptions {
@@ -66,47 +72,76 @@ export async function rekeyDirectory(
   folder: string | URL,
   options: RekeyDirectoryOptions,
 ): Promise<DirectoryReport> {
-  const rekeyAll = resumableRekey(options);
-  const { signal } = options;
-  const tree = await listEncryptedFiles(checkPath("folder", folder), sealed, signal);
-  const report = await rekeyAll(tree.files.map(({ path }) => path));
-  const problems = sortedByPath([...tree.problems, ...report.problems]);
-  return { ...report, problems, ...(tree.ignored > 0 && { ignored: tree.ignored }) };
+  const { rekeyAll, openVault } = resumableRekey(options);
+  const given = checkPath("folder", folder);
+  const found = findVault(given, true);
+  const vault = found && (await openVault(found));
+  const path = vault ? await pathToRead(vault.names, found.parts) : given;
+  const warnings = [...(vault?.warnings ?? [])];
+  if (found?.parts.length) warnings.push({ path, message: PART_OF_VAULT });
+  return reportOn([{ path, names: vault?.names, problems: [], warnings }], async () => {
+    const tree = await listEncryptedFiles(path, { format: sealed, vault, signal: options.signal });
+    const report = await rekeyAll(
+      tree.files.map((file) => file.path),
+      tree.keyFiles,
+    );
+    const problems = sortedByPath([...tree.problems, ...report.problems]);
+    return { ...report, problems, ...(tree.ignored > 0 && { ignored: tree.ignored }) };
+  });
 }
 
-/** Checks the options, and returns what `rekeyDirectory` does with a list of files. */
+/** Checks the options, and returns the steps of `rekeyDirectory`, which the command shares. */
 export function resumableRekey(options: RekeyDirectoryOptions) {
   const current = forReading(currentOf(options));
   const change = changeOf(options, current);
-  const { signal, onProgress } = options;
+  const forKeyFiles = "next" in change ? { ...change, next: keyFileSettings(change.next) } : change;
 
-  /** @param named Those of the files that must open with the old secret, as for `rekeyFile`. */
-  return async (paths: string[], named?: ReadonlySet<string>): Promise<DirectoryReport> => {
-    const files = paths.map((path) => ({ path, size: 1 }));
-    const counts = { done: 0, existing: 0 };
-    const notices = new Notices();
-    const run = { signal, onProgress: (done: number) => onProgress?.(done, files.length) };
-    const inodes = new Map<string, Inode>();
-    const problems = await forEachFile(files, run, async ({ path }) => {
-      const { dev, ino, nlink } = statusAt(path);
-      const inode = inodes.get(`${dev}/${ino}`) ?? { queue: new Queue(), namesElsewhere: nlink };
-      if (nlink > 1) inodes.set(`${dev}/${ino}`, inode);
-      inode.namesElsewhere--;
-      const rekey = named?.has(path) ? rekeyHeader : rekeyHeaderIfDue;
-      const { changed, keptTime } = await inode.queue.run(() =>
-        rewriteHeader(path, options, (header) => rekey(header, current, change)),
-      );
-      counts[changed ? "done" : "existing"]++;
-      if (changed) inode.changedAs = path;
-      if (keptTime && !options.times) notices.add(path, "keptTime");
-    });
-    signal?.throwIfAborted();
-    for (const { changedAs, namesElsewhere } of inodes.values()) {
-      if (changedAs !== undefined && namesElsewhere > 0) notices.add(changedAs, "hardLinks");
-    }
-    const warnings = notices.warnings();
-    return { ...counts, problems, ...(warnings.length > 0 && { warnings }) };
-  };
+  /**
+   * @param keyFiles Those of vaults. They go first, so that the new secret never opens contents
+   *   whose names it cannot read. They are not counted.
+   * @param named The files that must open with the old secret, as for `rekeyFile`.
+   */
+  async function rekeyAll(paths: string[], keyFiles: string[], named?: ReadonlySet<string>) {
+    const first = await rekeyEach(keyFiles, { ...options, onProgress: undefined }, (header) =>
+      rekeyHeaderIfDue(header, keyFileSettings(current), forKeyFiles),
+    );
+    const report = await rekeyEach(paths, options, (header, path) =>
+      (named?.has(path) ? rekeyHeader : rekeyHeaderIfDue)(header, current, change),
+    );
+    return { ...report, problems: [...first.problems, ...report.problems] };
+  }
+  return { rekeyAll, openVault: (found: VaultPath) => openVaultToRekey(found, current, change) };
+}
+
+async function rekeyEach(
+  paths: string[],
+  options: RekeyDirectoryOptions,
+  rekey: (header: Buffer, path: string) => Promise<Buffer | undefined>,
+): Promise<DirectoryReport> {
+  const { signal, onProgress } = options;
+  const files = paths.map((path) => ({ path, size: 1 }));
+  const counts = { done: 0, existing: 0 };
+  const notices = new Notices();
+  const run = { signal, onProgress: (done: number) => onProgress?.(done, files.length) };
+  const inodes = new Map<string, Inode>();
+  const problems = await forEachFile(files, run, async ({ path }) => {
+    const { dev, ino, nlink } = statusAt(path);
+    const inode = inodes.get(`${dev}/${ino}`) ?? { queue: new Queue(), namesElsewhere: nlink };
+    if (nlink > 1) inodes.set(`${dev}/${ino}`, inode);
+    inode.namesElsewhere--;
+    const { changed, keptTime } = await inode.queue.run(() =>
+      rewriteHeader(path, options, (header) => rekey(header, path)),
+    );
+    counts[changed ? "done" : "existing"]++;
+    if (changed) inode.changedAs = path;
+    if (keptTime && !options.times) notices.add(path, "keptTime");
+  });
+  signal?.throwIfAborted();
+  for (const { changedAs, namesElsewhere } of inodes.values()) {
+    if (changedAs !== undefined && namesElsewhere > 0) notices.add(changedAs, "hardLinks");
+  }
+  const warnings = notices.warnings();
+  return { ...counts, problems, ...(warnings.length > 0 && { warnings }) };
 }
 
 /** A file that has several names, which are its hard links. */

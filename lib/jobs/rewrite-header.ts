@@ -12,7 +12,9 @@ import { openSource } from "../streams/source.js";
 import type { StreamSource } from "../streams/source.js";
 import { hasCarriedTime, timeArguments } from "./io/attributes.js";
 import { withOpenable } from "./io/raw-path.js";
+import { statusAt } from "./io/target-path.js";
 import { withFolderKept, withOwnerWrite } from "./io/write-access.js";
+import { carryTime } from "./update/carry-time.js";
 
 /** Gives the new header, or undefined if the old one is to stay. */
 type Rewrite = (header: Buffer) => Promise<Buffer | undefined>;
@@ -42,7 +44,14 @@ export async function rewriteHeader(
   const run = () => withStore(source, (store) => commitHeader(store, before, options, rewrite));
   if (path === undefined || !before?.isFile()) return run();
   const realPath = realPathOf(path);
-  return withFolderKept(dirname(realPath), options.times, () => withOwnerWrite(realPath, run));
+  return withFolderKept(dirname(realPath), options.times, async () => {
+    const outcome = await withOwnerWrite(realPath, run);
+    // A date that was in the future and has passed now looks like the time of a write.
+    const looksWritten = outcome.keptTime && !hasCarriedTime(statusAt(realPath));
+    if (looksWritten && hasCarriedTime(before) && before.nlink === 1)
+      await carryTime(realPath, before, true);
+    return outcome;
+  });
 }
 
 function withStore<T>(source: StreamSource, task: (store: WritableStore) => Promise<T>) {

@@ -1,22 +1,22 @@
+import { Readable } from "node:stream";
 import { checkBoolean, checkObject } from "../common/arguments.js";
+import { quoted } from "../common/text.js";
+import { warnOnce } from "../common/warnings.js";
 import type { CipherOptions, Settings } from "../formats/settings.js";
 import { settingsFor } from "../formats/table.js";
-import { checkPath, isPath } from "../store/disk.js";
-import { ifOffered } from "../store/platform.js";
+import { isPath } from "../store/disk.js";
 import { checkFileOptions } from "./file-options.js";
 import type { FileOptions } from "./file-options.js";
 import { withInput } from "./io/input.js";
 import type { JobSource } from "./io/input.js";
 import { owningStreams } from "./io/operands.js";
-import { needsFiles, withOutput } from "./io/output.js";
 import type { JobTarget } from "./io/output.js";
-import { examineTarget, statusAt } from "./io/target-path.js";
 import { warnOfNotices } from "./notices.js";
-import type { FileResult, Notice } from "./notices.js";
-import { recode } from "./recode.js";
+import type { FileResult } from "./notices.js";
+import { checkPlainPath, needsVault, placeToRead, placeToWrite, revealError } from "./places.js";
 import type { ByteRange, Route } from "./recode.js";
-import { targetFacts } from "./update/facts.js";
-import { updateInPlace } from "./update/update.js";
+import { transfer } from "./transfer-file.js";
+import { refuseVault } from "./vault/find.js";
 
 export type { ByteRange, FileOptions };
 
@@ -88,62 +88,49 @@ export function conversionOf(options: ConvertOptions): Route & { from: Settings;
   return { from, to, acceptMixed: checkBoolean("acceptMixed", options.acceptMixed ?? false) };
 }
 
-/** As `transfer`, for a public function, which resolves to nothing. */
+/** As `transfer`, for a public function. Its paths may lead through vaults, and it has no report. */
 async function transferAndTell(
   source: JobSource,
   target: JobTarget,
   route: Route,
   options: FileOptions,
 ): Promise<void> {
-  const result = await transfer(source, target, route, options);
+  checkFileOptions(options, route);
+  if (options.hideNames && route.to && !isPath(target)) throw needsVault();
+  const hidesName = Boolean(options.hideNames && route.to);
+  // Opening a vault takes a while, and a stream must be taken hold of in the caller's turn.
+  const result = await (hidesName && source instanceof Readable
+    ? withInput(source, false, (input) =>
+        transferByPlainPaths(input.pieces(), target, route, options),
+      )
+    : transferByPlainPaths(source, target, route, options));
   if (options.onResult) options.onResult(result);
   else warnOfNotices(result.notices);
 }
 
-/** Takes one source along a route to its target. Every job on a whole file comes through here. */
-export async function transfer(
+async function transferByPlainPaths(
   source: JobSource,
   target: JobTarget,
   route: Route,
-  given: FileOptions,
+  options: FileOptions,
 ): Promise<FileResult> {
-  checkFileOptions(given, route);
-  given.signal?.throwIfAborted();
-  let options = given;
-  // Only an update waits here, since a stream must be taken hold of in the caller's turn.
-  if (given.update) {
-    const result = await updateInPlace(source, target, route, given);
-    if (!("mustWrite" in result)) return result;
-    options = { ...given, overwrite: true, targetTimes: result.mustWrite };
-  }
-  if (options.dryRun) checkWithoutWriting(source, target, options);
-
-  const notices: Notice[] = [];
-  await withInput(source, route.from?.format.journaled ?? false, async (input) => {
-    const isReplacing = options.overwrite && isPath(target) && !options.dropSecondSecret;
-    if (isReplacing && (await wouldLoseSecret(checkPath("target", target), route))) {
-      notices.push("lostSecondSecret");
+  const [from, to] = [source, target].map((operand, i) =>
+    isPath(operand) ? checkPlainPath(i === 0 ? "source" : "target", operand) : undefined,
+  );
+  const hidesName = to !== undefined && options.hideNames && route.to;
+  if (to !== undefined && !hidesName) refuseVault(to, route.to ? "ciphertext" : "plaintext");
+  const input = from === undefined ? undefined : await placeToRead(from, "file", route.from);
+  const output = hidesName ? await placeToWrite(to, "file", route.to, options) : undefined;
+  const places = [input ?? [], output ?? []].flat();
+  try {
+    const result = await transfer(input?.path ?? source, output?.path ?? target, route, options);
+    const lacksKey = output?.problems.length && !result.notices.includes("noFreeSlot");
+    if (lacksKey) result.notices.push("noFreeSlot");
+    for (const { path, message } of places.flatMap(({ warnings }) => warnings)) {
+      warnOnce("SEEKCRYPT_VAULT", `${quoted(path)}: ${message}`);
     }
-    if (options.dryRun) return;
-    const found = await withOutput(target, input, options, (output) =>
-      recode(input, output, route, options),
-    );
-    notices.push(...found.filter((each) => each !== "oneSecret" || !options.dropSecondSecret));
-  });
-  return { change: "write", wasUpToDate: false, notices };
-}
-
-/** Throws what the job would throw for its operands. A stream would be used up, so it is refused. */
-function checkWithoutWriting(source: JobSource, target: JobTarget, options: FileOptions): void {
-  if (!isPath(source) || !isPath(target)) throw needsFiles("dryRun");
-  const { overwrite = false, isDerived } = options;
-  const rules = { overwrite, source: statusAt(checkPath("source", source)), isNamed: !isDerived };
-  const found = examineTarget(checkPath("target", target), rules);
-  if (!rules.source.isFile() || "status" in found) throw needsFiles("dryRun");
-}
-
-/** Whether the file at `path` has a second secret that the route's new file will not have. */
-async function wouldLoseSecret(path: string, { to }: Route): Promise<boolean> {
-  if (!to || !ifOffered(() => statusAt(path))?.isFile()) return false;
-  return (await targetFacts(path, to)).secondSecret === "other";
+    return result;
+  } catch (error) {
+    throw revealError(error, places);
+  }
 }

@@ -68,6 +68,13 @@ describe("as a user who is not root", () => {
     expect(await openers("v/a.enc")).toBe("x");
   });
 
+  it("a dry run fails on a folder that the run could not write to", async () => {
+    await as(ALICE, NIGHTLY);
+    for (const name of ["d/new", "d/newer/a"]) put(name);
+    const { status, stderr } = await as(BOB, "encrypt d -o v -k k --update --dry-run");
+    expect([status, stderr.match(/Permission denied/g)?.length]).toEqual([5, 2]);
+  });
+
   it.each([0o000, 0o444])("--delete spares what is below a folder of mode %#", async (mode) => {
     await as(ALICE, NIGHTLY);
     rmSync(path("d/old"), { recursive: true });

@@ -16,6 +16,7 @@ import { readSecrets, warnOfFormat } from "../secrets/read-secrets.js";
 import type { CipherFlags } from "../secrets/read-secrets.js";
 import type { OutputFlags } from "../operands/outputs.js";
 import { runTransfers } from "../transfers.js";
+import { once } from "../vaults.js";
 import type { Jobs } from "../steps.js";
 
 interface Flags extends CipherFlags, OutputFlags {
@@ -49,27 +50,21 @@ export const convert: CommandSpec = {
 function run(inputs: string[], flags: Flags): Promise<number> {
   const vault = VAULT_KINDS.find((kind) => kind === flags.from);
   const format = Object.values(EncryptionFormat).find((name) => name === flags.from);
-  let hasFiles = false;
   return runTransfers(inputs, flags, {
     verb: "Converted",
     reads: format,
+    readsVaults: format === "sealed",
     writes: "ciphertext",
     naming: (path) => path,
     optionNames: { format: "--from" },
     check(input, isFolder) {
-      hasFiles ||= !isFolder;
       if (vault && !isFolder) throw new UsageError(`--from ${vault} takes a whole folder.`);
       if (vault === "salmon-vault") readConfig(input);
       if (format === "salmon" && isFolder && existsSync(join(input, CONFIG_NAME))) {
         throw new UsageError(`${input} is a vault, with keys of its own. Use --from salmon-vault.`);
       }
     },
-    async start() {
-      const jobs = await jobsFor(flags, format, vault);
-      // A folder's report has this warning.
-      if (hasFiles) warnOfFormat(format);
-      return jobs;
-    },
+    start: () => jobsFor(flags, format, vault),
   });
 }
 
@@ -87,10 +82,15 @@ async function jobsFor(flags: Flags, format?: EncryptionFormat, vault?: VaultKin
   const { acceptMixed } = flags;
   const conversion = { ...source, acceptMixed, context: hasContext ? context : undefined, to };
   const { key, password } = (next.key ?? next.password) === undefined ? source : next;
+  // The job on a folder has this warning in its report.
+  const warnOnce = once(async () => warnOfFormat(format));
   return {
+    decryption: { ...source, recoveryKey: undefined },
     encryption: { ...to, key, password, stretchCache: source.stretchCache },
-    file: async (input, output, job) =>
-      convertFile(await sourceOf(input), output, { ...conversion, ...job }),
+    async file(input, output, job) {
+      await warnOnce();
+      await convertFile(await sourceOf(input), output, { ...conversion, ...job });
+    },
     folder: (input, output, job) =>
       convertDirectory(input, output, { ...conversion, ...job, from: vault }),
   };

@@ -54,6 +54,7 @@ function run(inputs: string[], flags: Flags): Promise<number> {
   return runTransfers(inputs, flags, {
     verb: "Decrypted",
     reads: flags.salvage ? undefined : format,
+    readsVaults: format === "sealed",
     writes: "plaintext",
     naming: plainNameOf,
     check(input, isFolder) {
@@ -69,6 +70,7 @@ function run(inputs: string[], flags: Flags): Promise<number> {
       const { options: secret } = await readSecrets(flags);
       warnOfFormat(format);
       return {
+        decryption: secret,
         async file(input, target, options) {
           const all = { ...secret, ...options };
           if (flags.salvage) return salvage(input, target, all);

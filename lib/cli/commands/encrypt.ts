@@ -2,6 +2,7 @@ import { Option } from "commander";
 import { encryptDirectory } from "../../jobs/folders/directories.js";
 import { ENCRYPTED_SUFFIX } from "../../jobs/folders/names.js";
 import { encryptFile } from "../../jobs/transfer.js";
+import { findVault } from "../../jobs/vault/find.js";
 import { append } from "./encrypt-append.js";
 import type { CommandSpec } from "../command.js";
 import { UsageError } from "../failure.js";
@@ -35,6 +36,9 @@ function run(
   inputs: string[],
   flags: CipherFlags & OutputFlags & { append?: boolean },
 ): Promise<number> {
+  if (flags.append && flags.output !== undefined && findVault(flags.output)) {
+    throw new UsageError("--append cannot write to a vault. Choose a file outside it.");
+  }
   if (flags.append) return append(inputs, flags);
   if (flags.nonce && inputs.length > 1) {
     throw new UsageError("--nonce takes one input: every file would share its keystream.");

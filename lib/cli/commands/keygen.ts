@@ -1,5 +1,6 @@
 import { generateKeyPairSync } from "node:crypto";
 import { Option } from "commander";
+import { checkTextOrBytes } from "../../common/arguments.js";
 import { hasCode } from "../../common/errors.js";
 import { withOutput } from "../../jobs/io/output.js";
 import { descriptorNamed, statusAt } from "../../jobs/io/target-path.js";
@@ -31,7 +32,7 @@ export const keygen: CommandSpec = {
 };
 
 async function makeKey(output: string): Promise<number> {
-  const text = Buffer.from(`${generateKey().toString("hex")}\n`);
+  const text = checkTextOrBytes("key", `${generateKey().toString("hex")}\n`);
   let isFile = false as boolean;
   try {
     await withOutput(pathOfOutput(output), {}, { signal: interruption() }, async (target) => {
@@ -64,7 +65,7 @@ async function makePair(name: string): Promise<number> {
   await withOutput(publicName, {}, { signal, mode: PUBLIC_MODE }, async (target) => {
     await target.write(0, [Buffer.from(publicKey)]);
     await withOutput(pathOfOutput(name), {}, { signal }, (own) =>
-      own.write(0, [Buffer.from(privateKey)]),
+      own.write(0, [checkTextOrBytes("key", privateKey)]),
     );
   });
   if (process.stderr.isTTY) {

@@ -3,13 +3,15 @@ import { Option } from "commander";
 import { formatNamed } from "../../formats/table.js";
 import { isReadOnlyByChoice } from "../../jobs/io/write-access.js";
 import { resumableRekey } from "../../jobs/rekey.js";
+import { PART_OF_VAULT } from "../../jobs/vault/rekeying.js";
 import type { Stamp } from "../../store/disk.js";
 import { realPathOf } from "../../store/file-names.js";
 import { assertOpens, assertTakesFiles } from "../operands/access.js";
 import type { CommandSpec } from "../command.js";
 import { UsageError } from "../failure.js";
 import { interruption } from "../interrupt.js";
-import { labelOf, listEncrypted } from "../operands/inputs.js";
+import { listEncrypted } from "../operands/encrypted-inputs.js";
+import { labelOf } from "../operands/inputs.js";
 import * as shared from "../options.js";
 import { Outcome } from "../outcome.js";
 import { assertSparesInputs } from "../secrets/secret-files.js";
@@ -17,6 +19,7 @@ import { readSecrets } from "../secrets/read-secrets.js";
 import type { CipherFlags } from "../secrets/read-secrets.js";
 import { countOf } from "../sizes.js";
 import { progressBar, warnOf } from "../terminal.js";
+import { once, Vaults } from "../vaults.js";
 
 interface Flags extends CipherFlags {
   add?: boolean;
@@ -56,33 +59,47 @@ export const rekey: CommandSpec = {
 };
 
 async function run(operands: string[], flags: Flags): Promise<number> {
-  const { add, remove, removeOther } = flags;
   const outcome = new Outcome();
   assertSparesInputs(flags, operands);
-  const listed = await listEncrypted(operands, formatNamed(), outcome, assertChangeable);
-  const inputs = listed.filter(({ error }) => !error).map(({ input }) => input);
-  if (inputs.length === 0) return outcome.finish();
-  const { options, next } = await readSecrets(flags, {
-    next: (remove ?? removeOther) ? undefined : "required",
-  });
-  const change = { add, remove, removeOther, newKey: next.key, newPassword: next.password };
-  const times = flags.keepTimes ? "keep" : flags.freshTimes && "fresh";
-  const job = { ...options, ...change, times: times || undefined, signal: interruption() } as const;
-  const onProgress = progressBar((count) => countOf(count, "file"));
-  const rekeyAll = resumableRekey({ ...job, onProgress });
-  const named = new Set(operands);
-  const { done, existing, problems, warnings } = await rekeyAll(inputs, named);
+  const job = once(() => startJob(flags));
+  const vaults = new Vaults(async (found) => (await job()).openVault(found));
+  const how = { format: formatNamed(), vaults, outcome, check: assertChangeable };
+  const { files, keyFiles, inVaults } = await listEncrypted(operands, how);
+  const usable = files.filter(({ error }) => !error);
+  if (usable.length + keyFiles.length === 0) return outcome.finish();
+  for (const { path, plainName } of inVaults) {
+    if (plainName !== undefined) warnOf({ path, message: PART_OF_VAULT });
+  }
+  new Set(inVaults.flatMap(({ vault }) => vault?.warnings ?? [])).forEach(warnOf);
+
+  const inputs = usable.map(({ input }) => input);
+  const named = new Set(usable.filter(({ isNamed }) => isNamed).map(({ input }) => input));
+  const { rekeyAll } = await job();
+  const { done, existing, problems, warnings } = await rekeyAll(inputs, keyFiles, named);
   warnings?.forEach(warnOf);
   outcome.succeed(done + existing);
   for (const { path, error } of problems) outcome.fail(path, error);
 
-  const rekeyed = outcome.done - existing;
-  const isPartial = rekeyed > 0 && rekeyed < listed.length;
+  const isPartial = done > 0 && done < files.length;
   const rest = existing > 0 ? `; ${existing} needed no change` : "";
-  const summary = `Rekeyed ${rekeyed} of ${countOf(listed.length, "file")}${rest}.`;
-  const isWorthSaying =
-    process.stderr.isTTY || isPartial || inputs.some((each) => !named.has(each));
+  const summary = `Rekeyed ${done} of ${countOf(files.length, "file")}${rest}.`;
+  const isWorthSaying = process.stderr.isTTY || isPartial || named.size < inputs.length;
   return outcome.finish(isWorthSaying ? summary : undefined);
+}
+
+async function startJob(flags: Flags) {
+  const { add, remove, removeOther, keepTimes, freshTimes } = flags;
+  const { options, next } = await readSecrets(flags, {
+    next: (remove ?? removeOther) ? undefined : "required",
+  });
+  return resumableRekey({
+    ...options,
+    ...{ add, remove, removeOther, newKey: next.key, newPassword: next.password },
+    ...(keepTimes && { times: "keep" }),
+    ...(freshTimes && { times: "fresh" }),
+    signal: interruption(),
+    onProgress: progressBar((count) => countOf(count, "file")),
+  });
 }
 
 function assertChangeable(input: string, status: Stamp | undefined): void {

@@ -1,11 +1,12 @@
-import { once } from "node:events";
+import { once as nextEvent } from "node:events";
 import { createServer } from "node:http";
 import type { AddressInfo } from "node:net";
 import { Exit, explain, UsageError } from "../failure.js";
-import { isFolder } from "../operands/inputs.js";
+import { isFolder, locateInput } from "../operands/inputs.js";
 import { readSecrets } from "../secrets/read-secrets.js";
 import type { CipherFlags } from "../secrets/read-secrets.js";
-import { complain, print, tell } from "../terminal.js";
+import { complain, print, tell, warnOf } from "../terminal.js";
+import { once, Vaults } from "../vaults.js";
 import { checkSecret } from "../viewer/secret-check.js";
 import { createViewer } from "../viewer/viewer.js";
 
@@ -18,12 +19,17 @@ export async function serve(
   root: string,
   flags: CipherFlags & { port: number; host: string; threads?: number },
 ): Promise<number> {
-  if (!(await isFolder(root))) throw new UsageError("serve takes a folder of .enc files.");
   // Node takes an empty host, as from an unset variable, to mean every address.
   if (flags.host === "") throw new UsageError("--host must not be empty.");
   if (flags.port > MAX_PORT) throw new UsageError(`--port must be at most ${MAX_PORT}.`);
-  const { options } = await readSecrets(flags);
-  const warning = await checkSecret(root, options);
+  const secrets = once(async () => (await readSecrets(flags)).options);
+  const vaults = (flags.format ?? "sealed") === "sealed" ? Vaults.openedBy(secrets) : undefined;
+  const { path, vault } = await locateInput(root, vaults);
+  if (!(await isFolder(path))) throw new UsageError("serve takes a folder of .enc files.");
+  const options = await secrets();
+  vault?.warnings.forEach(warnOf);
+  // A vault has opened by now, which shows that the secret is right.
+  const warning = vault ? undefined : await checkSecret(root, options);
   if (warning) complain(`warning: ${warning}`);
   const { token, handler } = createViewer(
     root,
@@ -31,7 +37,7 @@ export async function serve(
     (error, path) => complain(explain(error, path)),
   );
   const server = createServer(handler).listen(flags.port, flags.host);
-  await once(server, "listening");
+  await nextEvent(server, "listening");
 
   const { address, port } = server.address() as AddressInfo;
   const host = WILDCARDS[address] ?? address;
@@ -42,6 +48,6 @@ export async function serve(
   }
   tell(`Serving ${root} to whoever has this URL. Ctrl-C stops.`);
   print(`http://${host.includes(":") ? `[${host}]` : host}:${port}/${token}/`);
-  await once(server, "close");
+  await nextEvent(server, "close");
   return Exit.ok;
 }

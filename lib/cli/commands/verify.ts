@@ -2,19 +2,15 @@ import { codeOf } from "../../common/errors.js";
 import { formatNamed } from "../../formats/table.js";
 import { collisionProblem, collisionsIn } from "../../jobs/folders/collisions.js";
 import { STANDARD_OUTPUT } from "../../jobs/io/target-path.js";
+import { Shortfall } from "../../jobs/notices.js";
 import { verifyFile } from "../../jobs/verify.js";
 import type { DamageReport } from "../../jobs/verify.js";
 import type { Stamp } from "../../store/disk.js";
 import type { CommandSpec } from "../command.js";
 import { Exit, explain } from "../failure.js";
 import { interruption } from "../interrupt.js";
-import {
-  assertNotPrintedTo,
-  assertSeekable,
-  labelOf,
-  listEncrypted,
-  seekableSource,
-} from "../operands/inputs.js";
+import { assertNotPrintedTo, assertSeekable, labelOf, seekableSource } from "../operands/inputs.js";
+import { listEncrypted } from "../operands/encrypted-inputs.js";
 import * as shared from "../options.js";
 import { Outcome } from "../outcome.js";
 import { progressFor } from "../progress.js";
@@ -22,7 +18,8 @@ import { assertSparesInputs } from "../secrets/secret-files.js";
 import { readSecrets, warnOfFormat } from "../secrets/read-secrets.js";
 import type { CipherFlags } from "../secrets/read-secrets.js";
 import { countOf, formatSize } from "../sizes.js";
-import { print, printJson, progressBar } from "../terminal.js";
+import { print, printJson, progressBar, revealed } from "../terminal.js";
+import { once, Vaults } from "../vaults.js";
 
 interface Flags extends CipherFlags {
   json?: boolean;
@@ -42,11 +39,21 @@ export const verify: CommandSpec = {
 async function run(operands: string[], flags: Flags): Promise<number> {
   const outcome = new Outcome();
   assertSparesInputs(flags, operands);
-  const listed = await listEncrypted(operands, formatNamed(flags.format), outcome, check, (root) =>
-    outcome.failAll(collisionsIn(root).map(collisionProblem)),
-  );
+  const secrets = once(async () => (await readSecrets(flags)).options);
+  const how = {
+    format: formatNamed(flags.format),
+    vaults: Vaults.openedBy(secrets),
+    outcome,
+    check,
+  };
+  const { files: listed, folders, inVaults } = await listEncrypted(operands, how);
+  outcome.failAll(folders.flatMap(collisionsIn).map(collisionProblem));
+  // A vault that is down to one key file still works, but this is the command that must say so.
+  for (const { path, message } of new Set(inVaults.flatMap(({ vault }) => vault?.warnings ?? []))) {
+    outcome.fail(path, new Shortfall(message), Exit.other);
+  }
   const hasWork = listed.some(({ error }) => !error);
-  const secret = hasWork ? (await readSecrets(flags)).options : {};
+  const secret = hasWork ? await secrets() : {};
   if (hasWork) warnOfFormat(flags.format);
   const results: object[] = [];
   for (const { input, error: refusal } of listed) {
@@ -80,7 +87,7 @@ function check(input: string, status: Stamp | undefined): void {
 }
 
 function failureAsJson(file: string, error: unknown) {
-  return { file, ok: false, status: "error", code: codeOf(error), error: explain(error) };
+  return { file, ok: false, status: "error", code: codeOf(error), error: revealed(explain(error)) };
 }
 
 function printReport(file: string, report: DamageReport): void {

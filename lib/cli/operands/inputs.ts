@@ -1,9 +1,6 @@
 import { createReadStream } from "node:fs";
 import { isatty } from "node:tty";
 import { unsupported } from "../../common/errors.js";
-import type { Format } from "../../formats/format.js";
-import type { Entry } from "../../jobs/folders/entry.js";
-import { listEncryptedFiles } from "../../jobs/folders/list.js";
 import { descriptorNamed, kindOf, statusAt } from "../../jobs/io/target-path.js";
 import { sameFile, stampOfDescriptor } from "../../store/disk.js";
 import type { Stamp } from "../../store/disk.js";
@@ -11,7 +8,8 @@ import { HttpStream } from "../../streams/http-stream.js";
 import { assertOpens } from "./access.js";
 import { UsageError } from "../failure.js";
 import { interruption } from "../interrupt.js";
-import type { Outcome } from "../outcome.js";
+import { revealed } from "../terminal.js";
+import type { Located, Vaults } from "../vaults.js";
 import { hasInputPath, StandardInput } from "./standard-input.js";
 
 export function isUrl(operand: string): boolean {
@@ -29,7 +27,9 @@ export function pathOfInput(operand: string): string {
 /** How to name an input in a message. A URL's query string and user may be secrets. */
 export function labelOf(operand: string): string {
   if (operand === "-") return "standard input";
-  return isUrl(operand) ? operand.replace(/[?#].*/s, "").replace(/\/\/[^/]*@/, "//") : operand;
+  return isUrl(operand)
+    ? operand.replace(/[?#].*/s, "").replace(/\/\/[^/]*@/, "//")
+    : revealed(operand);
 }
 
 /** What an input is; undefined for a URL. It fails for one that is missing or cannot be read. */
@@ -89,42 +89,15 @@ export async function sourceOf(operand: string, mustSeek = false) {
 }
 
 /**
- * Replaces each folder by the `.enc` files below it, and reports what else is in it. An operand
- * that cannot be used is reported at once, and listed with its error.
- * @param check Throws for a file that the command cannot take.
- * @param onFolder Is given the listing of each folder.
+ * Finds an input on the disk, if it is a path through a vault.
+ * @param vaults Missing if the command reads no Sealed files.
  */
-export async function listEncrypted(
-  operands: string[],
-  format: Format,
-  outcome: Outcome,
-  check: (input: string, status: Stamp | undefined) => void,
-  onFolder?: (root: Entry) => void,
-) {
-  const listed: { input: string; error?: unknown }[] = [];
-  const attempt = async (input: string) => {
-    try {
-      const status = examineInput(input);
-      if (status?.isDirectory()) return await listEncryptedFiles(input, format);
-      check(input, status);
-      listed.push({ input });
-    } catch (error) {
-      outcome.fail(input, error);
-      listed.push({ input, error });
-    }
-    return undefined;
-  };
-  for (const operand of operands) {
-    const tree = await attempt(operand);
-    if (!tree) continue;
-    if (tree.files.length === 0) {
-      outcome.failAll(tree.problems.filter(({ path }) => path.endsWith(".enc")));
-      throw new UsageError(`${operand} has no .enc files in it.`);
-    }
-    outcome.failAll(tree.problems);
-    onFolder?.(tree.root);
-    outcome.ignored += tree.ignored;
-    for (const { path } of tree.files) await attempt(path);
-  }
-  return listed;
+export async function locateInput(
+  operand: string,
+  vaults?: Vaults,
+  needsName?: boolean,
+): Promise<Located> {
+  const isPath = operand !== "" && operand !== "-" && !isUrl(operand);
+  const mayBeInVault = vaults && isPath && descriptorNamed(operand) === undefined;
+  return mayBeInVault ? vaults.locate(operand, needsName) : { path: operand };
 }

@@ -25,6 +25,7 @@ export interface OutputFlags extends ExcludeFlags {
   delete?: boolean;
   dryRun?: boolean;
   preserve?: boolean;
+  hideNames?: boolean;
   sparse?: boolean;
   dropSecondSecret?: boolean;
   threads?: number;

@@ -39,7 +39,7 @@ const OMISSIONS: [Omission, one: string, several: string][] = [
   ],
 ];
 
-export interface Page extends Listing {
+export interface Page extends Omit<Listing, "paths"> {
   /** The vault's name, then the folders below it down to this one. */
   trail: string[];
   player: Player | undefined;

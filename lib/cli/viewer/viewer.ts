@@ -1,14 +1,14 @@
 import { randomBytes } from "node:crypto";
 import type { IncomingMessage, RequestListener, ServerResponse } from "node:http";
 import { basename, join, resolve } from "node:path";
-import { ENCRYPTED_SUFFIX } from "../../jobs/folders/directories.js";
 import { tagsMatch } from "../../common/primitives.js";
 import type { CipherOptions } from "../../formats/settings.js";
 import { isReadMethod, refusal } from "../../http/answer.js";
 import type { Answer } from "../../http/answer.js";
-import { namesIn } from "../../http/paths.js";
+import { isServable, namesIn } from "../../http/paths.js";
 import { sendWhole } from "../../http/send-range.js";
 import { serveDirectory } from "../../http/serve-directory.js";
+import { lookUp, ServedVault } from "../../http/served-vault.js";
 import { listFolder } from "./listing.js";
 import { fileLink } from "./markup.js";
 import { PAGE_POLICY, renderPage } from "./page.js";
@@ -39,15 +39,24 @@ export function createViewer(
     onError: report,
   });
 
+  const vault = new ServedVault(root);
+
+  async function list(folder: string[]) {
+    const opened = await vault.open(secrets);
+    if (!opened) return listFolder(root, folder, secrets.format);
+    const found = folder.every(isServable) ? await lookUp(opened, folder) : undefined;
+    return found && listFolder(opened.path, found.stored, secrets.format, opened.names);
+  }
+
   async function answerFor(url: string, req: IncomingMessage): Promise<Answer> {
     const { method = "" } = req;
     const names = namesIn(url) ?? [];
     const hasSlash = names.at(-1) === "";
     const folder = hasSlash ? names.slice(0, -1) : names;
     const query = new URLSearchParams(/\?(.*)/s.exec(url)?.[1]);
-    const listing = await listFolder(root, folder, secrets.format);
+    const listing = await list(folder);
     if (!listing) return refusal(404, method);
-    const { entries, omitted } = listing;
+    const { entries, omitted, paths } = listing;
     if (!hasSlash) {
       // The page's links are relative, so its address must end in a slash. The redirect is
       // relative too, because a proxy may have put a prefix before the path.
@@ -55,7 +64,7 @@ export function createViewer(
       return refusal(302, method, { location });
     }
     const file = entries.find(({ name, kind }) => name === query.get("show") && kind !== "folder");
-    const pathOf = (name: string) => join(root, ...folder, name + ENCRYPTED_SUFFIX);
+    const pathOf = (name: string) => paths.get(name) ?? "";
     const tracks = file?.kind === "video" ? tracksOf(file.name, entries) : [];
 
     if (query.has("subtitles")) {

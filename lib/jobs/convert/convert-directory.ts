@@ -26,8 +26,6 @@ const NOT_FOR_VAULTS = [
   "chunkSize",
   "scryptCost",
 ] as const;
-const VISIBLE_NAMES =
-  "The real names of files and folders are visible here: only content is encrypted.";
 
 export interface ConvertDirectoryOptions extends DirectoryOptions, ConvertOptions {
   /** The program whose folder this is. `password` unlocks it, and its real names are restored. */
@@ -45,8 +43,8 @@ export async function convertDirectory(
 ): Promise<DirectoryReport> {
   checkOptions("cipher", options);
   const [from, to] = [checkPath("source", source), checkPath("target", target)];
-  // All of a vault, though only a part of it may be walked.
-  assertApart(from, to);
+  // The target must lie apart from all of another program's folder, not only from its content.
+  if (options.from !== undefined) assertApart(from, to);
   const opened: Source =
     options.from === undefined
       ? fileTree(from, options)
@@ -54,13 +52,13 @@ export async function convertDirectory(
   const report = await mirrorTree(opened.root, to, options, {
     ...opened,
     targetNames: SUFFIXED_NAMES,
+    hadHiddenNames: options.from !== undefined,
   });
   if (report.done + report.existing === 0) return report;
 
   const warnings = [
-    ...(report.warnings ?? []),
     ...opened.warnings().map((message) => ({ path: from, message })),
-    ...(options.from ? [{ path: to, message: VISIBLE_NAMES }] : []),
+    ...(report.warnings ?? []),
   ];
   return warnings.length > 0 ? { ...report, warnings } : report;
 }

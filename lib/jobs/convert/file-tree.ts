@@ -9,13 +9,13 @@ import type { Source } from "./source.js";
 const UNNOTICED_KEY = "Its format cannot notice a wrong AES key, which gives garbage and no error.";
 
 /** Files of one format, under their real names. */
-export function fileTree(root: string, options: ConvertOptions): Source {
+export function fileTree(root: string, options: ConvertOptions & { delete?: boolean }): Source {
   const route = conversionOf(options);
   const { from } = route;
   return {
     root,
     route,
-    checkSource: (top) => assertOpensSome(filesBelow(top), from),
+    checkSource: (top) => assertOpensSome(filesBelow(top), from, options.delete),
     sourceNames: { toPlain: (name, kind) => (kind === "file" && plainNameOf(name)) || name },
     warnings: () => [
       ...(from.format.noticesWrongKey ? [] : [UNNOTICED_KEY]),

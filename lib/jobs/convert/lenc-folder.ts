@@ -37,7 +37,7 @@ export function lencFolder(root: string, { password, integrity, to }: VaultOptio
     warnings: () => [noTags()],
 
     sourceNames: {
-      reserved: SETTINGS_NAMES,
+      isReserved: (name) => SETTINGS_NAMES.includes(name),
       toPlain: (name, kind) =>
         isEncryptedName(name) ? restoredName(decryptLencName(nameKey, name), kind) : name,
     },

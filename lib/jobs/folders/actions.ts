@@ -23,6 +23,8 @@ export interface Rules {
 interface OutputAction {
   source: Entry;
   path: string;
+  /** The plain name of the output. It is empty for the root. */
+  plainName: string;
   /** What the listing found there. */
   existing?: Entry | undefined;
   /** The path is taken by an entry of the other kind, so this waits until that has been deleted. */

@@ -5,12 +5,14 @@ import type { FileOptions } from "../file-options.js";
 import { warnOfNotices } from "../notices.js";
 import type { FileResult } from "../notices.js";
 import type { Route } from "../recode.js";
-import { transfer } from "../transfer.js";
+import { transfer } from "../transfer-file.js";
 import { TimeSteps } from "../update/time-steps.js";
+import { notUnderSecret } from "../update/update.js";
 import type { FileAction } from "./actions.js";
 import { forEachFile, isDiskFull, totalSize } from "./each-file.js";
 import { outputIsTaken } from "./names.js";
 import type { Run } from "./run.js";
+import { isOurs } from "./secret-sample.js";
 import { encryptSmallFiles } from "./small-files.js";
 
 const NEW_FILE: FileResult = { change: "write", wasUpToDate: false, notices: [] };
@@ -64,6 +66,10 @@ async function applyToFile({ job, options }: Run, action: FileAction, own: FileO
   if (options.dryRun && action.waitsForDeleting) return NEW_FILE;
   const isTaken = () => lstatSync(systemPath(path), { throwIfNoEntry: false }) !== undefined;
   if (lookAlike && isTaken()) throw outputIsTaken(path, lookAlike.source.path);
+  const { to } = job.route;
+  // A job that deletes has promised to spare what is not its own, and replacing is a way to delete.
+  const mayReplace = action.existing?.secondSecret !== undefined && action.kind !== "amend";
+  if (options.delete && to && mayReplace && !(await isOurs(path, to))) throw notUnderSecret(path);
   const along = (route: Route) => transfer(source.path, path, route, own);
   try {
     return await (job.transfer ? job.transfer(source, along) : along(job.route));
@@ -74,6 +80,7 @@ async function applyToFile({ job, options }: Run, action: FileAction, own: FileO
 }
 
 function record(run: Run, { source, path }: FileAction, result: FileResult): void {
+  run.copied.add(source);
   run[result.wasUpToDate ? "existing" : "done"]++;
   if (result.change !== "none") run.changes.push({ action: result.change, path });
   // Programs written for release 0.2 get this one as a process warning, and may not read the report.

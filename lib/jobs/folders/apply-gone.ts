@@ -1,25 +1,26 @@
 import { lstatSync } from "node:fs";
 import { rmdir } from "node:fs/promises";
-import { dirname } from "node:path";
-import { hasCode, isVerdict, StreamError } from "../../common/errors.js";
+import { dirname, join } from "node:path";
+import { hasCode, StreamError } from "../../common/errors.js";
 import type { Settings } from "../../formats/settings.js";
 import { localDisk } from "../../store/disk.js";
 import { hasRawBytes, realPathOf, systemPath } from "../../store/file-names.js";
 import { lock } from "../../store/lock/lock.js";
-import { isSidecar, journalPathOf } from "../../store/sidecar.js";
-import { syncFolder } from "../io/atomic-file.js";
-import { isSameTime } from "../io/attributes.js";
-import { withOwnerWrite } from "../io/write-access.js";
+import { lockPathOf } from "../../store/sidecar.js";
+import { planForJournal, syncFolder } from "../io/atomic-file.js";
+import { assertCouldWriteIn, withOwnerWrite } from "../io/write-access.js";
 import type { Notice } from "../notices.js";
 import { addRecoveryKey, canRead } from "../update/recovery-key.js";
 import { actionsOf } from "./actions.js";
 import type { Action, GoneAction } from "./actions.js";
 import { inLanes } from "./each-file.js";
+import { entriesBelow } from "./entry.js";
 import type { Entry } from "./entry.js";
 import { removeLeftovers } from "./leftovers.js";
+import { copiesOf } from "./renamed.js";
 import { attempt } from "./run.js";
 import type { Run } from "./run.js";
-import { isUnderSecret } from "./secret-sample.js";
+import { isOurs } from "./secret-sample.js";
 
 /**
  * Deals with the entries whose source has gone, and resolves to the files among them that stay.
@@ -29,16 +30,17 @@ export async function applyToGone(run: Run, plan: Action[], mayChange: boolean):
   const actions = actionsOf(plan, "delete", "keep");
   const files = actions.filter(({ target }) => target.kind === "file");
   const deleted = new Set<Entry>();
-  const failedTimes = timesOfFailedSources(run, plan);
+  const mayBeOnlyCopy = copiesOf(sourcesWithoutOutput(run, plan));
 
   await inLanes(mayChange ? files : [], async (action) => {
     const { target } = action;
     run.options.signal?.throwIfAborted();
     await attempt(run, target.path, async () => {
-      const reason = action.kind === "delete" && (await reasonToKeep(run, target, failedTimes));
+      const reason = action.kind === "delete" && (await reasonToKeep(run, target, mayBeOnlyCopy));
       if (reason) run.notices.add(target.path, reason);
       if (action.kind === "keep" || reason) return giveRecoveryKey(run, target);
-      if (!run.options.dryRun) await deleteFile(action, run.job.route.to);
+      if (run.options.dryRun) assertCouldWriteIn(action.realFolder, true);
+      else await deleteFile(action, run.job.route.to);
       deleted.add(target);
     });
   });
@@ -53,30 +55,19 @@ export async function applyToGone(run: Run, plan: Action[], mayChange: boolean):
   return files.filter(({ target }) => !deleted.has(target)).map(({ target }) => target.path);
 }
 
-/** A file keeps its time when it is renamed, so the time can tell whose old copy a target is. */
-function timesOfFailedSources({ problems }: Run, plan: Action[]): number[] {
-  const failed = new Set(problems.map(({ path }) => path));
-  return actionsOf(plan, "write")
-    .filter(({ source }) => failed.has(source.path))
-    .map(({ source }) => source.mtimeMs);
+function sourcesWithoutOutput({ copied }: Run, plan: Action[]): Entry[] {
+  const root = actionsOf(plan, "folder")[0]?.source;
+  const files = (root ? entriesBelow(root) : []).filter(({ kind }) => kind === "file");
+  return files.filter((file) => !file.omitted && !copied.has(file));
 }
 
 async function reasonToKeep(
   { job }: Run,
   file: Entry,
-  failedTimes: number[],
+  mayBeOnlyCopy: (file: Entry) => boolean,
 ): Promise<Notice | undefined> {
-  if (failedTimes.some((time) => isSameTime(time, file.mtimeMs))) return "mayBeRenamed";
-  return !job.route.to || (await isOurs(file, job.route.to)) ? undefined : "notOurs";
-}
-
-async function isOurs({ path }: Entry, settings: Settings): Promise<boolean> {
-  try {
-    return await isUnderSecret(path, settings);
-  } catch (error) {
-    if (isVerdict(error)) return false;
-    throw error;
-  }
+  if (mayBeOnlyCopy(file)) return "mayBeRenamed";
+  return !job.route.to || (await isOurs(file.path, job.route.to)) ? undefined : "notOurs";
 }
 
 /** A restore with the recovery key needs the files whose source has gone, too. */
@@ -84,7 +75,7 @@ async function giveRecoveryKey(run: Run, file: Entry): Promise<void> {
   const { to } = run.job.route;
   const { dryRun, dropSecondSecret = false } = run.options;
   const { path, secondSecret } = file;
-  if (!to?.recoveryKey || secondSecret === "recovery key" || !(await isOurs(file, to))) return;
+  if (!to?.recoveryKey || secondSecret === "recovery key" || !(await isOurs(path, to))) return;
   if (secondSecret === "other" && !dropSecondSecret) {
     run.notices.add(path, "noFreeSlot");
   } else if (!canRead(to)) {
@@ -100,20 +91,21 @@ function deleteFile(action: GoneAction, settings: Settings | undefined): Promise
   const { target, realFolder } = action;
   assertSameFolder(action);
   return withOwnerWrite(realFolder, async () => {
-    const path = realPathOf(target.path);
-    // No writer can have opened a file by a path that is not text.
-    const unlock = settings && !hasRawBytes(path) ? await lock(path) : undefined;
+    const path = join(realFolder, target.name);
+    // Taking a lock costs more than all the rest, and where there is none, there is no writer.
+    const mayHaveWriter = settings && !hasRawBytes(path) && localDisk.has(lockPathOf(path));
+    const unlock = mayHaveWriter ? await lock(path) : undefined;
     try {
-      const status = lstatSync(systemPath(target.path));
+      const freeJournalName = settings && (await planForJournal(path));
+      assertSameFolder(action);
+      const status = lstatSync(systemPath(path));
       const isAsListed = status.size === target.size && status.mtimeMs === target.mtimeMs;
       if (!status.isFile() || !isAsListed) throw changedMeanwhile();
-      assertSameFolder(action);
-      await localDisk.remove(systemPath(target.path));
-      const journal = journalPathOf(path);
-      if (!settings || !isSidecar(journal)) return;
+      await localDisk.remove(systemPath(path));
+      if (!freeJournalName) return;
       // The file needs its journal for as long as a power cut could bring the file back.
       await syncFolder(realFolder);
-      await localDisk.remove(systemPath(journal));
+      await freeJournalName();
     } finally {
       await unlock?.();
     }

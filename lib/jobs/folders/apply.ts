@@ -1,13 +1,15 @@
 import { dirname } from "node:path";
 import { syncFolder } from "../io/atomic-file.js";
+import { assertCouldWriteIn } from "../io/write-access.js";
 import { actionsOf, FILE_KINDS } from "./actions.js";
-import type { Action, FolderAction } from "./actions.js";
+import type { Action, FileAction, FolderAction } from "./actions.js";
 import { applyToFiles } from "./apply-files.js";
 import { applyToGone } from "./apply-gone.js";
 import { collisionProblem } from "./collisions.js";
 import { inLanes, isDiskFull, totalSize } from "./each-file.js";
 import type { DirectoryOptions, FolderJob } from "./job.js";
 import { removeLeftovers } from "./leftovers.js";
+import type { PlainEntry } from "./names.js";
 import { sortedByPath } from "./report.js";
 import type { DirectoryReport } from "./report.js";
 import { attempt, startRun } from "./run.js";
@@ -31,6 +33,7 @@ export async function applyPlan(
   const later = outputs.filter(({ waitsForDeleting }) => waitsForDeleting);
   const [firstSize, total] = [sizeOf(now), sizeOf(outputs)];
 
+  await job.targetNames.prepare?.(outputs.flatMap(plainEntryOf));
   await applyToOutputs(run, now, (done) => options.onProgress?.(done, total));
   const gone = await applyToGone(run, plan, !isDiskFull(run.problems));
   await applyToOutputs(run, later, (done) => options.onProgress?.(firstSize + done, total));
@@ -41,6 +44,10 @@ export async function applyPlan(
     }
   }
   return reportOf(run, plan, gone);
+}
+
+function plainEntryOf({ kind, plainName: name }: FolderAction | FileAction): PlainEntry[] {
+  return name === "" ? [] : [{ name, kind: kind === "folder" ? kind : "file" }];
 }
 
 function sizeOf(actions: Action[]): number {
@@ -70,6 +77,7 @@ async function applyToFolder(run: Run, { source, path, existing }: FolderAction)
   const { options, missingFolders } = run;
   const make = async () => {
     if (!options.dryRun) await makeFolder(path, options);
+    else if (!existing) assertCouldWriteIn(dirname(path), options.preserve);
     if (!existing) run.changes.push({ action: "makeFolder", path });
   };
   const isRoot = source.name === "";

@@ -4,6 +4,7 @@ import type { Problem } from "../notices.js";
 import type { Collision } from "./actions.js";
 import { entriesBelow, isUsable } from "./entry.js";
 import type { Entry } from "./entry.js";
+import { conflictName } from "./names.js";
 
 // A file `notes.enc` and a folder `notes` can lie side by side, though both stand for `notes`. That
 // happens when a source changes from one kind to the other, and its old output is not deleted.
@@ -12,6 +13,14 @@ import type { Entry } from "./entry.js";
 export function subfoldersOf(folder: Entry | undefined): Map<string | undefined, Entry> {
   const subfolders = folder?.children.filter((each) => each.kind === "folder" && isUsable(each));
   return new Map(subfolders?.map((each) => [each.plainName, each]));
+}
+
+/** The name that a restore gives each usable entry of a folder. */
+export function shownNamesIn(folder: Entry): Map<Entry, string> {
+  const subfolders = subfoldersOf(folder);
+  const nameOf = ({ kind, name, plainName = name }: Entry) =>
+    kind === "file" && subfolders.has(plainName) ? conflictName(plainName, name) : plainName;
+  return new Map(folder.children.filter(isUsable).map((entry) => [entry, nameOf(entry)]));
 }
 
 export function collisionsIn(root: Entry): Collision[] {

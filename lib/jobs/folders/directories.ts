@@ -8,7 +8,6 @@ import type { DirectoryReport } from "./report.js";
 import { assertOpensSome } from "./secret-sample.js";
 
 export type { DirectoryOptions, DirectoryReport };
-export { ENCRYPTED_SUFFIX, plainNameOf } from "./names.js";
 
 /** Encrypts each file below `source` to the same place below `target`, with `.enc` added. */
 export async function encryptDirectory(
@@ -39,6 +38,6 @@ export async function decryptDirectory(
     sourceNames: SUFFIXED_NAMES,
     targetNames: PLAIN_NAMES,
     // An update reads no unchanged file, so it could delete without ever trying the secret.
-    checkSource: async (root) => options.delete && assertOpensSome(filesBelow(root), from),
+    checkSource: async (root) => options.delete && assertOpensSome(filesBelow(root), from, true),
   });
 }

@@ -1,4 +1,5 @@
 import type { FileFacts } from "../update/freshness.js";
+import { KEY_FILE, SPARE_KEY_FILE } from "../vault/layout.js";
 import type { EntryKind } from "./names.js";
 
 /** One file or folder in a listing. It is plain data, so a plan can be made without any I/O. */
@@ -15,10 +16,14 @@ export interface Entry extends FileFacts {
   children: readonly Entry[];
   /** Why a job cannot take it. A folder with an error has not been listed. */
   error?: Error;
+  /** Why `plainName` is only a stand-in. Such an entry replaces nothing, and is never deleted. */
+  nameFlaw?: Error;
   /** Why a job passes over it without an error. */
   omitted?: "excluded" | "litter" | "reserved";
   /** For the root and for a followed link: the folder's path with all links resolved. */
   realPath?: string;
+  /** For a link that was not followed: the real path of what it leads to, if that exists. */
+  leadsTo?: string | undefined;
   /** For a file that is not one of a target's encrypted files: it has some format's mark. */
   looksEncrypted?: boolean;
   /** The names of the journals, locks and partial files in a folder, if it has any. */
@@ -41,6 +46,11 @@ export function entriesBelow(folder: Entry, found: Entry[] = []): Entry[] {
 /** Whether a job can take the entry. */
 export function isUsable({ error, omitted }: Entry): boolean {
   return error === undefined && omitted === undefined;
+}
+
+/** Whether a folder below the root is a vault, whose entries are none of this job's business. */
+export function holdsKeyFile(folder: Entry): boolean {
+  return folder.children.some(({ name }) => name === KEY_FILE || name === SPARE_KEY_FILE);
 }
 
 export function filesBelow(folder: Entry): Entry[] {

@@ -22,8 +22,11 @@ export interface DirectoryOptions extends FileOptions {
 /** What one kind of job does to a tree. */
 export interface FolderJob {
   route: Route;
+  /** The names of each side, unless that turns out to be in a vault. */
   sourceNames: NameDecoder;
   targetNames: Names;
+  /** The source is another program's folder, which may hide its names. */
+  hadHiddenNames?: boolean;
   /** Sees the listing of the source before anything is written, and may throw to stop the job. */
   checkSource?(root: Entry): Promise<unknown>;
   /** For files that differ in their route, or in what their errors mean. */

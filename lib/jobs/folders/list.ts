@@ -1,18 +1,16 @@
 import { lstatSync, statSync } from "node:fs";
 import { join, normalize } from "node:path";
 import { setImmediate as nextTurn } from "node:timers/promises";
-import type { Format } from "../../formats/format.js";
 import type { Settings } from "../../formats/settings.js";
 import { LONGEST_HEADER, recognise } from "../../formats/table.js";
 import { realPathToBe, systemPath } from "../../store/file-names.js";
 import { ifOffered } from "../../store/platform.js";
 import { readStart } from "../../store/sidecar.js";
-import type { Problem } from "../notices.js";
 import { sourceFacts, targetFacts } from "../update/facts.js";
 import { FILES_PER_TURN } from "./each-file.js";
-import { countLitter, entriesBelow, filesBelow, isUsable } from "./entry.js";
+import { entriesBelow, filesBelow, isUsable } from "./entry.js";
 import type { Entry } from "./entry.js";
-import { folded, SUFFIXED_NAMES } from "./names.js";
+import { folded } from "./names.js";
 import type { Names } from "./names.js";
 import { walk } from "./walk.js";
 import type { WalkOptions } from "./walk.js";
@@ -27,6 +25,8 @@ export interface TargetListing {
   realPath: string;
   /** Missing if the folder does not exist yet. */
   root: Entry | undefined;
+  /** The job has just made the folder, so it is not one that the user had. */
+  isNewFolder?: boolean | undefined;
 }
 
 /** Lists the folder that a job reads. Unlike any folder below it, the root must be readable. */
@@ -34,18 +34,6 @@ export async function listSource(path: string, options: WalkOptions): Promise<En
   const root = await walk(path, options);
   if (root.error) throw root.error;
   return root;
-}
-
-/** Lists the `.enc` files below a folder. Any other file is a problem, unless it is litter. */
-export async function listEncryptedFiles(path: string, format: Format, signal?: AbortSignal) {
-  const root = await listSource(path, { names: SUFFIXED_NAMES, format, signal });
-  return { root, files: filesBelow(root), problems: problemsIn(root), ignored: countLitter(root) };
-}
-
-function problemsIn(root: Entry): Problem[] {
-  return entriesBelow(root).flatMap(({ path, error, omitted }) =>
-    error && !omitted ? [{ path, error }] : [],
-  );
 }
 
 interface TargetOptions extends Pick<WalkOptions, "isExcluded" | "signal"> {
@@ -123,11 +111,16 @@ function findAliases(source: Entry, target: Entry, names: Names): void {
     // A source that cannot be taken protects both the file and the folder of its name.
     const kinds = isUsable(child) ? [child.kind] : ["file", "folder"];
     for (const kind of kinds.map((each) => (each === "folder" ? "folder" : "file"))) {
-      const name = names.toStored(child.plainName ?? child.name, kind);
+      if (byName.size === 0) return;
+      const name = ifOffered(() => names.toStored(child.plainName ?? child.name, kind)) ?? "";
       let found = byName.get(name);
       if (!found) {
         byFoldedName ??= groupByFoldedName(target.children);
-        found = entryFoundAs(join(target.path, name), byFoldedName.get(folded(name)) ?? []);
+        const candidates = byFoldedName.get(folded(name)) ?? [];
+        // A hidden name means the same in capitals, whatever the file system thinks.
+        found =
+          candidates.find(({ plainName }) => plainName === child.plainName && names.areHidden) ??
+          entryFoundAs(join(target.path, name), candidates);
         if (found) (found.aliases ??= []).push(name);
       }
       if (found && child.kind === "folder") findAliases(child, found, names);

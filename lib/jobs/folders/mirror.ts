@@ -1,7 +1,7 @@
 import { SecurityError } from "../../common/errors.js";
 import { quoted } from "../../common/text.js";
 import type { Settings } from "../../formats/settings.js";
-import { checkPath } from "../../store/disk.js";
+import { checkPlainPath, placeToRead, placeToWrite, reportOn } from "../places.js";
 import { actionsOf, FILE_KINDS } from "./actions.js";
 import type { Action } from "./actions.js";
 import { applyPlan } from "./apply.js";
@@ -26,40 +26,53 @@ export async function mirrorTree(
   options: DirectoryOptions,
   job: FolderJob,
 ): Promise<DirectoryReport> {
-  const [sourcePath, targetPath] = [checkPath("source", source), checkPath("target", target)];
+  const [sourcePath, targetPath] = [
+    checkPlainPath("source", source),
+    checkPlainPath("target", target),
+  ];
   const { from, to } = job.route;
   const { signal, update = false } = options;
   checkDirectoryOptions(options, job.route);
-  assertApart(sourcePath, targetPath);
 
-  const shared = { signal, isExcluded: await excluderFor(options.exclude) };
-  const tree = await listSource(sourcePath, {
-    ...shared,
-    names: job.sourceNames,
+  const isExcluded = await excluderFor(options.exclude);
+  const input = await placeToRead(sourcePath, "folder", from);
+  assertApart(input.path, targetPath);
+  const tree = await listSource(input.path, {
+    names: input.names ?? job.sourceNames,
     format: from?.format,
+    isExcluded,
+    signal,
   });
   await job.checkSource?.(tree);
   if (from && update) await readSourceHeaders(tree, from, signal);
-  const listing = await listTarget(targetPath, tree, {
-    ...shared,
-    names: job.targetNames,
-    settings: to,
-    isWhole: update,
-  });
 
-  const plan = planFolderJob(tree, listing, {
-    ...options,
-    names: job.targetNames,
-    isEncrypted: to !== undefined,
-    hasRecoveryKey: to?.recoveryKey !== undefined,
-  });
-  if (to && listing.root)
-    plan.push(...(await checkSecretOfTarget(listing.root, plan, to, options)));
+  // Opening a vault may make it, so that waits until the source has passed its checks.
+  const output = await placeToWrite(targetPath, "folder", to, options, input.path);
+  const names = output.names ?? job.targetNames;
+  const wasHidden = input.names?.areHidden ?? job.hadHiddenNames;
+  return reportOn([input, output], async () => {
+    const how = { names, settings: to, isWhole: update, isExcluded, signal };
+    const listing = await listTarget(output.path, tree, how);
+    const plan = planFolderJob(
+      tree,
+      { ...listing, isNewFolder: output.isNewFolder },
+      { ...options, names, isEncrypted: Boolean(to), hasRecoveryKey: Boolean(to?.recoveryKey) },
+    );
+    if (to && listing.root)
+      plan.push(...(await checkSecretOfTarget(listing.root, plan, to, options)));
+    if (to && wasHidden && !names.areHidden && actionsOf(plan, ...FILE_KINDS).length > 0) {
+      plan.push({ kind: "warning", path: targetPath, message: VISIBLE_NAMES });
+    }
 
-  const report = await applyPlan(plan, job, options);
-  const ignored = countLitter(tree);
-  return { ...report, ...(ignored > 0 && { ignored }) };
+    const report = await applyPlan(plan, { ...job, targetNames: names }, options);
+    const ignored = countLitter(tree);
+    return { ...report, ...(ignored > 0 && { ignored }) };
+  });
 }
+
+const VISIBLE_NAMES =
+  "The real names of files and folders are visible here, though the source hid them. " +
+  "To hide them, convert with --hide-names (hideNames).";
 
 /** Warns if the target's files are under another secret. A job that deletes is refused instead. */
 async function checkSecretOfTarget(
@@ -76,15 +89,17 @@ async function checkSecretOfTarget(
   const first = areReplaced
     ? []
     : pathsOf([...earlierOutputs].filter(({ kind }) => kind === "file"));
-  const { own, foreign, hasOtherContext } = await sampleSecret(
-    options.delete && first.length > 0 ? first : [...first, ...pathsOf(others)],
-    settings,
-  );
+  const ofOutputs = await sampleSecret(first, settings);
+  // Earlier outputs that all refuse the secret are enough to stop a job that deletes.
+  const isSettled = ofOutputs.own ?? (options.delete && ofOutputs.foreign);
+  const ofOthers = isSettled ? {} : await sampleSecret(pathsOf(others), settings);
+  const { own, hasOtherContext } = { ...ofOthers, ...ofOutputs };
+  const foreign = own === undefined ? (ofOutputs.foreign ?? ofOthers.foreign) : undefined;
   const misfit = hasOtherContext ? own : foreign;
-  if (options.delete && first.length > 0 && misfit !== undefined) {
+  if (options.delete && misfit !== undefined) {
     throw new SecurityError(
       hasOtherContext ? "ERR_WRONG_CONTEXT" : "ERR_WRONG_KEY",
-      `The ${hasOtherContext ? "context" : "secret"} does not open what earlier runs wrote, such ` +
+      `The ${hasOtherContext ? "context" : "secret"} does not open what the target holds, such ` +
         `as ${quoted(misfit)}. Nothing was written or deleted.`,
     );
   }

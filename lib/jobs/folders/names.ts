@@ -3,6 +3,7 @@ import { basename, sep } from "node:path";
 import { unsupported } from "../../common/errors.js";
 import { quoted } from "../../common/text.js";
 import { systemPath } from "../../store/file-names.js";
+import { Shortfall } from "../notices.js";
 
 export const ENCRYPTED_SUFFIX = ".enc";
 
@@ -10,15 +11,37 @@ export type EntryKind = "file" | "folder";
 
 /** Gives the name that the user knows, for the name under which a folder stores an entry. */
 export interface NameDecoder {
-  /** It throws the reason why a job must skip the entry, with all that is below it. */
+  /**
+   * It throws the reason why a job must skip the entry, with all that is below it. If it throws a
+   * `StandInName`, the job reports the entry, but takes it under that name.
+   */
   toPlain(stored: string, kind: EntryKind): string;
-  /** The names at the top of the folder that hold its own settings, and none of the user's data. */
-  readonly reserved?: readonly string[];
+  /** Whether an entry at the top of a listing holds the folder's own settings, and no user's data. */
+  isReserved?(name: string, folder: string): boolean;
+  /** The stored names do not show the plain ones. */
+  readonly areHidden?: boolean;
 }
 
 /** The names of a kind of folder that a job can also write. */
 export interface Names extends NameDecoder {
   toStored(plain: string, kind: EntryKind): string;
+  /** Stores whatever else is needed to decode these entries' names. Call it before making them. */
+  prepare?(entries: PlainEntry[]): Promise<void>;
+}
+
+export interface PlainEntry {
+  name: string;
+  kind: EntryKind;
+}
+
+/** Says why an entry cannot have a name of its own, and which name it gets in its place. */
+export class StandInName extends Shortfall {
+  constructor(
+    readonly standIn: string,
+    reason: string,
+  ) {
+    super(`${reason} It is shown and restored as ${quoted(standIn)}.`);
+  }
 }
 
 /** The names in a folder of plaintext. */
@@ -53,10 +76,14 @@ export function checkName(name: string): string {
  * the stored name, so every run chooses the same.
  */
 export function conflictName(plain: string, stored: string): string {
-  const hash = createHash("sha256").update(systemPath(stored)).digest("hex").slice(0, 8);
   const dot = plain.lastIndexOf(".");
   const stemLength = dot > 0 ? dot : plain.length;
-  return `${plain.slice(0, stemLength)} (conflict ${hash})${plain.slice(stemLength)}`;
+  return `${plain.slice(0, stemLength)} (conflict ${shortHashOf(stored)})${plain.slice(stemLength)}`;
+}
+
+/** The first eight hex digits of a name's SHA-256. */
+export function shortHashOf(name: string): string {
+  return createHash("sha256").update(systemPath(name)).digest("hex").slice(0, 8);
 }
 
 /**

@@ -3,7 +3,7 @@ import { unsupported, withAdvice } from "../../common/errors.js";
 import { hasLitterName } from "../../store/litter.js";
 import type { Notice } from "../notices.js";
 import type { Action, Rules } from "./actions.js";
-import { filesBelow } from "./entry.js";
+import { entriesBelow, filesBelow, holdsKeyFile } from "./entry.js";
 import type { Entry } from "./entry.js";
 import type { Claims } from "./plan-outputs.js";
 
@@ -30,7 +30,15 @@ export function planGone(source: Entry, root: Entry, claims: Claims, rules: Rule
   // The mount point of a disk that is not attached looks just like a folder that was emptied.
   const isEmpty = filesBelow(source).every(({ name }) => hasLitterName(name));
   const isDeleting = Boolean(rules.delete) && (!isEmpty || Boolean(rules.overwrite));
-  const planner = { rules, claims, seen: new Set<string>(), isDeleting };
+  // An output may have been moved and left a link behind, whose source is excluded or unreadable.
+  const linked = entriesBelow(root).flatMap(({ leadsTo }) => leadsTo ?? []);
+  const protectedPaths = new Set([...claims.protectedPaths, ...linked]);
+  const planner = {
+    rules,
+    claims: { ...claims, protectedPaths },
+    seen: new Set<string>(),
+    isDeleting,
+  };
   const scope = { realFolder: root.realPath ?? root.path, isForeign: false };
   const actions = planContent(planner, root, scope);
   if (rules.delete && !isDeleting && actions.some(({ kind }) => kind === "keep")) {
@@ -51,6 +59,7 @@ function planContent(planner: Planner, folder: Entry, outer: Scope): Action[] {
     const realPath = join(scope.realFolder, entry.name);
     const { outputs, protectedPaths } = planner.claims;
     if (entry.omitted ?? protectedPaths.has(realPath)) return [];
+    if (entry.nameFlaw && !outputs.has(realPath)) return notEncrypted(entry);
     if (entry.kind !== "folder")
       return outputs.has(realPath) ? [] : planFile(planner, entry, scope);
     if (!outputs.has(realPath)) return planGoneFolder(planner, entry, scope);
@@ -61,7 +70,7 @@ function planContent(planner: Planner, folder: Entry, outer: Scope): Action[] {
 }
 
 function planGoneFolder(planner: Planner, folder: Entry, outer: Scope): Action[] {
-  const isForeign = outer.isForeign || hasLitterName(folder.name);
+  const isForeign = outer.isForeign || hasLitterName(folder.name) || holdsKeyFile(folder);
   const realFolder = folder.realPath ?? join(outer.realFolder, folder.name);
   const keepsAll = folder.realPath === undefined ? outer.keepsAll : "behindLink";
   const actions = planContent(planner, folder, { realFolder, isForeign, keepsAll });
@@ -87,10 +96,7 @@ function planFile({ rules, seen, isDeleting }: Planner, file: Entry, scope: Scop
   const realPath = join(realFolder, name);
   if (file.kind !== "file" || scope.isForeign || seen.has(realPath)) return [];
   seen.add(realPath);
-  if (rules.isEncrypted && (file.error ?? layout === "unknown")) {
-    const isPlaintext = file.looksEncrypted === false;
-    return isPlaintext ? [{ kind: "notice", path, notice: "notEncrypted" }] : [];
-  }
+  if (rules.isEncrypted && (file.error ?? layout === "unknown")) return notEncrypted(file);
   if (!rules.isEncrypted && (file.error ?? hasLitterName(name))) return [];
 
   const keep: Action = { kind: "keep", target: file, realFolder };
@@ -99,6 +105,10 @@ function planFile({ rules, seen, isDeleting }: Planner, file: Entry, scope: Scop
   const isUsersOwn = !rules.isEncrypted && !file.hasCarriedTime;
   const notice = scope.keepsAll ?? (isUsersOwn ? "notOurs" : undefined);
   return notice ? [keep, { kind: "notice", path, notice }] : [{ ...keep, kind: "delete" }];
+}
+
+function notEncrypted({ path, looksEncrypted }: Entry): Action[] {
+  return looksEncrypted === false ? [{ kind: "notice", path, notice: "notEncrypted" }] : [];
 }
 
 /** A job that was asked to delete must say where it could not look. */

@@ -3,13 +3,14 @@ import { unsupported } from "../../common/errors.js";
 import { isWithin } from "../../common/paths.js";
 import { quoted } from "../../common/text.js";
 import { assertValidName } from "../../store/file-names.js";
+import { ifOffered } from "../../store/platform.js";
 import { PERMISSION_BITS } from "../io/attributes.js";
 import { alreadyExists, linkToFile } from "../io/target-path.js";
 import { Shortfall } from "../notices.js";
 import { freshnessOf } from "../update/freshness.js";
 import type { Action, FileAction, Rules } from "./actions.js";
 import { subfoldersOf } from "./collisions.js";
-import { isUsable } from "./entry.js";
+import { holdsKeyFile, isUsable } from "./entry.js";
 import type { Entry } from "./entry.js";
 import type { TargetListing } from "./list.js";
 import { checkName, conflictName, folded, outputIsTaken } from "./names.js";
@@ -28,11 +29,14 @@ export interface Claims {
 /** A place in the target, which may not exist yet. */
 interface Place {
   path: string;
+  plainName: string;
   realPath: string;
   existing: Entry | undefined;
   waitsForDeleting: boolean;
   /** A link has been followed on the way here. */
   isBehindLink: boolean;
+  /** The source of this place, or a folder above that, has a stand-in name. */
+  replacesNothing: boolean;
 }
 
 interface Planner {
@@ -48,16 +52,17 @@ interface Planner {
 /** Plans the output of each entry of the source. It does no I/O. */
 export function planOutputs(source: Entry, target: TargetListing, rules: Rules) {
   const { path, realPath, root: existing } = target;
+  const isUsersOwn = existing !== undefined && !target.isNewFolder;
   const planner: Planner = {
     rules,
-    actions: [{ kind: "folder", source, path, existing, isUsersOwn: existing !== undefined }],
+    actions: [{ kind: "folder", source, path, plainName: "", existing, isUsersOwn }],
     claims: { outputs: new Map(), protectedPaths: new Set(), uncertainFolders: new Set() },
     newFiles: new Map(),
     realSource: source.realPath ?? source.path,
     realTarget: realPath,
   };
-  const place = { path, realPath, existing, waitsForDeleting: false, isBehindLink: false };
-  planContent(planner, source, place);
+  const flags = { waitsForDeleting: false, isBehindLink: false, replacesNothing: false };
+  planContent(planner, source, { path, plainName: "", realPath, existing, ...flags });
   return planner;
 }
 
@@ -65,7 +70,7 @@ function planContent(planner: Planner, folder: Entry, parent: Place): void {
   const { rules, actions, claims } = planner;
   const placeOf = placesIn(parent, rules);
   const subfolders = subfoldersOf(folder);
-  for (const source of exactNamesFirst(folder, parent, rules)) {
+  for (const source of inOrderOfClaim(folder, parent, rules)) {
     let plainName = source.plainName ?? source.name;
     if (source.omitted === "reserved" || source.omitted === "litter") continue;
     try {
@@ -79,6 +84,11 @@ function planContent(planner: Planner, folder: Entry, parent: Place): void {
       if (rival) plainName = conflictName(plainName, source.name);
       assertValidName(checkName(rules.names.toStored(plainName, kind)));
       const place = placeOf(plainName, kind);
+      if (source.nameFlaw) {
+        actions.push({ kind: "problem", path: source.path, error: source.nameFlaw });
+        claims.uncertainFolders.add(parent.realPath);
+        place.replacesNothing = true;
+      }
       if (kind === "folder") planFolder(planner, source, place);
       else planFile(planner, source, place);
 
@@ -110,22 +120,26 @@ function placesIn(parent: Place, { names }: Rules): PlaceOf {
     const existing = entries.get(stored);
     const name = existing?.name ?? stored;
     const [path, realPath] = [join(parent.path, name), join(parent.realPath, name)];
-    return { ...parent, path, realPath, existing };
+    return { ...parent, path, plainName, realPath, existing };
   };
 }
 
-/** Of two sources that find one output, the one whose spelling it has must come first and keep it. */
-function exactNamesFirst(folder: Entry, { existing }: Place, { names }: Rules): readonly Entry[] {
+/**
+ * Of two sources that find one output, the first keeps it. So those with the output's exact
+ * spelling come first, and those with a stand-in name last.
+ */
+function inOrderOfClaim(folder: Entry, { existing }: Place, { names }: Rules): readonly Entry[] {
   const aliases = new Set(existing?.children.flatMap((entry) => entry.aliases ?? []));
-  if (aliases.size === 0) return folder.children;
-  const rank = ({ plainName, name }: Entry) =>
-    Number(aliases.has(names.toStored(plainName ?? name, "file")));
+  const isAlias = ({ name, plainName = name }: Entry) =>
+    aliases.size > 0 && aliases.has(ifOffered(() => names.toStored(plainName, "file")) ?? "");
+  const rank = (entry: Entry) => (entry.nameFlaw ? 2 : Number(isAlias(entry)));
   return folder.children.toSorted((a, b) => rank(a) - rank(b));
 }
 
 function protect(claims: Claims, placeOf: PlaceOf, plainName: string): void {
   for (const kind of ["file", "folder"] as const) {
-    claims.protectedPaths.add(placeOf(plainName, kind).realPath);
+    // A name that the target cannot hold has no output there to protect.
+    ifOffered(() => claims.protectedPaths.add(placeOf(plainName, kind).realPath));
   }
 }
 
@@ -138,7 +152,10 @@ function renamed(file: Entry, folder: Entry, { path }: Place): Action {
 
 function planFolder(planner: Planner, source: Entry, found: Place): void {
   let place = afterDeleting(found, "file", planner.rules);
-  const { path, existing, waitsForDeleting } = place;
+  const { path, plainName, existing, waitsForDeleting } = place;
+  if (planner.rules.isEncrypted && existing && holdsKeyFile(existing)) {
+    throw unsupported(`Skipped: ${quoted(path)} is a vault of its own.`);
+  }
   if (existing && existing.kind !== "folder") {
     const message = `${quoted(path)} is in the way, and is not a folder. ${howToClear(existing)}`;
     throw Object.assign(new Error(message), { code: "EEXIST", path });
@@ -151,7 +168,15 @@ function planFolder(planner: Planner, source: Entry, found: Place): void {
     planner.claims.outputs.set(leadsTo, source);
   }
   const isUsersOwn = leadsTo !== undefined;
-  planner.actions.push({ kind: "folder", source, path, existing, waitsForDeleting, isUsersOwn });
+  planner.actions.push({
+    kind: "folder",
+    source,
+    path,
+    plainName,
+    existing,
+    waitsForDeleting,
+    isUsersOwn,
+  });
   planContent(planner, source, place);
 }
 
@@ -169,7 +194,8 @@ function checkLink({ actions, realSource, realTarget }: Planner, path: string, l
 function afterDeleting(place: Place, wrongKind: EntryKind, rules: Rules): Place {
   const { existing, isBehindLink } = place;
   const isInTheWay = existing?.kind === wrongKind && isUsable(existing);
-  const mayGo = rules.delete && !isBehindLink && existing?.realPath === undefined;
+  const mayGo =
+    rules.delete && !isBehindLink && !place.replacesNothing && existing?.realPath === undefined;
   return isInTheWay && mayGo ? { ...place, existing: undefined, waitsForDeleting: true } : place;
 }
 
@@ -179,12 +205,15 @@ function howToClear(entry: Entry): string {
 
 function planFile({ rules, actions, claims, newFiles }: Planner, source: Entry, found: Place) {
   const place = afterDeleting(found, "folder", rules);
-  const { path, realPath, existing, waitsForDeleting } = place;
+  const { path, plainName, realPath, existing, waitsForDeleting } = place;
   const earlier = claims.outputs.get(realPath);
   if (earlier) throw outputIsTaken(path, earlier.path);
   if (place === found) claims.outputs.set(realPath, source);
   const kind = existing ? workOn(source, existing, rules) : "write";
-  const action: FileAction = { kind, source, path, existing, waitsForDeleting };
+  if (existing && place.replacesNothing && kind !== "leave") {
+    throw unsupported(`Skipped: ${quoted(path)} exists, and a stand-in name replaces nothing.`);
+  }
+  const action: FileAction = { kind, source, path, plainName, existing, waitsForDeleting };
   if (!existing) {
     const key = folded(realPath);
     action.lookAlike = newFiles.get(key);

@@ -1,7 +1,7 @@
-import { actionsOf } from "./actions.js";
+import { actionsOf, FILE_KINDS } from "./actions.js";
 import type { Action, Rules } from "./actions.js";
 import { collisionsIn } from "./collisions.js";
-import { filesBelow } from "./entry.js";
+import { entriesBelow, filesBelow } from "./entry.js";
 import type { Entry } from "./entry.js";
 import type { TargetListing } from "./list.js";
 import { planGone } from "./plan-gone.js";
@@ -16,7 +16,24 @@ export function planFolderJob(source: Entry, target: TargetListing, rules: Rules
   if (!target.root) return actions;
   const gone = rules.update ? planGone(source, target.root, claims, rules) : [];
   const collisions = rules.update ? collisionsIn(target.root) : [];
-  return [...actions, ...gone, ...collisions, ...weakerNewFiles(actions, target.root, rules)];
+  return [
+    ...actions,
+    ...gone,
+    ...collisions,
+    ...flawedNames(actions, target.root),
+    ...weakerNewFiles(actions, target.root, rules),
+  ];
+}
+
+/** Reports the target's entries whose names do not decode, unless the job is about to mend that. */
+function flawedNames(actions: Action[], root: Entry): Action[] {
+  const flawed = entriesBelow(root).filter(({ nameFlaw, omitted }) => nameFlaw && !omitted);
+  if (flawed.length === 0) return [];
+  const outputs = new Set(actionsOf(actions, "folder", ...FILE_KINDS).map((each) => each.existing));
+  return flawed.flatMap((entry): Action[] => {
+    const { path, nameFlaw: error } = entry;
+    return error && !outputs.has(entry) ? [{ kind: "problem", path, error }] : [];
+  });
 }
 
 /** Points out the new files that will lack a second secret which other files of the target have. */

@@ -1,7 +1,7 @@
 import type { FileResult, Problem, Warning } from "../notices.js";
 
 /** A change to the target that a dry run has found to be due. */
-interface PlannedChange {
+export interface PlannedChange {
   action: Exclude<FileResult["change"], "none"> | "makeFolder" | "delete";
   path: string;
 }

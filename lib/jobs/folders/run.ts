@@ -1,7 +1,8 @@
 import { Notices } from "../notices.js";
 import type { Problem } from "../notices.js";
+import type { Entry } from "./entry.js";
 import type { DirectoryOptions, FolderJob } from "./job.js";
-import type { DirectoryReport } from "./report.js";
+import type { PlannedChange } from "./report.js";
 
 /** What the steps that apply a plan share: the job, and what has come of it so far. */
 export interface Run {
@@ -12,14 +13,24 @@ export interface Run {
   problems: Problem[];
   notices: Notices;
   /** What has been changed in the target, or in a dry run, what would be. */
-  changes: NonNullable<DirectoryReport["plan"]>;
+  changes: PlannedChange[];
+  /** The files of the source that have their output. */
+  copied: Set<Entry>;
   /** The folders that could not be made. Each is one problem, and not one for each of its files. */
   missingFolders: Set<string>;
 }
 
 export function startRun(job: FolderJob, options: DirectoryOptions): Run {
   const lists = { problems: [], changes: [], missingFolders: new Set<string>() };
-  return { job, options, done: 0, existing: 0, notices: new Notices(), ...lists };
+  return {
+    job,
+    options,
+    done: 0,
+    existing: 0,
+    copied: new Set(),
+    notices: new Notices(),
+    ...lists,
+  };
 }
 
 /** Runs one step. If it fails, that is a problem of `path`, and this resolves to false. */

@@ -1,4 +1,4 @@
-import { codeOf, hasCode, SecurityError } from "../../common/errors.js";
+import { codeOf, hasCode, isVerdict, SecurityError } from "../../common/errors.js";
 import { quoted } from "../../common/text.js";
 import { openReader } from "../../engine/open.js";
 import { hasSecret } from "../../formats/has-secret.js";
@@ -11,7 +11,7 @@ import { forReading } from "../update/recovery-key.js";
 // These functions try a secret on a few files, to notice a wrong one before a job does harm with it.
 
 /** Each may cost the stretch of a password. */
-const MAX_SAMPLES = 3;
+const MAX_SAMPLES = 5;
 
 export interface Sample {
   /** The first file that is under the secret, if one was found. */
@@ -22,11 +22,11 @@ export interface Sample {
   hasOtherContext?: boolean;
 }
 
-/** Tries the secret that new files get on the first few encrypted files among `paths`. */
+/** Tries the secret that new files get on a few encrypted files, spread over `paths`. */
 export async function sampleSecret(paths: string[], settings: Settings): Promise<Sample> {
   if (!settings.format.noticesWrongKey) return {};
   const foreign: string[] = [];
-  for (const path of paths) {
+  for (const path of spreadOut(paths)) {
     settings.signal?.throwIfAborted();
     try {
       if (await isUnderSecret(path, settings)) return { own: path };
@@ -40,8 +40,24 @@ export async function sampleSecret(paths: string[], settings: Settings): Promise
   return { foreign: foreign[0] };
 }
 
+/** The same paths, but starting with some that lie far apart, since strays often sort together. */
+function spreadOut(paths: string[]): Set<string> {
+  const at = (i: number) => paths[Math.round((i * (paths.length - 1)) / (MAX_SAMPLES - 1))] ?? [];
+  return new Set([...Array.from({ length: MAX_SAMPLES }, (_, i) => at(i)).flat(), ...paths]);
+}
+
+/** Whether a file is under the secret and the context that new files get. */
+export async function isOurs(path: string, settings: Settings): Promise<boolean> {
+  try {
+    return await isUnderSecret(path, settings);
+  } catch (error) {
+    if (isVerdict(error)) return false;
+    throw error;
+  }
+}
+
 /** It throws for a file that is not of the format, or that has another context. */
-export function isUnderSecret(path: string, settings: Settings): Promise<boolean> {
+function isUnderSecret(path: string, settings: Settings): Promise<boolean> {
   return hasSecret(readStart(path, settings.format.headerSize), forReading(settings));
 }
 
@@ -52,9 +68,17 @@ export function foreignFilesWarning(folder: string, example: string): Warning {
   return { path: folder, message };
 }
 
-/** Throws if some file refuses the secret and none takes it. Other faults are the job's to report. */
-export async function assertOpensSome(files: { path: string }[], settings: Settings) {
+/**
+ * Throws if some file refuses the secret and none takes it. Other faults are the job's to report.
+ * @param isDeleting The job deletes, so it also throws if all files fail for other reasons.
+ */
+export async function assertOpensSome(
+  files: { path: string }[],
+  settings: Settings,
+  isDeleting = false,
+) {
   let refusal: SecurityError | undefined;
+  let failure: Error | undefined;
   for (const { path } of files) {
     settings.signal?.throwIfAborted();
     try {
@@ -65,7 +89,9 @@ export async function assertOpensSome(files: { path: string }[], settings: Setti
     } catch (error) {
       if (hasCode(error, "ERR_KEY_SERVICE")) throw error;
       if (error instanceof SecurityError) refusal ??= error;
+      failure ??= error as Error;
     }
   }
   if (refusal) throw refusal;
+  if (failure && isDeleting) throw failure;
 }

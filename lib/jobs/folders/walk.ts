@@ -13,7 +13,7 @@ import { hasCarriedTime } from "../io/attributes.js";
 import { kindOf } from "../io/target-path.js";
 import { filesBelow } from "./entry.js";
 import type { Entry } from "./entry.js";
-import { plainNameOf } from "./names.js";
+import { conflictName, plainNameOf, StandInName } from "./names.js";
 import type { NameDecoder } from "./names.js";
 
 /** Blocking calls cost a fifth as much as others. The event loop gets a turn after this many. */
@@ -73,12 +73,16 @@ export async function walk(root: string, options: WalkOptions): Promise<Entry> {
       const next = classify(entry, visit, options);
       if (next) visits.push(next);
     }
+    if (options.names.areHidden) renameTwins(children);
   }
   for (const { folder, mayBeLitter } of visits) {
     if (mayBeLitter && filesBelow(folder).length === 0) folder.omitted = "litter";
   }
   return top;
 }
+
+/** The options under which `walk` lists the entries of the root, and nothing below them. */
+export const TOP_ONLY = { limit: 0, isNeeded: (plainPath: string) => plainPath === "" };
 
 /** The names in a folder, sorted. A byte that is not UTF-8 is escaped, as in all our paths. */
 export function namesIn(folder: string): string[] {
@@ -128,26 +132,59 @@ function classify(entry: Entry, parent: Visit, options: WalkOptions): Visit | un
   try {
     entry.plainName = names.toPlain(entry.name, isFolder ? "folder" : "file");
   } catch (error) {
-    entry.error ??= error as Error;
+    if (error instanceof StandInName) takeStandIn(entry, error);
+    else entry.error ??= error as Error;
   }
   const plainPath = parent.plainPath + (entry.plainName ?? entry.name) + (isFolder ? "/" : "");
-  const mayBeLitter = parent.mayBeLitter || (format !== undefined && hasLitterName(entry.name));
-  if (parent.plainPath === "" && names.reserved?.includes(entry.name)) entry.omitted = "reserved";
+  const mayBeLitter =
+    parent.mayBeLitter || (Boolean(format ?? names.areHidden) && hasLitterName(entry.name));
+  const isReserved = parent.plainPath === "" && names.isReserved?.(entry.name, parent.folder.path);
+  if (isReserved) entry.omitted = "reserved";
+  // The user's own files cannot have such a name where names are hidden.
+  else if (names.areHidden && mayBeLitter) entry.omitted = "litter";
   else if (isExcluded?.(plainPath)) entry.omitted = "excluded";
   else if (isFolder && !entry.error) return { folder: entry, plainPath, mayBeLitter };
   else if (format && mayBeLitter && !mayBeEncrypted(entry, format)) entry.omitted = "litter";
   return undefined;
 }
 
+function takeStandIn(entry: Entry, flaw: StandInName): void {
+  entry.plainName = flaw.standIn;
+  entry.nameFlaw = flaw;
+}
+
+/**
+ * Two hidden names can stand for one plain name, if they differ in case or are under two keys.
+ * The one in lower case, or else the first, keeps the name. The other becomes a conflicting copy.
+ */
+function renameTwins(entries: Entry[]): void {
+  const owners = new Map<string, Entry>();
+  for (const entry of entries) {
+    const { plainName, kind, name, omitted } = entry;
+    if (plainName === undefined || omitted) continue;
+    const earlier = owners.get(`${kind}/${plainName}`);
+    const takesOver = !earlier || (earlier.name !== name && earlier.name.toLowerCase() === name);
+    if (takesOver) owners.set(`${kind}/${plainName}`, entry);
+    const twin = takesOver ? earlier : entry;
+    if (!twin) continue;
+    const standIn = conflictName(plainName, twin.name);
+    takeStandIn(twin, new StandInName(standIn, "Another entry has the same plain name."));
+  }
+}
+
 /** A link could lead anywhere, so it is followed only to a folder that the caller asks for. */
 function followIfNeeded(link: Entry, parent: Visit, { names, isNeeded }: WalkOptions): void {
   const status = ifOffered(() => statSync(systemPath(link.path)));
   if (!status) link.kind = "broken link";
+  const realPath = (link.leadsTo = ifOffered(() => realPathOf(link.path)));
   const plainName = ifOffered(() => names.toPlain(link.name, "folder"));
   if (!status?.isDirectory() || plainName === undefined) return;
   if (!isNeeded?.(`${parent.plainPath}${plainName}/`)) return;
-  const realPath = realPathOf(link.path);
-  Object.assign(link, entryOf(link.path, link.name, status), { realPath, error: undefined });
+  Object.assign(link, entryOf(link.path, link.name, status), {
+    realPath,
+    leadsTo: undefined,
+    error: undefined,
+  });
 }
 
 function entryOf(path: string, name: string, status: Stats | undefined): Entry {

@@ -74,8 +74,8 @@ async function claimTarget(path: string, found: Target) {
   return { path: found.path, isReplacing: true, unlock };
 }
 
-/** What to do with the journal at `path`, if there is one, once its file has been replaced. */
-async function planForJournal(path: string): Promise<(() => Promise<void>) | undefined> {
+/** What to do with the journal at `path`, if there is one, once its file has been replaced or deleted. */
+export async function planForJournal(path: string): Promise<(() => Promise<void>) | undefined> {
   const names = { disk: localDisk, path, journalPath: journalPathOf(path) };
   if (!isJournal(names.journalPath)) return undefined;
   const file = await localDisk.open(path, "r").catch(() => undefined);

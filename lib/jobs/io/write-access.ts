@@ -1,4 +1,4 @@
-import { statSync } from "node:fs";
+import { accessSync, constants, existsSync, statSync } from "node:fs";
 import { systemPath } from "../../store/file-names.js";
 import { ifOffered } from "../../store/platform.js";
 import { setAttributes } from "./attributes.js";
@@ -45,6 +45,16 @@ export function isReadOnlyByChoice(path: string): boolean {
   const { mode, uid } = statSync(systemPath(path));
   // Windows has no user ids.
   return (mode & OWNER_WRITE) === 0 && uid === (process.geteuid?.() ?? uid);
+}
+
+/**
+ * For a dry run: throws if the real run could not make or remove an entry in this folder.
+ * @param liftsProtection The real run makes the user's own read-only folders writable.
+ */
+export function assertCouldWriteIn(folder: string, liftsProtection = false): void {
+  // The real run would have made a missing folder itself.
+  if (!existsSync(systemPath(folder)) || (liftsProtection && isReadOnlyByChoice(folder))) return;
+  accessSync(systemPath(folder), constants.W_OK);
 }
 
 /** Returns the function that puts the permissions back. */

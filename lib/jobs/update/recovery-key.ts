@@ -18,7 +18,7 @@ export function forReading(settings: Settings): Settings {
 }
 
 /**
- * Gives a Sealed file the recovery key of `settings`, and keeps its date.
+ * Gives a Sealed file the recovery key of `settings`. A date that was carried over stays.
  * @param replacesOther The key may take the slot of another second secret.
  */
 export async function addRecoveryKey(
@@ -30,7 +30,7 @@ export async function addRecoveryKey(
   if (!recoveryKey) return [];
   const current = { ...forReading(settings), recoveryKey: undefined };
   const next: Settings = { ...current, secret: { wrappers: [recoveryKey] } };
-  const { changed } = await rewriteHeader(path, { signal, times: "keep" }, async (header) => {
+  const { changed, keptTime } = await rewriteHeader(path, { signal }, async (header) => {
     const second = await secondSecretOf(header, settings);
     if (second === "recovery key") return undefined;
     const mustMakeRoom = second === "other" && replacesOther;
@@ -39,6 +39,6 @@ export async function addRecoveryKey(
       : header;
     return rekeyHeader(withRoom, current, { action: "add", next });
   });
-  if (!changed) return [];
-  return statusAt(path).nlink > 1 ? ["keptTime", "hardLinks"] : ["keptTime"];
+  const notices: Notice[] = keptTime ? ["keptTime"] : [];
+  return changed && statusAt(path).nlink > 1 ? [...notices, "hardLinks"] : notices;
 }

@@ -1,5 +1,6 @@
 import { dirname } from "node:path";
-import { badOption, isVerdict, SecurityError } from "../../common/errors.js";
+import { badOption, isVerdict, SecurityError, withAdvice } from "../../common/errors.js";
+import { quoted } from "../../common/text.js";
 import type { Settings } from "../../formats/settings.js";
 import { checkPath, isPath } from "../../store/disk.js";
 import type { Stamp } from "../../store/disk.js";
@@ -108,28 +109,42 @@ async function amend(
   }
   if (dryRun) return result;
   setAttributes(target.path, undefined, newMode);
-  if (times) await carryTime(target.path, times, to);
+  // A new mode can make a date that was in the future look like the time of a write.
+  const wanted = times ?? (newMode !== undefined && target.hasCarriedTime ? target : undefined);
+  if (wanted) await carryTime(target.path, wanted, to?.format.journaled ?? false);
   return result;
 }
 
 async function haveSameContent(source: File, target: File, route: Route, options: FileOptions) {
   if (route.to && !canRead(route.to)) return false;
+  let isSourceOpen = false as boolean;
   try {
-    return await withPlaintext(source.path, route.from, (wanted) =>
-      withPlaintext(
+    return await withPlaintext(source.path, route.from, (wanted) => {
+      isSourceOpen = true;
+      return withPlaintext(
         target.path,
         route.to && forReading(route.to),
         async (stored) =>
           stored.length === wanted.length && (await startsWith(wanted, stored, options.signal)),
-      ),
-    );
+      );
+    });
   } catch (error) {
     // A mistyped password must not make a run with checksums encrypt the whole backup again.
-    if (options.checksum && error instanceof SecurityError) throw error;
+    if (options.checksum && error instanceof SecurityError) {
+      throw isSourceOpen ? notUnderSecret(target.path) : error;
+    }
     // A damaged target is made again. The job on a damaged source meets this error again.
     if (isVerdict(error)) return false;
     throw error;
   }
+}
+
+/** The error for a target that is left as it is, because the secret may be the wrong one. */
+export function notUnderSecret(target: string): Error {
+  const message =
+    `The secret or the context does not open ${quoted(target)}, so that was not replaced. ` +
+    "If they are right, its header is damaged: delete it, and run this again.";
+  return withAdvice(new SecurityError("ERR_WRONG_KEY", message), { hopeless: true });
 }
 
 function withPlaintext(

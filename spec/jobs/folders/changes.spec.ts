@@ -1,8 +1,14 @@
 import fs, { appendFileSync, readFileSync, renameSync, rmSync, symlinkSync } from "node:fs";
-import { decrypt, encryptDirectory, encryptFile, rekeyDirectory } from "../../../lib";
+import {
+  decrypt,
+  decryptDirectory,
+  encryptDirectory,
+  encryptFile,
+  rekeyDirectory,
+} from "../../../lib";
 import { DiskFile } from "../../../lib/store/disk";
 import { codeOf, key, MiB, otherKey, pattern, range } from "../../support/data";
-import { useFolder } from "../../support/files";
+import { until, useFolder } from "../../support/files";
 import { pairOf } from "../../support/keys";
 import { onPosix, systemError } from "../../support/platform";
 
@@ -132,4 +138,85 @@ it("checksum repairs a damaged target, and rewrites nothing under a wrong key", 
   expect(await nightly({ checksum: true })).toMatchObject({ done: 1, existing: 1 });
   expect(await stored("a.enc")).toBeBytes("d/a");
   await expect(nightly({ key: pairOf(1).publicKey, checksum: true })).rejects.toThrow(/public key/);
+});
+
+describe("delete keeps the old copy of a renamed file", () => {
+  beforeEach(async () => {
+    write("d/keep", "another text");
+    fs.utimesSync(write("d/a/f", "text"), 1000.255, 1000.255);
+    await nightly();
+  });
+
+  it.each([
+    ["a file is in the way of its folder", () => write("v/b", "in the way")],
+    [
+      "its folder cannot be made",
+      () => jest.spyOn(fs.promises, "mkdir").mockRejectedValue(systemError("EACCES")),
+    ],
+    [
+      "its write fails, and the target rounds times",
+      () => {
+        fs.utimesSync(path("v/a/f.enc"), 1000, 1000);
+        jest.spyOn(DiskFile.prototype, "writeParts").mockRejectedValue(systemError("EINVAL"));
+      },
+    ],
+  ])("if %s", async (_, obstruct) => {
+    renameSync(path("d/a"), path("d/b"));
+    obstruct();
+    const { problems, deleted } = await nightly({ delete: true });
+    expect([problems.length, deleted]).toEqual([1, []]);
+  });
+});
+
+onPosix.it("delete spares what a link leads to, if the link's source is excluded", async () => {
+  for (const name of ["d/keep", "d/a/f"]) write(name, name);
+  await nightly();
+  renameSync(path("v/a"), path("v/store"));
+  symlinkSync("store", path("v/a"));
+  expect((await nightly({ delete: true, exclude: "/a" })).deleted).toEqual([]);
+});
+
+describe("delete beside files under another key", () => {
+  beforeEach(async () => {
+    for (const name of ["d/a", "d/b"]) write(name, name);
+    await nightly();
+    for (const name of ["d/0", "d/1", "d/2"]) write(name, name);
+    await nightly({ key: otherKey });
+    write("d/b", "changed");
+  });
+
+  it("replaces no file that its own key does not open", async () => {
+    expect(codes(await nightly({ key: otherKey, delete: true }))).toEqual(["ERR_WRONG_KEY"]);
+    expect(await stored("b.enc")).toBeBytes("d/b");
+  });
+
+  it("is not refused for the first few", async () => {
+    expect(await nightly({ delete: true })).toMatchObject({ done: 1, problems: [] });
+  });
+
+  it("is refused if its key opens nothing, though every source has a new name", async () => {
+    rmSync(path("d"), { recursive: true });
+    write("d/new", "text");
+    expect(await codeOf(nightly({ key: Buffer.alloc(32), delete: true }))).toBe("ERR_WRONG_KEY");
+  });
+});
+
+it("a decryption deletes nothing if no file of its source opens", async () => {
+  write("v/x.enc", "not encrypted");
+  fs.utimesSync(write("o/photo", "precious"), 1000, 1000);
+  const job = decryptDirectory(path("v"), path("o"), { key, update: true, delete: true });
+  expect([await codeOf(job), list("o")]).toEqual(["ERR_FORMAT", ["photo"]]);
+});
+
+onPosix.it("a date that was in the future survives once it has passed", async () => {
+  const soon = Math.ceil(Date.now() / 1000) + 3;
+  for (const name of ["d/a", "d/b"]) fs.utimesSync(write(name, name), soon, soon);
+  await nightly({ preserve: true });
+  await until(() => Date.now() > soon * 1000 + 50);
+  fs.chmodSync(path("d/a"), 0o700);
+  await nightly({ preserve: true });
+  await rekeyDirectory(path("v"), { key, newKey: otherKey });
+  await rekeyDirectory(path("v"), { key: otherKey, newKey: key });
+  const times = ["v/a.enc", "v/b.enc"].map((name) => fs.statSync(path(name)).mtimeMs / 1000);
+  expect(times).toEqual([soon, soon]);
 });

@@ -11,9 +11,19 @@ import { onPosix } from "../../support/platform";
 
 const RUNS = Math.ceil(16 * SOAK);
 const STEPS = 30;
-const NAMES = ["a", "b", "notes", "photo.jpg", "x.enc", "é", "cache.tmp"];
-/** A rekey says this of every backup, and it tells of no loss. */
-const HARMLESS = /date was kept/;
+const NAMES = [
+  "a",
+  "b",
+  "notes",
+  "photo.jpg",
+  "x.enc",
+  "é",
+  "cache.tmp",
+  "names",
+  "long".repeat(20),
+];
+/** A rekey says the first of every backup, and a conversion the second. Neither tells of a loss. */
+const HARMLESS = /date was kept|names of files and folders are visible/;
 
 const { path, list } = useFolder();
 const remove = (name) => fs.rmSync(path(name), { recursive: true, force: true });
@@ -46,6 +56,7 @@ class Weeks {
     this.draw = draw;
     this.pick = (items) => items[draw(items.length)];
     this.key = this.newKey();
+    this.hideNames = draw(2) === 0;
     this.exclude = draw(3) === 0 ? ["*.tmp"] : [];
     fs.mkdirSync(path("d"));
     fs.writeFileSync(path("d/always"), "there");
@@ -85,7 +96,14 @@ class Weeks {
 
   async nightly(options) {
     this.log.push(`nightly ${Object.keys(options).filter((name) => options[name])}`);
-    const all = { key: this.key, update: true, preserve: true, exclude: this.exclude, ...options };
+    const all = {
+      key: this.key,
+      update: true,
+      preserve: true,
+      exclude: this.exclude,
+      hideNames: this.hideNames,
+      ...options,
+    };
     const before = fs.existsSync(path(this.backup)) && describeTree(this.backup);
     const { plan } = await encryptDirectory(path("d"), path(this.backup), { ...all, dryRun: true });
     expect(fs.existsSync(path(this.backup)) && describeTree(this.backup)).toEqual(before);
@@ -169,7 +187,8 @@ const BACKUP_STEPS = {
   },
   async convert(weeks, key = weeks.newKey()) {
     const [from, to] = [weeks.backup, `${weeks.backup}+`];
-    const options = { key: weeks.key, preserve: true, to: { key } };
+    weeks.hideNames = weeks.draw(2) === 0;
+    const options = { key: weeks.key, preserve: true, hideNames: weeks.hideNames, to: { key } };
     if (weeks.draw(2)) options.to.recoveryKey = weeks.second;
     const report = await convertDirectory(path(from), path(to), options);
     Object.assign(weeks, { key, backup: to });

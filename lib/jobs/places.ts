@@ -1,0 +1,155 @@
+import { existsSync } from "node:fs";
+import { dirname, relative, sep } from "node:path";
+import { adviceOf, badOption, hasCode, withAdvice } from "../common/errors.js";
+import { sealed } from "../formats/sealed/sealed.js";
+import type { Settings } from "../formats/settings.js";
+import { checkPath } from "../store/disk.js";
+import { realPathToBe, systemPath } from "../store/file-names.js";
+import type { FileOptions } from "./file-options.js";
+import type { EntryKind, Names } from "./folders/names.js";
+import type { DirectoryReport } from "./folders/report.js";
+import { assertApart } from "./folders/target-folders.js";
+import { Notices } from "./notices.js";
+import type { Problem, Warning } from "./notices.js";
+import { findVault, refuseVault } from "./vault/find.js";
+import type { VaultPath } from "./vault/find.js";
+import { pathToRead, pathToWrite } from "./vault/paths.js";
+import { openVault } from "./vault/vault.js";
+import { openVaultForWriting } from "./vault/writing.js";
+
+// A path that a user gives may lead into a vault. The functions here open that vault, so that the
+// jobs get a path on the disk and the `Names` that apply there, and need no case of their own.
+
+/** A file or folder that a job reads or writes. */
+export interface Place {
+  /** Its path on the disk. */
+  path: string;
+  /** Present if it is in a vault. */
+  names?: Names & { reveal(text: string): string };
+  /** The job has just made this folder, so it is not one that the user had. */
+  isNewFolder?: boolean;
+  problems: Problem[];
+  warnings: Warning[];
+}
+
+/**
+ * Finds what a job is to read.
+ * @param settings Missing if the job reads plaintext. A vault is then a folder like any other.
+ */
+export async function placeToRead(
+  path: string,
+  kind: EntryKind,
+  settings: Settings | undefined,
+): Promise<Place> {
+  // A file's content does not depend on its name, so its stored path needs no vault.
+  const mayNeedVault = kind === "folder" || !existsSync(systemPath(path));
+  const found = settings?.format === sealed && mayNeedVault && findVault(path, true);
+  if (!found) return { path, problems: [], warnings: [] };
+  const { names, warnings } = await openVault(found.root, settings);
+  return { path: await pathToRead(names, found.parts), names, problems: [], warnings };
+}
+
+/**
+ * Finds where a job is to write. With `hideNames`, a folder that is in no vault becomes one.
+ * @param settings Missing if the job writes plaintext.
+ * @param source The folder that the job reads, which must lie apart from the whole vault.
+ */
+export async function placeToWrite(
+  path: string,
+  kind: EntryKind,
+  settings: Settings | undefined,
+  options: FileOptions,
+  source?: string,
+): Promise<Place> {
+  if (!options.hideNames || !settings) {
+    refuseVault(path, settings ? "ciphertext" : "plaintext", kind === "folder");
+    return { path, problems: [], warnings: [] };
+  }
+  const { targetVaults } = options;
+  const newRoot = targetVaults?.newRoot ?? (kind === "folder" ? path : undefined);
+  const found = findVault(path, true) ?? (newRoot === undefined ? undefined : below(newRoot, path));
+  if (!found) throw needsVault();
+  if (source !== undefined) assertApart(source, found.root);
+  const known = targetVaults?.opened.get(realPathToBe(found.root));
+  const vault = known ?? (await openVaultForWriting(found.root, settings, options));
+  // What there is to say of the vault is said with the first job's result.
+  const afterwards = { ...vault, warnings: [], lackRecoveryKey: [], isNewFolder: false };
+  targetVaults?.opened.set(realPathToBe(found.root), afterwards);
+  const { names, warnings, isNewFolder } = vault;
+  const { path: stored, toMake } = await pathToWrite(names, found.parts, kind);
+  // A folder job makes the folders on the way. The job on a file fails there, as it does anywhere.
+  const canBeMade = kind === "folder" || existsSync(systemPath(dirname(stored)));
+  if (canBeMade) await names.prepare(toMake);
+  const notices = new Notices();
+  for (const keyFile of vault.lackRecoveryKey) notices.add(keyFile, "noFreeSlot");
+  return { path: stored, names, isNewFolder, problems: notices.problems(), warnings };
+}
+
+/** As `checkPath`, but a path through a vault may have a name that no file system would take. */
+export function checkPlainPath(name: string, value: unknown): string {
+  try {
+    return checkPath(name, value);
+  } catch (error) {
+    if (hasCode(error, "ENAMETOOLONG") && typeof value === "string" && findVault(value))
+      return value;
+    throw error;
+  }
+}
+
+function below(root: string, path: string): VaultPath {
+  return { root, parts: relative(root, path).split(sep).filter(Boolean) };
+}
+
+export function needsVault(): Error {
+  return badOption(TypeError, "hideNames", "must go with a folder, or with a path in a vault");
+}
+
+/** A path or message with the plain names of the places' vaults. */
+export function revealText(text: string, places: Pick<Place, "names">[]): string {
+  return places.reduce((revealed, { names }) => names?.reveal(revealed) ?? revealed, text);
+}
+
+/** Changes an error so that it shows plain names. */
+export function revealError<E>(error: E, places: Pick<Place, "names">[]): E {
+  if (!places.some(({ names }) => names) || !hasMessage(error)) return error;
+  for (const field of ["message", "path"]) {
+    const text: unknown = Reflect.get(error, field);
+    if (typeof text === "string") Reflect.set(error, field, revealText(text, places));
+  }
+  const advice = adviceOf(error);
+  if (advice.problem) withAdvice(error, { ...advice, problem: revealText(advice.problem, places) });
+  return error;
+}
+
+/** `instanceof Error` is false for Node's own errors inside a `vm` context. */
+function hasMessage(value: unknown): value is Error {
+  return typeof value === "object" && value !== null && "message" in value;
+}
+
+/** Runs a job on the places. Its report or error shows plain names, and has their own complaints. */
+export async function reportOn(
+  places: Place[],
+  job: () => Promise<DirectoryReport>,
+): Promise<DirectoryReport> {
+  const report = await job().catch((error: unknown) => {
+    throw revealError(error, places);
+  });
+  if (!places.some(({ names }) => names)) return report;
+  const text = (path: string) => revealText(path, places);
+  const { gone, deleted, plan } = report;
+  const problems = [...places.flatMap((place) => place.problems), ...report.problems];
+  const warnings = [...places.flatMap((place) => place.warnings), ...(report.warnings ?? [])];
+  return {
+    ...report,
+    problems: problems.map(({ path, error }) => ({
+      path: text(path),
+      error: revealError(error, places),
+    })),
+    ...(warnings.length > 0 && {
+      warnings: warnings.map(({ path, message }) => ({ path: text(path), message: text(message) })),
+    }),
+    ...(gone && { gone: gone.map(text).sort() }),
+    ...(deleted && { deleted: deleted.map(text) }),
+    ...(plan && { plan: plan.map(({ action, path }) => ({ action, path: text(path) })) }),
+  };
+}

@@ -1,0 +1,98 @@
+import { lstatSync } from "node:fs";
+import { join } from "node:path";
+import { KiB } from "../../common/bytes.js";
+import { FormatError, hasCode, IntegrityError } from "../../common/errors.js";
+import { KEY_SIZE } from "../../common/primitives.js";
+import { quoted } from "../../common/text.js";
+import { sealRun } from "../../engine/chunks.js";
+import { openReader } from "../../engine/open.js";
+import { HEADER_SIZE } from "../../formats/sealed/header.js";
+import { sealed } from "../../formats/sealed/sealed.js";
+import type { Settings } from "../../formats/settings.js";
+import { systemPath } from "../../store/file-names.js";
+import { readStart } from "../../store/sidecar.js";
+import { namesIn } from "../folders/walk.js";
+import { withInput } from "../io/input.js";
+import { isKeyFileName } from "./layout.js";
+
+// A key file is a small Sealed file that holds the vault's version and the key of its names.
+
+const VERSION = 1;
+const CONTEXT = Buffer.from("seekcrypt/1 vault");
+/** A vault may come from someone else, so these bound the work of opening one. */
+const MAX_KEY_FILES = 64;
+const MAX_KEY_FILE_SIZE = 64 * KiB;
+
+export type KeyFile = { path: string } & (
+  | { state: "open"; nameKey: Buffer }
+  /** The secret opens one of its slots, so it is ours, but its content is unusable. */
+  | { state: "damaged"; error: Error }
+  /** The secret opens none of its slots. It may have been rekeyed, so it is never replaced. */
+  | { state: "closed"; error: Error }
+);
+
+/** A key file has the vault's secrets, but a context of its own, whatever the contents have. */
+export function keyFileSettings(settings: Settings): Settings {
+  return { ...settings, context: CONTEXT, chunkSize: undefined };
+}
+
+export function keyFilePaths(root: string): string[] {
+  const names = namesIn(root).filter(isKeyFileName);
+  if (names.length > MAX_KEY_FILES) {
+    const message = `${quoted(root)} has more than ${MAX_KEY_FILES} key files. Remove the spare ones.`;
+    throw new FormatError("ERR_LIMIT", message);
+  }
+  return names.map((name) => join(root, name));
+}
+
+/** Tries the secret on every key file. It throws if one is of a later version. */
+export async function readKeyFiles(root: string, settings: Settings): Promise<KeyFile[]> {
+  const keyFiles: KeyFile[] = [];
+  for (const path of keyFilePaths(root)) {
+    keyFiles.push(await readKeyFile(path, keyFileSettings(settings)));
+  }
+  return keyFiles;
+}
+
+async function readKeyFile(path: string, settings: Settings): Promise<KeyFile> {
+  let content: Buffer;
+  try {
+    content = await readContent(path, settings);
+  } catch (cause) {
+    const error = cause as Error;
+    if (hasCode(error, "ERR_WRONG_KEY", "ERR_FORMAT")) return { path, state: "closed", error };
+    if (!hasCode(error, "ERR_WRONG_CONTEXT", "ERR_CORRUPT", "ERR_TRUNCATED")) throw error;
+    // These errors come after a slot has opened, except from a file that has no whole header.
+    const header = readStart(path, HEADER_SIZE);
+    const hasSlots = header.length === HEADER_SIZE && header.some((byte) => byte !== 0);
+    return { path, state: hasSlots ? "damaged" : "closed", error };
+  }
+  const [version = 0] = content;
+  if (version > VERSION) {
+    const message = `The vault has version ${version}, which this release does not know. Upgrade seekcrypt.`;
+    throw new FormatError("ERR_VERSION", message);
+  }
+  if (version === VERSION && content.length === 1 + KEY_SIZE) {
+    return { path, state: "open", nameKey: content.subarray(1) };
+  }
+  return { path, state: "damaged", error: new IntegrityError("ERR_CORRUPT", "It holds no key.") };
+}
+
+async function readContent(path: string, settings: Settings): Promise<Buffer> {
+  const status = lstatSync(systemPath(path));
+  if (!status.isFile() || status.size > MAX_KEY_FILE_SIZE) {
+    throw new FormatError("ERR_FORMAT", "It is not a small, regular file.");
+  }
+  return withInput(path, true, async ({ store }) => {
+    const reader = store && (await openReader(store, settings));
+    return reader ? reader.read(0, MAX_KEY_FILE_SIZE) : Buffer.alloc(0);
+  });
+}
+
+/** The bytes of a new key file. */
+export async function sealKeyFile(nameKey: Buffer, settings: Settings): Promise<Buffer[]> {
+  const codec = await sealed.create(keyFileSettings(settings));
+  const plaintext = Buffer.alloc(1 + KEY_SIZE, VERSION);
+  nameKey.copy(plaintext, 1);
+  return [codec.header, ...sealRun(codec, { position: 0, plaintext, endsFile: true }, 0n).parts];
+}

@@ -1,0 +1,127 @@
+import { fromBase32, toBase32 } from "../../common/base32.js";
+import { NO_BYTES } from "../../common/bytes.js";
+import { BLOCK_SIZE, ctr, hkdf, hmac, KEY_SIZE, tagsMatch } from "../../common/primitives.js";
+
+// The cryptography of a vault's names, as docs/vault-format.md specifies it. It does no I/O.
+//
+// This is the SIV construction: a name's tag is also the IV of its encryption. So one name always
+// gives the same stored name, and a path can be looked up without listing any folder.
+
+export const MAX_NAME_SIZE = 1024;
+/** A file's name of up to this many bytes is stored in the entry's own name. */
+const MAX_INLINE_SIZE = 64;
+const TAG_SIZE = 16;
+const FILE_SUFFIX = ".enc";
+const SLASH = 0x2f;
+
+const base32Length = (size: number) => Math.ceil((size * 8) / 5);
+const TAG_LENGTH = base32Length(TAG_SIZE);
+/** How many base32 characters a stored name can have, with the most first. */
+const LENGTHS = {
+  file: [64, 48, 32, 16, 0].map((size) => base32Length(TAG_SIZE + size)),
+  folder: [TAG_LENGTH],
+};
+
+type Kind = keyof typeof LENGTHS;
+
+/** A name after encryption. */
+export interface SealedName {
+  /** In base32. It names the `.name` file, where the entry has one. */
+  tag: string;
+  /** The padded name, encrypted. */
+  sealed: Buffer;
+  /** The name of an entry of each kind. */
+  stored: Record<Kind, string>;
+}
+
+/** What an entry's stored name stands for. */
+export interface OpenedName {
+  name: Buffer;
+  /** The entry has more text after a stored name, as the conflicting copy of a sync program has. */
+  isConflict: boolean;
+}
+
+/** Gives the content of the `.name` file for a tag, or undefined if it has none that may be used. */
+export type ReadNameFile = (tag: string) => Buffer | undefined;
+
+export class NameCipher {
+  readonly #macKey: Buffer;
+  readonly #ctrKey: Buffer;
+
+  constructor(nameKey: Uint8Array) {
+    const keys = hkdf(nameKey, NO_BYTES, "seekcrypt/1 names", 2 * KEY_SIZE);
+    this.#macKey = keys.subarray(0, KEY_SIZE);
+    this.#ctrKey = keys.subarray(KEY_SIZE);
+  }
+
+  /** Undefined for bytes that cannot be a name. */
+  seal(name: Buffer): SealedName | undefined {
+    if (!isValidName(name)) return undefined;
+    const padded = Buffer.alloc(paddedSize(name.length));
+    name.copy(padded);
+    const tagBytes = this.#tagOf(padded);
+    const sealed = ctr(this.#ctrKey, tagBytes, padded);
+    const tag = toBase32(tagBytes);
+    const stem = needsNameFile(name, "file") ? tag : toBase32(Buffer.concat([tagBytes, sealed]));
+    return { tag, sealed, stored: { file: stem + FILE_SUFFIX, folder: tag } };
+  }
+
+  /** Undefined unless the entry's name starts with a stored name whose tag verifies. */
+  open(stored: string, kind: Kind, readNameFile: ReadNameFile): OpenedName | undefined {
+    const text = asciiLowerCase(stored);
+    for (const length of LENGTHS[kind]) {
+      const stem = text.slice(0, length);
+      const name = stem.length === length && this.#openStem(stem, kind, readNameFile);
+      if (!name) continue;
+      const isConflict = text.slice(length) !== (kind === "file" ? FILE_SUFFIX : "");
+      if (text.length > length || !isConflict) return { name, isConflict };
+    }
+    return undefined;
+  }
+
+  /** It accepts only what `seal` gives, so that each name has one stored name of each kind. */
+  #openStem(stem: string, kind: Kind, readNameFile: ReadNameFile): Buffer | undefined {
+    const bytes = fromBase32(stem);
+    if (!bytes) return undefined;
+    const tag = bytes.subarray(0, TAG_SIZE);
+    const isInline = bytes.length > TAG_SIZE;
+    const sealed = isInline ? bytes.subarray(TAG_SIZE) : readNameFile(stem);
+    if (!sealed || sealed.length > MAX_NAME_SIZE) return undefined;
+    const padded = ctr(this.#ctrKey, tag, sealed);
+    if (!tagsMatch(this.#tagOf(padded), tag)) return undefined;
+
+    const name = padded.subarray(0, padded.findLastIndex((byte) => byte !== 0) + 1);
+    if (!isValidName(name) || paddedSize(name.length) !== padded.length) return undefined;
+    return isInline === needsNameFile(name, kind) ? undefined : name;
+  }
+
+  #tagOf(padded: Buffer): Buffer {
+    return hmac(this.#macKey, padded).subarray(0, TAG_SIZE);
+  }
+}
+
+/** Whether an entry of this kind keeps its encrypted name in a `.name` file. */
+export function needsNameFile(name: Buffer, kind: Kind): boolean {
+  return kind === "folder" || name.length > MAX_INLINE_SIZE;
+}
+
+/** Whether a name starts as a stored one does. That takes no key to see, and proves nothing. */
+export function looksStored(name: string): boolean {
+  const stem = /^[a-z2-7]*/.exec(asciiLowerCase(name))?.[0] ?? "";
+  return LENGTHS.file.includes(stem.length);
+}
+
+/** A vault may come from someone else, and none of its names may lead out of a folder. */
+function isValidName(name: Buffer): boolean {
+  const isDots = name.length <= 2 && name.every((byte) => byte === 0x2e);
+  return !isDots && name.length <= MAX_NAME_SIZE && !name.includes(SLASH) && !name.includes(0);
+}
+
+function paddedSize(size: number): number {
+  return Math.ceil(size / BLOCK_SIZE) * BLOCK_SIZE;
+}
+
+/** `toLowerCase` alone would also turn the Kelvin sign into a "k". */
+function asciiLowerCase(text: string): string {
+  return text.replace(/[A-Z]+/g, (letters) => letters.toLowerCase());
+}

@@ -1,0 +1,57 @@
+import { lstatSync } from "node:fs";
+import { dirname } from "node:path";
+import { hasCode } from "../../common/errors.js";
+import { systemPath } from "../../store/file-names.js";
+import { ifOffered } from "../../store/platform.js";
+import { readStart } from "../../store/sidecar.js";
+import { inLanes } from "../folders/each-file.js";
+import { makeFolder, parentsToChange } from "../folders/target-folders.js";
+import { syncFolder, writeAtomically } from "../io/atomic-file.js";
+import { PRIVATE_MODE } from "../io/attributes.js";
+import { examineTarget } from "../io/target-path.js";
+import { withFolderKept } from "../io/write-access.js";
+import { nameFilePath } from "./layout.js";
+import { MAX_NAME_SIZE } from "./name-cipher.js";
+import type { SealedName } from "./name-cipher.js";
+
+// The encrypted name of a folder, or the long one of a file, is kept in a `.name` file. These are
+// never removed, so renaming or removing an entry is a single call of the system.
+
+/** Undefined if the file is missing, cannot be read, or cannot be a `.name` file. */
+export function readNameFile(root: string, tag: string): Buffer | undefined {
+  const path = nameFilePath(root, tag);
+  return ifOffered(() => {
+    const status = lstatSync(systemPath(path));
+    return status.isFile() && status.size <= MAX_NAME_SIZE
+      ? readStart(path, status.size)
+      : undefined;
+  });
+}
+
+/** Makes the `.name` files whole and durable. Those that are right already are left alone. */
+export async function writeNameFiles(root: string, names: SealedName[], mode = PRIVATE_MODE) {
+  const due = names.filter(({ tag, sealed }) => !readNameFile(root, tag)?.equals(sealed));
+  const paths = new Map(due.map(({ tag, sealed }) => [nameFilePath(root, tag), sealed]));
+  if (paths.size === 0) return;
+  await withFolderKept(root, undefined, async () => {
+    const toSync = new Set<string>();
+    for (const folder of new Set(Array.from(paths.keys(), (path) => dirname(path)))) {
+      for (const changed of [folder, ...parentsToChange(folder)]) toSync.add(changed);
+      await makeFolder(folder, { mode });
+    }
+    await inLanes([...paths], ([path, sealed]) => writeNameFile(path, sealed, mode));
+    await inLanes([...toSync], syncFolder);
+  });
+}
+
+async function writeNameFile(path: string, sealed: Buffer, mode: number) {
+  const spec = { overwrite: true, mode, isOneOfMany: true };
+  try {
+    const found = examineTarget(path, { ...spec, isNamed: false });
+    await writeAtomically(path, found, spec, (file) => file.write(0, sealed));
+  } catch (error) {
+    // Another program is writing the same name, and so the same bytes.
+    const isWritten = ifOffered(() => readStart(path, MAX_NAME_SIZE))?.equals(sealed);
+    if (!hasCode(error, "ERR_LOCKED") || !isWritten) throw error;
+  }
+}

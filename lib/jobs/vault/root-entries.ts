@@ -1,0 +1,75 @@
+import { lstatSync } from "node:fs";
+import { join } from "node:path";
+import { unsupported } from "../../common/errors.js";
+import { quoted } from "../../common/text.js";
+import { systemPath } from "../../store/file-names.js";
+import { hasLitterName } from "../../store/litter.js";
+import { ifOffered } from "../../store/platform.js";
+import { hasSidecarName } from "../../store/sidecar.js";
+import { filesBelow } from "../folders/entry.js";
+import { plainNameOf, SUFFIXED_NAMES } from "../folders/names.js";
+import { namesIn, walk } from "../folders/walk.js";
+import { keyFilePaths } from "./key-files.js";
+import { isReservedName } from "./layout.js";
+import { looksStored } from "./name-cipher.js";
+import type { VaultNames } from "./vault-names.js";
+
+// One folder must not come to hold two kinds of names, or names under two keys. So a writer first
+// looks at the entries of the vault's root.
+
+/** How far a folder with a plain name is searched for encrypted files. */
+const SEARCHED_ENTRIES = 1000;
+
+/** Throws unless a vault can be made in this folder, which exists and has no key file. */
+export async function assertRoomForVault(root: string): Promise<void> {
+  const obstacle = userEntriesIn(root).find(
+    (name) => plainNameOf(name) !== undefined || isFolder(join(root, name)),
+  );
+  // Another program may have made the vault, and its first entries, since the caller looked.
+  if (obstacle === undefined || keyFilePaths(root).length > 0) return;
+  throw unsupported(
+    looksStored(obstacle)
+      ? `${quoted(root)} is a vault that has lost its key files. Restore one from a backup, or ` +
+          "convert what is left to a new vault."
+      : `${quoted(root)} cannot become a vault, because it already holds ${quoted(obstacle)}. ` +
+          "Choose an empty folder, or convert this one to a new vault.",
+  );
+}
+
+/** Throws unless the entries of the root belong to this vault. Resolves to whether it has none. */
+export async function assertOwnEntries(names: VaultNames): Promise<boolean> {
+  const { root } = names;
+  const entries = userEntriesIn(root);
+  const stored = entries.filter(looksStored);
+  const decodes = (name: string) =>
+    names.decodes(name, isFolder(join(root, name)) ? "folder" : "file");
+  if (stored.length > 0 && !stored.some(decodes)) {
+    throw unsupported(
+      `None of the names in ${quoted(root)} decodes, so its key file may be that of another ` +
+        "vault. Put the right one back, or restore its names folder.",
+    );
+  }
+  for (const name of entries.filter((each) => !looksStored(each))) {
+    if (!(await isOfOrdinaryFolder(join(root, name)))) continue;
+    throw unsupported(
+      `${quoted(root)} is a vault, but ${quoted(name)} in it has its name in the clear. An older ` +
+        "release may have written it. Move it out, and run this again.",
+    );
+  }
+  return entries.length === 0;
+}
+
+function userEntriesIn(root: string): string[] {
+  const isOurs = (name: string) => isReservedName(name) || hasSidecarName(name);
+  return namesIn(root).filter((name) => !isOurs(name) && !hasLitterName(name));
+}
+
+async function isOfOrdinaryFolder(path: string): Promise<boolean> {
+  if (!isFolder(path)) return plainNameOf(path) !== undefined;
+  const tree = await walk(path, { names: SUFFIXED_NAMES, limit: SEARCHED_ENTRIES });
+  return filesBelow(tree).some(({ name }) => !looksStored(name));
+}
+
+function isFolder(path: string): boolean {
+  return ifOffered(() => lstatSync(systemPath(path)).isDirectory()) ?? false;
+}
