@@ -52,6 +52,9 @@ export function creationOptions(): Option[] {
   const recoveryKey = new Option("--recovery-key-file <file>", "a second key for the new files");
   return [
     recoveryKey.argParser(parseRecoveryKeyFile),
+    new Option("--recovery-password-file <file>", "a password as that second secret").conflicts(
+      "recoveryKeyFile",
+    ),
     new Option("--hide-names", "write to a vault, where names are encrypted too"),
     new Option("--drop-second-secret", "let the outputs lose a second secret that they had"),
     chunkSize.argParser(parseSize),

@@ -85,13 +85,16 @@ export async function placeToWrite(
   return { path: stored, names, isNewFolder, problems: notices.problems(), warnings };
 }
 
-/** As `checkPath`, but a path through a vault may have a name that no file system would take. */
-export function checkPlainPath(name: string, value: unknown): string {
+/**
+ * As `checkPath`, which refuses a missing source that looks more like a secret than a path. A plain
+ * path through a vault is never on the disk, so that is let through.
+ */
+export function checkPlainPath(name: "source" | "folder" | "target", value: unknown): string {
   try {
-    return checkPath(name, value);
+    return checkPath(name, value, name !== "target");
   } catch (error) {
-    if (hasCode(error, "ENAMETOOLONG") && typeof value === "string" && findVault(value))
-      return value;
+    const isMissing = hasCode(error, "ENAMETOOLONG", "ENOENT") && typeof value === "string";
+    if (isMissing && findVault(value)) return value;
     throw error;
   }
 }

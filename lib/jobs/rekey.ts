@@ -10,7 +10,6 @@ import { settingsFor } from "../formats/table.js";
 import { assertChoosable } from "../keys/password.js";
 import { toSecret, wrappersOf } from "../keys/secret.js";
 import type { Key } from "../keys/secret.js";
-import { checkPath, isPath } from "../store/disk.js";
 import type { StreamSource } from "../streams/source.js";
 import type { JobOptions } from "../streams/transforms.js";
 import { listEncryptedFiles } from "./encrypted-files.js";
@@ -19,7 +18,7 @@ import { sortedByPath } from "./folders/report.js";
 import type { DirectoryReport } from "./folders/report.js";
 import { statusAt } from "./io/target-path.js";
 import { Notices, warnOfNotices } from "./notices.js";
-import { reportOn } from "./places.js";
+import { checkPlainPath, reportOn } from "./places.js";
 import { rewriteHeader } from "./rewrite-header.js";
 import { forReading } from "./update/recovery-key.js";
 import { findVault } from "./vault/find.js";
@@ -58,10 +57,9 @@ export async function rekeyFile(source: StreamSource, options: RekeyOptions): Pr
   const current = currentOf(options);
   const change = changeOf(options, current);
   const rekey = (header: Buffer) => rekeyHeader(header, current, change);
-  const { keptTime } = await rewriteHeader(source, options, rekey);
+  const { keptTime, links } = await rewriteHeader(source, options, rekey);
   if (keptTime && !options.times) warnOfNotices(["keptTime"]);
-  const hasLinks = isPath(source) && statusAt(checkPath("source", source)).nlink > 1;
-  if (hasLinks) warnOfNotices(["hardLinks"]);
+  if (links > 1) warnOfNotices(["hardLinks"]);
 }
 
 /**
@@ -73,7 +71,7 @@ export async function rekeyDirectory(
   options: RekeyDirectoryOptions,
 ): Promise<DirectoryReport> {
   const { rekeyAll, openVault } = resumableRekey(options);
-  const given = checkPath("folder", folder);
+  const given = checkPlainPath("folder", folder);
   const found = findVault(given, true);
   const vault = found && (await openVault(found));
   const path = vault ? await pathToRead(vault.names, found.parts) : given;

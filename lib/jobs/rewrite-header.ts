@@ -12,7 +12,6 @@ import { openSource } from "../streams/source.js";
 import type { StreamSource } from "../streams/source.js";
 import { hasCarriedTime, timeArguments } from "./io/attributes.js";
 import { withOpenable } from "./io/raw-path.js";
-import { statusAt } from "./io/target-path.js";
 import { withFolderKept, withOwnerWrite } from "./io/write-access.js";
 import { carryTime } from "./update/carry-time.js";
 
@@ -28,6 +27,8 @@ interface Options {
 interface Outcome {
   changed: boolean;
   keptTime: boolean;
+  /** How many names the file has. */
+  links: number;
 }
 
 /**
@@ -39,7 +40,7 @@ export async function rewriteHeader(
   options: Options,
   rewrite: Rewrite,
 ): Promise<Outcome> {
-  const path = isPath(source) ? checkPath("source", source) : undefined;
+  const path = isPath(source) ? checkPath("source", source, true) : undefined;
   const before = path === undefined ? undefined : localDisk.stamp(systemPath(path));
   const run = () => withStore(source, (store) => commitHeader(store, before, options, rewrite));
   if (path === undefined || !before?.isFile()) return run();
@@ -47,7 +48,8 @@ export async function rewriteHeader(
   return withFolderKept(dirname(realPath), options.times, async () => {
     const outcome = await withOwnerWrite(realPath, run);
     // A date that was in the future and has passed now looks like the time of a write.
-    const looksWritten = outcome.keptTime && !hasCarriedTime(statusAt(realPath));
+    const after = outcome.keptTime ? localDisk.stamp(systemPath(realPath)) : undefined;
+    const looksWritten = after?.ino === before.ino && !hasCarriedTime(after);
     if (looksWritten && hasCarriedTime(before) && before.nlink === 1)
       await carryTime(realPath, before, true);
     return outcome;
@@ -82,17 +84,18 @@ async function commitHeader(
   const isCarried = status && hasCarriedTime(before?.mtimeMs === status.mtimeMs ? before : status);
   const kept = times === "keep" || (times === undefined && isCarried) ? status : undefined;
   // Setting the time that the file has already shows, before any harm, whether we are allowed to.
-  if (rewritten && kept) await setTimes(store.file, kept);
+  if (rewritten && kept && kept.uid !== process.geteuid?.()) await setTimes(store.file, kept);
   // After a crash, the new header may be in the journal alone, and the old one in the file.
   if (isCrashSafe(store)) await store.recover();
-  if (!rewritten) return { changed: false, keptTime: false };
+  const links = status?.nlink ?? 1;
+  if (!rewritten) return { changed: false, keptTime: false, links };
   await store.write(0, [rewritten]);
   await store.commit();
   if (kept) {
     await setTimes(store.file, kept);
     await store.file?.sync();
   }
-  return { changed: true, keptTime: kept !== undefined };
+  return { changed: true, keptTime: kept !== undefined, links };
 }
 
 async function setTimes(file: DiskFile | undefined, status: Stamp): Promise<void> {

@@ -30,6 +30,13 @@ const calls = Object.entries({
   decryptFile: (text) => lib.decryptFile(text, folder.path("out"), { key }),
   verifyFile: (text) => lib.verifyFile(text, { key }),
   rekeyFile: (text) => lib.rekeyFile(text, { key, newKey: key }),
+  "encryptFile with update": (text) =>
+    lib.encryptFile(text, folder.path("out"), { key, update: true }),
+  encryptDirectory: (text) => lib.encryptDirectory(text, folder.path("out"), { key }),
+  decryptDirectory: (text) => lib.decryptDirectory(text, folder.path("out"), { key }),
+  convertDirectory: (text) => lib.convertDirectory(text, folder.path("out"), { key }),
+  rekeyDirectory: (text) => lib.rekeyDirectory(text, { key, newKey: key }),
+  encryptedView: (text) => lib.encryptedView(text, { key }),
   "the check of a path that must exist": async (text) => checkPath("folder", text, true),
 });
 

@@ -1,5 +1,6 @@
 import { parseKey } from "../../keys/key-files.js";
 import type { EncryptionFormat } from "../../formats/format.js";
+import { passwordKey } from "../../keys/password-key.js";
 import { assertChoosable } from "../../keys/password.js";
 import type { Key, Keys } from "../../keys/secret.js";
 import { StretchCache } from "../../keys/stretch-cache.js";
@@ -48,7 +49,12 @@ export async function readSecrets(flags: CipherFlags, { isNew = false, next }: N
       (await keyOrPassword(await keysFrom(flags), flags, "passwordFile")) ?? fromEnvironment();
     const newKey = await keyFrom(flags, "newKeyFile");
     const nextGiven = await keyOrPassword(newKey, flags, "newPasswordFile");
-    const recoveryKey = await keyFrom(flags, "recoveryKeyFile");
+    const recoveryPassword = await passwordFrom(flags, "recoveryPasswordFile");
+    assertChoosable(recoveryPassword);
+    const recoveryKey =
+      recoveryPassword === undefined
+        ? await keyFrom(flags, "recoveryKeyFile")
+        : passwordKey(recoveryPassword, { scryptCost, maxScryptCost });
     const hashKey = await keyFrom(flags, "hashKeyFile");
     if (hashKey && !Buffer.isBuffer(hashKey)) {
       throw new UsageError("--hash-key-file takes a plain key, and not one of a pair.");

@@ -24,6 +24,7 @@ const FLAGS = {
   newKeyFile: "--new-key-file",
   newPasswordFile: "--new-password-file",
   recoveryKeyFile: "--recovery-key-file",
+  recoveryPasswordFile: "--recovery-password-file",
   hashKeyFile: "--hash-key-file",
 };
 

@@ -1,12 +1,12 @@
 import { checkOneOf } from "../../common/arguments.js";
 import { badOption } from "../../common/errors.js";
 import { checkOptions } from "../../common/option-names.js";
-import { checkPath } from "../../store/disk.js";
 import type { DirectoryOptions } from "../folders/job.js";
 import { mirrorTree } from "../folders/mirror.js";
 import { SUFFIXED_NAMES } from "../folders/names.js";
 import type { DirectoryReport } from "../folders/report.js";
 import { assertApart } from "../folders/target-folders.js";
+import { checkPlainPath } from "../places.js";
 import { conversionOf } from "../transfer.js";
 import type { ConvertOptions } from "../transfer.js";
 import { fileTree } from "./file-tree.js";
@@ -42,7 +42,7 @@ export async function convertDirectory(
   options: ConvertDirectoryOptions,
 ): Promise<DirectoryReport> {
   checkOptions("cipher", options);
-  const [from, to] = [checkPath("source", source), checkPath("target", target)];
+  const [from, to] = [checkPlainPath("source", source), checkPlainPath("target", target)];
   // The target must lie apart from all of another program's folder, not only from its content.
   if (options.from !== undefined) assertApart(from, to);
   const opened: Source =

@@ -27,6 +27,7 @@ export function collisionsIn(root: Entry): Collision[] {
   const folders = [root, ...entriesBelow(root)].filter(({ kind }) => kind === "folder");
   return folders.flatMap((parent) => {
     const subfolders = subfoldersOf(parent);
+    if (subfolders.size === 0) return [];
     return parent.children.flatMap((file): Collision[] => {
       const folder = file.kind === "file" && isUsable(file) && subfolders.get(file.plainName);
       return folder ? [{ kind: "collision", file: file.path, folder: folder.path }] : [];

@@ -1,5 +1,5 @@
 import { lstatSync, statSync } from "node:fs";
-import { join, normalize } from "node:path";
+import { normalize } from "node:path";
 import { setImmediate as nextTurn } from "node:timers/promises";
 import type { Settings } from "../../formats/settings.js";
 import { LONGEST_HEADER, recognise } from "../../formats/table.js";
@@ -10,8 +10,8 @@ import { sourceFacts, targetFacts } from "../update/facts.js";
 import { FILES_PER_TURN } from "./each-file.js";
 import { entriesBelow, filesBelow, isUsable } from "./entry.js";
 import type { Entry } from "./entry.js";
-import { folded } from "./names.js";
-import type { Names } from "./names.js";
+import { childPath, folded } from "./names.js";
+import type { EntryKind, Names } from "./names.js";
 import { walk } from "./walk.js";
 import type { WalkOptions } from "./walk.js";
 
@@ -105,26 +105,28 @@ function plainFolderPaths(folder: Entry, path = ""): string[] {
  * job would give it. Only the file system can tell, so it is asked about each name that comes close.
  */
 function findAliases(source: Entry, target: Entry, names: Names): void {
+  if (target.children.length === 0) return;
   const byName = new Map(target.children.map((entry) => [entry.name, entry]));
   let byFoldedName: Map<string, Entry[]> | undefined;
+
+  function outputOf({ name: own, plainName = own }: Entry, kind: EntryKind): Entry | undefined {
+    const name = ifOffered(() => names.toStored(plainName, kind)) ?? "";
+    if (byName.has(name)) return byName.get(name);
+    byFoldedName ??= groupByFoldedName(target.children);
+    const candidates = byFoldedName.get(folded(name)) ?? [];
+    // A hidden name means the same in capitals, whatever the file system thinks.
+    const found =
+      candidates.find((entry) => names.areHidden && entry.plainName === plainName) ??
+      entryFoundAs(childPath(target.path, name), candidates);
+    if (found) (found.aliases ??= []).push(name);
+    return found;
+  }
+
   for (const child of source.children) {
     // A source that cannot be taken protects both the file and the folder of its name.
-    const kinds = isUsable(child) ? [child.kind] : ["file", "folder"];
-    for (const kind of kinds.map((each) => (each === "folder" ? "folder" : "file"))) {
-      if (byName.size === 0) return;
-      const name = ifOffered(() => names.toStored(child.plainName ?? child.name, kind)) ?? "";
-      let found = byName.get(name);
-      if (!found) {
-        byFoldedName ??= groupByFoldedName(target.children);
-        const candidates = byFoldedName.get(folded(name)) ?? [];
-        // A hidden name means the same in capitals, whatever the file system thinks.
-        found =
-          candidates.find(({ plainName }) => plainName === child.plainName && names.areHidden) ??
-          entryFoundAs(join(target.path, name), candidates);
-        if (found) (found.aliases ??= []).push(name);
-      }
-      if (found && child.kind === "folder") findAliases(child, found, names);
-    }
+    if (child.kind !== "folder" || !isUsable(child)) outputOf(child, "file");
+    const folder = (child.kind === "folder" || !isUsable(child)) && outputOf(child, "folder");
+    if (folder) findAliases(child, folder, names);
   }
 }
 

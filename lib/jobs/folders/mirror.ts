@@ -13,7 +13,7 @@ import type { DirectoryOptions, FolderJob } from "./job.js";
 import { listSource, listTarget, readSourceHeaders } from "./list.js";
 import { planFolderJob } from "./plan.js";
 import type { DirectoryReport } from "./report.js";
-import { foreignFilesWarning, sampleSecret } from "./secret-sample.js";
+import { foreignFilesWarning, sampleSecret, startStretch } from "./secret-sample.js";
 import { assertApart } from "./target-folders.js";
 
 /**
@@ -34,6 +34,8 @@ export async function mirrorTree(
   const { signal, update = false } = options;
   checkDirectoryOptions(options, job.route);
 
+  // Whatever goes wrong with this is met again, and reported, when the secret is checked.
+  if (to && update && !options.hideNames) startStretch(targetPath, to).catch(() => undefined);
   const isExcluded = await excluderFor(options.exclude);
   const input = await placeToRead(sourcePath, "folder", from);
   assertApart(input.path, targetPath);
@@ -82,8 +84,10 @@ async function checkSecretOfTarget(
   options: DirectoryOptions,
 ): Promise<Action[]> {
   const outputs = actionsOf(plan, ...FILE_KINDS);
-  const earlierOutputs = new Set(outputs.flatMap(({ existing }) => existing ?? []));
-  const others = filesBelow(root).filter((file) => !earlierOutputs.has(file));
+  const earlierOutputs = new Set(
+    outputs.map(({ existing }) => existing).filter((each) => each !== undefined),
+  );
+  const others = () => filesBelow(root).filter((file) => !earlierOutputs.has(file));
   const areReplaced = options.overwrite && !options.update;
   // The outputs of earlier runs come first, since other files may rightly be someone else's.
   const first = areReplaced
@@ -92,7 +96,7 @@ async function checkSecretOfTarget(
   const ofOutputs = await sampleSecret(first, settings);
   // Earlier outputs that all refuse the secret are enough to stop a job that deletes.
   const isSettled = ofOutputs.own ?? (options.delete && ofOutputs.foreign);
-  const ofOthers = isSettled ? {} : await sampleSecret(pathsOf(others), settings);
+  const ofOthers = isSettled ? {} : await sampleSecret(pathsOf(others()), settings);
   const { own, hasOtherContext } = { ...ofOthers, ...ofOutputs };
   const foreign = own === undefined ? (ofOutputs.foreign ?? ofOthers.foreign) : undefined;
   const misfit = hasOtherContext ? own : foreign;

@@ -63,9 +63,15 @@ export function plainNameOf(path: string): string | undefined {
   return hasName ? path.slice(0, -ENCRYPTED_SUFFIX.length) : undefined;
 }
 
+/** As `join`, which is slow, for a folder's path that is normalised and a name that is valid. */
+export function childPath(folder: string, name: string): string {
+  if (folder === ".") return name;
+  return folder.endsWith(sep) ? folder + name : folder + sep + name;
+}
+
 /** A name may come out of a file, and must not lead out of its folder. */
 export function checkName(name: string): string {
-  if (["", ".", ".."].includes(name) || ["/", sep, "\0"].some((part) => name.includes(part))) {
+  if (/^\.{0,2}$|[/\0]/.test(name) || name.includes(sep)) {
     throw unsupported(`Skipped: ${quoted(name)} cannot be the name of a file.`);
   }
   return name;

@@ -1,10 +1,10 @@
-import { join } from "node:path";
 import { unsupported, withAdvice } from "../../common/errors.js";
 import { hasLitterName } from "../../store/litter.js";
 import type { Notice } from "../notices.js";
 import type { Action, Rules } from "./actions.js";
 import { entriesBelow, filesBelow, holdsKeyFile } from "./entry.js";
 import type { Entry } from "./entry.js";
+import { childPath } from "./names.js";
 import type { Claims } from "./plan-outputs.js";
 
 interface Planner {
@@ -55,9 +55,9 @@ export function planGone(source: Entry, root: Entry, claims: Claims, rules: Rule
 function planContent(planner: Planner, folder: Entry, outer: Scope): Action[] {
   const isUncertain = planner.claims.uncertainFolders.has(outer.realFolder);
   const scope = isUncertain ? { ...outer, keepsAll: outer.keepsAll ?? "mayBeRenamed" } : outer;
+  const { outputs, protectedPaths } = planner.claims;
   return folder.children.flatMap((entry) => {
-    const realPath = join(scope.realFolder, entry.name);
-    const { outputs, protectedPaths } = planner.claims;
+    const realPath = childPath(scope.realFolder, entry.name);
     if (entry.omitted ?? protectedPaths.has(realPath)) return [];
     if (entry.nameFlaw && !outputs.has(realPath)) return notEncrypted(entry);
     if (entry.kind !== "folder")
@@ -71,7 +71,7 @@ function planContent(planner: Planner, folder: Entry, outer: Scope): Action[] {
 
 function planGoneFolder(planner: Planner, folder: Entry, outer: Scope): Action[] {
   const isForeign = outer.isForeign || hasLitterName(folder.name) || holdsKeyFile(folder);
-  const realFolder = folder.realPath ?? join(outer.realFolder, folder.name);
+  const realFolder = folder.realPath ?? childPath(outer.realFolder, folder.name);
   const keepsAll = folder.realPath === undefined ? outer.keepsAll : "behindLink";
   const actions = planContent(planner, folder, { realFolder, isForeign, keepsAll });
   if (folder.error) return unreadable(planner, folder);
@@ -93,7 +93,7 @@ function planGoneFolder(planner: Planner, folder: Entry, outer: Scope): Action[]
 function planFile({ rules, seen, isDeleting }: Planner, file: Entry, scope: Scope): Action[] {
   const { path, name, layout } = file;
   const { realFolder } = scope;
-  const realPath = join(realFolder, name);
+  const realPath = childPath(realFolder, name);
   if (file.kind !== "file" || scope.isForeign || seen.has(realPath)) return [];
   seen.add(realPath);
   if (rules.isEncrypted && (file.error ?? layout === "unknown")) return notEncrypted(file);

@@ -1,4 +1,3 @@
-import { join } from "node:path";
 import { unsupported } from "../../common/errors.js";
 import { isWithin } from "../../common/paths.js";
 import { quoted } from "../../common/text.js";
@@ -13,7 +12,7 @@ import { subfoldersOf } from "./collisions.js";
 import { holdsKeyFile, isUsable } from "./entry.js";
 import type { Entry } from "./entry.js";
 import type { TargetListing } from "./list.js";
-import { checkName, conflictName, folded, outputIsTaken } from "./names.js";
+import { checkName, childPath, conflictName, folded, outputIsTaken } from "./names.js";
 import type { EntryKind } from "./names.js";
 
 /** What the source accounts for in the target. All paths are real ones, with links resolved. */
@@ -93,6 +92,8 @@ function planContent(planner: Planner, folder: Entry, parent: Place): void {
       else planFile(planner, source, place);
 
       if (rival) actions.push(renamed(source, rival, place));
+      // An output that exists and has a rival is found when the target is searched for collisions.
+      if (place.existing && rules.update) continue;
       const other = placeOf(plainName, kind === "file" ? "folder" : "file").existing;
       if (other && other !== place.existing && other.kind !== kind && isUsable(other)) {
         const [file, folder] = kind === "file" ? [place, other] : [other, place];
@@ -113,14 +114,17 @@ type PlaceOf = (plainName: string, kind: EntryKind) => Place;
 function placesIn(parent: Place, { names }: Rules): PlaceOf {
   const entries = new Map<string, Entry>();
   for (const entry of parent.existing?.children ?? []) {
-    for (const name of [entry.name, ...(entry.aliases ?? [])]) entries.set(name, entry);
+    entries.set(entry.name, entry);
+    entry.aliases?.forEach((name) => entries.set(name, entry));
   }
   return (plainName, kind) => {
     const stored = names.toStored(plainName, kind);
     const existing = entries.get(stored);
     const name = existing?.name ?? stored;
-    const [path, realPath] = [join(parent.path, name), join(parent.realPath, name)];
-    return { ...parent, path, plainName, realPath, existing };
+    const { waitsForDeleting, isBehindLink, replacesNothing } = parent;
+    const path = childPath(parent.path, name);
+    const realPath = childPath(parent.realPath, name);
+    return { path, plainName, realPath, existing, waitsForDeleting, isBehindLink, replacesNothing };
   };
 }
 
@@ -129,9 +133,12 @@ function placesIn(parent: Place, { names }: Rules): PlaceOf {
  * spelling come first, and those with a stand-in name last.
  */
 function inOrderOfClaim(folder: Entry, { existing }: Place, { names }: Rules): readonly Entry[] {
-  const aliases = new Set(existing?.children.flatMap((entry) => entry.aliases ?? []));
+  const aliased = existing?.children.filter((entry) => entry.aliases) ?? [];
+  const aliases = new Set(aliased.flatMap((entry) => entry.aliases ?? []));
+  if (aliases.size === 0 && !folder.children.some(({ nameFlaw }) => nameFlaw))
+    return folder.children;
   const isAlias = ({ name, plainName = name }: Entry) =>
-    aliases.size > 0 && aliases.has(ifOffered(() => names.toStored(plainName, "file")) ?? "");
+    aliases.has(ifOffered(() => names.toStored(plainName, "file")) ?? "");
   const rank = (entry: Entry) => (entry.nameFlaw ? 2 : Number(isAlias(entry)));
   return folder.children.toSorted((a, b) => rank(a) - rank(b));
 }

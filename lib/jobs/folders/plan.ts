@@ -1,7 +1,7 @@
 import { actionsOf, FILE_KINDS } from "./actions.js";
 import type { Action, Rules } from "./actions.js";
 import { collisionsIn } from "./collisions.js";
-import { entriesBelow, filesBelow } from "./entry.js";
+import { entriesBelow } from "./entry.js";
 import type { Entry } from "./entry.js";
 import type { TargetListing } from "./list.js";
 import { planGone } from "./plan-gone.js";
@@ -39,7 +39,7 @@ function flawedNames(actions: Action[], root: Entry): Action[] {
 /** Points out the new files that will lack a second secret which other files of the target have. */
 function weakerNewFiles(actions: Action[], root: Entry, rules: Rules): Action[] {
   if (rules.dropSecondSecret) return [];
-  if (!filesBelow(root).some(({ secondSecret }) => secondSecret === "other")) return [];
+  if (!entriesBelow(root).some(({ secondSecret }) => secondSecret === "other")) return [];
   // A file that loses its own second secret is reported when it is replaced.
   return actionsOf(actions, "write")
     .filter(({ existing }) => existing?.secondSecret !== "other")

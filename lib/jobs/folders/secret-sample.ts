@@ -1,12 +1,18 @@
+import { lstatSync } from "node:fs";
+import { join } from "node:path";
 import { codeOf, hasCode, isVerdict, SecurityError } from "../../common/errors.js";
 import { quoted } from "../../common/text.js";
 import { openReader } from "../../engine/open.js";
 import { hasSecret } from "../../formats/has-secret.js";
 import type { Settings } from "../../formats/settings.js";
+import { systemPath } from "../../store/file-names.js";
+import { hasLitterName } from "../../store/litter.js";
 import { readStart } from "../../store/sidecar.js";
 import { withInput } from "../io/input.js";
 import type { Warning } from "../notices.js";
 import { forReading } from "../update/recovery-key.js";
+import { plainNameOf } from "./names.js";
+import { namesIn } from "./walk.js";
 
 // These functions try a secret on a few files, to notice a wrong one before a job does harm with it.
 
@@ -40,10 +46,28 @@ export async function sampleSecret(paths: string[], settings: Settings): Promise
   return { foreign: foreign[0] };
 }
 
+/**
+ * Starts stretching a password with the salt of a folder's first file, which `sampleSecret` will
+ * ask for later. The stretch runs on another thread, so the listings are made in the meantime.
+ */
+export async function startStretch(folder: string, settings: Settings): Promise<void> {
+  if (settings.secret.password === undefined) return;
+  let path = folder;
+  while (lstatSync(systemPath(path)).isDirectory()) {
+    const [first] = namesIn(path).filter((name) => !hasLitterName(name));
+    if (first === undefined) return;
+    path = join(path, first);
+  }
+  if (plainNameOf(path) !== undefined && lstatSync(systemPath(path)).isFile())
+    await isUnderSecret(path, settings);
+}
+
 /** The same paths, but starting with some that lie far apart, since strays often sort together. */
-function spreadOut(paths: string[]): Set<string> {
+function* spreadOut(paths: string[]): Generator<string> {
   const at = (i: number) => paths[Math.round((i * (paths.length - 1)) / (MAX_SAMPLES - 1))] ?? [];
-  return new Set([...Array.from({ length: MAX_SAMPLES }, (_, i) => at(i)).flat(), ...paths]);
+  const first = new Set(Array.from({ length: MAX_SAMPLES }, (_, i) => at(i)).flat());
+  yield* first;
+  yield* paths.filter((path) => !first.has(path));
 }
 
 /** Whether a file is under the secret and the context that new files get. */

@@ -1,6 +1,6 @@
 import { lstatSync, readdirSync, statSync } from "node:fs";
 import type { Stats } from "node:fs";
-import { join, normalize, sep } from "node:path";
+import { normalize } from "node:path";
 import { setImmediate as nextTurn } from "node:timers/promises";
 import { hasCode, unsupported } from "../../common/errors.js";
 import type { Format } from "../../formats/format.js";
@@ -13,7 +13,7 @@ import { hasCarriedTime } from "../io/attributes.js";
 import { kindOf } from "../io/target-path.js";
 import { filesBelow } from "./entry.js";
 import type { Entry } from "./entry.js";
-import { conflictName, plainNameOf, StandInName } from "./names.js";
+import { childPath, conflictName, plainNameOf, StandInName } from "./names.js";
 import type { NameDecoder } from "./names.js";
 
 /** Blocking calls cost a fifth as much as others. The event loop gets a turn after this many. */
@@ -59,12 +59,11 @@ export async function walk(root: string, options: WalkOptions): Promise<Entry> {
     const mustFinish = isNeeded?.(visit.plainPath) ?? false;
     const children: Entry[] = [];
     folder.children = children;
-    const prefix = folder.path === "." ? "" : join(folder.path, sep);
     for (const name of seen < limit || mustFinish ? namesOrError(folder) : []) {
       if (++seen % ENTRIES_PER_TURN === 0) await nextTurn();
       signal?.throwIfAborted();
       if (seen > limit && !mustFinish) break;
-      const entry = readEntry(prefix + name, name);
+      const entry = readEntry(childPath(folder.path, name), name);
       if (!entry) {
         (folder.sidecars ??= []).push(name);
         continue;

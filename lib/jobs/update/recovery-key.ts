@@ -1,7 +1,6 @@
 import { rekeyHeader } from "../../formats/sealed/rekey.js";
 import type { Settings } from "../../formats/settings.js";
 import { limitAllowing } from "../../keys/password.js";
-import { statusAt } from "../io/target-path.js";
 import type { Notice } from "../notices.js";
 import { rewriteHeader } from "../rewrite-header.js";
 import { secondSecretOf } from "./facts.js";
@@ -30,7 +29,7 @@ export async function addRecoveryKey(
   if (!recoveryKey) return [];
   const current = { ...forReading(settings), recoveryKey: undefined };
   const next: Settings = { ...current, secret: { wrappers: [recoveryKey] } };
-  const { changed, keptTime } = await rewriteHeader(path, { signal }, async (header) => {
+  const { changed, keptTime, links } = await rewriteHeader(path, { signal }, async (header) => {
     const second = await secondSecretOf(header, settings);
     if (second === "recovery key") return undefined;
     const mustMakeRoom = second === "other" && replacesOther;
@@ -40,5 +39,5 @@ export async function addRecoveryKey(
     return rekeyHeader(withRoom, current, { action: "add", next });
   });
   const notices: Notice[] = keptTime ? ["keptTime"] : [];
-  return changed && statusAt(path).nlink > 1 ? [...notices, "hardLinks"] : notices;
+  return changed && links > 1 ? [...notices, "hardLinks"] : notices;
 }

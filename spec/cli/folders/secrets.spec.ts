@@ -98,6 +98,16 @@ describe("an update that is given a recovery key", () => {
     expect((await ok(WITH_RECOVERY)).stderr).toBe("");
   });
 
+  it("keeps a recovery password that a rekey has added", async () => {
+    write("p", "a recovery phrase");
+    await ok(NIGHTLY);
+    await ok("rekey v -k k --add --new-password-file p --scrypt-cost 10");
+    put("d/a", "changed");
+    const line = `${NIGHTLY} --recovery-password-file p --scrypt-cost 10`;
+    expect(await run(line)).toMatchObject(QUIET);
+    await ok("verify v --password-file p");
+  });
+
   it("adds it to a single file", async () => {
     await ok("encrypt d/a -o a.enc -k k --update");
     await ok("encrypt d/a -o a.enc -k k --update --recovery-key-file r");
