@@ -2,7 +2,10 @@ import { decodeName, hasRawBytes, systemPath } from "../store/file-names.js";
 import { readSystemFile } from "../store/platform.js";
 import { warn } from "./terminal.js";
 
-/** `process.argv`, with the bytes that Node replaced as not UTF-8, where the system shows them. */
+/**
+ * Returns `process.argv` with the bytes put back that Node replaced because they are not UTF-8.
+ * That works only on systems that show a process its raw command line.
+ */
 export function exactArguments(): string[] {
   const { argv } = process;
   if (!argv.some((argument) => argument.includes("\ufffd"))) return argv;
@@ -13,7 +16,10 @@ export function exactArguments(): string[] {
   });
 }
 
-/** A context is text, in which such bytes have always become U+FFFD. */
+/**
+ * Returns a context as text. Bytes that are not UTF-8 become U+FFFD, as they did in earlier
+ * releases, so that files made with such a context still open.
+ */
 export function parseContext(argument: string): string {
   if (!hasRawBytes(argument)) return argument;
   warn("the context is not valid UTF-8, so others that differ only in such bytes match it.");

@@ -7,6 +7,9 @@ export interface CommandSpec {
   summary: string;
   options: Option[];
   examples: string[];
-  /** Resolves to the exit status. Without an operand, the flags come first. */
+  /**
+   * Runs the command, and resolves to its exit status. A command that has no operand gets its flags
+   * as the first argument.
+   */
   run: (operand: never, flags: never) => Promise<number>;
 }

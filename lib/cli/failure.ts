@@ -5,7 +5,7 @@ import { printable } from "../common/text.js";
 
 export const Exit = { ok: 0, other: 1, usage: 2, wrongKey: 3, damage: 4, io: 5, unverifiable: 6 };
 
-/** The command was called in a way that cannot work. The message includes the way out. */
+/** The command was called in a way that cannot work. The message also says what to do instead. */
 export class UsageError extends Error {}
 
 const OUTCOMES: Record<string, [status: number, hint?: string]> = {
@@ -34,7 +34,10 @@ const OUTCOMES: Record<string, [status: number, hint?: string]> = {
 /** The command's names for the library's options. */
 export type OptionNames = Record<string, string>;
 
-/** Any other option has a flag of its own name. */
+/**
+ * What messages call the library's options. An option that is not listed has a flag of its own
+ * name.
+ */
 const OPTION_NAMES: OptionNames = {
   overwrite: "--force",
   acceptMixed: "`seekcrypt convert --accept-mixed` to keep it as it is",
@@ -54,8 +57,8 @@ export function statusOf(error: unknown): number {
 }
 
 /**
- * One line that says what happened and what to do.
- * @param ownNames Where this command's flags differ from the others'.
+ * Returns one line that says what went wrong and what to do about it.
+ * @param ownNames The options for which this command has other flags than the rest.
  */
 export function explain(error: unknown, subject?: string, ownNames: OptionNames = {}): string {
   const names = { ...OPTION_NAMES, ...ownNames };
@@ -89,13 +92,19 @@ function wayOut(error: unknown, { remedies, hopeless }: Advice, names: OptionNam
   return OUTCOMES[codeOf(error) ?? ""]?.[1] ?? (isArgumentError ? "See --help." : undefined);
 }
 
-/** `range.start` is part of `--range`. */
+/**
+ * Returns the flag for an option. A nested one, such as `range.start`, has the flag of its first
+ * part.
+ */
 function nameOf(option: string, names: OptionNames): string {
   const [name = option] = option.split(".");
   return names[name] ?? `--${name.replace(/[A-Z]/g, (letter) => `-${letter.toLowerCase()}`)}`;
 }
 
-/** The status of a command that did several things: theirs if those that failed agree. */
+/**
+ * Returns the exit status of a command that did several things. If all failures have one status, it
+ * is that. If they differ, it is 1.
+ */
 export function combined(statuses: number[]): number {
   const failures = new Set(statuses.filter((status) => status !== Exit.ok));
   return failures.size > 1 ? Exit.other : ([...failures][0] ?? Exit.ok);

@@ -4,7 +4,10 @@ import { raise } from "../store/platform.js";
 import { clearProgress } from "./terminal.js";
 
 const SIGNALS = ["SIGINT", "SIGTERM", "SIGHUP"] as const;
-/** How long a job may take to tidy up before its files are removed from under it. */
+/**
+ * After a signal, a job has this long to clean up. Then its partial files are removed for it, and
+ * the process ends.
+ */
 const GRACE_MS = 1000;
 
 const controller = new AbortController();
@@ -23,19 +26,26 @@ export function watchSignals(): void {
   }
 }
 
-/** The signal for a job that has something to tidy up. Until one asks, Ctrl-C ends us at once. */
+/**
+ * Returns the AbortSignal that Ctrl-C triggers, for a job that must clean up. Before the first call
+ * of this function, Ctrl-C ends the process at once.
+ */
 export function interruption(): AbortSignal {
   isStoppable = true;
   return controller.signal;
 }
 
-/** Ends by the signal itself, so that a shell loop around the command stops too. */
+/**
+ * If a signal has been received, ends the process by that same signal, so that a shell loop around
+ * the command stops too.
+ */
 export function dieIfInterrupted(): void {
   if (!received) return;
   clearProgress();
   removeUnfinishedFiles();
   process.removeAllListeners(received);
   raise(received);
-  // A container's first process is not ended by a signal's default action.
+  // The first process of a container survives the signal, so it exits with the status that a shell
+  // would show.
   process.exit(128 + constants.signals[received]);
 }

@@ -15,11 +15,12 @@ async function main(): Promise<void> {
   process.stdout.on("error", (error) => {
     if (!hasCode(error, "EPIPE")) outputFailure ??= error;
   });
-  // The library's warnings, in the command's voice.
+  // The library's process warnings are printed in the same form as the command's own.
   process.removeAllListeners("warning").on("warning", ({ message }) => warn(message));
   process.once("beforeExit", () => {
     if (!hasFinished) complain("The job stopped before its end, with nothing left to wait for.");
-    // A result that could not be printed, such as a key on a full disk, is no success.
+    // If the result could not be printed, as with a new key and a full disk, the command has
+    // failed.
     if (!outputFailure || process.exitCode !== Exit.ok) return;
     complain(explain(outputFailure, "standard output"));
     process.exitCode = Exit.io;

@@ -4,7 +4,8 @@ import { parseContext } from "./arguments.js";
 import { UsageError } from "./failure.js";
 import { parseSize, wholeNumber } from "./sizes.js";
 
-// Groups of flags that several commands take. Each call makes new ones, as the parser needs.
+// These functions return the groups of flags that several commands take. Each call makes new Option
+// objects, because the parser cannot share one between commands.
 
 export function formatOption(flags: string, description: string): Option {
   return new Option(flags, description).choices(Object.values(EncryptionFormat));
@@ -74,7 +75,7 @@ export function olderFormatOptions(
   ];
 }
 
-/** What every command takes that reads encrypted content. */
+/** Returns the flags of every command that reads encrypted content. */
 export function readingOptions(format?: Option): Option[] {
   const unchecked = new Option("--no-integrity", "Salmon: read a file without checking its tags");
   return [...secretOptions(), ...olderFormatOptions(format), unchecked, costLimitOption()];
@@ -85,7 +86,9 @@ export function outputOption(fallback = ""): Option {
   return new Option("-o, --output <path>", description);
 }
 
-/** Those of `outputOptions` that mean nothing to a job which has no end. */
+/**
+ * These flags apply to whole files, so they conflict with --append and --follow, which have no end.
+ */
 export const WHOLE_FILE_FLAGS = [
   ...["force", "skipExisting", "update", "checksum", "delete", "exclude", "excludeFrom"],
   ...["dryRun", "preserve", "threads", "sparse", "dropSecondSecret", "hideNames"],

@@ -14,15 +14,18 @@ export class Outcome {
   existing = 0;
   failed = 0;
   ignored = 0;
-  /** What is to be said of the files that were named one by one. */
+  /** The notices about files that were named one by one. `finish` reports each kind once. */
   readonly notices = new Notices();
   readonly #statuses = new Set<number>();
-  /** The refusals of the secret, for as long as it has opened no file. */
+  /**
+   * Wrong-key errors are held back here until some file opens. If none ever does, they are reported
+   * together in one line.
+   */
   #refusals: Problem[] = [];
 
   constructor(private readonly optionNames?: OptionNames) {}
 
-  /** The secret has opened or made this many files. */
+  /** Records that this many files were read or written, which also shows that the secret works. */
   succeed(count = 1, status = Exit.ok): void {
     this.done += count;
     this.#statuses.add(status);
@@ -38,14 +41,20 @@ export class Outcome {
     else this.#report(problem);
   }
 
-  /** As `fail`, for files in a folder: having to skip one is no fault of the call. */
+  /**
+   * Records the problems of a folder's files. A file that had to be skipped gives status 1, and not
+   * the status 2 of a wrong call.
+   */
   failAll(problems: Problem[]): void {
     for (const { path, error } of problems) {
       this.fail(path, error, hasCode(error, "ERR_UNSUPPORTED") ? Exit.other : statusOf(error));
     }
   }
 
-  /** @param summary What was done, where that is to be said. */
+  /**
+   * Reports what has been held back, and returns the exit status.
+   * @param summary A last line that says what was done.
+   */
   finish(summary?: string): number {
     this.failAll(this.notices.problems());
     this.notices.warnings().forEach(warnOf);

@@ -26,7 +26,8 @@ export async function run(argv: string[]): Promise<number> {
     .configureOutput({ outputError: () => undefined })
     .exitOverride();
   let status = Exit.ok;
-  // The commands bring the whole library, and compiling that is most of the start.
+  // Loading the commands loads the whole library, which is most of the start-up time. So --version
+  // does without them.
   const wantsVersion = argv[2] === "--version" || argv[2] === "-V";
   for (const spec of wantsVersion ? [] : (await import("./commands/all.js")).COMMANDS) {
     const examples = spec.examples.map((example) => `  seekcrypt ${example}`).join("\n");
@@ -53,7 +54,7 @@ function usageLine(message: string): string {
   if (/unknown option '--(key|password|pass|secret)\b(?!-)/.test(message)) {
     return "A secret is never taken from an argument, which others can see. Use --key-file or --password-file.";
   }
-  // Whatever follows an unknown flag's "=" may be a secret.
+  // The value after an unknown flag's "=" may be a secret, so it is cut from the message.
   const line = message.replace(/^error: /, "").replace(/(unknown option '[^=']*)=.*'/s, "$1'");
   return `${line.replaceAll("\n", " ").replace(/(?<![.)])$/, ".")} See --help.`;
 }

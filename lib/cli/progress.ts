@@ -6,7 +6,10 @@ import { ifOffered } from "../store/platform.js";
 import { isStandardInput } from "./operands/inputs.js";
 import { progressBar } from "./terminal.js";
 
-/** A bar, unless it could be drawn over what is typed, or over the output in a pager or terminal. */
+/**
+ * Returns the option that draws a progress bar. There is no bar if the input is typed, or if the
+ * output may go to a pager or a terminal, since the bar would be drawn over that text.
+ */
 export function progressFor(step: {
   input: string;
   output: string;

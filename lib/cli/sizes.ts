@@ -4,7 +4,8 @@ import { UsageError } from "./failure.js";
 const UNITS = ["B", "KiB", "MiB", "GiB", "TiB", "PiB"];
 
 export function formatSize(bytes: number): string {
-  // 1023.6 KiB would otherwise round to 1024 KiB.
+  // The factor moves a size such as 1023.6 KiB to the next unit, so that it is not shown as 1024
+  // KiB.
   const power = bytes < 1024 ? 0 : Math.floor(Math.log2(bytes * 1.0005) / 10);
   const value = bytes / 1024 ** power;
   const digits = power > 0 && value < 99.95 && !Number.isInteger(value) ? 1 : 0;

@@ -16,18 +16,21 @@ export function clearProgress(): void {
   barIsShown = false;
 }
 
-/** A line of the command's result, on standard output. */
+/** Prints a line of the command's result on standard output, with control characters escaped. */
 export function print(line: string): void {
   clearProgress();
   process.stdout.write(`${spellRawBytes(printable(line))}\n`);
 }
 
-/** JSON's own escapes are the ones that `printable` writes, so the result still parses. */
+/**
+ * Prints a value as JSON. `print` escapes control characters in JSON's own way, so the result still
+ * parses.
+ */
 export function printJson(value: unknown): void {
   for (const line of JSON.stringify(value, undefined, 2).split("\n")) print(line);
 }
 
-/** A line for the person at the command, on standard error. */
+/** Prints a message for the user on standard error, with control characters escaped. */
 export function tell(line: string): void {
   clearProgress();
   process.stderr.write(`${spellRawBytes(printable(line))}\n`);
@@ -58,8 +61,8 @@ export function warnOf({ path, message }: Warning): void {
 }
 
 /**
- * An `onProgress` that draws a bar, on a terminal only.
- * @param amount Words for so much of what is counted.
+ * Returns an `onProgress` that draws a bar, or undefined if standard error is not a terminal.
+ * @param amount Formats a number of what is being counted, such as bytes or files.
  */
 export function progressBar(
   amount = formatSize,
@@ -72,7 +75,7 @@ export function progressBar(
     if (now < due) return;
     due = now + BAR_INTERVAL_MS;
     const line = progressLine(done, total, (now - started) / 1000, amount);
-    // A line that wraps could not be drawn over.
+    // The line is cut to the terminal's width, because a line that wraps cannot be overwritten.
     process.stderr.write(CLEAR_LINE + line.slice(0, (process.stderr.columns || 80) - 1));
     barIsShown = true;
   };

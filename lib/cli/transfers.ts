@@ -35,9 +35,9 @@ import type { Jobs } from "./steps.js";
 import { once, Vaults } from "./vaults.js";
 import type { Located } from "./vaults.js";
 
-/** What a command makes of its inputs. */
+/** Describes how one command turns its inputs into outputs. */
 export interface Transfer {
-  /** For the summary, as in "Encrypted". */
+  /** The word that starts the summary, as in "Encrypted". */
   verb: string;
   /** The format that an input file is to be checked for. Missing for plaintext. */
   reads?: EncryptionFormat | undefined;
@@ -48,7 +48,10 @@ export interface Transfer {
   optionNames?: OptionNames;
   /** Throws for an input that the command cannot take. */
   check?(input: string, isFolder: boolean): void;
-  /** Reads the secrets. It is called once the operands have passed, if any has. */
+  /**
+   * Reads the secrets, and returns the jobs. It is called at most once, and only when they are
+   * needed.
+   */
   start(): Promise<Jobs>;
 }
 
@@ -137,7 +140,8 @@ function stepFor(
   const status = examineInput(input);
   const isFolder = status?.isDirectory() ?? false;
   transfer.check?.(input, isFolder);
-  // The content of a folder that comes alone goes straight into the output, new or not.
+  // A folder that is the only input has its content put straight into the output folder, whether or
+  // not that exists.
   const isNamed = output !== undefined && (folder === undefined || (isAlone && isFolder));
   if (isNamed || (input === "-" && isAlone && output === undefined)) {
     return { input, status, output: pathOfOutput(output ?? "-"), isDerived: false };
@@ -152,11 +156,15 @@ function stepFor(
   return { input, status, output: derived, isDerived: true };
 }
 
-/** Throws what the job would, as far as that shows without a secret. False if it is skipped. */
+/**
+ * Throws the errors that the step's job would throw, as far as they show without a secret. It
+ * resolves to false if the step is to be skipped because its output exists.
+ */
 async function isToDo(step: Step, flags: Flags, { reads, writes }: Transfer): Promise<boolean> {
   const { input, status } = step;
   assertSparesOutput(flags, step.output);
-  // A path in a vault has plain names, which only the job can look up.
+  // The output's path has plain names, and looking them up in the vault needs the secret. So the
+  // job checks it.
   if (flags.hideNames) return true;
   if (descriptorNamed(step.output) === undefined)
     refuseVault(step.output, writes, status?.isDirectory());

@@ -4,9 +4,15 @@ import { isWithin } from "../common/paths.js";
 import { unlessMissing } from "./missing.js";
 import { spellingOf } from "./spelling.js";
 
-/** On Windows a backslash parts folders, and a colon names a drive or a hidden stream. */
+/**
+ * The characters that no name may have. On Windows a backslash separates folders, and a colon names
+ * a drive or a hidden stream.
+ */
 const FORBIDDEN = sep === "/" ? /[/\0]/ : /[/\0\\:]/;
-/** Starts a title, not a dotfile. Two dots do not: Kubernetes keeps secrets in `..data`. */
+/**
+ * A name that starts with three dots is taken for a title, and not for a hidden file. A name with
+ * two stays hidden, because Kubernetes keeps secrets in `..data`.
+ */
 const ELLIPSIS = /^\.{3}.*[^. ]/s;
 
 /** The decoded names in a request's path. Undefined if its escapes are malformed. */
@@ -19,17 +25,23 @@ export function namesIn(url: string): string[] | undefined {
   }
 }
 
-/** Rules out dot segments along with dotfiles, after decoding. */
+/**
+ * Whether a decoded name may be served. It is false for hidden names, which include `.` and `..`.
+ */
 export function isServable(name: string): boolean {
   const isHidden = name.startsWith(".") && !ELLIPSIS.test(name);
   return name !== "" && !isHidden && !FORBIDDEN.test(name);
 }
 
-/** The real path of `names` below `root`, unless it is missing, hidden or leads elsewhere. */
+/**
+ * Resolves to the real path of `names` below `root`. It is undefined if nothing is there, if a name
+ * is hidden, or if a link leads outside `root`.
+ */
 export async function locate(root: string, names: string[]): Promise<string | undefined> {
   if (!names.every(isServable)) return undefined;
   let path = realPathOf(root, names);
-  // With no link on the way, it cannot have led elsewhere.
+  // If the real path is the one that was asked for, there is no link on the way that could lead
+  // outside.
   if (path === join(root, ...names)) return path;
   const realRoot = realpathSync.native(root);
   if (path === undefined) {
@@ -42,7 +54,10 @@ export async function locate(root: string, names: string[]): Promise<string | un
     : undefined;
 }
 
-/** Synchronous, as the thread pool's round costs several times the call. */
+/**
+ * Resolves links with a blocking call, since passing it to Node's thread pool costs several times
+ * as much.
+ */
 function realPathOf(root: string, names: string[]): string | undefined {
   return unlessMissing(() => realpathSync.native(join(root, ...names)));
 }

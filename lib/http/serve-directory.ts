@@ -20,7 +20,10 @@ import { sendAnswer, sendFailure } from "./send-range.js";
 import { lookUp, ServedVault } from "./served-vault.js";
 import { spellingOf } from "./spelling.js";
 
-/** A key, or the secret and context to use in place of the server's own, or nothing to refuse. */
+/**
+ * What a `key` function answers for a request: a key, or a secret and a context to use in place of
+ * the server's own. A false value refuses the request.
+ */
 export type Grant =
   Keys | Pick<CipherOptions, "key" | "password" | "context" | "hashKey"> | null | undefined | false;
 
@@ -31,11 +34,14 @@ export interface ServeOptions<Request extends IncomingMessage = IncomingMessage>
   /** The folder of `.enc` files, a vault, or a plain path to a folder in a vault. */
   root: string | URL;
   /**
-   * A function gets each request, and its decoded path such as `a/film.mp4`. Where the disk
-   * spells that path otherwise, it is asked again with the disk's spelling.
+   * The key, or a function that chooses one. The function gets each request and its decoded path,
+   * such as `a/film.mp4`. If the disk spells that path differently, the function is called again
+   * with the disk's spelling.
    */
   key?: Keys | ((req: Request, path: string) => Grant | Promise<Grant>);
-  /** Gets the cause of a 500, of a broken-off body, or of a 403 for a key that does not fit. */
+  /**
+   * Is given the cause of a 500, of a body that broke off, or of a 403 for a key that does not fit.
+   */
   onError?: (error: unknown, req: Request) => void;
   /**
    * The most threads that decrypt when the server is busy, this one included. Default: one for
@@ -53,8 +59,19 @@ export type RequestHandler<Request extends IncomingMessage = IncomingMessage> = 
 ) => void;
 
 /**
- * A handler that answers `/a/film.mp4` from `root/a/film.mp4.enc`. What it does not have, or `key`
- * refuses, goes to `next`. So do errors, if `next` has a parameter for them.
+ * Returns a request handler that answers `/a/film.mp4` from `root/a/film.mp4.enc`, or from the
+ * vault at `root`. A request for a missing file, or one that `key` refuses, is passed to `next`. So
+ * is an error, if `next` has a parameter for it.
+ *
+ * @example
+ * ```js
+ * import { createServer } from "node:http";
+ * import { readKeyFile } from "seekcrypt";
+ * import { serveDirectory } from "seekcrypt/http";
+ *
+ * const handler = serveDirectory({ root: "vault", key: await readKeyFile("media.key") });
+ * createServer(handler).listen(process.env.PORT ?? 8080, "127.0.0.1");
+ * ```
  */
 export function serveDirectory<Request extends IncomingMessage = IncomingMessage>(
   options: ServeOptions<Request>,
@@ -69,7 +86,7 @@ export function serveDirectory<Request extends IncomingMessage = IncomingMessage
   const vault = new ServedVault(root);
   const files = new OpenFiles(options.threads);
 
-  /** Resolves to a status for a request that is not ours. */
+  /** Answers a request if it can. Otherwise it resolves to the status with which to refuse it. */
   async function answer(
     req: Request,
     res: ServerResponse,
@@ -79,7 +96,7 @@ export function serveDirectory<Request extends IncomingMessage = IncomingMessage
     const names = namesIn(req.url ?? "");
     if (!names) return 400;
     if (!names.every(isServable)) return 404;
-    // Before the disk is asked, so that a stranger does not learn which files exist.
+    // Access is checked before the file is looked for, so that a stranger cannot learn what exists.
     const secrets = await secretsFor(req, names.join("/"));
     if (!secrets) return 403;
     await awaitTurn(req, res);
@@ -87,13 +104,15 @@ export function serveDirectory<Request extends IncomingMessage = IncomingMessage
     try {
       return (await sendFile(req, res, names, secrets)) ? undefined : 404;
     } catch (cause) {
-      // A framework may show the message to the client.
+      // A framework may show an error's message to the client, so it gets one that reveals nothing.
       await fail(req, res, next, cause, new Error("The file could not be served.", { cause }));
       return undefined;
     }
   }
 
-  /** False if there is no such file for this request. */
+  /**
+   * Sends the file of a request. It resolves to false, and sends nothing, if there is no such file.
+   */
   async function sendFile(
     req: Request,
     res: ServerResponse,
@@ -104,7 +123,8 @@ export function serveDirectory<Request extends IncomingMessage = IncomingMessage
     const file = await findFile(names, given);
     if (!file) return false;
     const { path, spelled } = file;
-    // Only a file that exists is asked about twice, so any second "no" must look like a missing one.
+    // If the disk spells the path differently, access is checked again for that spelling. This
+    // happens only for files that exist, so a refusal must look like a missing file.
     const secrets =
       spelled === names.join("/")
         ? given
@@ -144,7 +164,8 @@ export function serveDirectory<Request extends IncomingMessage = IncomingMessage
   ) {
     report(req, error);
     const isWrongKey = isPerRequest && error instanceof SecurityError;
-    // A `next` without a parameter would take the error for a missing file.
+    // A `next` that has no parameter cannot be given the error, and would answer as for a missing
+    // file.
     if (isWrongKey || !next?.length || res.headersSent) {
       sendFailure(req, res, isWrongKey ? 403 : 500);
       return;
@@ -169,7 +190,7 @@ export function serveDirectory<Request extends IncomingMessage = IncomingMessage
 
 export function contentTypeOf(name: string): string {
   const type = contentType(extname(name)) || "application/octet-stream";
-  // Chromium saves a file of the older name to disk, in place of playing it.
+  // Chromium downloads a file of the type "audio/x-flac", and plays one of the type "audio/flac".
   return type === "audio/x-flac" ? "audio/flac" : type;
 }
 
@@ -199,7 +220,8 @@ function secretSource<Request extends IncomingMessage>(options: ServeOptions<Req
     if (isKeys(grant)) return { ...common, key: grant };
     if (typeof grant !== "object")
       throw wrongType("the result of key", "a key or an object", grant);
-    // Field by field: a stray `flags` in the caller's object must not open the file for writing.
+    // Only these fields are copied, so that a stray `flags` in the caller's object cannot open the
+    // file for writing.
     return {
       ...common,
       key: grant.key,

@@ -7,10 +7,15 @@ import { unlessMissing } from "./missing.js";
 // A file system may take several spellings for one name. On Linux, `realpath` gives back the one
 // that it was given, so only a listing tells which is the disk's own.
 
-/** What some file systems pass over: invisible characters, and dots and spaces at the end. */
+/**
+ * Some file systems ignore these in a name: invisible characters, and dots and spaces at its end.
+ */
 const IGNORED = /\p{Default_Ignorable_Code_Point}|(?<![. ])[. ]+$/gu;
 
-/** `names` below `root`, as the disk spells them. Either Unicode form finds a name. */
+/**
+ * Resolves to `names` as the disk below `root` spells them, or to undefined if one is missing. A
+ * name is found in either Unicode form.
+ */
 export async function spellingOf(root: string, names: string[]): Promise<string[] | undefined> {
   const spelled: string[] = [];
   for (const name of names) {
@@ -30,14 +35,16 @@ async function spellingIn(folder: string, name: string): Promise<string | undefi
     const listed = await readdir(folder).catch(ignoring("ENOENT", "ENOTDIR", "EACCES"));
     return listed?.find((each) => each.normalize("NFC") === composed);
   }
-  // A folder that knows none of the other spellings is exact, which saves listing it.
+  // If no other spelling of the name is found in the folder, then the folder matches names exactly,
+  // and need not be listed.
   const others = [name.toUpperCase(), name.toLowerCase(), composed, decomposed, stripped(name)];
   if (![...new Set(others)].some((other) => other !== name && stampOf(other))) return name;
 
   const listed = await readdir(folder);
   if (listed.includes(name)) return name;
   const alike = listed.filter((each) => folded(each) === folded(name));
-  // Some file systems give each spelling an inode number of its own, so those only break a tie.
+  // Some file systems give each spelling its own inode number, so inodes are used only to choose
+  // between several similar names.
   return alike.length === 1 ? alike[0] : alike.find((each) => sameFile(stampOf(each), stamp));
 }
 

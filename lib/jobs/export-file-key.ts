@@ -10,8 +10,18 @@ import type { StreamSource } from "../streams/source.js";
 import { withInput } from "./io/input.js";
 
 /**
- * The 32-byte key of one Sealed file, for `openSealed`. It opens no other file. Its holder can also
- * forge this one, and keeps that power through `rekeyFile`: only `convertFile` ends it.
+ * Returns the 32-byte key of one Sealed file, for `openSealed`. That key opens no other file.
+ * Whoever holds it can also forge this file, even after `rekeyFile`. Only `convertFile` gives the
+ * content a new key.
+ *
+ * @example
+ * ```js
+ * import { exportFileKey, readKeyFile } from "seekcrypt";
+ *
+ * const key = await readKeyFile("media.key");
+ * const fileKey = await exportFileKey("vault/film.mp4.enc", { key });
+ * console.log(fileKey.length); // => 32
+ * ```
  */
 export async function exportFileKey(
   source: StreamSource,

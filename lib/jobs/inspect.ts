@@ -9,22 +9,35 @@ import { withInput } from "./io/input.js";
 /** What a file says about itself. Whoever can write to the file can make it say anything. */
 export interface FileInfo {
   format: EncryptionFormat;
-  /** Of the Sealed format. */
+  /** The version of the Sealed format. Other formats have none. */
   version?: number;
-  /** 0 where the file has no chunks. */
+  /** The plaintext bytes in each chunk, or 0 if the file has no chunks. */
   chunkSize: number;
-  /** The plaintext bytes. For MyAES, up to 16 too many. */
+  /** The size of the plaintext. For MyAES it includes up to 16 bytes of padding. */
   size: number;
   encryptedSize: number;
   hasIntegrity: boolean;
   /** The kinds of secret that open a Sealed file. */
   slots: (SlotKind | "unknown")[];
-  /** No whole file has this length. A file that passes here may still be cut. */
+  /**
+   * True if no complete file can have this length. If it is false, the file may still be cut short.
+   */
   truncated: boolean;
   verified: false;
 }
 
-/** Reads a file's header without a secret. It recognises Sealed and Salmon; name the others. */
+/**
+ * Reads a file's header, without a secret. It recognises Sealed and Salmon files. For any other,
+ * give `format`.
+ *
+ * @example
+ * ```js
+ * import { inspectFile } from "seekcrypt";
+ *
+ * const { format, slots } = await inspectFile("vault/film.mp4.enc");
+ * console.log(format, slots.join()); // => sealed key
+ * ```
+ */
 export async function inspectFile(
   source: StreamSource,
   options: { format?: EncryptionFormat } = {},

@@ -45,13 +45,21 @@ export interface RekeyOptions extends JobOptions {
 }
 
 export interface RekeyDirectoryOptions extends RekeyOptions {
-  /** Counts files, since each takes the same time. */
+  /** It counts files and not bytes, since every file takes about the same time. */
   onProgress?: (done: number, total: number) => void;
 }
 
 /**
- * Changes the secrets of a Sealed file by rewriting its header alone. The file key stays, so an
- * old copy of the header and its secret still open the file; `convertFile` ends that.
+ * Changes the secrets of a Sealed file by rewriting only its header. The file key stays the same,
+ * so an old copy of the header and its secret still open the file. `convertFile` ends that.
+ *
+ * @example
+ * ```js
+ * import { passwordKey, readKeyFile, rekeyFile } from "seekcrypt";
+ *
+ * const [key, newKey] = [await readKeyFile("media.key"), passwordKey("a long recovery phrase")];
+ * await rekeyFile("vault/film.mp4.enc", { key, newKey, add: true });
+ * ```
  */
 export async function rekeyFile(source: StreamSource, options: RekeyOptions): Promise<void> {
   const current = currentOf(options);
@@ -63,8 +71,18 @@ export async function rekeyFile(source: StreamSource, options: RekeyOptions): Pr
 }
 
 /**
- * As `rekeyFile`, for each `.enc` file below `folder`. A file that is as asked for already is left
- * alone and counted as `existing`, so a run that was cut off can be repeated.
+ * Does what `rekeyFile` does, for each encrypted file below `folder`. A file that already has the
+ * wanted secrets is left alone and counted as `existing`, so a run that was cut off can be
+ * repeated.
+ *
+ * @example
+ * ```js
+ * import { readKeyFile, rekeyDirectory } from "seekcrypt";
+ *
+ * const options = { key: await readKeyFile("media.key"), newPassword: "a long new phrase" };
+ * const { done, problems } = await rekeyDirectory("vault", options);
+ * console.log(done, problems.length); // => 1 0
+ * ```
  */
 export async function rekeyDirectory(
   folder: string | URL,
@@ -95,9 +113,10 @@ export function resumableRekey(options: RekeyDirectoryOptions) {
   const forKeyFiles = "next" in change ? { ...change, next: keyFileSettings(change.next) } : change;
 
   /**
-   * @param keyFiles Those of vaults. They go first, so that the new secret never opens contents
-   *   whose names it cannot read. They are not counted.
-   * @param named The files that must open with the old secret, as for `rekeyFile`.
+   * Rekeys a list of files.
+   * @param keyFiles The key files of vaults. They go first, so that the new secret never opens
+   *   contents whose names it cannot read. The report does not count them.
+   * @param named The files that must open with the old secret, and never count as done already.
    */
   async function rekeyAll(paths: string[], keyFiles: string[], named?: ReadonlySet<string>) {
     const first = await rekeyEach(keyFiles, { ...options, onProgress: undefined }, (header) =>
@@ -144,9 +163,12 @@ async function rekeyEach(
 
 /** A file that has several names, which are its hard links. */
 interface Inode {
-  /** A lock goes by the name, so it does not keep two names of one file apart. */
+  /**
+   * The names of one file are rekeyed in turn. The lock cannot see to that, as each name has its
+   * own.
+   */
   queue: Queue;
-  /** How many of its names the job has not met. */
+  /** How many of the file's hard links the job has not come across. */
   namesElsewhere: number;
   /** The name under which the job changed it. */
   changedAs?: string;
@@ -157,7 +179,7 @@ function currentOf(options: RekeyOptions): Settings {
   if (current.format !== sealed) throw unsupported("Only Sealed files can be rekeyed. Convert it.");
   refuseForeignOptions(current);
   if (options.times !== undefined) checkOneOf("times", options.times, ["keep", "fresh"]);
-  // A caller who counts on one of these would find every file changed.
+  // A rekey has neither option. Ignoring one would change files that the caller meant to spare.
   for (const name of ["dryRun", "exclude"]) {
     if (Reflect.get(options, name)) throw badOption(TypeError, name, "must not go with a rekey");
   }

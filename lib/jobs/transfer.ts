@@ -27,16 +27,27 @@ export interface DecryptFileOptions extends FileOptions {
 
 /** The options describe the source; `to` describes the new file. */
 export interface ConvertOptions extends FileOptions {
-  /** Its secret, recovery key and context are those above unless you give others. */
+  /**
+   * How the new file is encrypted. Its secret, recovery key and context default to the source's.
+   */
   to?: Pick<
     CipherOptions,
     "key" | "password" | "recoveryKey" | "context" | "chunkSize" | "scryptCost"
   >;
-  /** Take a source that mixes versions as it is, and give it a new digest. */
+  /** Accept a source whose chunks come from different commits, which is otherwise an error. */
   acceptMixed?: boolean;
 }
 
-/** Encrypts a file of any size in flat memory. The target appears whole, or not at all. */
+/**
+ * Encrypts a file of any size in a fixed amount of memory. The target appears whole, or not at all.
+ *
+ * @example
+ * ```js
+ * import { encryptFile, readKeyFile } from "seekcrypt";
+ *
+ * await encryptFile("film.mp4", "film.mp4.enc", { key: await readKeyFile("media.key") });
+ * ```
+ */
 export async function encryptFile(
   source: JobSource,
   target: JobTarget,
@@ -47,7 +58,16 @@ export async function encryptFile(
   );
 }
 
-/** Decrypts a file. A target file appears only once every chunk has passed. */
+/**
+ * Decrypts a file. A target file appears only after every chunk has been verified.
+ *
+ * @example
+ * ```js
+ * import { decryptFile, readKeyFile } from "seekcrypt";
+ *
+ * await decryptFile("vault/film.mp4.enc", "copy.mp4", { key: await readKeyFile("media.key") });
+ * ```
+ */
 export async function decryptFile(
   source: JobSource,
   target: JobTarget,
@@ -63,7 +83,17 @@ export async function decryptFile(
   );
 }
 
-/** Re-encrypts a file of any format as a fresh Sealed one. No plaintext touches the disk. */
+/**
+ * Re-encrypts a file of any format as a fresh Sealed one. No plaintext touches the disk.
+ *
+ * @example
+ * ```js
+ * import { convertFile, generateKey, readKeyFile } from "seekcrypt";
+ *
+ * const options = { key: await readKeyFile("media.key"), to: { key: generateKey() } };
+ * await convertFile("vault/film.mp4.enc", "fresh.enc", options);
+ * ```
+ */
 export async function convertFile(
   source: JobSource,
   target: JobTarget,
@@ -88,7 +118,10 @@ export function conversionOf(options: ConvertOptions): Route & { from: Settings;
   return { from, to, acceptMixed: checkBoolean("acceptMixed", options.acceptMixed ?? false) };
 }
 
-/** As `transfer`, for a public function. Its paths may lead through vaults, and it has no report. */
+/**
+ * Runs the job of a public function on one file. Such a function resolves to nothing, so whatever
+ * the user must be told becomes a process warning.
+ */
 async function transferAndTell(
   source: JobSource,
   target: JobTarget,
@@ -98,7 +131,8 @@ async function transferAndTell(
   checkFileOptions(options, route);
   if (options.hideNames && route.to && !isPath(target)) throw needsVault();
   const hidesName = Boolean(options.hideNames && route.to);
-  // Opening a vault takes a while, and a stream must be taken hold of in the caller's turn.
+  // Opening a vault takes a while. A Readable is connected first, since another listener could make
+  // its data flow by in the meantime.
   const result = await (hidesName && source instanceof Readable
     ? withInput(source, false, (input) =>
         transferByPlainPaths(input.pieces(), target, route, options),

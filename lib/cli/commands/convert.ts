@@ -82,7 +82,8 @@ async function jobsFor(flags: Flags, format?: EncryptionFormat, vault?: VaultKin
   const { acceptMixed } = flags;
   const conversion = { ...source, acceptMixed, context: hasContext ? context : undefined, to };
   const { key, password } = (next.key ?? next.password) === undefined ? source : next;
-  // The job on a folder has this warning in its report.
+  // This warns once for all the single files. The job on a folder has the warning in its own
+  // report.
   const warnOnce = once(async () => warnOfFormat(format));
   return {
     decryption: { ...source, recoveryKey: undefined },

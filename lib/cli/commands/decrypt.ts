@@ -61,7 +61,8 @@ function run(inputs: string[], flags: Flags): Promise<number> {
       if (isFolder && (range ?? flags.salvage)) {
         throw new UsageError("--range and --salvage take one file.");
       }
-      // A part must not pass for the whole by getting its name.
+      // A range must not be written under the whole file's name, where it could be taken for the
+      // whole.
       if (range && (output === undefined ? input !== "-" : isExistingFolder(output))) {
         throw new UsageError("--range needs -o FILE, or -o - for standard output.");
       }

@@ -61,7 +61,8 @@ async function makePair(name: string): Promise<number> {
     publicKeyEncoding: { type: "spki", format: "pem" },
   });
   const signal = interruption();
-  // The private key gets its name first: a public key alone would make files that nothing opens.
+  // The private key's file is finished first. A public key without it would make files that nothing
+  // opens.
   await withOutput(publicName, {}, { signal, mode: PUBLIC_MODE }, async (target) => {
     await target.write(0, [Buffer.from(publicKey)]);
     await withOutput(pathOfOutput(name), {}, { signal }, (own) =>

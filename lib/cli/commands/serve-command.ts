@@ -13,6 +13,7 @@ export const serve: CommandSpec = {
     ...shared.readingOptions(),
   ],
   examples: ["serve vault -k media.key"],
-  // Loaded when asked for: the table of content types would slow every other command's start.
+  // The server is loaded only now, since its table of content types would slow the start of every
+  // other command.
   run: async (...given: Parameters<typeof run>) => (await import("./serve.js")).serve(...given),
 };

@@ -48,7 +48,8 @@ async function run(operands: string[], flags: Flags): Promise<number> {
   };
   const { files: listed, folders, inVaults } = await listEncrypted(operands, how);
   outcome.failAll(folders.flatMap(collisionsIn).map(collisionProblem));
-  // A vault that is down to one key file still works, but this is the command that must say so.
+  // Other commands only warn of a vault's missing or damaged key file, but for `verify` it is a
+  // failure.
   for (const { path, message } of new Set(inVaults.flatMap(({ vault }) => vault?.warnings ?? []))) {
     outcome.fail(path, new Shortfall(message), Exit.other);
   }
@@ -63,7 +64,8 @@ async function run(operands: string[], flags: Flags): Promise<number> {
       continue;
     }
     try {
-      // A line that we print clears the bar. A pager would not.
+      // On a terminal, each line that we print clears the bar first. A pager would not clear it, so
+      // the bar is left out if the output may go to one.
       const { onProgress } = process.stdout.isTTY
         ? { onProgress: progressBar() }
         : progressFor({ input, output: STANDARD_OUTPUT });

@@ -3,16 +3,22 @@ import { join } from "node:path";
 import { hasCode } from "../../common/errors.js";
 import { systemPath } from "../../store/file-names.js";
 
-// `access` leaves out what a process may do by its capabilities, as a backup service does. So a
-// refusal is put to the test.
+// The `access` call ignores what a process may do through its capabilities, which a backup service
+// often has. So when it says no, these functions try the operation itself.
 
-/** Not for a FIFO or a device, on which opening has effects. */
+/**
+ * Throws unless the file can be opened. Do not use it on a FIFO or a device, where opening has
+ * effects.
+ */
 export function assertOpens(path: string, flags: "r" | "r+"): void {
   const mode = flags === "r" ? constants.R_OK : constants.W_OK;
   if (isRefused(path, mode)) closeSync(openSync(systemPath(path), flags));
 }
 
-/** @param output The path to name in the error. */
+/**
+ * Throws unless a new file can be made in the folder.
+ * @param output The path to name in the error.
+ */
 export function assertTakesFiles(folder: string, output: string): void {
   try {
     if (isRefused(folder, constants.W_OK)) rmdirSync(mkdtempSync(join(folder, ".seekcrypt-")));

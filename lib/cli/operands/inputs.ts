@@ -24,7 +24,10 @@ export function pathOfInput(operand: string): string {
   return operand === "-" ? "/dev/stdin" : operand;
 }
 
-/** How to name an input in a message. A URL's query string and user may be secrets. */
+/**
+ * Returns the name of an input for a message. A URL loses its query string and its user name, which
+ * may be secrets.
+ */
 export function labelOf(operand: string): string {
   if (operand === "-") return "standard input";
   return isUrl(operand)
@@ -32,7 +35,10 @@ export function labelOf(operand: string): string {
     : revealed(operand);
 }
 
-/** What an input is; undefined for a URL. It fails for one that is missing or cannot be read. */
+/**
+ * Returns the status of an input, or undefined for a URL. It throws if the input is missing or
+ * cannot be read.
+ */
 export function examineInput(operand: string): Stamp | undefined {
   if (operand === "") throw new UsageError("An input's name is empty.");
   if (isUrl(operand)) return undefined;
@@ -54,7 +60,10 @@ export async function isFolder(operand: string): Promise<boolean> {
   return examineInput(operand)?.isDirectory() ?? false;
 }
 
-/** For a command that prints a report, which would be added to the file that it is about. */
+/**
+ * Throws if standard output is the input file itself, since what the command prints would be added
+ * to that file.
+ */
 export function assertNotPrintedTo(operand: string, status: Stamp | undefined): void {
   if (status?.isFile() && sameFile(status, stampOfDescriptor(1))) {
     throw new UsageError(`Standard output is the same file as ${labelOf(operand)}.`);
@@ -67,7 +76,10 @@ export function assertNotTyped(operand: string): void {
   }
 }
 
-/** Without opening it, which for a FIFO would wait for a writer. */
+/**
+ * Throws unless the input can seek. It goes by the status alone, because opening a FIFO would wait
+ * for a writer.
+ */
 export function assertSeekable(status: Stamp | undefined, wayOut: string): void {
   if (!status || status.isFile() || status.isBlockDevice()) return;
   const message = `It is ${kindOf(status)}, and this needs a file that can seek. ${wayOut}`;
@@ -82,9 +94,9 @@ export async function seekableSource(operand: string) {
 export async function sourceOf(operand: string, mustSeek = false) {
   if (mustSeek || !isStandardInput(operand)) return seekableSource(operand);
   const status = stampOfDescriptor(0);
-  // Its path gives a file from its start, and cannot be opened for a socket.
+  // Opening /dev/stdin by its path reads a file from its start. That is not possible for a socket.
   if (operand !== "-" && !status.isSocket() && hasInputPath()) return operand;
-  // Node's own stream would read a disk as empty.
+  // `process.stdin` would read a block device as empty.
   return status.isBlockDevice() ? createReadStream("", { fd: 0 }) : process.stdin;
 }
 

@@ -14,7 +14,8 @@ import type { ExcludeFlags } from "./exclude-files.js";
 import { UsageError } from "../failure.js";
 import { isUrl, labelOf } from "./inputs.js";
 
-// Where each input goes, and whether it can. All of it is settled before any secret is asked for.
+// These functions decide where each input goes, and check that it can go there. They need no
+// secret, so the user is not asked for one in vain.
 
 export interface OutputFlags extends ExcludeFlags {
   output?: string;
@@ -34,17 +35,20 @@ export interface OutputFlags extends ExcludeFlags {
 /** One input and its output. */
 export interface Step {
   input: string;
-  /** Missing for a URL. */
+  /** The status of the input. It is missing for a URL. */
   status: Stamp | undefined;
   output: string;
   /** The user did not give the output's path. */
   isDerived: boolean;
 }
 
-/** The output's path for an input's, or undefined where that gives none. */
+/** Gives the output's path for an input's path, or undefined if no name follows from it. */
 export type Naming = (path: string) => string | undefined;
 
-/** The folder that `-o` names for the outputs to go into, if it is meant so, as by `cp`. */
+/**
+ * Returns the folder that the outputs go into, if `-o` names one. As in `cp`, it must do so if
+ * there are several inputs.
+ */
 export function folderFor(inputs: string[], output: string | undefined): string | undefined {
   if (output === "") throw new UsageError("The output must name a file or folder; -o is empty.");
   if (output === undefined) return undefined;
@@ -61,7 +65,7 @@ export function isExistingFolder(path: string): boolean {
   }
 }
 
-/** The output of an input for which `-o` gives none, or only the folder. */
+/** Returns the output's path for an input, where `-o` is missing or names only a folder. */
 export function derivedOutput(
   input: string,
   status: Stamp | undefined,
@@ -72,18 +76,21 @@ export function derivedOutput(
     throw new UsageError(`The output of ${labelOf(input)} has no name. Give it one with -o FILE.`);
   }
   const path = isUrl(input) ? `./${basename(unescape(labelOf(input)))}` : named(input);
-  // In a folder of outputs, a folder keeps its name, as it does below any other.
+  // A folder that goes into the output folder keeps its name, with no `.enc` added or removed.
   const keepsName = folder !== undefined && status?.isDirectory();
   const name = keepsName ? path : naming(path);
   if (name === undefined) {
     throw new UsageError(`${labelOf(input)} does not end in .enc. Name the output with -o FILE.`);
   }
-  // Not `join`, which would take a ".." without following the link before it.
+  // `join` would cancel a ".." against the name before it, which is wrong if that name is a link.
   if (folder !== undefined) return folder + (folder.endsWith(sep) ? "" : sep) + basename(name);
   return name === "-" ? "./-" : name;
 }
 
-/** Throws what the job on a file would, short of reading it. Undefined if it is to be skipped. */
+/**
+ * Examines the output of one file, and throws what the job would throw for it. It returns undefined
+ * if the output exists and is to be skipped.
+ */
 export function examineFileTarget(step: Step, flags: OutputFlags): Target | undefined {
   const { output, status: source, isDerived } = step;
   if (output.endsWith("/") || output.endsWith(sep)) {
@@ -152,7 +159,9 @@ function isDevice(status: Stamp | undefined): boolean {
   return status !== undefined && (status.isCharacterDevice() || status.isBlockDevice());
 }
 
-/** The path in a form that a suffix can be added to or taken from: no final slash or dot. */
+/**
+ * Returns the path without a final slash or dot, so that a suffix can be added to it or removed.
+ */
 function named(path: string): string {
   const isDots = /^\.{0,2}$/.test(basename(path));
   return isDots

@@ -3,7 +3,10 @@ import { promisify } from "node:util";
 import { ifOffered } from "../../store/platform.js";
 import { RandomAccessStream } from "../../streams/random-access-stream.js";
 
-/** False on Windows, without /proc, and in a sandbox. A path is better: it leads to a journal too. */
+/**
+ * Whether standard input can be opened as /dev/stdin, which is preferred because a path also leads
+ * to the file's journal. It cannot on Windows, without /proc, or in a sandbox.
+ */
 export const hasInputPath = (): boolean => ifOffered(() => existsSync("/dev/stdin")) ?? false;
 
 /** The file that standard input is redirected from. */

@@ -33,8 +33,17 @@ export interface ConvertDirectoryOptions extends DirectoryOptions, ConvertOption
 }
 
 /**
- * Re-encrypts each file below `source` as a Sealed `.enc` file at the same place below `target`.
- * No plaintext touches the disk. A secret that opens nothing rejects before anything is written.
+ * Re-encrypts each file below `source` as a Sealed `.enc` file at the same place below `target`. No
+ * plaintext touches the disk. If the secret opens no file, it rejects before anything is written.
+ *
+ * @example
+ * ```js
+ * import { convertDirectory, generateKey, readKeyFile } from "seekcrypt";
+ *
+ * const options = { key: await readKeyFile("media.key"), to: { key: generateKey() } };
+ * const { done } = await convertDirectory("vault", "fresh", options);
+ * console.log(done); // => 1
+ * ```
  */
 export async function convertDirectory(
   source: string | URL,
@@ -65,7 +74,8 @@ export async function convertDirectory(
 
 function vaultOptions(options: ConvertDirectoryOptions): VaultOptions {
   const { from = "", password, integrity, recoveryKey, signal, to } = options;
-  // A vault has its own format and keys. An option that is ignored would be wrongly counted on.
+  // The other program's folder has its own format and keys, so these options would have no effect.
+  // They are refused, since the caller may be counting on them.
   for (const name of NOT_FOR_VAULTS) {
     if (options[name] === undefined || options[name] === null) continue;
     throw badOption(TypeError, name, `must not be given: "${from}" opens with a password alone`);

@@ -8,7 +8,9 @@ import type { Source } from "./source.js";
 
 const UNNOTICED_KEY = "Its format cannot notice a wrong AES key, which gives garbage and no error.";
 
-/** Files of one format, under their real names. */
+/**
+ * Describes the conversion of a folder whose files are all of one format and have their real names.
+ */
 export function fileTree(root: string, options: ConvertOptions & { delete?: boolean }): Source {
   const route = conversionOf(options);
   const { from } = route;

@@ -20,13 +20,17 @@ export function lencFolder(root: string, { password, integrity, to }: VaultOptio
   const route = { from: settingsFor({ format: "myaes", key: fileKey, integrity }, false), to };
   const opens = (path: string) => startsEncrypted(fileKey, readStart(path, START_SIZE));
 
-  /** An encrypted name decides alone: "abcd" and "abcdabcdabcd" share their files' key. */
+  /**
+   * Whether an entry shows that the password is right. If its name is encrypted, only the name is
+   * tried, because different passwords, such as "abcd" and "abcdabcdabcd", can give one key for
+   * contents.
+   */
   function provesPassword({ name, path }: Entry): boolean {
     if (isEncryptedName(name)) return decryptLencName(nameKey, name) !== undefined;
     try {
       return opens(path);
     } catch {
-      // The job reports a file that cannot be read.
+      // A file that cannot be read proves nothing, and the job will report it.
       return false;
     }
   }

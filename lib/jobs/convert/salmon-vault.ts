@@ -26,7 +26,10 @@ export async function salmonVault(root: string, options: VaultOptions): Promise<
     from: settingsFor({ format: "salmon", key: driveKey, hashKey, integrity }, false),
     to: options.to,
   });
-  /** Salmon lets each file have tags or none. It throws for a file that is not Salmon's. */
+  /**
+   * Whether a file's tags are to be checked. By default they are if it has any, which Salmon lets
+   * each file decide. It throws for a file that is not Salmon's.
+   */
   function isChecked(path: string): boolean {
     const header = readStart(path, salmon.headerSize);
     assertHeader(salmon, header);
@@ -48,7 +51,8 @@ export async function salmonVault(root: string, options: VaultOptions): Promise<
       try {
         return await along(routeWith(isChecked(path)));
       } catch (error) {
-        // The usual advice needs the vault's keys, which the user does not have.
+        // The usual advice is to salvage the file. That needs the vault's inner keys, which the
+        // user does not have, so the advice is turned off.
         const isOfData = error instanceof IntegrityError || error instanceof FormatError;
         throw isOfData ? withAdvice(error, { ...adviceOf(error), hopeless: true }) : error;
       }
@@ -64,7 +68,7 @@ export async function salmonVault(root: string, options: VaultOptions): Promise<
   };
 }
 
-/** Throws for a folder that no password would open. */
+/** Reads the configuration file of a Salmon vault. It throws if the folder is no such vault. */
 export function readConfig(root: string): Buffer {
   try {
     const config = readStart(join(root, CONFIG_NAME), CONFIG_SIZE + 1);

@@ -9,16 +9,18 @@ import type { EntryKind } from "../folders/names.js";
 
 /** A folder that is ready to be converted. */
 export interface Source extends Omit<FolderJob, "targetNames"> {
-  /** Where its content starts. */
+  /**
+   * The folder that holds the files to convert, which may lie below the one that the user named.
+   */
   root: string;
-  /** What its format could not promise. Asked after the job. */
+  /** Returns warnings about what the source's format could not check. Call it after the job. */
   warnings(): string[];
 }
 
 export interface VaultOptions {
   password: string;
   integrity: boolean | undefined;
-  /** Those of the new files. */
+  /** The settings with which the new files are encrypted. */
   to: Settings;
 }
 
@@ -29,7 +31,10 @@ export function noTags(subject = "Its files"): string {
   );
 }
 
-/** Checks a name that was decrypted, and so may be anything. */
+/**
+ * Returns a decrypted name as text. It throws if the name did not decrypt, or cannot safely be the
+ * name of a file, since a decrypted name may hold any bytes.
+ */
 export function restoredName(decrypted: Buffer | undefined, kind: EntryKind): string {
   if (!decrypted) {
     throw unsupported("Skipped: its name does not decrypt. It is damaged, or came from elsewhere.");

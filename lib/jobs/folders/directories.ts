@@ -9,7 +9,18 @@ import { assertOpensSome } from "./secret-sample.js";
 
 export type { DirectoryOptions, DirectoryReport };
 
-/** Encrypts each file below `source` to the same place below `target`, with `.enc` added. */
+/**
+ * Encrypts each file below `source` to the same place below `target`, with `.enc` added.
+ *
+ * @example
+ * ```js
+ * import { encryptDirectory, readKeyFile } from "seekcrypt";
+ *
+ * const options = { key: await readKeyFile("media.key"), update: true, preserve: true };
+ * const { done, problems } = await encryptDirectory("videos", "nightly", options);
+ * console.log(done, problems.length); // => 1 0
+ * ```
+ */
 export async function encryptDirectory(
   source: string | URL,
   target: string | URL,
@@ -26,7 +37,18 @@ export async function encryptDirectory(
   });
 }
 
-/** Decrypts each `.enc` file below `source` to the same place below `target`. */
+/**
+ * Decrypts each encrypted file below `source` to the same place below `target`.
+ *
+ * @example
+ * ```js
+ * import { decryptDirectory, readKeyFile } from "seekcrypt";
+ *
+ * const key = await readKeyFile("media.key");
+ * const { done, problems } = await decryptDirectory("vault", "restored", { key });
+ * console.log(done, problems.length); // => 1 0
+ * ```
+ */
 export async function decryptDirectory(
   source: string | URL,
   target: string | URL,

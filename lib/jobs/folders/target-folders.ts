@@ -9,11 +9,14 @@ import type { OutputOptions } from "../io/output.js";
 import type { FolderAction } from "./actions.js";
 
 const OWNER_BITS = 0o700;
-/** With the sticky and set-group-id bits, which only narrow what a folder's permissions allow. */
+/** The bits of a folder's mode that are carried over. They include sticky and set-group-id. */
 const FOLDER_BITS = 0o3777;
 const SPECIAL_BITS = 0o7000;
 
-/** Throws if one folder holds the other. A second run would then take in the output of the first, or replace its own input. */
+/**
+ * Throws if one of the two folders lies inside the other. A second run would then take the first
+ * run's output for input, or replace its own input.
+ */
 export function assertApart(source: string, target: string): void {
   const [from, to] = [realPathOf(source), realPathToBe(target)];
   if (!isWithin(from, to) && !isWithin(to, from)) return;
@@ -24,7 +27,10 @@ export function assertApart(source: string, target: string): void {
   throw withAdvice(error, { problem });
 }
 
-/** The folders that making `path` adds an entry to, nearest first. The last one exists. */
+/**
+ * Returns the folders that get a new entry when `path` and its missing parents are made. The
+ * nearest comes first, and only the last one exists already.
+ */
 export function parentsToChange(path: string): string[] {
   const parent = dirname(path);
   return existsSync(systemPath(path)) || parent === path
@@ -41,17 +47,20 @@ export async function makeFolder(path: string, options: OutputOptions): Promise<
     if (options.preserve && isClosed) setAttributes(path, undefined, existing.mode | OWNER_BITS);
     return;
   }
-  // Whoever may read the files may enter the folders.
+  // A folder gets search permission for everyone who has read permission on its files.
   const fileMode = options.mode ?? PRIVATE_MODE;
   const mode = fileMode | OWNER_BITS | ((fileMode & 0o444) >> 2);
   await mkdir(systemPath(path), { recursive: true, mode });
 }
 
-/** Call it after all that is written in the folder, since that would move its time again. */
+/**
+ * Gives a folder the times and permissions of its source. Call it after everything has been written
+ * into the folder, since each new entry changes the folder's time.
+ */
 export function preserveFolder(action: FolderAction, options: OutputOptions): void {
   const { source, path, existing, isUsersOwn } = action;
   let mode = source.mode & FOLDER_BITS;
-  // Such a folder may hold other things, which its own permissions must go on protecting.
+  // A folder that the user already had may hold other things, so its permissions are only narrowed.
   if (isUsersOwn && existing) mode = existing.mode & (mode | SPECIAL_BITS);
   setAttributes(path, source, options.mode === undefined ? mode : undefined);
 }

@@ -25,8 +25,9 @@ export interface FileSpec extends Omit<TargetRules, "isNamed"> {
 }
 
 /**
- * Has `fill` write a file that appears at `path` whole and durable, or not at all.
- * @param found What is there now.
+ * Lets `fill` write a temporary file, and then gives that file the name `path`. So the file appears
+ * there whole and durable, or not at all.
+ * @param found What is at `path` now.
  */
 export async function writeAtomically<T>(
   path: string,
@@ -65,22 +66,30 @@ export function syncFolder(path: string): Promise<void> {
   return localDisk.syncFolder(systemPath(path));
 }
 
-/** Locks the file that is to be replaced, if there is one: its writer would lose later commits. */
+/**
+ * Locks the file that is to be replaced, if there is one. This fails while a writer has it open,
+ * because that writer's later commits would be lost.
+ */
 async function claimTarget(path: string, found: Target) {
   if (found.kind !== "file") return { path, isReplacing: false, unlock: undefined };
   assertReplaceable(found.path);
-  // No writer can have opened a file by a path that is not text.
+  // Writers open files only by UTF-8 paths, so a file with any other path needs no lock.
   const unlock = hasRawBytes(found.path) ? undefined : await lock(found.path);
   return { path: found.path, isReplacing: true, unlock };
 }
 
-/** What to do with the journal at `path`, if there is one, once its file has been replaced or deleted. */
+/**
+ * Call this before replacing or deleting the file at `path`. If that file has a journal, it
+ * resolves to a function that removes the journal or sets it aside, which is to be called
+ * afterwards.
+ */
 export async function planForJournal(path: string): Promise<(() => Promise<void>) | undefined> {
   const names = { disk: localDisk, path, journalPath: journalPathOf(path) };
   if (!isJournal(names.journalPath)) return undefined;
   const file = await localDisk.open(path, "r").catch(() => undefined);
   try {
-    // Another hard link keeps the old content, and so its need for the journal.
+    // The journal may be discarded only if the file has no other hard link. Another link would keep
+    // the old content, which may still need the journal.
     if (file?.stamp().nlink === 1) return await prepareToDiscard({ ...names, file });
     return () => setJournalAside(names);
   } finally {
@@ -92,7 +101,8 @@ function isJournal(path: string): boolean {
   try {
     return isSidecar(path);
   } catch {
-    // What we cannot read stays. A journal is never applied to a file that it was not made for.
+    // A journal that cannot be read is left in place. That is safe, because a journal is never
+    // applied to a file that it was not made for.
     return false;
   }
 }
@@ -100,7 +110,7 @@ function isJournal(path: string): boolean {
 async function applyAttributes(file: DiskFile, { mode, times }: FileSpec, found: Target) {
   if (mode !== PRIVATE_MODE) await file.setMode(mode);
   if (times) await file.setTimes(...timeArguments(times));
-  // Last, since a file that is given away may no longer be ours to change.
+  // The owner is set last, because we may not be allowed to change a file after giving it away.
   if (found.kind !== "file" || !found.owner) return;
   const { uid, gid } = found.owner;
   await file.handle
@@ -117,7 +127,7 @@ function withTemporary<T>(
     const file = await localDisk
       .open(systemPath(path), "wx", PRIVATE_MODE)
       .catch((error: unknown) => {
-        throw withoutMisplacedText(naming(beside, path, error), beside);
+        throw withoutMisplacedText(withTargetPath(beside, path, error), beside);
       });
     return undoOnFailure(
       () => task(file, path),
@@ -126,8 +136,8 @@ function withTemporary<T>(
   });
 }
 
-/** The caller knows the target's name, not the temporary one. */
-function naming(target: string, temporary: string, error: unknown): unknown {
+/** Puts the target's path in place of the temporary one in a system error, for the user to read. */
+function withTargetPath(target: string, temporary: string, error: unknown): unknown {
   if (codeOf(error) === undefined) return error;
   const failure = error as Error;
   return Object.assign(failure, {

@@ -22,7 +22,7 @@ export async function withDevice<T>(
   signal: AbortSignal | undefined,
   task: (write: Write) => Promise<T>,
 ): Promise<T> {
-  // A reader that has stalled must not hold up an abort.
+  // A write waits for the device's reader, which may have stalled. An abort must not wait too.
   const run = (write: Write) => task((bytes) => unlessAborted(signal, () => write(bytes)));
   if (target.kind === "descriptor") return withDescriptor(target.descriptor, target.status, run);
   const handle = await openDevice(path, target.status, signal);
@@ -35,18 +35,22 @@ export async function withDevice<T>(
   }
 }
 
-/** Opening its path again would lose a file's offset and append mode, and fail for a socket. */
+/**
+ * Lets `task` write to a descriptor that this process already has. Opening it again by its path
+ * would lose a file's offset and append mode, and would fail for a socket.
+ */
 async function withDescriptor<T>(
   descriptor: number,
   status: Stamp,
   task: (write: Write) => Promise<T>,
 ): Promise<T> {
-  // Node's own stream takes a short write to a file for a whole one, and drops all to a disk.
+  // `process.stdout` is not used for files and disks. It does not notice a short write to a file,
+  // and it discards everything that is written to a block device.
   const isStored = status.isFile() || status.isBlockDevice() || status.isDirectory();
   if (isStored || ![1, 2].includes(descriptor)) {
     return task((bytes) => promisify(writeFile)(descriptor, bytes));
   }
-  // A pipe or terminal may be in non-blocking mode, and only that stream can wait for it.
+  // A pipe or terminal may be in non-blocking mode, and only Node's own stream can wait for it.
   const stream = descriptor === 1 ? process.stdout : process.stderr;
   const ignore = () => undefined;
   stream.on("error", ignore);
@@ -58,7 +62,7 @@ async function withDescriptor<T>(
         }),
     );
   } finally {
-    // The event comes a tick after the callback.
+    // A stream emits its error a tick after the write's callback, so the listener stays until then.
     setImmediate(() => stream.off("error", ignore));
   }
 }
@@ -72,7 +76,10 @@ async function openDevice(path: string, expected: Stamp, signal: AbortSignal | u
   throw unsupported(`${quoted(path)} was replaced while it was being opened.`);
 }
 
-/** A plain open of a FIFO would hold one of the pool's threads, beyond the reach of an abort. */
+/**
+ * Opens a FIFO for writing once it has a reader. It polls, because a blocking open would occupy one
+ * of Node's I/O threads and could not be aborted.
+ */
 async function waitForReader(path: string, signal: AbortSignal | undefined): Promise<FileHandle> {
   for (;;) {
     try {

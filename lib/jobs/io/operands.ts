@@ -4,38 +4,46 @@ import { localDisk, stampOfDescriptor } from "../../store/disk.js";
 import type { Stamp } from "../../store/disk.js";
 
 /**
- * Runs a job that owns the Node streams among its operands from its first moment. One that fails
- * before it is piped must not crash the process, and one that is never piped must not leak.
+ * Runs a job, and takes care of the Node streams among its operands from the start. An error that a
+ * stream emits before it is piped does not crash the process, and if the job fails, the streams are
+ * released.
  */
 export function owningStreams<T>(operands: unknown[], job: () => Promise<T>): Promise<T> {
   const streams = operands.filter((operand) => operand instanceof Stream);
-  // The pipeline finds the error later, on the stream itself.
+  // The error is not lost: the stream keeps it, and the job finds it when it pipes the stream.
   for (const stream of streams) stream.on("error", () => undefined);
-  return undoOnFailure(job, async () => streams.forEach(letGo));
+  return undoOnFailure(job, async () => streams.forEach(release));
 }
 
-/** Whether a server got this from a client, over HTTP/1 or HTTP/2. A response has no method. */
+/**
+ * Whether the stream is a request that a server has received, over HTTP/1 or HTTP/2. A response
+ * that a client has received differs in having no `method`.
+ */
 export function isIncomingRequest(stream: Readable): boolean {
   const { method, httpVersion } = stream as { method?: unknown; httpVersion?: unknown };
   return typeof method === "string" && typeof httpVersion === "string";
 }
 
-/** The file that a Node stream reads or writes, if it tells. */
+/** Returns the status of the file that a Node stream reads or writes, if the stream reveals one. */
 export function fileBehind(stream: unknown): Stamp | undefined {
   const { fd, path } = stream as { fd?: unknown; path?: unknown };
   const isFileStream = typeof path === "string" || Buffer.isBuffer(path);
   try {
     if (typeof fd === "number") return stampOfDescriptor(fd);
-    // An outgoing request has a path too, which is that of a URL.
+    // An outgoing HTTP request also has a `path`, but unlike a file stream it has no `fd` property.
     return isFileStream && fd !== undefined ? localDisk.stamp(path) : undefined;
   } catch {
-    // The stream reports it better, when it is used.
+    // The stream will report this error itself, and more clearly, when it is used.
     return undefined;
   }
 }
 
-/** A request stays open for its answer. Its body is dropped, or the client might never read that. */
-function letGo(stream: Stream): void {
+/**
+ * Destroys a stream, unless it is an incoming request, which must stay open to be answered. A
+ * request's body is read and discarded, because the client may not read the answer until it has
+ * sent all of the body.
+ */
+function release(stream: Stream): void {
   if (stream instanceof Readable && isIncomingRequest(stream)) stream.unpipe().resume();
   else (stream as Partial<Readable>).destroy?.();
 }

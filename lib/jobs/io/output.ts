@@ -16,15 +16,18 @@ import { withoutZeros } from "./sparse.js";
 import { assertNotSource, examineTarget } from "./target-path.js";
 
 /**
- * What a job writes: a file, atomically; a device, FIFO or standard stream, by its path; or a
- * Writable, which is ended or destroyed.
+ * What a job writes to. A path names a file, which is written atomically, or a device, a FIFO or a
+ * standard stream. A Writable is ended when the job succeeds, and destroyed when it fails.
  */
 export type JobTarget = string | URL | NodeJS.WritableStream;
 
 export interface OutputOptions {
   /** Replace an existing target. Default: false, which fails with `EEXIST`. */
   overwrite?: boolean;
-  /** The permissions of the finished file. Default: 0o600, as while it is written. */
+  /**
+   * The permissions of the finished file. The default is 0o600, which it also has while it is
+   * written.
+   */
   mode?: number;
   /** Give the target the times of the source, and its permissions unless `mode` is given. */
   preserve?: boolean;
@@ -35,14 +38,16 @@ export interface OutputOptions {
   isDerived?: boolean;
   /** @internal The caller writes many files, and itself tidies and syncs their folders. */
   isOneOfMany?: boolean;
-  /** @internal The target's times, where they are not left to `preserve`. */
+  /** @internal The times to give the target. They take the place of those that `preserve` gives. */
   targetTimes?: Times;
 }
 
 export interface Output {
   /** Present if the target is a file. Otherwise writes must come in order. */
   file?: DiskFile;
-  /** Whoever writes to `file` directly leaves out the blocks of zeros, as `write` does. */
+  /**
+   * Blocks of zeros are not to be written. `write` sees to that, and so must code that uses `file`.
+   */
   isSparse?: boolean;
   write(position: number, parts: Buffer[]): Promise<void>;
 }
@@ -56,7 +61,10 @@ export function checkOutputOptions({ overwrite, mode, preserve, sparse }: Output
   checkBoolean("preserve", preserve ?? false);
 }
 
-/** @param input Its `identity` is the file that the job reads. */
+/**
+ * Opens the target, lets `task` write to it, and finishes it.
+ * @param input Its `identity` is the file that the job reads, which the target must not be.
+ */
 export async function withOutput<T>(
   target: JobTarget,
   { identity: source }: Pick<Input, "identity">,
@@ -66,7 +74,7 @@ export async function withOutput<T>(
   checkOutputOptions(options);
   const { overwrite = false, signal } = options;
   if (!isPath(target)) {
-    // By `on` too, since a RandomAccessStream has a `write`.
+    // A RandomAccessStream also has a `write` method, so a Writable is told from it by `on`.
     const { write, on } = Object(target) as Record<string, unknown>;
     if (typeof write !== "function" || typeof on !== "function") {
       throw wrongType("target", "a path, a file URL or a Writable", target);
@@ -131,11 +139,13 @@ async function withWritable<T>(
   const feed = new PassThrough();
   const piping = pipeline(feed, target, { signal }).catch((error: unknown) => {
     if (!hasCode(error, "ERR_STREAM_UNABLE_TO_PIPE")) throw error;
-    // Newer Nodes refuse a target that has already failed, hide its error and leave the feed open.
+    // Newer versions of Node refuse to pipe to a target that has already failed. They leave the
+    // feed open and hide the target's own error, so both are dealt with here.
     feed.destroy();
     throw (target as Partial<Writable>).errored ?? error;
   });
-  // A write that waits for room is never called back once the pipeline has broken.
+  // Once the pipeline has broken, a write that is waiting for room never gets its callback. This
+  // function rejects such a write instead.
   let failWrite: (error: unknown) => void = () => undefined;
   piping.catch((error: unknown) => failWrite(error));
   const write = (_position: number, parts: Buffer[]) =>

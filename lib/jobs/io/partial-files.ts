@@ -10,7 +10,10 @@ import { claimOfPartial, partialNameFor } from "../../store/sidecar.js";
 // An output is written under a name that says which process writes it. That lets a later run
 // remove what a killed one left, which may be plaintext, and never what a live one is writing.
 
-/** Listing a folder with more entries than this for every new file would be slow. */
+/**
+ * A folder with more entries than this is searched for abandoned files only now and then, because
+ * listing it for every new file would be slow.
+ */
 const LARGE_FOLDER = 256;
 const LARGE_FOLDER_PAUSE_MS = 60_000;
 const REMEMBERED_FOLDERS = 256;
@@ -18,7 +21,10 @@ const REMEMBERED_FOLDERS = 256;
 const unfinished = new Set<string>();
 const largeFolders = new Lru<string, number>(REMEMBERED_FOLDERS);
 
-/** Gives `task` a new path in `folder`. Whatever is there is removed if the process exits. */
+/**
+ * Gives `task` the path for a new partial file in `folder`. If the process exits while the task is
+ * running, the file at that path is removed.
+ */
 export function withPartialPath<T>(folder: string, task: (path: string) => Promise<T>): Promise<T> {
   return withPartialPaths((pathIn) => task(pathIn(folder)));
 }
@@ -43,14 +49,18 @@ export async function withPartialPaths<T>(
   }
 }
 
-/** For a process that is about to end, and cannot wait for its jobs to tidy up. */
+/**
+ * Removes this process's partial files at once, for a process that is about to end and cannot wait
+ * for its jobs to do so.
+ */
 export function removeUnfinishedFiles(paths: Iterable<string> = unfinished): void {
   for (const path of paths) rmSync(systemPath(path), { force: true });
 }
 
 /**
- * Removes the partial files of dead runs. `left` has those that may be dead and stay: their writer
- * was on another machine or of version 0.1, or they are not ours to remove. It never rejects.
+ * Removes the partial files that dead processes have left in a folder. It never rejects. `left`
+ * lists the files that stay though their writer may be dead, because it ran on another machine or
+ * was version 0.1, or because we may not remove them.
  */
 export async function removeAbandonedFiles(folder: string) {
   const names = await readdir(systemPath(folder)).catch(() => []);
@@ -62,7 +72,10 @@ export async function removeAbandonedFiles(folder: string) {
   return { left, entries: names.length };
 }
 
-/** As `removeAbandonedFiles`, for a caller that may come back with every upload. */
+/**
+ * Removes the partial files of dead processes from a folder. It skips a large folder that was
+ * searched recently, since a server may call it for every upload.
+ */
 export async function tidyFolder(folder: string): Promise<void> {
   if (performance.now() < (largeFolders.get(folder) ?? 0)) return;
   const { entries } = await removeAbandonedFiles(folder);

@@ -6,8 +6,9 @@ import { hasRawBytes, realPathOf, systemPath } from "../../store/file-names.js";
 import { journalPathOf } from "../../store/sidecar.js";
 
 /**
- * Gives `task` the operand as it is, unless it is a path that is not UTF-8. Stores take paths as
- * text, so `task` gets a handle to such a file, with no lock and no journal.
+ * Passes the operand on to `task`, unless it is a path that is not UTF-8. A store can only open a
+ * path that is text, so `task` then gets an open handle of that file, which has no lock and no
+ * journal.
  */
 export async function withOpenable<Operand, T>(
   operand: Operand,

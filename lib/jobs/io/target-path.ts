@@ -13,10 +13,10 @@ import {
   systemPath,
 } from "../../store/file-names.js";
 
-// What a target's path leads to, and whether a job may write there. Nothing here changes anything,
-// so the command can ask before it prompts.
+// These functions find out what a target's path leads to, and whether a job may write there. They
+// change nothing, so the command can call them before it prompts for a password.
 
-/** Recognised by its name, so it also works where there is no such path. */
+/** This path is recognised by its text, so it also works on systems that have no such file. */
 export const STANDARD_OUTPUT = "/dev/stdout";
 
 const STANDARD_STREAMS = ["/dev/stdin", STANDARD_OUTPUT, "/dev/stderr"];
@@ -24,9 +24,12 @@ const DESCRIPTOR_PATH = new RegExp(`^/(?:dev|proc/(?:self|${process.pid}))/fd/(\
 const STICKY = 0o1000;
 
 export type Target =
-  /** No file is there. A link that leads nowhere may be, which is then replaced. */
+  /** There is no file at the path. If a link that leads nowhere is there, the job replaces it. */
   | { kind: "new" | "broken link" }
-  /** A file to replace, by its real path. `owner` is missing where it may have been planted. */
+  /**
+   * A file that is to be replaced, with its real path. `owner` is missing in a folder such as /tmp,
+   * where another user may have put the file there in order to get its replacement.
+   */
   | { kind: "file"; path: string; owner: Pick<Stats, "uid" | "gid"> | undefined }
   /** A character device or a FIFO. */
   | { kind: "device"; status: Stamp }
@@ -45,7 +48,7 @@ export function examineTarget(target: string, rules: TargetRules): Target {
   if (target === "" || target.endsWith("/") || target.endsWith(sep)) {
     throw badOption(RangeError, "target", `must name a file; got ${quoted(target)}`);
   }
-  // Such a path names a device on purpose, as `os.devNull` does on Windows.
+  // A path that starts with \\.\ names a Windows device on purpose, so any name is allowed there.
   if (!target.startsWith("\\\\.\\")) assertValidName(basename(target));
   const found = descriptorNamed(target) === undefined ? entryAt(target) : true;
   if (!found) return { kind: "new" };
@@ -77,7 +80,10 @@ export function examineTarget(target: string, rules: TargetRules): Target {
   return { kind: "file", path: realPathOf(target), owner };
 }
 
-/** A terminal or socket is read and written at once. What goes into anything else comes back. */
+/**
+ * Throws if the target is the very file that the job reads. A terminal or a socket may be both,
+ * because what is written to it is not read back.
+ */
 export function assertNotSource(target: Stamp, source: Identity | undefined, path?: string): void {
   if (!sameFile(target, source) || target.isCharacterDevice() || target.isSocket()) return;
   const found = path === undefined || path === STANDARD_OUTPUT ? "" : `; got ${quoted(path)}`;
@@ -85,18 +91,21 @@ export function assertNotSource(target: Stamp, source: Identity | undefined, pat
   throw withAdvice(error, { problem: `The output must not be the same file as the input${found}` });
 }
 
-/** What is at a path, which may also be that of a descriptor. It throws if nothing is. */
+/**
+ * Returns the status of what is at a path, which may be that of a descriptor, such as /dev/fd/3. It
+ * throws if nothing is there.
+ */
 export function statusAt(path: string): Stamp {
   const descriptor = descriptorNamed(path);
   if (descriptor !== undefined) return stampOfDescriptor(descriptor);
   const status = localDisk.stamp(systemPath(path));
   if (status) return status;
-  // For the system's own error.
+  // Nothing is there, and this call throws the system's own error for that.
   accessSync(systemPath(path));
   return statusAt(path);
 }
 
-/** What something is that is no regular file. */
+/** Describes, for a message, something that is not a regular file. */
 export function kindOf(status: Stats | Stamp): string {
   if (status.isDirectory()) return "a folder";
   if (status.isSymbolicLink()) return "a symbolic link";
@@ -141,7 +150,10 @@ export function descriptorNamed(path: string): number | undefined {
   return digits === undefined ? undefined : Number(digits);
 }
 
-/** The path, and then each that its links lead to, up to a descriptor or to what is no link. */
+/**
+ * Returns the path, followed by each path that its symbolic links lead to in turn. The list ends at
+ * a descriptor, or at something that is not a link.
+ */
 function followLinks(target: string): string[] {
   // A loop of links fails here, with the system's own error.
   if (descriptorNamed(target) === undefined)
@@ -152,7 +164,7 @@ function followLinks(target: string): string[] {
     const folder = realPathOf(dirname(path));
     const self = join(folder, basename(path));
     const next = decodeName(readlinkSync(systemPath(path), "buffer"));
-    // Not `join`, which would take a ".." without following the link before it.
+    // `join` would cancel a ".." against the name before it, which is wrong if that name is a link.
     if (descriptorNamed(self) === undefined) path = isAbsolute(next) ? next : folder + sep + next;
     else path = self;
   }
@@ -163,7 +175,10 @@ function isInStickyFolder(path: string): boolean {
   return (statSync(systemPath(dirname(path))).mode & STICKY) !== 0;
 }
 
-/** In a folder such as /tmp, anyone can make a FIFO or a link under the name that we will use. */
+/**
+ * Whether another user may have put this entry here to receive our output. In a folder such as
+ * /tmp, anyone can make a FIFO or a link under the name that we are going to use.
+ */
 function mayBePlanted(path: string): boolean {
   if (descriptorNamed(path) !== undefined) return false;
   const owner = entryAt(path)?.uid ?? 0;

@@ -3,19 +3,28 @@ import { systemPath } from "../../store/file-names.js";
 import { PRIVATE_MODE, setAttributes } from "../io/attributes.js";
 import { withPartialPath } from "../io/partial-files.js";
 
-/** FAT's, in milliseconds. No file system has a longer one. */
+/** The coarsest resolution of file times, in milliseconds, which is that of FAT. */
 export const LONGEST_STEP = 2000;
-/** Just after one such step and just before the next, for those that round up and down. */
+/**
+ * These lie just after one multiple of the longest step and just before the next. So one of them is
+ * moved by a whole step, whether the file system rounds up or down.
+ */
 const PROBE_TIMES = [1e12 + 0.001, 1e12 + LONGEST_STEP - 0.001];
 
-/** Finds out by trial how far each file system may round a file's time. It lasts for one job. */
+/**
+ * Finds out how far each file system may round a file's time, by setting the time of a trial file.
+ * It remembers each answer, so make a new one for each job.
+ */
 export class TimeSteps {
   readonly #byDevice = new Map<number, Promise<number>>();
 
   /** @param isDryRun A dry run may not write the file of a trial, so it has to guess. */
   constructor(private readonly isDryRun = false) {}
 
-  /** In milliseconds. 0 where the trial fails, so that any difference in time counts. */
+  /**
+   * Resolves to the folder's time step in milliseconds. It is 0 if the trial fails, so that any
+   * difference between two times then counts as a change.
+   */
   of(folder: string): Promise<number> {
     if (this.isDryRun) return Promise.resolve(guess(folder));
     const { dev } = statSync(systemPath(folder));
@@ -25,7 +34,10 @@ export class TimeSteps {
   }
 }
 
-/** A time that the system set is a whole number of milliseconds only where times are coarse. */
+/**
+ * Guesses a folder's time step from its own modification time, without writing anything. Only a
+ * file system with coarse times gives a folder a round number of milliseconds.
+ */
 function guess(folder: string): number {
   const status = statSync(systemPath(folder), { throwIfNoEntry: false });
   if (!status) return 0;
