@@ -19,7 +19,11 @@ interface Options extends Pick<WalkOptions, "signal" | "limit" | "isNeeded"> {
  * problem, unless it is litter. `keyFiles` has those of the vault, if the folder is all of one.
  */
 export async function listEncryptedFiles(path: string, { vault, ...options }: Options) {
-  const root = await listSource(path, { ...options, names: vault?.names ?? SUFFIXED_NAMES });
+  const root = await listSource(path, {
+    ...options,
+    skipsVaults: true,
+    names: vault?.names ?? SUFFIXED_NAMES,
+  });
   const problems = entriesBelow(root).flatMap((entry): Problem[] => {
     const error = entry.omitted ? undefined : (entry.error ?? entry.nameFlaw);
     // Without the vault's key no name decodes, and that is no fault of the entry.

@@ -1,5 +1,5 @@
 import { existsSync } from "node:fs";
-import { dirname, relative, sep } from "node:path";
+import { relative, sep } from "node:path";
 import { adviceOf, badOption, hasCode, withAdvice } from "../common/errors.js";
 import { sealed } from "../formats/sealed/sealed.js";
 import type { Settings } from "../formats/settings.js";
@@ -77,9 +77,7 @@ export async function placeToWrite(
   targetVaults?.opened.set(realPathToBe(found.root), afterwards);
   const { names, warnings, isNewFolder } = vault;
   const { path: stored, toMake } = await pathToWrite(names, found.parts, kind);
-  // A folder job makes the folders on the way. The job on a file fails there, as it does anywhere.
-  const canBeMade = kind === "folder" || existsSync(systemPath(dirname(stored)));
-  if (canBeMade) await names.prepare(toMake);
+  await names.prepare(toMake);
   const notices = new Notices();
   for (const keyFile of vault.lackRecoveryKey) notices.add(keyFile, "noFreeSlot");
   return { path: stored, names, isNewFolder, problems: notices.problems(), warnings };

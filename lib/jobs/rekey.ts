@@ -1,6 +1,7 @@
 import { checkBoolean, checkOneOf, wrongType } from "../common/arguments.js";
-import { badOption, unsupported } from "../common/errors.js";
+import { badOption, ignoring, isVerdict, unsupported } from "../common/errors.js";
 import { Queue } from "../common/queue.js";
+import { warnOnce } from "../common/warnings.js";
 import { rekeyHeader, rekeyHeaderIfDue } from "../formats/sealed/rekey.js";
 import type { SlotChange } from "../formats/sealed/rekey.js";
 import { sealed } from "../formats/sealed/sealed.js";
@@ -10,12 +11,14 @@ import { settingsFor } from "../formats/table.js";
 import { assertChoosable } from "../keys/password.js";
 import { toSecret, wrappersOf } from "../keys/secret.js";
 import type { Key } from "../keys/secret.js";
+import { checkPath, isPath } from "../store/disk.js";
 import type { StreamSource } from "../streams/source.js";
 import type { JobOptions } from "../streams/transforms.js";
 import { listEncryptedFiles } from "./encrypted-files.js";
 import { forEachFile } from "./folders/each-file.js";
 import { sortedByPath } from "./folders/report.js";
 import type { DirectoryReport } from "./folders/report.js";
+import { assertOpensSome } from "./folders/secret-sample.js";
 import { statusAt } from "./io/target-path.js";
 import { Notices, warnOfNotices } from "./notices.js";
 import { checkPlainPath, reportOn } from "./places.js";
@@ -25,7 +28,7 @@ import { findVault } from "./vault/find.js";
 import type { VaultPath } from "./vault/find.js";
 import { keyFileSettings } from "./vault/key-files.js";
 import { pathToRead } from "./vault/paths.js";
-import { openVaultToRekey, PART_OF_VAULT } from "./vault/rekeying.js";
+import { isPartOfVault, openVaultToRekey, PART_OF_VAULT } from "./vault/rekeying.js";
 
 /** `key` or `password` must open the file now. By default the new secret takes its place. */
 export interface RekeyOptions extends JobOptions {
@@ -67,6 +70,8 @@ export async function rekeyFile(source: StreamSource, options: RekeyOptions): Pr
   const rekey = (header: Buffer) => rekeyHeader(header, current, change);
   const { keptTime, links } = await rewriteHeader(source, options, rekey);
   if (keptTime && !options.times) warnOfNotices(["keptTime"]);
+  if (isPath(source) && isPartOfVault(checkPath("source", source)))
+    warnOnce("SEEKCRYPT_VAULT", PART_OF_VAULT);
   if (links > 1) warnOfNotices(["hardLinks"]);
 }
 
@@ -119,10 +124,15 @@ export function resumableRekey(options: RekeyDirectoryOptions) {
    * @param named The files that must open with the old secret, and never count as done already.
    */
   async function rekeyAll(paths: string[], keyFiles: string[], named?: ReadonlySet<string>) {
+    // Key files have a context of their own, so they would not notice that a wrong one was given.
+    const files = keyFiles.length > 0 ? paths.map((path) => ({ path })) : [];
+    await assertOpensSome(files, current).catch(ignoring("ERR_WRONG_KEY"));
     const first = await rekeyEach(keyFiles, { ...options, onProgress: undefined }, (header) =>
       rekeyHeaderIfDue(header, keyFileSettings(current), forKeyFiles),
     );
-    const report = await rekeyEach(paths, options, (header, path) =>
+    // A key file that is damaged or under another secret is no reason to stop, but a locked one is.
+    const hasFailed = first.problems.some(({ error }) => !isVerdict(error));
+    const report = await rekeyEach(hasFailed ? [] : paths, options, (header, path) =>
       (named?.has(path) ? rekeyHeader : rekeyHeaderIfDue)(header, current, change),
     );
     return { ...report, problems: [...first.problems, ...report.problems] };

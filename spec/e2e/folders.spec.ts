@@ -75,6 +75,16 @@ describe("as a user who is not root", () => {
     expect([status, stderr.match(/Permission denied/g)?.length]).toEqual([5, 2]);
   });
 
+  it("--delete does nothing while a new folder cannot be read, which may hold what has gone", async () => {
+    await as(ALICE, NIGHTLY);
+    renameSync(path("d/old"), path("d/renamed"));
+    chmodSync(path("d/renamed"), 0);
+    expect([await statusAs(ALICE, MIRROR), list("v")]).toEqual([
+      5,
+      expect.arrayContaining(["old/c.enc"]),
+    ]);
+  });
+
   it.each([0o000, 0o444])("--delete spares what is below a folder of mode %#", async (mode) => {
     await as(ALICE, NIGHTLY);
     rmSync(path("d/old"), { recursive: true });

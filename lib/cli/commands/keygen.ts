@@ -4,6 +4,7 @@ import { checkTextOrBytes } from "../../common/arguments.js";
 import { hasCode } from "../../common/errors.js";
 import { withOutput } from "../../jobs/io/output.js";
 import { descriptorNamed, statusAt } from "../../jobs/io/target-path.js";
+import { refuseVault } from "../../jobs/vault/find.js";
 import { ifOffered } from "../../store/platform.js";
 import { generateKey } from "../../streams/in-memory.js";
 import type { CommandSpec } from "../command.js";
@@ -28,7 +29,10 @@ export const keygen: CommandSpec = {
     new Option("--pair", "make an X25519 private key in FILE, and its public key in FILE.pub"),
   ],
   examples: ["keygen -o media.key", "keygen --pair -o camera"],
-  run: ({ output = "-", pair }: Flags) => (pair ? makePair(output) : makeKey(output)),
+  run({ output = "-", pair }: Flags) {
+    if (descriptorNamed(pathOfOutput(output)) === undefined) refuseVault(output, "plaintext");
+    return pair ? makePair(output) : makeKey(output);
+  },
 };
 
 async function makeKey(output: string): Promise<number> {

@@ -3,7 +3,7 @@ import { Option } from "commander";
 import { formatNamed } from "../../formats/table.js";
 import { isReadOnlyByChoice } from "../../jobs/io/write-access.js";
 import { resumableRekey } from "../../jobs/rekey.js";
-import { PART_OF_VAULT } from "../../jobs/vault/rekeying.js";
+import { isPartOfVault, PART_OF_VAULT } from "../../jobs/vault/rekeying.js";
 import type { Stamp } from "../../store/disk.js";
 import { realPathOf } from "../../store/file-names.js";
 import { assertOpens, assertTakesFiles } from "../operands/access.js";
@@ -67,9 +67,7 @@ async function run(operands: string[], flags: Flags): Promise<number> {
   const { files, keyFiles, inVaults } = await listEncrypted(operands, how);
   const usable = files.filter(({ error }) => !error);
   if (usable.length + keyFiles.length === 0) return outcome.finish();
-  for (const { path, plainName } of inVaults) {
-    if (plainName !== undefined) warnOf({ path, message: PART_OF_VAULT });
-  }
+  for (const path of operands.filter(isPartOfVault)) warnOf({ path, message: PART_OF_VAULT });
   new Set(inVaults.flatMap(({ vault }) => vault?.warnings ?? [])).forEach(warnOf);
 
   const inputs = usable.map(({ input }) => input);

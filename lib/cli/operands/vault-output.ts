@@ -18,7 +18,7 @@ export async function vaultFolderFor(
   if (!output || descriptorNamed(pathOfOutput(output)) !== undefined) {
     throw new UsageError("--hide-names needs -o, with a vault or with a folder to make one of.");
   }
-  if (!findVault(output, true)?.parts.length) return output;
+  if (/[/\\]$/.test(output) || !findVault(output, true)?.parts.length) return output;
   const located = await Vaults.openedBy(secrets).locate(output).catch(ignoring("ENOENT"));
   if (located && isExistingFolder(located.path)) return output;
   if (inputs.length === 1) return undefined;

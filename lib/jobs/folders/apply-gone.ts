@@ -58,7 +58,10 @@ export async function applyToGone(run: Run, plan: Action[], mayChange: boolean):
 function sourcesWithoutOutput({ copied }: Run, plan: Action[]): Entry[] {
   const root = actionsOf(plan, "folder")[0]?.source;
   const files = (root ? entriesBelow(root) : []).filter(({ kind }) => kind === "file");
-  return files.filter((file) => !file.omitted && !copied.has(file));
+  // These get their outputs once something has been deleted, so they must not prevent that.
+  const waiting = actionsOf(plan, "write").filter(({ waitsForDeleting }) => waitsForDeleting);
+  const isDue = new Set(waiting.map(({ source }) => source));
+  return files.filter((file) => !file.omitted && !copied.has(file) && !isDue.has(file));
 }
 
 async function reasonToKeep(

@@ -6,7 +6,7 @@ import type { Action, FileAction, FolderAction } from "./actions.js";
 import { applyToFiles } from "./apply-files.js";
 import { applyToGone } from "./apply-gone.js";
 import { collisionProblem } from "./collisions.js";
-import { inLanes, isDiskFull, totalSize } from "./each-file.js";
+import { inLanes, isDiskFull, meansDiskIsFull, totalSize } from "./each-file.js";
 import type { DirectoryOptions, FolderJob } from "./job.js";
 import { removeLeftovers } from "./leftovers.js";
 import type { PlainEntry } from "./names.js";
@@ -28,12 +28,11 @@ export async function applyPlan(
   options: DirectoryOptions,
 ): Promise<DirectoryReport> {
   const run = startRun(job, options);
-  const outputs = actionsOf(plan, "folder", ...FILE_KINDS);
+  const outputs = await withNamesPrepared(run, actionsOf(plan, "folder", ...FILE_KINDS));
   const now = outputs.filter(({ waitsForDeleting }) => !waitsForDeleting);
   const later = outputs.filter(({ waitsForDeleting }) => waitsForDeleting);
   const [firstSize, total] = [sizeOf(now), sizeOf(outputs)];
 
-  await job.targetNames.prepare?.(outputs.flatMap(plainEntryOf));
   await applyToOutputs(run, now, (done) => options.onProgress?.(done, total));
   const gone = await applyToGone(run, plan, !isDiskFull(run.problems));
   await applyToOutputs(run, later, (done) => options.onProgress?.(firstSize + done, total));
@@ -44,6 +43,25 @@ export async function applyPlan(
     }
   }
   return reportOf(run, plan, gone);
+}
+
+/** Stores what the outputs' names need. Resolves to the actions for which that has worked. */
+async function withNamesPrepared(run: Run, actions: (FolderAction | FileAction)[]) {
+  const prepare = async (some: typeof actions) =>
+    run.job.targetNames.prepare?.(some.flatMap(plainEntryOf));
+  try {
+    await prepare(actions);
+    return actions;
+  } catch (error) {
+    if (meansDiskIsFull(error)) throw error;
+  }
+  // Going through them one by one shows which names are at fault.
+  const prepared = [];
+  for (const action of actions) {
+    if (await attempt(run, action.source.path, () => prepare([action]))) prepared.push(action);
+    else run.missingFolders.add(action.path);
+  }
+  return prepared;
 }
 
 function plainEntryOf({ kind, plainName: name }: FolderAction | FileAction): PlainEntry[] {

@@ -1,5 +1,4 @@
 import type { FileFacts } from "../update/freshness.js";
-import { KEY_FILE, SPARE_KEY_FILE } from "../vault/layout.js";
 import type { EntryKind } from "./names.js";
 
 /** One file or folder in a listing. It is plain data, so a plan can be made without any I/O. */
@@ -20,6 +19,8 @@ export interface Entry extends FileFacts {
   nameFlaw?: Error;
   /** Why a job passes over it without an error. */
   omitted?: "excluded" | "litter" | "reserved";
+  /** The folder is a vault other than the job's own, or a link into one. It has not been listed. */
+  isVault?: boolean;
   /** For the root and for a followed link: the folder's path with all links resolved. */
   realPath?: string;
   /** For a link that was not followed: the real path of what it leads to, if that exists. */
@@ -46,11 +47,6 @@ export function entriesBelow(folder: Entry, found: Entry[] = []): Entry[] {
 /** Whether a job can take the entry. */
 export function isUsable({ error, omitted }: Entry): boolean {
   return error === undefined && omitted === undefined;
-}
-
-/** Whether a folder below the root is a vault, whose entries are none of this job's business. */
-export function holdsKeyFile(folder: Entry): boolean {
-  return folder.children.some(({ name }) => name === KEY_FILE || name === SPARE_KEY_FILE);
 }
 
 export function filesBelow(folder: Entry): Entry[] {

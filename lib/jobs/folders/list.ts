@@ -3,16 +3,17 @@ import { normalize } from "node:path";
 import { setImmediate as nextTurn } from "node:timers/promises";
 import type { Settings } from "../../formats/settings.js";
 import { LONGEST_HEADER, recognise } from "../../formats/table.js";
-import { realPathToBe, systemPath } from "../../store/file-names.js";
+import { realPathOf, realPathToBe, systemPath } from "../../store/file-names.js";
 import { ifOffered } from "../../store/platform.js";
 import { readStart } from "../../store/sidecar.js";
 import { sourceFacts, targetFacts } from "../update/facts.js";
+import { findVault } from "../vault/find.js";
 import { FILES_PER_TURN } from "./each-file.js";
 import { entriesBelow, filesBelow, isUsable } from "./entry.js";
 import type { Entry } from "./entry.js";
 import { childPath, folded } from "./names.js";
 import type { EntryKind, Names } from "./names.js";
-import { walk } from "./walk.js";
+import { markAsVault, walk } from "./walk.js";
 import type { WalkOptions } from "./walk.js";
 
 // The first step of a folder job gathers all that its plan needs to know. It changes nothing.
@@ -59,13 +60,26 @@ export async function listTarget(
   const root = await walk(path, {
     ...options,
     format: settings?.format,
+    skipsVaults: true,
     isNeeded: (plainPath) => needed.has(folded(plainPath)),
     limit: isWhole ? Infinity : SAMPLED_ENTRIES,
   });
+  markLinksIntoVaults(root);
   findAliases(source, root, names);
   const files = entriesBelow(root).filter(({ kind, omitted }) => kind === "file" && !omitted);
   if (settings) await forEachEntry(files, options.signal, (file) => readHeader(file, settings));
   return { ...place, root };
+}
+
+function markLinksIntoVaults(root: Entry): void {
+  const vaultOf = (path: string) => {
+    const found = findVault(path);
+    return found && realPathOf(found.root);
+  };
+  for (const entry of entriesBelow(root)) {
+    const vault = entry.realPath !== undefined && vaultOf(entry.realPath);
+    if (vault && vault !== vaultOf(root.path)) markAsVault(entry);
+  }
 }
 
 async function readHeader(file: Entry, settings: Settings): Promise<void> {

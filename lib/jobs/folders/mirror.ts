@@ -42,6 +42,7 @@ export async function mirrorTree(
   const tree = await listSource(input.path, {
     names: input.names ?? job.sourceNames,
     format: from?.format,
+    skipsVaults: from !== undefined,
     isExcluded,
     signal,
   });

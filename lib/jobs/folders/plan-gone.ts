@@ -2,7 +2,7 @@ import { unsupported, withAdvice } from "../../common/errors.js";
 import { hasLitterName } from "../../store/litter.js";
 import type { Notice } from "../notices.js";
 import type { Action, Rules } from "./actions.js";
-import { entriesBelow, filesBelow, holdsKeyFile } from "./entry.js";
+import { entriesBelow, filesBelow } from "./entry.js";
 import type { Entry } from "./entry.js";
 import { childPath } from "./names.js";
 import type { Claims } from "./plan-outputs.js";
@@ -39,7 +39,8 @@ export function planGone(source: Entry, root: Entry, claims: Claims, rules: Rule
     seen: new Set<string>(),
     isDeleting,
   };
-  const scope = { realFolder: root.realPath ?? root.path, isForeign: false };
+  const scope: Scope = { realFolder: root.realPath ?? root.path, isForeign: false };
+  if (claims.hasUnreadNewFolder) scope.keepsAll = "mayBeRenamed";
   const actions = planContent(planner, root, scope);
   if (rules.delete && !isDeleting && actions.some(({ kind }) => kind === "keep")) {
     const problem =
@@ -58,7 +59,7 @@ function planContent(planner: Planner, folder: Entry, outer: Scope): Action[] {
   const { outputs, protectedPaths } = planner.claims;
   return folder.children.flatMap((entry) => {
     const realPath = childPath(scope.realFolder, entry.name);
-    if (entry.omitted ?? protectedPaths.has(realPath)) return [];
+    if (entry.omitted ?? entry.isVault ?? protectedPaths.has(realPath)) return [];
     if (entry.nameFlaw && !outputs.has(realPath)) return notEncrypted(entry);
     if (entry.kind !== "folder")
       return outputs.has(realPath) ? [] : planFile(planner, entry, scope);
@@ -70,7 +71,7 @@ function planContent(planner: Planner, folder: Entry, outer: Scope): Action[] {
 }
 
 function planGoneFolder(planner: Planner, folder: Entry, outer: Scope): Action[] {
-  const isForeign = outer.isForeign || hasLitterName(folder.name) || holdsKeyFile(folder);
+  const isForeign = outer.isForeign || hasLitterName(folder.name);
   const realFolder = folder.realPath ?? childPath(outer.realFolder, folder.name);
   const keepsAll = folder.realPath === undefined ? outer.keepsAll : "behindLink";
   const actions = planContent(planner, folder, { realFolder, isForeign, keepsAll });

@@ -1,7 +1,8 @@
-import { unsupported } from "../../common/errors.js";
+import { hasCode, unsupported } from "../../common/errors.js";
 import { isWithin } from "../../common/paths.js";
 import { quoted } from "../../common/text.js";
 import { assertValidName } from "../../store/file-names.js";
+import { hasLitterName } from "../../store/litter.js";
 import { ifOffered } from "../../store/platform.js";
 import { PERMISSION_BITS } from "../io/attributes.js";
 import { alreadyExists, linkToFile } from "../io/target-path.js";
@@ -9,7 +10,7 @@ import { Shortfall } from "../notices.js";
 import { freshnessOf } from "../update/freshness.js";
 import type { Action, FileAction, Rules } from "./actions.js";
 import { subfoldersOf } from "./collisions.js";
-import { holdsKeyFile, isUsable } from "./entry.js";
+import { isUsable } from "./entry.js";
 import type { Entry } from "./entry.js";
 import type { TargetListing } from "./list.js";
 import { checkName, childPath, conflictName, folded, outputIsTaken } from "./names.js";
@@ -23,6 +24,8 @@ export interface Claims {
   protectedPaths: Set<string>;
   /** The folders whose source holds a name that does not decode, which could be any of theirs. */
   uncertainFolders: Set<string>;
+  /** A new folder of the source cannot be listed, so any file may have been moved into it. */
+  hasUnreadNewFolder?: boolean;
 }
 
 /** A place in the target, which may not exist yet. */
@@ -102,6 +105,11 @@ function planContent(planner: Planner, folder: Entry, parent: Place): void {
     } catch (error) {
       actions.push({ kind: "problem", path: source.path, error: error as Error });
       protect(claims, placeOf, plainName);
+      const isUnread =
+        source.kind === "folder" && source.error && !hasCode(error, "ERR_UNSUPPORTED");
+      if (isUnread && !hasLitterName(source.name) && !placeOf(plainName, "folder").existing) {
+        claims.hasUnreadNewFolder = true;
+      }
       const isUndecoded = source.plainName === undefined && source.kind !== "link";
       if (isUndecoded) claims.uncertainFolders.add(parent.realPath);
     }
@@ -160,9 +168,7 @@ function renamed(file: Entry, folder: Entry, { path }: Place): Action {
 function planFolder(planner: Planner, source: Entry, found: Place): void {
   let place = afterDeleting(found, "file", planner.rules);
   const { path, plainName, existing, waitsForDeleting } = place;
-  if (planner.rules.isEncrypted && existing && holdsKeyFile(existing)) {
-    throw unsupported(`Skipped: ${quoted(path)} is a vault of its own.`);
-  }
+  if (existing?.isVault && existing.error) throw existing.error;
   if (existing && existing.kind !== "folder") {
     const message = `${quoted(path)} is in the way, and is not a folder. ${howToClear(existing)}`;
     throw Object.assign(new Error(message), { code: "EEXIST", path });

@@ -3,6 +3,7 @@ import type { Stats } from "node:fs";
 import { normalize } from "node:path";
 import { setImmediate as nextTurn } from "node:timers/promises";
 import { hasCode, unsupported } from "../../common/errors.js";
+import { quoted } from "../../common/text.js";
 import type { Format } from "../../formats/format.js";
 import { LONGEST_HEADER, recognise } from "../../formats/table.js";
 import { decodeName, realPathOf, systemPath } from "../../store/file-names.js";
@@ -11,6 +12,7 @@ import { ifOffered } from "../../store/platform.js";
 import { hasSidecarName, isSidecar, readStart } from "../../store/sidecar.js";
 import { hasCarriedTime } from "../io/attributes.js";
 import { kindOf } from "../io/target-path.js";
+import { isVaultRoot } from "../vault/recognise.js";
 import { filesBelow } from "./entry.js";
 import type { Entry } from "./entry.js";
 import { childPath, conflictName, plainNameOf, StandInName } from "./names.js";
@@ -26,6 +28,8 @@ export interface WalkOptions {
   names: NameDecoder;
   /** For a folder of encrypted files, their format. Other programs' litter is then passed over. */
   format?: Format | undefined;
+  /** A vault below the root gets an error, and is not listed, since it has names of its own. */
+  skipsVaults?: boolean;
   /** A folder's plain path ends in `/`. Nothing below an excluded folder is looked at. */
   isExcluded?: ((plainPath: string) => boolean) | undefined;
   /** Whether a folder is listed whatever the limit, and also if it is a link to one. */
@@ -59,7 +63,12 @@ export async function walk(root: string, options: WalkOptions): Promise<Entry> {
     const mustFinish = isNeeded?.(visit.plainPath) ?? false;
     const children: Entry[] = [];
     folder.children = children;
-    for (const name of seen < limit || mustFinish ? namesOrError(folder) : []) {
+    const names = seen < limit || mustFinish ? namesOrError(folder) : [];
+    if (options.skipsVaults && folder !== top && isVaultRoot(folder.path, names)) {
+      markAsVault(folder);
+      continue;
+    }
+    for (const name of names) {
       if (++seen % ENTRIES_PER_TURN === 0) await nextTurn();
       signal?.throwIfAborted();
       if (seen > limit && !mustFinish) break;
@@ -89,6 +98,13 @@ export function namesIn(folder: string): string[] {
   // Node puts U+FFFD for bytes that are not UTF-8.
   if (!names.some((name) => name.includes("\ufffd"))) return names.sort();
   return readdirSync(systemPath(folder), "buffer").map(decodeName).sort();
+}
+
+export function markAsVault(folder: Entry): void {
+  const error = unsupported(
+    `Skipped: ${quoted(folder.path)} is a vault of its own, or leads into one.`,
+  );
+  Object.assign(folder, { isVault: true, error, children: NO_CHILDREN });
 }
 
 function namesOrError(folder: Entry): string[] {
@@ -155,14 +171,17 @@ function takeStandIn(entry: Entry, flaw: StandInName): void {
 /**
  * Two hidden names can stand for one plain name, if they differ in case or are under two keys.
  * The one in lower case, or else the first, keeps the name. The other becomes a conflicting copy.
+ * An entry's own name always goes before a stand-in name.
  */
 function renameTwins(entries: Entry[]): void {
+  const claimOf = ({ name, nameFlaw }: Entry) =>
+    nameFlaw ? 0 : name === name.toLowerCase() ? 2 : 1;
   const owners = new Map<string, Entry>();
   for (const entry of entries) {
-    const { plainName, kind, name, omitted } = entry;
+    const { plainName, kind, omitted } = entry;
     if (plainName === undefined || omitted) continue;
     const earlier = owners.get(`${kind}/${plainName}`);
-    const takesOver = !earlier || (earlier.name !== name && earlier.name.toLowerCase() === name);
+    const takesOver = !earlier || claimOf(entry) > claimOf(earlier);
     if (takesOver) owners.set(`${kind}/${plainName}`, entry);
     const twin = takesOver ? earlier : entry;
     if (!twin) continue;

@@ -27,7 +27,7 @@ export type KeyFile = { path: string } & (
   | { state: "open"; nameKey: Buffer }
   /** The secret opens one of its slots, so it is ours, but its content is unusable. */
   | { state: "damaged"; error: Error }
-  /** The secret opens none of its slots. It may have been rekeyed, so it is never replaced. */
+  /** It cannot be read, or no slot opens. It may have been rekeyed, so it is never replaced. */
   | { state: "closed"; error: Error }
 );
 
@@ -60,8 +60,10 @@ async function readKeyFile(path: string, settings: Settings): Promise<KeyFile> {
     content = await readContent(path, settings);
   } catch (cause) {
     const error = cause as Error;
-    if (hasCode(error, "ERR_WRONG_KEY", "ERR_FORMAT")) return { path, state: "closed", error };
-    if (!hasCode(error, "ERR_WRONG_CONTEXT", "ERR_CORRUPT", "ERR_TRUNCATED")) throw error;
+    settings.signal?.throwIfAborted();
+    if (hasCode(error, "ERR_KEY_SERVICE")) throw error;
+    const mayHaveOpened = hasCode(error, "ERR_WRONG_CONTEXT", "ERR_CORRUPT", "ERR_TRUNCATED");
+    if (!mayHaveOpened) return { path, state: "closed", error };
     // These errors come after a slot has opened, except from a file that has no whole header.
     const header = readStart(path, HEADER_SIZE);
     const hasSlots = header.length === HEADER_SIZE && header.some((byte) => byte !== 0);

@@ -1,6 +1,7 @@
 import { lstatSync } from "node:fs";
 import { dirname } from "node:path";
-import { hasCode } from "../../common/errors.js";
+import { hasCode, unsupported } from "../../common/errors.js";
+import { quoted } from "../../common/text.js";
 import { systemPath } from "../../store/file-names.js";
 import { ifOffered } from "../../store/platform.js";
 import { readStart } from "../../store/sidecar.js";
@@ -36,12 +37,21 @@ export async function writeNameFiles(root: string, names: SealedName[], mode = P
   await withFolderKept(root, undefined, async () => {
     const toSync = new Set<string>();
     for (const folder of new Set(Array.from(paths.keys(), (path) => dirname(path)))) {
+      [dirname(folder), folder].forEach(assertNoLink);
       for (const changed of [folder, ...parentsToChange(folder)]) toSync.add(changed);
       await makeFolder(folder, { mode });
     }
     await inLanes([...paths], ([path, sealed]) => writeNameFile(path, sealed, mode));
     await inLanes([...toSync], syncFolder);
   });
+}
+
+/** A vault may come from someone else, whose link must not make us write outside it. */
+function assertNoLink(folder: string): void {
+  if (!lstatSync(systemPath(folder), { throwIfNoEntry: false })?.isSymbolicLink()) return;
+  throw unsupported(
+    `${quoted(folder)} is a symbolic link, where the vault needs a folder. Remove it.`,
+  );
 }
 
 async function writeNameFile(path: string, sealed: Buffer, mode: number) {

@@ -1,8 +1,10 @@
 import { lstatSync, statSync } from "node:fs";
 import { join } from "node:path";
 import { unsupported } from "../../common/errors.js";
+import { isWithin } from "../../common/paths.js";
 import { quoted } from "../../common/text.js";
-import { systemPath } from "../../store/file-names.js";
+import { warnOnce } from "../../common/warnings.js";
+import { realPathOf, systemPath } from "../../store/file-names.js";
 import { ifOffered } from "../../store/platform.js";
 import { shownNamesIn } from "../folders/collisions.js";
 import type { EntryKind, PlainEntry } from "../folders/names.js";
@@ -19,14 +21,18 @@ const STAND_IN = /^undecoded-[0-9a-f]{8}$| \(conflict [0-9a-f]{8}\)/;
  * If it has both a folder and a file of that name, the folder keeps it.
  */
 export async function findEntry(names: VaultNames, folder: string, plain: string) {
-  const holds = (name: string) => exists(join(folder, name));
-  const spellings = [...names.spellingsOf(plain, "folder"), ...names.spellingsOf(plain, "file")];
-  // A copy that has been through FAT or a disc image may have its names in capitals.
-  const found = spellings.find(holds) ?? spellings.map((name) => name.toUpperCase()).find(holds);
+  const found = findByOwnName(names, folder, plain);
   if (found !== undefined || !STAND_IN.test(plain)) return found;
   // Only a listing shows which entry a stand-in name belongs to.
   const listing = await walk(folder, { ...TOP_ONLY, names });
   return [...shownNamesIn(listing)].find(([, shown]) => shown === plain)?.[0].name;
+}
+
+function findByOwnName(names: VaultNames, folder: string, plain: string): string | undefined {
+  const holds = (name: string) => exists(join(folder, name));
+  const spellings = [...names.spellingsOf(plain, "folder"), ...names.spellingsOf(plain, "file")];
+  // A copy that has been through FAT or a disc image may have its names in capitals.
+  return spellings.find(holds) ?? spellings.map((name) => name.toUpperCase()).find(holds);
 }
 
 /**
@@ -34,11 +40,18 @@ export async function findEntry(names: VaultNames, folder: string, plain: string
  * It throws `ENOENT` if there is none.
  */
 export async function pathToRead(names: VaultNames, parts: readonly string[]): Promise<string> {
-  const { path, missing } = await follow(names, parts);
-  if (missing.length === 0) return path;
+  const { path, missing } = await follow(names, parts, async (folder, part) => {
+    const isOnDisk = part !== ".." && !names.isReserved(part, folder) && exists(join(folder, part));
+    return (await findEntry(names, folder, part)) ?? (isOnDisk ? part : undefined);
+  });
+  if (missing.length > 0) throw notFound(names, parts);
+  return path;
+}
+
+function notFound(names: VaultNames, parts: readonly string[]): Error {
   const shown = join(names.root, ...parts);
-  const error = new Error(`ENOENT: the vault has no ${quoted(shown)}.`);
-  throw Object.assign(error, { code: "ENOENT", path: shown });
+  const error = new Error(`ENOENT: ${quoted(shown)} is not in the vault, or its folder is not.`);
+  return Object.assign(error, { code: "ENOENT", path: shown });
 }
 
 /**
@@ -46,13 +59,20 @@ export async function pathToRead(names: VaultNames, parts: readonly string[]): P
  * be made. A plain name must not stand for both a file and a folder, so it throws if one would.
  */
 export async function pathToWrite(names: VaultNames, parts: readonly string[], kind: EntryKind) {
-  const { path: nearest, missing } = await follow(names, parts);
+  const { path: nearest, missing } = await follow(names, parts, async (folder, part) => {
+    // A path that starts inside the vault has stored names of folders. Other text is a plain name,
+    // even if something on the disk has it, or it could be taken for a stand-in name.
+    const isStoredFolder = ifOffered(() => names.toPlain(part, "folder")) !== undefined;
+    return isStoredFolder && exists(join(folder, part)) ? part : findByOwnName(names, folder, part);
+  });
   const wanted = missing.length === 0 ? kind : "folder";
   const isFolder = ifOffered(() => statSync(systemPath(nearest)).isDirectory()) ?? true;
   if (isFolder !== (wanted === "folder")) {
     const what = isFolder ? "a folder" : "a file";
     throw unsupported(`${quoted(names.reveal(nearest))} is ${what}, and is in the way.`);
   }
+  // A folder job makes the folders on the way. The job on a file does not, here as anywhere.
+  if (kind === "file" && missing.length > 1) throw notFound(names, parts);
   const toMake = missing.map((name, i): PlainEntry => ({
     name,
     kind: i < missing.length - 1 ? "folder" : kind,
@@ -61,17 +81,29 @@ export async function pathToWrite(names: VaultNames, parts: readonly string[], k
   return { path, toMake };
 }
 
-/** Follows the parts as far as they exist. */
-async function follow(names: VaultNames, parts: readonly string[]) {
-  let path = names.root;
+/**
+ * Follows the parts as far as they exist.
+ * @param find Gives the name on the disk for one part, or undefined if the folder has no such entry.
+ */
+async function follow(
+  { root }: VaultNames,
+  parts: readonly string[],
+  find: (folder: string, part: string) => Promise<string | undefined>,
+) {
+  let path = root;
   for (const [i, part] of parts.entries()) {
-    const isStored = () =>
-      part !== ".." && !names.isReserved(part, path) && exists(join(path, part));
-    const name = (await findEntry(names, path, part)) ?? (isStored() && part);
-    if (name === false) return { path, missing: parts.slice(i) };
+    const name = part === "." || (part === ".." && path !== root) ? part : await find(path, part);
+    if (name === undefined) return { path, missing: parts.slice(i) };
     path = join(path, name);
+    // The user cannot see a link behind a plain path, and a vault may come from someone else.
+    const real = ifOffered(() => realPathOf(path));
+    if (real !== undefined && !isWithin(realPathOf(root), real)) warnOfLink(root);
   }
   return { path, missing: [] };
+}
+
+function warnOfLink(root: string): void {
+  warnOnce("SEEKCRYPT_VAULT", `A symbolic link in the vault ${quoted(root)} leads outside it.`);
 }
 
 function exists(path: string): boolean {

@@ -2,7 +2,9 @@ import { hasCode, ignoring } from "../../common/errors.js";
 import type { SlotChange } from "../../formats/sealed/rekey.js";
 import type { Settings } from "../../formats/settings.js";
 import { canRead } from "../update/recovery-key.js";
+import { findVault } from "./find.js";
 import type { VaultPath } from "./find.js";
+import { isKeyFileName } from "./layout.js";
 import { VaultNames } from "./vault-names.js";
 import { openVault } from "./vault.js";
 import type { Vault } from "./vault.js";
@@ -10,6 +12,12 @@ import type { Vault } from "./vault.js";
 export const PART_OF_VAULT =
   "This is only a part of a vault, so its key files keep their secrets, and only those open its " +
   "names. Rekey the whole vault.";
+
+/** Whether a path leads to something below the root of a vault, other than a key file. */
+export function isPartOfVault(path: string): boolean {
+  const [first] = findVault(path)?.parts ?? [];
+  return first !== undefined && !isKeyFileName(first);
+}
 
 /**
  * Opens a vault for a rekey, which needs its names only for messages and for paths below its root.

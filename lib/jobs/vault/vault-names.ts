@@ -12,7 +12,7 @@ import { readNameFile, writeNameFiles } from "./name-files.js";
 /** A job asks for each name several times, and a server for the same few again and again. */
 const REMEMBERED_NAMES = 16_384;
 /** A whole part of a path that may be a stored name. */
-const STORED_PART = /(?<![^\s/\\"'])[a-z2-7]{26,128}(\.enc)?(?![^/\\"',:)]|[,:]\S)/gi;
+const STORED_PART = /(?<![^\s/\\"'])[a-z2-7]{26,128}(\.enc)?(?=$|[/\\"')]|[,:.](?:$|[\s)]))/gi;
 
 /** The names of one vault. */
 export class VaultNames implements Names {

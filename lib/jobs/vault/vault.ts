@@ -35,11 +35,14 @@ export const SEVERAL_KEYS =
   "Its key files hold different name keys, as when two vaults were made apart and then synced. " +
   "All of it can be read, but nothing written. Convert it to a new vault.";
 
+/** Throws if no key file has opened, and one might have with another secret, release or permission. */
 export function assertSecretFits(keyFiles: KeyFile[]): void {
   if (keyFiles.some(({ state }) => state !== "closed")) return;
-  for (const keyFile of keyFiles) {
-    if ("error" in keyFile && hasCode(keyFile.error, "ERR_WRONG_KEY")) throw keyFile.error;
-  }
+  const errors = keyFiles.flatMap((keyFile) => ("error" in keyFile ? [keyFile.error] : []));
+  const obstacle =
+    errors.find((error) => hasCode(error, "ERR_WRONG_KEY")) ??
+    errors.find((error) => !hasCode(error, "ERR_FORMAT", "ERR_TRUNCATED"));
+  if (obstacle) throw obstacle;
 }
 
 /** The different name keys, with that of the main key file first. */

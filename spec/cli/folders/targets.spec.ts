@@ -46,6 +46,15 @@ describe.each([
   });
 });
 
+it("a restored copy follows a file that has moved into a folder of its own name", async () => {
+  put("d/notes", "text");
+  for (const line of [NIGHTLY, RESTORE]) await ok(line);
+  rmSync(path("d/notes"));
+  put("d/notes/x", "text");
+  for (const line of [NIGHTLY, RESTORE]) await ok(`${line} --delete`);
+  expect(read("o/notes/x")).toBeBytes("text");
+});
+
 onPosix.describe("a link in the target", () => {
   beforeEach(async () => {
     for (const name of ["d/a", "d/sub/b"]) put(name);

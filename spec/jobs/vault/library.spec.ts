@@ -110,11 +110,11 @@ it("the functions on one file take plain paths, and refuse to write a name in th
 
 it("reports have plain paths", async () => {
   for (const name of ["d/keep", "d/sub/a"]) write(name, "text");
-  await hide();
+  await hide({ preserve: true });
   const { problems } = await hide();
   expect(problems.map(({ error }) => error.path)).toEqual([path("v/keep"), path("v/sub/a")]);
-  const rekeyed = await rekeyDirectory(path("v"), { key, remove: true });
-  expect(rekeyed.problems.map((each) => each.path)).toContain(path("v/sub/a"));
+  const rekeyed = await rekeyDirectory(path("v"), { key, newKey: otherKey });
+  expect(rekeyed.warnings[0].path).toMatch(/v.(keep|sub.a)$/);
 });
 
 it("an ordinary folder is not taken for a vault because of a name", async () => {

@@ -1,0 +1,67 @@
+import { existsSync, lstatSync, readdirSync, statSync } from "node:fs";
+import { join } from "node:path";
+import { systemPath } from "../../store/file-names.js";
+import { hasLitterName } from "../../store/litter.js";
+import { ifOffered } from "../../store/platform.js";
+import { hasSidecarName } from "../../store/sidecar.js";
+import { isKeyFileName, KEY_FILE, NAMES_FOLDER, SPARE_KEY_FILE } from "./layout.js";
+import { looksStored } from "./name-cipher.js";
+
+/** The size of a Sealed file with 33 bytes of plaintext, which is what a key file holds. */
+const KEY_FILE_SIZE = 256 + 48 + 33;
+const STICKY = 0o1000;
+
+/**
+ * Whether a folder is the root of a vault. That takes no secret to see.
+ * @param listing The names in the folder, if the caller has them. Without them, a vault is missed
+ *   that has lost both its `names` folder and the usual names of its key files.
+ */
+export function isVaultRoot(folder: string, listing?: readonly string[]): boolean {
+  const has = (name: string) =>
+    listing?.includes(name) ?? existsSync(systemPath(join(folder, name)));
+  const marks = [KEY_FILE, SPARE_KEY_FILE, NAMES_FOLDER].filter(has);
+  const hasOwnNames = marks.includes(NAMES_FOLDER) && holdsNameFiles(join(folder, NAMES_FOLDER));
+  const names = listing ?? (hasOwnNames ? listed(folder) : marks);
+  // A user may have given an ordinary file the name of a key file, so one name is not enough.
+  const keyFiles = names.filter(isKeyFileName);
+  const hasKeySize = (name: string) => statusOf(folder, name)?.size === KEY_FILE_SIZE;
+  const isVault =
+    keyFiles.some(hasKeySize) ||
+    (marks.includes(KEY_FILE) && marks.includes(SPARE_KEY_FILE)) ||
+    (hasOwnNames && (keyFiles.length > 0 || names.some(isWholeStoredName)));
+  return isVault && ![...keyFiles, ...marks].every((name) => mayBePlanted(folder, name));
+}
+
+/** Whether a folder is empty, or has only what the `names` folder of a vault has. */
+function holdsNameFiles(folder: string): boolean {
+  if (!ifOffered(() => statSync(systemPath(folder)).isDirectory())) return false;
+  const groups = listed(folder);
+  if (!groups.every((name) => /^[a-z2-7]{2}$/i.test(name))) return false;
+  // One group shows enough, and a large vault has a thousand.
+  return groups.slice(0, 1).every((group) => listed(join(folder, group)).every(isNameFile));
+}
+
+function isNameFile(name: string): boolean {
+  return /^[a-z2-7]{26}.*\.name/is.test(name);
+}
+
+function isWholeStoredName(name: string): boolean {
+  return /^[a-z2-7]+(\.enc)?$/i.test(name) && looksStored(name);
+}
+
+/** In a folder such as /tmp, a stranger could make these entries, and so block every job below it. */
+function mayBePlanted(folder: string, name: string): boolean {
+  const { mode, uid } = statSync(systemPath(folder));
+  const owner = statusOf(folder, name)?.uid;
+  return (mode & STICKY) !== 0 && owner !== uid && owner !== process.geteuid?.();
+}
+
+function statusOf(folder: string, name: string) {
+  return ifOffered(() => lstatSync(systemPath(join(folder, name))));
+}
+
+/** The names in a folder, without litter and sidecars. There are none if it cannot be read. */
+function listed(folder: string): string[] {
+  const names = ifOffered(() => readdirSync(systemPath(folder))) ?? [];
+  return names.filter((name) => !hasLitterName(name) && !hasSidecarName(name));
+}
