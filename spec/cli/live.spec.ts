@@ -1,5 +1,5 @@
 import { once } from "node:events";
-import { readFileSync, renameSync, rmSync, statSync, truncateSync } from "node:fs";
+import { readFileSync, renameSync, rmSync, statSync, truncateSync, symlinkSync } from "node:fs";
 import { AesStream, encrypt } from "../../lib";
 import { useCommand } from "../support/command";
 import { codeOf, FORMATS, key, KiB, otherKey, pattern } from "../support/data";
@@ -47,6 +47,22 @@ onPosix.it("--follow-name goes on with the next file of that name", async () => 
     stdout: "one\ntwo\n",
     stderr: expect.stringMatching(/rotated/),
   });
+});
+
+onPosix.it("--follow-name goes on with the file that a link is pointed at", async () => {
+  write("1", await encrypt("one\n", { key }));
+  write("2", await encrypt("three\n", { key }));
+  symlinkSync("1", path("log"));
+  const follower = begin("decrypt log --follow-name -k k");
+  await follower.prints(/one\n/);
+  follower.child.kill("SIGSTOP");
+  await run("encrypt - -o log --append -k k", { input: "two\n" });
+  symlinkSync("2", path("next"));
+  renameSync(path("next"), path("log"));
+  follower.child.kill("SIGCONT");
+  await follower.prints(/three\n/);
+  follower.child.kill();
+  expect((await follower.done).stdout).toBe("one\ntwo\nthree\n");
 });
 
 onPosix.it.each([

@@ -1,9 +1,12 @@
 import { pipeline } from "node:stream/promises";
 import { setTimeout as sleep } from "node:timers/promises";
 import { Option } from "commander";
-import { hasCode, ignoring } from "../../common/errors.js";
+import { hasCode, ignoring, sourceChanged } from "../../common/errors.js";
 import type { ByteRange } from "../../jobs/transfer.js";
-import { localDisk, sameStamp } from "../../store/disk.js";
+import { localDisk, sameFile, sameStamp } from "../../store/disk.js";
+import type { Identity } from "../../store/disk.js";
+import { realPathOf } from "../../store/file-names.js";
+import { ifOffered } from "../../store/platform.js";
 import { AesStream } from "../../streams/aes-stream.js";
 import type { OpenOptions } from "../../streams/open-options.js";
 import { Exit, UsageError } from "../failure.js";
@@ -20,6 +23,14 @@ export interface FollowFlags {
 }
 
 type Flags = CipherFlags & OutputFlags & FollowFlags & { range?: ByteRange };
+
+/** This is an open file, with the path that the user gave and the one that it led to. */
+interface Opened {
+  file: AesStream;
+  path: string;
+  realPath: string;
+  identity: Identity;
+}
 
 export const followOptions: Option[] = [
   new Option("--follow", "print the file, and then what is appended, as tail -f"),
@@ -63,7 +74,7 @@ async function* followFile(path: string, options: OpenOptions, range?: ByteRange
 async function* followName(path: string, options: OpenOptions, range?: ByteRange) {
   for (; ; range = undefined) {
     try {
-      yield* commitsOf(await openWhenReady(path, options), range);
+      yield* followUntilRelinked(await openWhenReady(path, options), options, range);
     } catch (error) {
       if (!hasCode(error, "ERR_SOURCE_CHANGED")) throw error;
       complain(`${path} was rotated or changed. Following the file of that name from its start.`);
@@ -71,24 +82,63 @@ async function* followName(path: string, options: OpenOptions, range?: ByteRange
   }
 }
 
-async function* commitsOf(file: AesStream, range: ByteRange = { start: 0 }) {
+/**
+ * Follows one file as `followFile` does. A follower only notices when its file leaves its real path,
+ * so this also ends when a symbolic link in the given path is pointed at another file.
+ */
+async function* followUntilRelinked(opened: Opened, options: OpenOptions, range?: ByteRange) {
+  const { file, path, realPath } = opened;
+  const relinked = new AbortController();
+  const timer = setInterval(() => {
+    const leadsElsewhere = (ifOffered(() => realPathOf(path)) ?? realPath) !== realPath;
+    if (leadsElsewhere && isAtRealPath(opened)) relinked.abort();
+  }, POLL_INTERVAL_MS);
+  let { start = 0 } = await boundsOf(file, range);
   try {
-    const length = await file.getLength();
-    const bounds = "last" in range ? { start: Math.max(0, length - range.last) } : range;
-    yield* file.asReadStream({ ...bounds, follow: true }) as AsyncIterable<Buffer>;
+    for await (const piece of commitsOf(file, { start }, relinked.signal)) {
+      start += piece.length;
+      yield piece;
+    }
+  } catch (error) {
+    if (!relinked.signal.aborted) throw error;
+    // The file may have commits that the follower had not yet seen.
+    const rest = await AesStream.open(realPath, options);
+    yield* rest.asReadStream({ start }) as AsyncIterable<Buffer>;
+    throw sourceChanged("The file");
+  } finally {
+    clearInterval(timer);
+  }
+}
+
+function isAtRealPath({ realPath, identity }: Opened): boolean {
+  return sameFile(
+    identity,
+    ifOffered(() => localDisk.stamp(realPath)),
+  );
+}
+
+async function boundsOf(file: AesStream, range: ByteRange = { start: 0 }) {
+  return "last" in range ? { start: Math.max(0, (await file.getLength()) - range.last) } : range;
+}
+
+async function* commitsOf(file: AesStream, range?: ByteRange, signal?: AbortSignal) {
+  try {
+    const bounds = await boundsOf(file, range);
+    yield* file.asReadStream({ ...bounds, signal, follow: true }) as AsyncIterable<Buffer>;
   } finally {
     await file.abort();
   }
 }
 
 /** Rotation leaves no file at the name, or an empty one, until the writer starts the next. */
-async function openWhenReady(path: string, options: OpenOptions): Promise<AesStream> {
+async function openWhenReady(path: string, options: OpenOptions): Promise<Opened> {
   for (let tries = 0; ; tries++) {
     if (tries > 0) await sleep(POLL_INTERVAL_MS);
-    const found = localDisk.stamp(path);
+    const realPath = ifOffered(() => realPathOf(path)) ?? path;
+    const found = localDisk.stamp(realPath);
     if (!found?.size) continue;
     try {
-      return await AesStream.open(path, options);
+      return { file: await AesStream.open(realPath, options), path, realPath, identity: found };
     } catch (error) {
       if (hasCode(error, "ENOENT", "ERR_SOURCE_CHANGED")) continue;
       if (!hasCode(error, "ERR_TRUNCATED", "ERR_FORMAT")) throw error;
