@@ -169,6 +169,8 @@ class World {
 }
 
 onPosix.it.each(range(8 * SOAK))("keeps every commit of a live file, in run %i", async (seed) => {
+  // A journal of the file's former owner is trusted only where that user may replace the file.
+  fs.chmodSync(folder.path(), 0o777);
   const world = new World(seed);
   await world.run().catch((error) => {
     error.message += `\nAfter:\n${world.history.slice(-12).join("\n")}`;

@@ -19,11 +19,17 @@ export function isTrusted(target: JournaledPath, journal: Stamp): boolean {
   if (file.mode & OTHERS_WRITE) return true;
   const folder = target.disk.stamp(dirname(target.journalPath));
   if (!folder) return false;
-  // Whoever could make the journal could then have replaced the file as well.
-  if (!(folder.mode & STICKY) || journal.uid === folder.uid) return true;
+  if (mayReplaceFiles(folder, journal)) return true;
   // A folder can hand its own group to the files of people who are not in it.
   const mayHaveInheritedGroup = folder.gid === file.gid && folder.mode & OTHERS_WRITE;
   return Boolean(file.mode & GROUP_WRITE) && journal.gid === file.gid && !mayHaveInheritedGroup;
+}
+
+/** Lying in the folder proves nothing, since the journal may have been moved there with its file. */
+function mayReplaceFiles(folder: Stamp, { uid, gid }: Stamp): boolean {
+  if (uid === folder.uid) return true;
+  const writeBits = gid === folder.gid ? GROUP_WRITE | OTHERS_WRITE : OTHERS_WRITE;
+  return !(folder.mode & STICKY) && Boolean(folder.mode & writeBits);
 }
 
 /**
