@@ -95,6 +95,7 @@ export class Edit {
     // The ends vouch for these writes, so they must be durable first.
     const [, next] = await Promise.all([file.syncData(), this.#nextEdit(end, allWrites)]);
     this.journals.guard.assertHead(this.before.head);
+    this.journals.guard.noteWrite(after.tailAt, TAIL_SIZE);
     await writeEnds(file, { before: this.before, after, size: this.#size }, onThisThread);
     this.journals.guard.assertReadable({ size: length, head: after.head });
     this.#journal = undefined;
@@ -115,11 +116,11 @@ export class Edit {
     const isAtItsName = pathOfOwnJournal(target, file) === target.journalPath;
     await file.close();
     if (isAtItsName) await setJournalAside(target);
-    await this.journals.guard.removeLateWrites();
   }
 
   /** False if the file was destroyed. A copy that was taken in mid-edit then needs the journal. */
   async #settle(journalFile: DiskFile): Promise<boolean> {
+    await this.journals.guard.removeLateWrites();
     const journal = await Journal.read(journalFile);
     if (!journal || !(await settle(this.target, journal))) return false;
     return this.journals.guard.hasName() && !this.journals.guard.wasEmptied();
@@ -145,6 +146,7 @@ export class Edit {
     this.journals.guard.assertAtPath(this.onDisk);
     this.#hasTouchedFile = true;
     for (const { position, data } of this.#held) {
+      this.journals.guard.noteWrite(position, data.length);
       await file.writeParts(position, [data], onThisThread);
     }
     this.onDisk.size = this.#size;

@@ -1,9 +1,8 @@
-import { isAllZero } from "../../common/bytes.js";
+import { isAllZero, MiB } from "../../common/bytes.js";
 import { StreamError, withAdvice } from "../../common/errors.js";
 import { quoted } from "../../common/text.js";
 import { sameFile } from "../disk.js";
-import type { Identity } from "../disk.js";
-import { HEAD_SIZE, TAIL_SIZE } from "./file-ends.js";
+import { HEAD_SIZE, readPadded, TAIL_SIZE } from "./file-ends.js";
 import type { FileEnds } from "./file-ends.js";
 import type { JournaledPath } from "./journaled-path.js";
 
@@ -21,11 +20,10 @@ export type Expected = Pick<FileEnds, "head"> & Partial<FileEnds> & { size: numb
  * the next sync then has more to store.
  */
 export class FileGuard {
-  readonly #identity: Identity;
+  /** These are the ranges that we have written since the file's head was last seen intact. */
+  #uncheckedWrites: { start: number; end: number }[] = [];
 
-  constructor(private readonly target: JournaledPath) {
-    this.#identity = target.file.stamp();
-  }
+  constructor(private readonly target: JournaledPath) {}
 
   /** Recovery looks for a journal under the file's name, so no edit goes on under another. */
   assertAtPath(expected?: Expected): void {
@@ -42,11 +40,29 @@ export class FileGuard {
   /** The head shows a truncation even after a write of ours has given the file its size back. */
   assertHead(head: Buffer): void {
     if (!this.target.file.readNow(0, HEAD_SIZE).equals(head)) throw this.error(ALTERED);
+    this.#uncheckedWrites = [];
   }
 
-  /** Empties the file again if it was emptied just before a write of ours, which left a hole. */
+  /** Call this before each write to the file, so that `removeLateWrites` knows which bytes are ours. */
+  noteWrite(position: number, length: number): void {
+    this.#uncheckedWrites.push({ start: position, end: position + length });
+  }
+
+  /**
+   * Empties the file again if another program emptied it just before a write of ours. It then holds
+   * only zeros and our last writes. A file that has any other content left is never emptied.
+   */
   async removeLateWrites(): Promise<void> {
-    if (this.wasEmptied() && this.target.file.stamp().size > 0) await this.target.file.truncate(0);
+    const { file } = this.target;
+    if (this.#uncheckedWrites.length === 0 || !this.wasEmptied()) return;
+    const { size } = file.stamp();
+    for (let at = 0; at < size; at += MiB) {
+      const bytes = await readPadded(file, at, MiB);
+      const within = (position: number) => Math.min(Math.max(position - at, 0), MiB);
+      for (const { start, end } of this.#uncheckedWrites) bytes.fill(0, within(start), within(end));
+      if (!isAllZero(bytes)) return;
+    }
+    if (size > 0) await file.truncate(0);
   }
 
   wasEmptied(): boolean {
@@ -65,7 +81,7 @@ export class FileGuard {
 
   #isAtPath(): boolean {
     const { disk, file, path } = this.target;
-    return file.isKnownToBeAt(path) || sameFile(disk.stamp(path), this.#identity);
+    return file.isKnownToBeAt(path) || sameFile(disk.stamp(path), file.stamp());
   }
 
   #assertContent({ size, head, tail, tailAt = 0 }: Expected): void {

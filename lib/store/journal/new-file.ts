@@ -1,5 +1,5 @@
 import { dirname } from "node:path";
-import { overlay } from "../../common/bytes.js";
+import { overlay, totalLength } from "../../common/bytes.js";
 import { ignoring, undoOnFailure } from "../../common/errors.js";
 import { HEAD_SIZE } from "./file-ends.js";
 import type { Expected, FileGuard } from "./file-guard.js";
@@ -19,6 +19,7 @@ export class NewFile {
 
   async write(position: number, parts: Buffer[]): Promise<void> {
     this.guard.assertReadable(this.written);
+    this.guard.noteWrite(position, totalLength(parts));
     await this.target.file.writeParts(position, parts);
     for (const part of parts) {
       if (position < HEAD_SIZE) overlay(this.written.head, 0, part, position);
