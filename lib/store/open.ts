@@ -7,9 +7,9 @@ import { FileStore } from "./file-store.js";
 import type { Access } from "./flags.js";
 import type { JournaledPath } from "./journal/journaled-path.js";
 import { JournaledStore } from "./journal/journaled-store.js";
-import { findOrphanFor } from "./journal/orphans.js";
+import { findOrphans } from "./journal/orphans.js";
 import { SnapshotStore } from "./journal/snapshot-store.js";
-import { assertNoWriterAt, lock } from "./lock/lock.js";
+import { assertNoWriterUnderOtherName, lock } from "./lock/lock.js";
 import type { Unlock } from "./lock/lock.js";
 import { createWhole } from "./publish.js";
 import { fileOfJournal, journalPathOf } from "./sidecar.js";
@@ -29,18 +29,25 @@ async function openForReading(path: string, access: Access): Promise<Store> {
   const plain = await FileStore.open(path, access);
   if (!plain.seekable) return plain;
   const target = journaledPath(plain.file, realPathOfOpened(path));
-  const orphan = await findOrphanFor(target);
-  return new SnapshotStore(orphan === undefined ? target : throughOrphan(target, orphan));
+  const orphans = await undoOnFailure(
+    () => findOrphans(target, false),
+    () => plain.close(),
+  );
+  return new SnapshotStore(throughOrphans(target, orphans));
 }
 
-/** A reader goes by the orphan, except while a later writer has a journal under the file's name. */
-function throughOrphan(target: JournaledPath, orphan: string): JournaledPath {
+/** A reader goes by the orphans, except while a later writer has a journal under the file's name. */
+function throughOrphans(target: JournaledPath, orphans: string[]): JournaledPath {
+  const [first] = orphans;
+  if (first === undefined) return target;
   const atOpen = localDisk.stamp(target.journalPath);
   return {
     ...target,
+    orphans,
     get journalPath() {
       const own = localDisk.stamp(target.journalPath);
-      return own && !sameStamp(own, atOpen) ? target.journalPath : orphan;
+      if (own && !sameStamp(own, atOpen)) return target.journalPath;
+      return own ? first : (orphans.find((path) => path !== target.journalPath) ?? first);
     },
   };
 }
@@ -55,9 +62,11 @@ async function openForWriting(path: string, access: Access, isMissing: boolean):
     async () => {
       let realPath = pathToBe ?? realPathOfOpened(path);
       unlock = await lock(realPath);
+      let isNew = false;
       if (!file) {
         const { initialContent } = access;
         if (initialContent) file = await createWhole(path, realPath, initialContent, access);
+        isNew = file !== undefined;
         file ??= await openFile();
         // HFS+ stores a new name in another Unicode form, and the next writer goes by that.
         const stored = realPathOfOpened(path);
@@ -66,24 +75,26 @@ async function openForWriting(path: string, access: Access, isMissing: boolean):
           unlock = await lock((realPath = stored));
         }
       }
-      if (localDisk.stamp(realPath)?.ino !== file.stamp().ino) throw sourceChanged("The file");
+      const opened = file.stamp();
+      if (localDisk.stamp(realPath)?.ino !== opened.ino) throw sourceChanged("The file");
       const truncate = access.truncate && !access.exclusive;
-      unlock.tieTo(file.stamp());
+      unlock.tieTo(opened);
       const target = journaledPath(file, realPath);
-      const orphaned = truncate ? undefined : await withOrphan(target);
-      return JournaledStore.open(target, { truncate, unlock, orphaned });
+      const keepsContent = !truncate && !isNew && opened.size > 0;
+      const orphans = keepsContent ? await orphansToRecover(target) : [];
+      return JournaledStore.open({ ...target, orphans }, { truncate, unlock });
     },
     () => Promise.resolve(file?.close()).finally(unlock),
   );
 }
 
-/** The file with an orphan that fits it, for a writer to recover from. */
-async function withOrphan(target: JournaledPath): Promise<JournaledPath | undefined> {
-  const file = target.file.stamp();
-  const journalPath = file.size > 0 ? await findOrphanFor(target) : undefined;
-  if (journalPath === undefined) return undefined;
-  await assertNoWriterAt(fileOfJournal(journalPath) ?? journalPath, file);
-  return { ...target, journalPath };
+/** Finds the orphans that a writer must recover from. Their own writer must have ended. */
+async function orphansToRecover(target: JournaledPath): Promise<string[]> {
+  const orphans = await findOrphans(target, true);
+  if (orphans.length === 0) return orphans;
+  const formerPaths = orphans.flatMap((path) => fileOfJournal(path) ?? []);
+  await assertNoWriterUnderOtherName(target.path, target.file.stamp(), formerPaths);
+  return orphans;
 }
 
 /** Synchronous, since the open has just brought the path into the kernel's cache. */

@@ -23,6 +23,7 @@ function sidecar(path: string, suffix: string): string {
 
 export const journalPathOf = (path: string): string => sidecar(path, JOURNAL_SUFFIX);
 export const lockPathOf = (path: string): string => sidecar(path, LOCK_SUFFIX);
+export const hasLockName = (name: string): boolean => name.endsWith(LOCK_SUFFIX);
 export const partialNameFor = (claim: string): string => `.${claim}${PARTIAL_SUFFIX}`;
 
 /** The name of the file that a journal lies beside. Undefined if this is no journal's name. */

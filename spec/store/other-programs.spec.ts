@@ -1,7 +1,7 @@
 import { execFileSync } from "node:child_process";
 import fs, { appendFileSync, readFileSync, renameSync, rmSync, truncateSync } from "node:fs";
 import { AesStream, decrypt, encrypt, encryptFile, verifyFile } from "../../lib";
-import { DiskFile } from "../../lib/store/disk";
+import { DiskFile, localDisk } from "../../lib/store/disk";
 import { lock } from "../../lib/store/lock/lock";
 import { codeOf, key, KiB, MiB, pattern } from "../support/data";
 import { until, useFolder } from "../support/files";
@@ -98,6 +98,33 @@ onPosix.describe("a writer whose file another program has", () => {
     expect(readFileSync(path(name))).toBeBytes(stored);
   });
 
+  it("partly zeroed fails, and keeps the rest of it", async () => {
+    const stored = await encrypt(pattern(6 * MiB), { key });
+    write("log", stored);
+    const writer = await open("r+");
+    await writer.writeAt(0, Buffer.alloc(5 * MiB));
+    fs.writeFileSync(path("log"), Buffer.alloc(512), { flag: "r+" });
+    expect(await codeOf(writer.close())).toBe("ERR_SOURCE_CHANGED");
+    expect(readFileSync(path("log")).subarray(512)).toBeBytes(stored.subarray(512));
+  });
+
+  it("moved does not delete a journal that appears while it removes its own", async () => {
+    write("log", other);
+    const writer = await open();
+    const { unlink } = fs.promises;
+    jest.spyOn(fs.promises, "unlink").mockImplementation((name) => {
+      // The next writer acts while the call waits for the thread pool, or else just after it.
+      if (!fs.existsSync(path("old"))) {
+        move();
+        renameSync(write("next", "the next writer's"), path(JOURNAL));
+      }
+      return unlink(name);
+    });
+    await commit(writer, "one");
+    await writer.close();
+    expect(folder.list()).toEqual([JOURNAL, "old"]);
+  });
+
   it("moved lets the next writer have the name, and leaves that one's lock alone", async () => {
     const first = await open();
     for (const letter of "one") await commit(first, letter);
@@ -191,6 +218,21 @@ onPosix.describe("the journal of a crash", () => {
     expect(await read("old")).toBeBytes(plaintext);
     await writer.abort();
   });
+});
+
+it("commits to a new file whose inode number changes with its first bytes, as on FAT", async () => {
+  jest.spyOn(DiskFile.prototype, "isKnownToBeAt").mockReturnValue(false);
+  for (const owner of [localDisk, DiskFile.prototype]) {
+    const { stamp } = owner;
+    jest.spyOn(owner, "stamp").mockImplementation(function (...given) {
+      const real = stamp.apply(this, given);
+      return real?.size === 0 ? Object.assign(real, { ino: 999_999_999n }) : real;
+    });
+  }
+  const writer = await open("w");
+  for (const text of ["one", "two"]) await commit(writer, text);
+  await writer.close();
+  expect(await read("log")).toBeBytes("onetwo");
 });
 
 onLinux.describe("a closed writer holds no lock", () => {

@@ -2,7 +2,6 @@ import { sourceChanged } from "../../common/errors.js";
 import { sameStamp, sameWrites } from "../disk.js";
 import type { Stamp } from "../disk.js";
 import type { Revision } from "../store.js";
-import { Journal } from "./journal.js";
 import { JournalView } from "./journal-view.js";
 import { readVersion } from "./file-ends.js";
 import type { JournaledPath } from "./journaled-path.js";
@@ -85,7 +84,7 @@ export class ChangeDetector {
   async close(): Promise<void> {
     const view = this.#view;
     this.#view = undefined;
-    await view?.journal.file.close();
+    await view?.close();
   }
 
   /** Undefined if things moved while it checked. */
@@ -123,7 +122,6 @@ export class ChangeDetector {
   async #currentView(): Promise<JournalView | undefined> {
     if (await this.#view?.journal.isInPlace(this.target)) return this.#view;
     await this.close();
-    const journal = await Journal.open(this.target);
-    return (this.#view = journal && new JournalView(journal));
+    return (this.#view = await JournalView.open(this.target));
   }
 }

@@ -44,6 +44,11 @@ export async function readVersion(file: DiskFile, length: number): Promise<Versi
   return { ...(await readEnds(file, tailOffset(length))), length };
 }
 
+/** Tells quickly whether `file` may be the one that had these ends before an edit. */
+export function sharesAnEnd(file: DiskFile, { head, tail, tailAt }: FileEnds): boolean {
+  return file.readNow(0, HEAD_SIZE).equals(head) || file.readNow(tailAt, TAIL_SIZE).equals(tail);
+}
+
 /** Lays the ends over bytes that were read at `position`. */
 export function overlayEnds(bytes: Buffer, position: number, ends: FileEnds): Buffer {
   overlay(bytes, position, ends.head, 0);

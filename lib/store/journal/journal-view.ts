@@ -11,20 +11,38 @@ export class JournalView {
   /** For each saved page, its first slot plus one. Four bytes a page, in sparse blocks. */
   readonly #blocks = new Map<number, Uint32Array>();
 
-  constructor(readonly journal: Journal) {}
+  /** These show other unfinished edits of the same commit, whose pages are restored too. */
+  readonly #others: JournalView[] = [];
 
-  /** Undefined unless there is a journal, and it is this file's. */
+  private constructor(readonly journal: Journal) {}
+
+  /** Opens the journal and its orphans. The journal may turn out to be another file's. */
   static async open(target: JournaledPath): Promise<JournalView | undefined> {
     const journal = await Journal.open(target);
     if (!journal) return undefined;
     const view = new JournalView(journal);
+    await undoOnFailure(
+      () => view.#openOthers(target),
+      () => view.close(),
+    );
+    return view;
+  }
+
+  /** Returns undefined unless there is a journal, and it is this file's. */
+  static async openIfItFits(target: JournaledPath): Promise<JournalView | undefined> {
+    const view = await JournalView.open(target);
+    if (!view) return undefined;
     const belongs = await undoOnFailure(
-      () => view.catchUp().then(() => journal.belongsTo(target.file)),
-      () => journal.file.close(),
+      () => view.catchUp().then(() => view.journal.belongsTo(target.file)),
+      () => view.close(),
     );
     if (belongs) return view;
-    await journal.file.close();
+    await view.close();
     return undefined;
+  }
+
+  async close(): Promise<void> {
+    await Promise.all([this.journal.file.close(), ...this.#others.map((view) => view.close())]);
   }
 
   /** The length and last bytes of the committed content. */
@@ -56,6 +74,18 @@ export class JournalView {
       const saved = slot ? await this.journal.readPage(slot - 1) : undefined;
       if (saved) overlay(bytes, position, saved.bytes, saved.position);
     }
+    for (const other of this.#others) await other.restore(bytes, position);
     return overlayEnds(bytes, position, { ...header.before, head });
+  }
+
+  async #openOthers(target: JournaledPath): Promise<void> {
+    const { tail } = this.journal.header.before;
+    for (const journalPath of target.orphans ?? []) {
+      if (journalPath === target.journalPath) continue;
+      const other = await JournalView.openIfItFits({ ...target, journalPath, orphans: [] });
+      const isOfSameCommit = other?.journal.header.before.tail.equals(tail);
+      if (other && isOfSameCommit && !other.journal.commit) this.#others.push(other);
+      else await other?.close();
+    }
   }
 }

@@ -1,9 +1,11 @@
+import { renameSync } from "node:fs";
 import { dirname } from "node:path";
 import { totalLength } from "../../common/bytes.js";
-import { undoOnFailure } from "../../common/errors.js";
+import { sourceChanged, undoOnFailure } from "../../common/errors.js";
 import { DiskFile } from "../disk.js";
 import { temporaryPathBeside } from "../publish.js";
 import type { JournaledPath } from "./journaled-path.js";
+import { closeAndRemove } from "./removal.js";
 
 const OWNER_READ_WRITE = 0o600;
 
@@ -21,9 +23,12 @@ export async function createJournal(target: JournaledPath, size: number): Promis
     async () => {
       await file.shareLike({ mode, uid, gid });
       await file.write(0, Buffer.alloc(size));
-      if (isHandedOver) await disk.rename(path, journalPath);
+      if (!isHandedOver) return;
+      // If our file was moved meanwhile, the name may be the next writer's journal by now.
+      if (disk.has(journalPath)) throw sourceChanged("The file");
+      renameSync(path, journalPath);
     },
-    () => file.close().finally(() => disk.remove(path)),
+    () => closeAndRemove({ ...target, journalPath: path }, file),
   );
   return isHandedOver ? new DiskFile(file.handle, journalPath) : file;
 }

@@ -6,4 +6,6 @@ export interface JournaledPath {
   file: DiskFile;
   path: string;
   journalPath: string;
+  /** If the file has left journals under other names, this lists every journal that it needs. */
+  orphans?: string[];
 }

@@ -10,7 +10,7 @@ import type { JournaledPath } from "./journaled-path.js";
 import { DEFAULT_LIMITS } from "./limits.js";
 import type { EditLimits } from "./limits.js";
 import { NewFile } from "./new-file.js";
-import { prepareToDiscard, recover, recoverFromOrphan } from "./recovery.js";
+import { prepareToDiscard, recover, recoverFromOrphans } from "./recovery.js";
 
 interface Options {
   /** Discard what the file holds. */
@@ -18,8 +18,6 @@ interface Options {
   /** Called last, when the file is closed. */
   unlock: () => Promise<void>;
   limits?: EditLimits;
-  /** The file with the journal that it left behind under another name, if there is one. */
-  orphaned?: JournaledPath | undefined;
 }
 
 /**
@@ -57,7 +55,8 @@ export class JournaledStore implements CrashSafeStore {
   static async open(target: JournaledPath, options: Options): Promise<JournaledStore> {
     const { file } = target;
     if (!options.truncate && file.stamp().size > 0) {
-      const crashed = await JournalView.open(options.orphaned ?? target);
+      const journalPath = target.orphans?.[0] ?? target.journalPath;
+      const crashed = await JournalView.openIfItFits({ ...target, journalPath });
       return new JournaledStore(target, options, crashed);
     }
     const freeJournalName = await prepareToDiscard(target);
@@ -149,7 +148,7 @@ export class JournaledStore implements CrashSafeStore {
   /** Recovers the file. It must then be as it was opened, however long the secret's proof took. */
   async #firstEdit(): Promise<Edit> {
     await this.#closeView();
-    if (this.options.orphaned) await recoverFromOrphan(this.options.orphaned);
+    await recoverFromOrphans(this.target);
     await recover(this.target);
     const edit = await this.#editFrom(this.#opened.length);
     const { length, tail } = this.#readEnding();
@@ -172,6 +171,6 @@ export class JournaledStore implements CrashSafeStore {
   async #closeView(): Promise<void> {
     const view = this.crashed;
     this.crashed = undefined;
-    await view?.journal.file.close();
+    await view?.close();
   }
 }

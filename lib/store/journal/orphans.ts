@@ -1,74 +1,61 @@
 // An orphan is a journal whose file is no longer at the journal's name: it was moved, or copied and
 // then emptied, while an edit was unfinished. That file may need the journal for its last commit.
-import { readdirSync } from "node:fs";
-import { dirname, join } from "node:path";
-import { Lru } from "../../common/lru.js";
-import { localDisk, sameFile, sameStamp } from "../disk.js";
-import type { Stamp } from "../disk.js";
-import { ifOffered, isLocal } from "../platform.js";
+import { quoted } from "../../common/text.js";
+import { warnOnce } from "../../common/warnings.js";
+import { localDisk, sameFile } from "../disk.js";
 import { fileOfJournal } from "../sidecar.js";
-import { isOverATickOld } from "./change-detector.js";
+import { TAIL_SIZE } from "./file-ends.js";
+import { journalsThatMayFit, unlessInaccessible } from "./folder-journals.js";
 import type { JournaledPath } from "./journaled-path.js";
-import { stateOfEdit } from "./recovery.js";
+import { isJournalOfFile, stateOfEdit, throwIfTransient } from "./recovery.js";
+import { isTrusted, reportUntrusted } from "./trust.js";
 
-/** A folder's own size grows with its entries. This is some 20,000 of them on ext4. */
-const MAX_FOLDER_SIZE = 1024 * 1024;
-const LARGE_FOLDER_ENTRIES = 256;
-/** A large folder that keeps changing is listed for at most this share of the time. */
-const LISTING_SHARE = 0.01;
-const REMEMBERED_FOLDERS = 256;
-
-interface Listing {
-  journals: string[];
-  /** The listing holds while the folder has this stamp. */
-  stamp: Stamp | undefined;
-  /** The listing is used until this time, even if the folder has changed. */
-  reuseUntil: number;
-}
-
-const listings = new Lru<string, Listing>(REMEMBERED_FOLDERS);
-
-/** The path of an orphan in the file's folder that the file needs, if its own journal does not fit. */
-export async function findOrphanFor(target: JournaledPath): Promise<string | undefined> {
-  const others = journalsIn(dirname(target.path)).filter((path) => path !== target.journalPath);
-  const timed = others.map((path) => ({
-    path,
-    time: ifOffered(() => localDisk.stamp(path))?.mtimeMs ?? 0,
-  }));
-  // If two edits of one commit were cut off, the earlier one was undone before the later began.
-  for (const { path } of timed.sort((a, b) => b.time - a.time)) {
+/**
+ * Returns the paths of the orphans that the file needs, newest first. If there are any, and the
+ * journal at the file's own name holds an unfinished edit too, it comes before them.
+ */
+export async function findOrphans(target: JournaledPath, isWriter: boolean): Promise<string[]> {
+  const journals = journalsThatMayFit(target, isWriter);
+  const orphans = [];
+  for (const { path, stamp, before } of journals.sort(
+    (a, b) => b.stamp.mtimeMs - a.stamp.mtimeMs,
+  )) {
     const candidate = { ...target, journalPath: path };
-    if ((await stateOfEdit(candidate)) !== "unfinished") continue;
-    if (await servesAnotherFile(candidate)) continue;
-    return (await stateOfEdit(target)) ? undefined : path;
+    if (!before) {
+      if (!otherFileBeside(candidate)) warnOfUnreadable(path);
+    } else if (!isTrusted(candidate, stamp)) {
+      // Once the file has a new tail, it no longer needs this journal.
+      const tail = target.file.readNow(before.tailAt, TAIL_SIZE);
+      if (tail.equals(before.tail)) reportUntrusted(candidate, stamp);
+    } else if (!(await servesAnotherFile(candidate))) {
+      if ((await stateOfEdit(candidate)) === "unfinished") orphans.push(path);
+    }
   }
-  return undefined;
+  const needsOwn = orphans.length > 0 && (await stateOfEdit(target)) === "unfinished";
+  return needsOwn ? [target.journalPath, ...orphans] : orphans;
 }
 
 /** A journal fits a copy of its file too, but it is no orphan while the original is beside it. */
 async function servesAnotherFile(candidate: JournaledPath): Promise<boolean> {
-  const path = fileOfJournal(candidate.journalPath);
-  const found = path === undefined ? undefined : ifOffered(() => localDisk.stamp(path));
-  if (!path || !found?.isFile() || sameFile(found, candidate.file.stamp())) return false;
-  const file = await localDisk.open(path, "r").catch(() => undefined);
-  if (!file) return true;
-  const state = await stateOfEdit({ ...candidate, file, path }).finally(() => file.close());
-  return state !== undefined;
+  const path = otherFileBeside(candidate);
+  if (path === undefined) return false;
+  const file = await localDisk.open(path, "r").catch(throwIfTransient);
+  if (!file) return false;
+  return isJournalOfFile({ ...candidate, file, path }).finally(() => file.close());
 }
 
-/** Every open by path asks, so this gives up wherever a listing would be slow. */
-function journalsIn(folder: string): string[] {
-  const stamp = ifOffered(() => localDisk.stamp(folder));
-  if (!stamp || stamp.size > MAX_FOLDER_SIZE) return [];
-  const started = performance.now();
-  const known = listings.get(folder);
-  if (known && (started < known.reuseUntil || sameStamp(known.stamp, stamp))) return known.journals;
+/** Returns the path that the journal is named after, if another file with content is there. */
+function otherFileBeside({ journalPath, file }: JournaledPath): string | undefined {
+  const path = fileOfJournal(journalPath);
+  const found = path === undefined ? undefined : unlessInaccessible(() => localDisk.stamp(path));
+  return found?.isFile() && found.size > 0 && !sameFile(found, file.stamp()) ? path : undefined;
+}
 
-  const isSettled = isOverATickOld(stamp, Date.now());
-  const names = isLocal(folder) ? (ifOffered(() => readdirSync(folder)) ?? []) : [];
-  const journals = names.filter(fileOfJournal).map((name) => join(folder, name));
-  const isLarge = names.length > LARGE_FOLDER_ENTRIES;
-  const reuseUntil = isLarge ? started + (performance.now() - started) / LISTING_SHARE : 0;
-  listings.set(folder, { journals, stamp: isSettled ? stamp : undefined, reuseUntil });
-  return journals;
+/** This is no error, because one such journal would then block every file in its folder. */
+function warnOfUnreadable(path: string): void {
+  warnOnce(
+    "SEEKCRYPT_ORPHAN_JOURNAL",
+    `The journal ${quoted(path)} cannot be read. A file that was moved or copied from that name ` +
+      "may need it. Do not edit that file until you can read the journal.",
+  );
 }

@@ -1,6 +1,7 @@
 import { constants } from "node:fs";
+import { hasCode } from "../../common/errors.js";
 import type { DiskFile } from "../disk.js";
-import { readEnds } from "./file-ends.js";
+import { readEnds, sharesAnEnd } from "./file-ends.js";
 import type { Version } from "./file-ends.js";
 import { Journal } from "./journal.js";
 import type { JournaledPath } from "./journaled-path.js";
@@ -74,47 +75,55 @@ export async function recover(target: JournaledPath): Promise<void> {
   if (!found) return;
   const isSettled = await withJournal(target, (journal) => settle(target, journal));
   const isStrangers = found.size >= HEADER_SIZE && !isTrusted(target, found);
-  await ((isSettled ?? !isStrangers) ? removeJournal(target) : setJournalAside(target));
+  await ((isSettled ?? !isStrangers) ? removeJournal(target, found) : setJournalAside(target));
 }
 
-/** Applies a journal that lies under another name. It stays, since it may fit other copies too. */
-export async function recoverFromOrphan(target: JournaledPath): Promise<void> {
-  await withJournal(target, (journal) => settle(target, journal));
+/** Applies the file's orphans. They stay, since they may fit other copies of the file too. */
+export async function recoverFromOrphans(target: JournaledPath): Promise<void> {
+  for (const journalPath of target.orphans ?? []) {
+    const orphaned = { ...target, journalPath };
+    await withJournal(orphaned, (journal) => settle(orphaned, journal));
+  }
 }
 
-/**
- * How a trusted journal stands to the file: its edit is `"unfinished"` or `"finished"`. Undefined if
- * there is none, or it cannot be read, or it is another file's.
- */
-export async function stateOfEdit(target: JournaledPath) {
+/** Tells how far the journal's edit got. Returns undefined if the file has no journal that fits. */
+export function stateOfEdit(target: JournaledPath): Promise<"finished" | "unfinished" | undefined> {
   const { file } = target;
-  async function examine(journal: Journal) {
+  return withJournal(target, async (journal) => {
     // An edit of another file can have a long journal, which is not worth scanning.
     const { before } = journal.header;
+    if (!sharesAnEnd(file, before)) return undefined;
     const { head, tail } = await readEnds(file, before.tailAt);
-    if (!head.equals(before.head) && !tail.equals(before.tail)) return undefined;
     await journal.scan();
     if (!(await journal.belongsTo(file))) return undefined;
     const { commit } = journal;
     const hasNewEnds = commit && head.equals(commit.head) && tail.equals(commit.tail);
     return hasNewEnds && file.stamp().size === commit.length ? "finished" : "unfinished";
-  }
-  try {
-    const found = target.disk.stamp(target.journalPath);
-    return found && isTrusted(target, found) ? await withJournal(target, examine) : undefined;
-  } catch {
-    return undefined;
-  }
+  });
+}
+
+/** Tells whether the journal is known to fit the file. An untrusted or unreadable one is not. */
+export async function isJournalOfFile(target: JournaledPath): Promise<boolean> {
+  const found = target.disk.stamp(target.journalPath);
+  if (!found || !isTrusted(target, found)) return false;
+  return (await stateOfEdit(target).catch(throwIfTransient)) !== undefined;
+}
+
+/** An I/O error or a lack of resources says nothing about a journal, so the caller must fail. */
+export function throwIfTransient(error: unknown): undefined {
+  if (hasCode(error, "EIO", "EMFILE", "ENFILE", "ENOMEM")) throw error;
+  return undefined;
 }
 
 /**
- * For a caller that is about to discard the file's content. Returns the function that frees the
- * journal's name afterwards: a journal goes with its own file, but not with another's.
+ * Call this before you discard the file's content, and the function that it returns afterwards.
+ * That function deletes the file's own journal, and sets another file's journal aside.
  */
 export async function prepareToDiscard(target: JournaledPath): Promise<() => Promise<void>> {
   const found = target.disk.stamp(target.journalPath);
-  const isSpent = !found || found.size < HEADER_SIZE || (await stateOfEdit(target));
-  return () => (isSpent ? removeJournal(target) : setJournalAside(target));
+  if (!found) return async () => undefined;
+  const isSpent = found.size < HEADER_SIZE || (await isJournalOfFile(target));
+  return () => (isSpent ? removeJournal(target, found) : setJournalAside(target));
 }
 
 async function withJournal<T>(target: JournaledPath, task: (journal: Journal) => Promise<T>) {

@@ -1,18 +1,23 @@
 // A journal is deleted only when no file can need it any more. Otherwise it is set aside.
+import { unlinkSync } from "node:fs";
 import { hasCode } from "../../common/errors.js";
 import { quoted } from "../../common/text.js";
 import { warnOnce } from "../../common/warnings.js";
 import { sameFile } from "../disk.js";
-import type { DiskFile } from "../disk.js";
+import type { DiskFile, Identity } from "../disk.js";
 import { systemPath } from "../file-names.js";
+import { isLocal, isWindows } from "../platform.js";
 import { journalPathOf } from "../sidecar.js";
 import type { JournaledPath } from "./journaled-path.js";
 import { foreignJournal } from "./trust.js";
 
 type Names = Omit<JournaledPath, "file">;
 
-export function removeJournal(target: Names): Promise<void> {
-  return ifPresent(target, (journalPath) => target.disk.remove(journalPath));
+/** Deletes the journal that the caller has examined, unless another one has taken its name. */
+export function removeJournal(target: Names, examined: Identity): Promise<void> {
+  return ifPresent(target, async (journalPath, found) => {
+    if (sameFile(found, examined)) await removeAtOnce(target, journalPath);
+  });
 }
 
 /** Frees the journal's name, and keeps the journal where its file can still find it. */
@@ -43,16 +48,33 @@ export function pathOfOwnJournal({ disk, journalPath }: Names, journal: DiskFile
 export async function closeAndRemove(target: Names, journal: DiskFile): Promise<void> {
   const remove = async () => {
     const path = pathOfOwnJournal(target, journal);
-    if (path !== undefined) await target.disk.remove(path);
+    if (path !== undefined) await removeAtOnce(target, path);
   };
   await Promise.all([remove(), journal.close()]);
 }
 
-async function ifPresent(target: Names, change: (path: string | Buffer) => Promise<void>) {
+/**
+ * Deletes a journal whose identity the caller has just checked. On a local disk, the next writer
+ * may take the journal's name as soon as our file is moved, so the call must not wait for the
+ * thread pool. Elsewhere the lock protects the name, or the removal needs several steps.
+ */
+async function removeAtOnce({ disk }: Names, path: string | Buffer): Promise<void> {
+  if (isWindows() || !isLocal(path.toString())) return disk.remove(path);
+  try {
+    unlinkSync(path);
+  } catch (error) {
+    if (!hasCode(error, "ENOENT")) throw error;
+  }
+}
+
+async function ifPresent(
+  target: Names,
+  change: (path: string | Buffer, found: Identity) => Promise<void>,
+) {
   const journalPath = systemPath(target.journalPath);
   const found = target.disk.stamp(journalPath);
   if (!found) return;
-  await change(journalPath).catch((error: unknown) => {
+  await change(journalPath, found).catch((error: unknown) => {
     // A sticky folder lets only its owner remove or rename a file.
     throw hasCode(error, "EPERM") ? foreignJournal(target, found) : error;
   });

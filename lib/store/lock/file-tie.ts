@@ -11,5 +11,7 @@ export const tieName = (claim: string, inode: bigint): string =>
 
 export const isTie = (name: string): boolean => TIE.test(name);
 
+export const isTieTo = (inode: bigint, name: string): boolean => TIE.exec(name)?.[2] === `${inode}`;
+
 export const isTieOf = (claim: string, name: string): boolean =>
   TIE.exec(name)?.[1] === livenessFileOf(claim);

@@ -1,6 +1,6 @@
 import { randomBytes } from "node:crypto";
 import { closeSync, constants, rmdirSync, statSync, unlinkSync, writeFileSync } from "node:fs";
-import { mkdir, rename, rmdir, stat, writeFile } from "node:fs/promises";
+import { mkdir, readdir, rename, rmdir, stat, writeFile } from "node:fs/promises";
 import { dirname, join } from "node:path";
 import { setTimeout as sleep } from "node:timers/promises";
 import { atExit } from "../../common/at-exit.js";
@@ -9,9 +9,9 @@ import { quoted } from "../../common/text.js";
 import { currentPathOf, localDisk, removeFile, STICKY } from "../disk.js";
 import type { Identity } from "../disk.js";
 import { ifOffered, isLinux, isMountedFile, pin, retryWhileInUse } from "../platform.js";
-import { lockPathOf } from "../sidecar.js";
+import { hasLockName, lockPathOf } from "../sidecar.js";
 import { warnOnce } from "../../common/warnings.js";
-import { tieName } from "./file-tie.js";
+import { isTieTo, tieName } from "./file-tie.js";
 import { openLivenessFile } from "./liveness.js";
 import type { LivenessFile } from "./liveness.js";
 import { cannotTell, findOtherOwner } from "./other-owners.js";
@@ -63,11 +63,27 @@ export async function lock(path: string): Promise<Unlock> {
   throw locked(path, owner);
 }
 
-/** Throws if `file` still has a writer that opened it under another name, `formerPath`. */
-export async function assertNoWriterAt(formerPath: string, file: Identity): Promise<void> {
-  const folder = lockPathOf(formerPath);
-  const owner = await findOtherOwner(folder, "", () => file).catch(ignoring("ENOENT"));
-  if (owner) throw locked(formerPath, owner);
+/**
+ * Throws if `file`, which is now at `path`, still has a writer that opened it under another name in
+ * the same folder. Such a writer's lock is tied to the file. A writer of version 0.1 or 0.2 leaves
+ * no tie, so the locks of `formerPaths` count without one.
+ */
+export async function assertNoWriterUnderOtherName(
+  path: string,
+  file: Identity,
+  formerPaths: string[],
+): Promise<void> {
+  const parent = dirname(path);
+  const formerLocks = formerPaths.map(lockPathOf);
+  for (const name of (await readdir(parent)).filter(hasLockName)) {
+    const folder = join(parent, name);
+    if (folder === lockPathOf(path)) continue;
+    const entries = await readdir(folder).catch(ignoring("ENOENT", "ENOTDIR", "EACCES"));
+    const isTied = entries?.some((entry) => isTieTo(file.ino, entry));
+    if (!isTied && !formerLocks.includes(folder)) continue;
+    const owner = await findOtherOwner(folder, "", () => file).catch(ignoring("ENOENT"));
+    if (owner) throw locked(path, owner);
+  }
 }
 
 function locked(path: string, owner: string): StreamError {

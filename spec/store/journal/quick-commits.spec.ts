@@ -185,6 +185,7 @@ describe("commits that follow one another closely", () => {
     async (call) => {
       const { log, commit } = await openLog();
       await commit(3);
+      jest.spyOn(platform, "isLocal").mockReturnValue(false);
       const remove = jest.spyOn(localDisk, "remove");
       remove.mockRejectedValueOnce(Object.assign(new Error("EIO"), { code: "EIO" }));
       while (remove.mock.calls.length === 0) await sleep(10);

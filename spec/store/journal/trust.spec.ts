@@ -1,4 +1,4 @@
-import { readFileSync, statSync, utimesSync, writeFileSync } from "node:fs";
+import { readFileSync, renameSync, statSync, utimesSync, writeFileSync } from "node:fs";
 import { AesStream, encrypt, rekeyFile } from "../../../lib";
 import { DiskFile, localDisk } from "../../../lib/store/disk";
 import { encodeHeader, newHeader } from "../../../lib/store/journal/records";
@@ -41,6 +41,8 @@ const writableByGroup = { mode: 0o100664 };
 
 it.each([
   ["a stranger", {}],
+  ["a stranger, once it is in a private folder", { parent: { mode: 0o40700 } }],
+  ["a stranger, once it is in a group's folder", { parent: { mode: 0o40775 } }],
   ["a member of a group that may only read", { journal: { gid: 1001 } }],
   ["a stranger to the group that may write", { file: writableByGroup }],
   [
@@ -59,6 +61,8 @@ it.each([
 
 it.each([
   ["the file's owner", { journal: { uid: 1001 } }],
+  ["the folder's owner", { parent: { uid: 1002, mode: 0o40700 } }],
+  ["a member of the folder's group", { parent: { gid: 1002, mode: 0o40770 } }],
   ["root", { journal: { uid: 0 } }],
   ["a member of the group that may write", { file: writableByGroup, journal: { gid: 1001 } }],
   ["anyone, where anyone may write", { file: { mode: 0o100666 } }],
@@ -80,6 +84,14 @@ it("neither applies nor drops a stranger's journal that is older than the file's
   }
   expect(readFileSync(path)).toBeBytes(stored);
   expect(folder.list()).toEqual(["a", "a.seekcrypt-journal"]);
+});
+
+it("reports a stranger's journal to a file that has been renamed", async () => {
+  pretend({});
+  const later = Date.now() / 1000 + 60;
+  utimesSync(path, later, later);
+  renameSync(path, folder.path("b"));
+  expect(await codeOf(readFile(folder.path("b"), { key }))).toBe("ERR_LOCKED");
 });
 
 it("says so where a stranger's journal is in a writer's way", async () => {

@@ -1,0 +1,181 @@
+import fs, { readFileSync, renameSync, utimesSync } from "node:fs";
+import { setTimeout as sleep } from "node:timers/promises";
+import { AesStream, decrypt, encrypt, rekeyFile } from "../../../lib";
+import { localDisk } from "../../../lib/store/disk";
+import { prepareToDiscard } from "../../../lib/store/journal/recovery";
+import { codeOf, key, MiB, otherKey, pattern, range } from "../../support/data";
+import { useFolder } from "../../support/files";
+import { onPosix, systemError } from "../../support/platform";
+import { readFile } from "../../support/streams";
+
+const folder = useFolder();
+const { path, write } = folder;
+const plaintext = pattern(11 * MiB);
+const journalOf = (name) => `${name}.seekcrypt-journal`;
+const open = (name, flags) => AesStream.open(path(name), { key, flags });
+const touch = async (name) => (await open(name, "a")).close();
+const move = (from, to) => renameSync(path(from), path(to));
+let warnings;
+
+beforeEach(async () => {
+  warnings = [];
+  jest.spyOn(process, "emitWarning").mockImplementation((_, { code }) => void warnings.push(code));
+  write("a", await encrypt(plaintext, { key }));
+});
+afterEach(() => jest.restoreAllMocks());
+
+async function startLongEdit(name, position = 0) {
+  const writer = await open(name, "r+");
+  await writer.writeAt(position, Buffer.alloc(5 * MiB));
+  return writer;
+}
+
+/** Leaves the file and its journal as a kill in a long edit would. */
+async function crash(name, position = 0) {
+  const writer = await startLongEdit(name, position);
+  const left = [name, journalOf(name)].map((each) => [each, readFileSync(path(each))]);
+  await writer.abort();
+  for (const [each, bytes] of left) write(each, bytes);
+}
+
+async function expectRecovered(name) {
+  await touch(name);
+  expect(await decrypt(readFileSync(path(name)), { key })).toBeBytes(plaintext);
+}
+
+async function expectWhole(name) {
+  expect(await readFile(path(name), { key })).toBeBytes(plaintext);
+  await expectRecovered(name);
+}
+
+/** Makes every way of opening the file fail, which a mode cannot do for root. */
+function failToOpen(name, code) {
+  for (const [owner, call] of [
+    [fs, "openSync"],
+    [fs.promises, "open"],
+  ]) {
+    const real = owner[call];
+    jest.spyOn(owner, call).mockImplementation((...given) => {
+      if (given[0] !== path(name)) return real(...given);
+      if (owner === fs) throw systemError(code);
+      return Promise.reject(systemError(code));
+    });
+  }
+}
+
+onPosix.describe("in a large folder", () => {
+  const names = range(300).map((number) => `file${number}`);
+  beforeEach(async () => {
+    const stored = await encrypt("small", { key });
+    for (const name of names) write(name, stored);
+  });
+
+  /** Makes each listing seem to take this long, and returns the spy that counts them. */
+  function slowDownListings(milliseconds = 1000) {
+    let now = performance.now();
+    jest.spyOn(performance, "now").mockImplementation(() => now);
+    const { readdirSync } = fs;
+    return jest.spyOn(fs, "readdirSync").mockImplementation((...given) => {
+      now += milliseconds;
+      return readdirSync(...given);
+    });
+  }
+
+  it("a reader finds a journal that appeared just after the last listing", async () => {
+    slowDownListings(5);
+    await crash("a");
+    move("a", "b");
+    await touch("a");
+    await expectWhole("b");
+  });
+
+  it("a writer finds a new journal, however slow listings are", async () => {
+    slowDownListings();
+    await crash("a");
+    move("a", "b");
+    await expectRecovered("b");
+  });
+
+  it("a writer finds a journal that was set aside, however slow listings are", async () => {
+    await crash("a");
+    move("a", "b");
+    await sleep(100);
+    slowDownListings();
+    await touch("file0");
+    await touch("a");
+    await expectRecovered("b");
+  });
+
+  it("rekeying, making and reading files does not list it for each", async () => {
+    await sleep(100);
+    const listings = slowDownListings();
+    for (const name of names.slice(0, 20)) {
+      await rekeyFile(path(name), { key, newKey: otherKey });
+      await touch(`new-${name}`);
+      await readFile(path(`new-${name}`), { key });
+    }
+    expect(listings.mock.calls.filter(([name]) => name === path())).toHaveLength(1);
+  });
+});
+
+onPosix.describe("the journal of a renamed file", () => {
+  beforeEach(async () => {
+    await crash("a");
+    move("a", "b");
+  });
+
+  it.each(["EIO", "EMFILE"])("is not passed over after %s", async (code) => {
+    failToOpen(journalOf("a"), code);
+    expect([await codeOf(open("b", "r")), await codeOf(open("b", "a"))]).toEqual([code, code]);
+    expect(folder.openFiles()).toEqual([]);
+  });
+
+  it("gets a warning if it may not be read", async () => {
+    failToOpen(journalOf("a"), "EACCES");
+    await codeOf(readFile(path("b"), { key }));
+    expect(warnings).toEqual(["SEEKCRYPT_ORPHAN_JOURNAL"]);
+  });
+
+  it.each(["", "another file"])("is used though %j at its name may not be read", async (text) => {
+    write("a", text);
+    failToOpen("a", "EACCES");
+    await expectWhole("b");
+  });
+
+  it.each([
+    ["older", 1000],
+    ["newer", 4e9],
+  ])("does not hide the journal of a second crash, if it seems %s", async (_, time) => {
+    await crash("b", 6 * MiB);
+    utimesSync(path(journalOf("a")), time, time);
+    move("b", "c");
+    expect(await readFile(path("c"), { key })).toBeBytes(plaintext);
+    move("c", "a");
+    await expectWhole("a");
+    expect(folder.openFiles()).toEqual([]);
+  });
+});
+
+onPosix.it.each([
+  ["short", "a"],
+  ["long", "n".repeat(236)],
+])("a renamed file stays locked once another has its %s name", async (_, name) => {
+  move("a", name);
+  const writer = await startLongEdit(name);
+  move(name, "b");
+  await touch(name);
+  const code = await codeOf(touch("b"));
+  await writer.abort();
+  expect(code).toBe("ERR_LOCKED");
+  await expectWhole("b");
+});
+
+onPosix.it("discarding a file does not delete a journal that has taken the name", async () => {
+  await crash("a");
+  const file = await localDisk.open(path("a"), "r");
+  const target = { disk: localDisk, file, path: path("a"), journalPath: path(journalOf("a")) };
+  const freeJournalName = await prepareToDiscard(target).finally(() => file.close());
+  renameSync(write("next", "the next writer's"), target.journalPath);
+  await freeJournalName();
+  expect(folder.list()).toEqual(["a", journalOf("a")]);
+});
