@@ -1,10 +1,12 @@
 import { builtinModules } from "node:module";
 import js from "@eslint/js";
 import { defineConfig } from "eslint/config";
+import { createTypeScriptImportResolver } from "eslint-import-resolver-typescript";
+import imports from "eslint-plugin-import-x";
 import globals from "globals";
 import typescript from "typescript-eslint";
 
-// Lowest first. A layer imports only from the layers before it.
+// The lowest layer comes first. A layer may import only from the layers before it.
 const layers = [
   "common",
   "store",
@@ -35,7 +37,14 @@ export default defineConfig(
     files: ["lib/**/*.ts"],
     extends: [typescript.configs.strictTypeChecked],
     languageOptions: { parserOptions: { projectService: true } },
+    plugins: { "import-x": imports },
+    settings: {
+      ...imports.flatConfigs.typescript.settings,
+      "import-x/resolver-next": [createTypeScriptImportResolver()],
+    },
     rules: {
+      // A reader has to follow type imports too, so they count towards a circle.
+      "import-x/no-cycle": ["error", { includeTypes: true, ignoreExternal: true }],
       "@typescript-eslint/restrict-template-expressions": ["error", { allowNumber: true }],
       "@typescript-eslint/no-confusing-void-expression": [
         "error",
