@@ -1,19 +1,13 @@
-import { existsSync, mkdirSync, readdirSync, readFileSync, symlinkSync } from "node:fs";
+import { existsSync, readdirSync, readFileSync } from "node:fs";
 import { dirname, join } from "node:path";
-import { AesGcmEncryptionStream, encrypt, MemoryStream } from "../../lib";
-import { sendRange } from "../../lib/http";
-import { BINARY, start, succeed } from "../support/command";
-import { codeOf, FORMATS, hashKey, key, MiB, pattern, ROOT } from "../support/data";
-import { until, useFolder } from "../support/files";
-import { ask, freePort, useServers } from "../support/http";
+import { start, succeed } from "../support/command";
+import { ROOT } from "../support/data";
+import { expectScriptRuns, expectServesFilm, furnish } from "../support/examples";
+import { useFolder } from "../support/files";
 import { onPosix } from "../support/platform";
-import { throughWeb } from "../support/streams";
-import { lencFile, lencName, salmonFile, vaultConfig, vaultName } from "../support/vaults";
 
 const folder = useFolder();
-const { path, write } = folder;
-const listen = useServers();
-const film = pattern(6 * MiB);
+const { path } = folder;
 const pages = [
   "README.md",
   ...readdirSync(join(ROOT, "docs"))
@@ -33,60 +27,8 @@ const examples = pages
     })),
   );
 
-/** Makes the files that the examples speak of, and installs the package and the command. */
-async function furnish({ withVault }) {
-  const files = {
-    "film.mp4": film,
-    "videos/film.mp4": film,
-    "photos/2025/beach.jpg": "a photo",
-    "notes.txt": "notes",
-    "recovery.txt": "a long recovery phrase\n",
-    "lenc.txt": "a passphrase\n",
-    "hash.key": hashKey,
-    "old.salmon": await encrypt("old", FORMATS.salmon),
-    "old.lenc": await encrypt("old", { format: "myaes", password: "a passphrase" }),
-    "old-vault/vault.slmn": vaultConfig("a passphrase"),
-    [`old-vault/fs/${vaultName("notes.txt")}`]: salmonFile("notes", hashKey),
-    [`backup/${lencName("a passphrase", "notes.txt")}`]: lencFile("a passphrase", "notes"),
-    "old.txt": "a passphrase\n",
-    "old.gcm": Buffer.concat(await throughWeb([pattern(9)], new AesGcmEncryptionStream({ key }))),
-    ...(withVault && {
-      "media.key": key.toString("hex"),
-      "vault/film.mp4.enc": await encrypt(film, { key }),
-    }),
-  };
-  for (const [name, content] of Object.entries(files)) write(name, content);
-  for (const name of ["bin", "node_modules"]) mkdirSync(path(name));
-  for (const name of ["express", "fastify", "hono", "@fastify", "@hono", "pino", "@aws-sdk"])
-    symlinkSync(join(ROOT, "node_modules", name), path("node_modules", name));
-  symlinkSync(ROOT, path("node_modules/seekcrypt"));
-  symlinkSync(BINARY, path("bin/seekcrypt"));
-}
-
-async function expectServesFilm({ child, done }, url) {
-  try {
-    await until(async () => child.exitCode !== null || (await codeOf(ask(url))) === "none");
-    expect((await ask(`${url}film.mp4`, { range: "bytes=100-999999" })).body).toBeBytes(
-      film.subarray(100, 1e6),
-    );
-  } finally {
-    child.kill();
-    await done;
-  }
-}
-
 const RUNNERS = {
-  async js(code) {
-    const [script, PORT] = [write("example.mjs", code), await freePort()];
-    const stored = new MemoryStream(readFileSync(path("vault/film.mp4.enc")));
-    const origin = await listen((req, res) => sendRange(req, res, stored, { autoClose: false }));
-    // Some examples load the AWS SDK, which would otherwise look for an instance's credentials.
-    const env = { PORT, AWS_EC2_METADATA_DISABLED: "true" };
-    const running = start(process.execPath, [script, origin], { cwd: path(), env });
-    if (code.includes("PORT")) return expectServesFilm(running, `http://127.0.0.1:${PORT}/`);
-    const stdout = Array.from(code.matchAll(/\/\/ => (.*)/g), ([, line]) => `${line}\n`).join("");
-    expect(await running.done).toMatchObject({ status: 0, stdout, stderr: "" });
-  },
+  js: (code) => expectScriptRuns(code, folder),
 
   async sh(code) {
     const options = { cwd: path(), env: { PATH: `${path("bin")}:${process.env.PATH}` } };
@@ -107,7 +49,7 @@ const RUNNERS = {
 const local = examples.filter(({ language }) => !["js browser", "text"].includes(language));
 
 onPosix.it.each(local)("example $number of $page runs", async ({ language, code }) => {
-  await furnish({ withVault: !code.includes("keygen") });
+  await furnish(folder, { withVault: !code.includes("keygen") });
   await RUNNERS[language](code);
 });
 
