@@ -1,4 +1,4 @@
-// Base32 as in RFC 4648, in lower case and without padding.
+// This file implements Base32 as in RFC 4648, but in lower case and without padding.
 
 const ALPHABET = "abcdefghijklmnopqrstuvwxyz234567";
 
@@ -15,7 +15,7 @@ export function toBase32(bytes: Uint8Array): string {
   return String.fromCharCode(...codes);
 }
 
-/** Undefined unless `toBase32` gives exactly this text for some bytes. */
+/** Decodes Base32. It returns undefined for any text that `toBase32` could not have produced. */
 export function fromBase32(text: string): Buffer | undefined {
   const bytes = Buffer.allocUnsafe(Math.floor((text.length * 5) / 8));
   let [pending, bits, length] = [0, 0, 0];

@@ -12,14 +12,14 @@ import { keyFrom, keysFrom, passwordFrom } from "./secret-files.js";
 import type { SecretFileFlags } from "./secret-files.js";
 import { warn } from "../terminal.js";
 
-/** The flags that say how a file is opened, as the parser gives them. */
+/** These flags say how a file is opened. Their values are as the argument parser gives them. */
 export interface CipherFlags
   extends
     SecretFileFlags,
     Pick<CipherOptions, "context" | "chunkSize" | "scryptCost" | "maxScryptCost"> {
   format?: EncryptionFormat;
   nonce?: Buffer;
-  /** False with --no-integrity. */
+  /** This is false if the user passed --no-integrity. */
   integrity?: boolean;
 }
 
@@ -31,7 +31,10 @@ interface Secret<K = Keys> {
 interface Needs {
   /** The secret is being chosen, so a typo in it would lock the data away. */
   isNew?: boolean;
-  /** Whether a second secret is to be read from its flags, and whether to ask where they lack. */
+  /**
+   * This asks for a new secret as well. If it is "required" and no flag gives one, the user is
+   * asked.
+   */
   next?: "required" | "optional";
 }
 
@@ -64,7 +67,7 @@ export async function readSecrets(flags: CipherFlags, { isNew = false, next }: N
       integrity: flags.integrity === false ? false : undefined,
       stretchCache: new StretchCache(),
     };
-    // A wrong flag is said once and before any prompt, for which a stand-in will do.
+    // The flags are checked before any prompt, so a dummy stands in for a password not yet typed.
     if (isNew && (given ?? takesPassword)) {
       settingsFor({ ...settings, ...(given ?? { password: "stand-in" }) }, true);
     }
@@ -94,7 +97,7 @@ export async function readSecrets(flags: CipherFlags, { isNew = false, next }: N
   }
 }
 
-/** Says what an older format cannot promise about the bytes that come out. */
+/** Warns if the format cannot notice a wrong key, because its output may then be garbage. */
 export function warnOfFormat(name: EncryptionFormat | undefined): void {
   const { noticesWrongKey, title } = formatNamed(name);
   if (noticesWrongKey) return;

@@ -36,7 +36,7 @@ export const keyFrom = (flags: SecretFileFlags, name: Single) => readKey(FLAGS[n
 export const passwordFrom = (flags: SecretFileFlags, name: Single) =>
   read(FLAGS[name], flags[name], readPasswordFile, parsePassword);
 
-/** The key of `--key-file`, or its keys where it is repeated. */
+/** Reads the key that `--key-file` names, or an array of keys if the flag was repeated. */
 export async function keysFrom({ keyFile = [] }: SecretFileFlags) {
   const keys = [];
   for (const path of keyFile) keys.push(await readKey(FLAGS.keyFile, path));
@@ -53,7 +53,7 @@ function readKey(flag: string, path: string | undefined) {
   );
 }
 
-/** Refuses a job that would take its data for a secret, or two secrets from one stream. */
+/** Throws if a secret would be read from the same stream as an input, or as another secret. */
 export function assertSparesInputs(flags: SecretFileFlags, inputs: string[]): void {
   const secrets = secretFiles(flags);
   for (const secret of secrets) {
@@ -83,7 +83,7 @@ export function assertSparesOutput(
   if (!cause) return;
   for (const { flag, path, status } of secretFiles(flags)) {
     if (!status?.isFile()) continue;
-    // A descriptor's file may have no name.
+    // A secret that comes from a descriptor may be a deleted file, which has no real path.
     const realPath = target.isDirectory() && ifOffered(() => realPathOf(pathOfInput(path)));
     const isBelow = realPath && isWithin(realPathOf(output), realPath);
     if (isBelow || sameFile(status, target)) {
@@ -103,7 +103,10 @@ function fileAt(operand: string) {
   return ifOffered(() => statusAt(pathOfInput(operand)));
 }
 
-/** An unreadable secret is a wrong call, not damage to the data. */
+/**
+ * Reads a secret from a file or from standard input. A secret that cannot be read or parsed is
+ * reported as a usage error, so that nobody takes it for damage to the data.
+ */
 async function read<T>(
   flag: string,
   path: string | undefined,
@@ -119,12 +122,15 @@ async function read<T>(
       throw new UsageError((isPiped ? `${flag}, from standard input: ` : "") + error.message);
     }
     const reason = error instanceof TypeError ? "This is not a path" : systemReason(error);
-    // Without the path, which may be the secret itself, given by mistake.
+    // The message leaves out the path, which may be the secret itself, given by mistake.
     throw reason ? new UsageError(`${flag}: ${reason}. It takes a file's path.`) : error;
   }
 }
 
-/** Up to a little over the limit. At a terminal it is one line, without echo. */
+/**
+ * Reads a secret from standard input, and stops soon after the size limit. At a terminal, it reads
+ * one line without echo.
+ */
 async function readStandardInput(flag: string): Promise<Buffer> {
   if (isatty(0)) {
     const prompter = new Prompter();

@@ -16,34 +16,34 @@ import { inspectFile } from "../../jobs/inspect.js";
 import { hasRawBytes } from "../../store/file-names.js";
 import { hasSidecarName, journalPathOf } from "../../store/sidecar.js";
 
-/** How long a listing may keep other requests waiting. */
+/** A listing lets other requests run after it has worked for this many milliseconds. */
 const TURN_MS = 4;
 const collator = new Intl.Collator(undefined, { numeric: true });
 
 export interface Entry {
-  /** Without `.enc`. */
+  /** This is the plain name, without `.enc`. */
   name: string;
   kind: "folder" | "video" | "audio" | "image" | "file";
-  /** The plaintext bytes that the header states, unless that cannot be read. */
+  /** This is the size of the plaintext. It is missing if the file's header cannot be read. */
   size?: number | undefined;
   modified?: Date | undefined;
 }
 
-/** Why something in a folder cannot be served, and so is not listed. */
+/** An omission is a reason why something in a folder cannot be served, and so is not listed. */
 export type Omission = "notUtf8" | "hidden" | "notEncrypted" | "special";
 
 export interface Listing {
   /** Folders come first. Numbers in names are sorted by their value. */
   entries: Entry[];
   omitted: Record<Omission, number>;
-  /** The path on the disk of each file, by its name. */
+  /** This maps each file's plain name to its path on the disk. */
   paths: Map<string, string>;
 }
 
 /**
  * Lists what can be served from one folder, and counts what cannot.
- * @param folder The names on the way from `root`, as they are stored.
- * @param names Those of the vault that the folder is in.
+ * @param folder These are the stored names of the folders on the way down from `root`.
+ * @param names If the folder is in a vault, this decrypts the vault's names.
  */
 export async function listFolder(
   root: string,
@@ -61,7 +61,10 @@ export async function listFolder(
     return isFolder ? storedName : plainNameOf(storedName);
   };
 
-  /** For a link, which may lead anywhere, and a file whose size is in its journal. */
+  /**
+   * Describes an entry the slow way. A link needs that because it may lead out of the root, and a
+   * file with a journal because its size may be in that journal.
+   */
   async function resolveEntry(storedName: string): Promise<Entry | undefined> {
     const target = await locate(root, [...folder, storedName]);
     if (target === undefined) return undefined;
@@ -105,19 +108,25 @@ export async function listFolder(
   return { entries, omitted, paths };
 }
 
-/** The plain name of each file and folder in a folder of a vault, by its stored name. */
+/** Returns the plain name of each file and folder in a folder of a vault, by its stored name. */
 async function plainNamesIn(folder: string, names: Names): Promise<Map<string, string>> {
   const listing = await walk(folder, { ...TOP_ONLY, names, format: formatNamed() });
   return new Map(Array.from(shownNamesIn(listing), ([{ name }, plain]) => [name, plain]));
 }
 
-/** An entry that has no plain name is the vault's own, or litter, and is not counted. */
+/**
+ * Returns why an entry of a vault is not listed. An entry without a plain name belongs to the vault
+ * itself or to the system, and is not counted.
+ */
 function omissionInVault(plainName: string | undefined): Omission | undefined {
   if (plainName === undefined) return undefined;
   return hasRawBytes(plainName) ? "notUtf8" : "hidden";
 }
 
-/** Nobody misses a journal, a lock or a file such as `.DS_Store`, so those are not counted. */
+/**
+ * Returns why an entry is not listed. Journals, locks and files such as `.DS_Store` are not
+ * counted.
+ */
 function omissionOf(stored: Dirent<Buffer>): Omission | undefined {
   const name = stored.name.toString();
   if (hasSidecarName(name)) return undefined;
@@ -128,7 +137,9 @@ function omissionOf(stored: Dirent<Buffer>): Omission | undefined {
   return isServable(name) ? "special" : "hidden";
 }
 
-/** Synchronous, as handing these small calls to the thread pool takes three times as long. */
+/**
+ * Describes a file or folder. It is synchronous, because the thread pool takes three times as long.
+ */
 function readEntry(
   folder: string,
   stored: Dirent<Buffer>,
@@ -151,7 +162,7 @@ function readEntry(
     assertHeader(format, header);
     entry.size = format.describe(header).layout.plainSizeWithin(size);
   } catch {
-    // It is listed as unreadable, and opening it gives the cause.
+    // The entry is listed as unreadable, and the user sees the cause on opening it.
   } finally {
     if (descriptor !== undefined) closeSync(descriptor);
   }

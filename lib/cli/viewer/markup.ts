@@ -1,6 +1,9 @@
 import { printable } from "../../common/text.js";
 
-/** Markup that is safe as it stands. Anything else that `markup` is given is escaped. */
+/**
+ * Holds HTML that is safe as it stands. The `markup` tag escapes every other value that it is
+ * given.
+ */
 export class Markup {
   constructor(readonly text: string) {}
 }
@@ -18,12 +21,12 @@ function render(value: Value): string {
   return printable(value).replace(/[&<>"']/g, (character) => `&#${character.charCodeAt(0)};`);
 }
 
-/** The address of a file's plaintext, from its folder's page. */
+/** Returns the address of a file's plaintext, relative to the page of its folder. */
 export function fileLink(name: string): string {
   return `./${encodeURIComponent(name)}`;
 }
 
-/** The address of the page that shows a file. */
+/** Returns the address of the page that shows a file. */
 export function showLink(name: string): string {
   return `?show=${encodeURIComponent(name)}`;
 }

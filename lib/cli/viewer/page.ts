@@ -8,14 +8,16 @@ import { isMedia, renderPlayer } from "./player.js";
 import type { Player } from "./player.js";
 import { STYLE } from "./style.js";
 
-/** Built from browser/script.ts, and put beside the command. */
+/** The build compiles browser/script.ts, and puts its text in place of this call. */
 const SCRIPT = readFileSync(join(__dirname, "page-script.js"), "utf8");
-/** The browser lays out only the groups of rows that are in view. */
+/** Rows come in groups of this size, so that the browser lays out only the groups in view. */
 const GROUP_SIZE = 50;
 
 const hashOf = (text: string) => `'sha256-${createHash("sha256").update(text).digest("base64")}'`;
 
-/** The script goes by its hash: `'self'` would also let a `.js` file in the folder run. */
+/**
+ * The policy allows the script by its hash, because `'self'` would let a served `.js` file run too.
+ */
 export const PAGE_POLICY = [
   "default-src 'none'",
   `script-src ${hashOf(SCRIPT)}`,
@@ -27,7 +29,7 @@ export const PAGE_POLICY = [
   "frame-ancestors 'none'",
 ].join("; ");
 
-/** What the page calls one entry, and several, that it leaves out for each reason. */
+/** The page uses these words for the entries that it leaves out, in the singular and the plural. */
 const OMISSIONS: [Omission, one: string, several: string][] = [
   ["notUtf8", "name that is not UTF-8", "names that are not UTF-8"],
   ["hidden", "hidden name", "hidden names"],
@@ -40,7 +42,7 @@ const OMISSIONS: [Omission, one: string, several: string][] = [
 ];
 
 export interface Page extends Omit<Listing, "paths"> {
-  /** The vault's name, then the folders below it down to this one. */
+  /** This lists the served folder's name, and then each folder on the way down to this one. */
   trail: string[];
   player: Player | undefined;
 }
@@ -116,7 +118,7 @@ function row(entry: Entry, isShown: boolean): Markup {
   return markup`${start}<a href="${href}"${isShown && markup` aria-current="true"`}>${label} <span>${size === undefined ? "unreadable" : formatSize(size)}</span></a><a class="save" href="${file}" download aria-label="Download ${name}"></a>`;
 }
 
-/** In the server's time zone. */
+/** Formats a date and time in the server's time zone. */
 function formatDate(date: Date): string {
   const [month, day, hours, minutes] = [
     date.getMonth() + 1,

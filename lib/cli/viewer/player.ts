@@ -5,7 +5,7 @@ import type { Track } from "./subtitles.js";
 
 export interface Player {
   file: Entry;
-  /** Why the file does not open. */
+  /** If the file cannot be opened, this says why. */
   problem: string | undefined;
   tracks: Track[];
   defaultTrack: Track | undefined;

@@ -9,11 +9,12 @@ import { AesStream } from "../../streams/aes-stream.js";
 import { explain } from "../failure.js";
 import { countOf } from "../sizes.js";
 
-// A wrong password may cost a stretch for each file, so a large folder is only sampled.
+// Trying a wrong password can cost a run of scrypt for each file, so a large folder is only
+// sampled.
 const MIN_FILES = 5;
 const SAMPLING_MS = 1000;
 
-/** Why a file does not open, in words. Undefined if it does. */
+/** Resolves to a sentence that says why a file does not open, or to undefined if it does open. */
 export function problemWith(path: string, secrets: CipherOptions): Promise<string | undefined> {
   return AesStream.open(path, secrets).then(
     (stream) => stream.close().then(() => undefined),
@@ -21,7 +22,7 @@ export function problemWith(path: string, secrets: CipherOptions): Promise<strin
   );
 }
 
-/** A warning if there is nothing below `root` that the secret opens. */
+/** Resolves to the text of a warning if the secret opens none of the files below `root`. */
 export async function checkSecret(
   root: string,
   secrets: CipherOptions,

@@ -1,4 +1,4 @@
-/** Outlines on a grid of 24, by what they are drawn before. */
+/** Each icon is an SVG path on a 24 by 24 grid. Its key selects the elements that show it. */
 const ICONS = {
   h1: "M5 11h14v9H5zM8 11V8a4 4 0 0 1 8 0v3",
   ".folder a": "M3 6h6l2 2h10v11H3z",

@@ -1,7 +1,7 @@
 // Subtitle files say what they hold in their names, as in `film.en.forced.srt`. This file reads
 // those names by the conventions of mpv and Jellyfin.
 
-/** A language, then an optional script and an optional region, as in `zh-hant-hk`. */
+/** This matches a language with an optional script and an optional region, as in `zh-hant-hk`. */
 const LANGUAGE_TAG = /^[a-z]{2,3}(-[a-z]{4})?(-[a-z]{2}|-\d{3})?$/;
 const FORCED_FLAGS = ["forced", "foreign"];
 const HEARING_IMPAIRED_FLAGS = ["sdh", "cc"];
@@ -10,7 +10,7 @@ const languageNames = new Intl.DisplayNames("en", { type: "language", fallback: 
 let tagsByWord: Map<string, string> | undefined;
 
 export interface SubtitleTraits {
-  /** A BCP 47 tag. */
+  /** This is a BCP 47 language tag, such as `de` or `pt-BR`. */
   language: string | undefined;
   isDefault: boolean;
   /** The track translates only the few lines that are not in the film's main language. */
@@ -47,7 +47,9 @@ export function languageNameOf(tag: string): string | undefined {
   return languageNames.of(tag);
 }
 
-/** `Intl` cannot list its languages, so this asks it for the name of every two-letter code. */
+/**
+ * Maps English language names to tags. `Intl` has no such list, so every two-letter code is tried.
+ */
 function listLanguageWords(): Map<string, string> {
   // These stand for simplified and traditional Chinese, and are in no standard.
   const tags = new Map([

@@ -1,6 +1,8 @@
 import { isUtf8 } from "node:buffer";
 
-/** The Windows code pages that old subtitles come in, each with the scripts or languages it serves. */
+/**
+ * Old subtitles come in these code pages. Each is listed with the scripts or languages that use it.
+ */
 const CODE_PAGES = Object.entries({
   "windows-1251": "Cyrl",
   "windows-1253": "Grek",
@@ -33,8 +35,8 @@ export function decodeSubtitles(bytes: Uint8Array, language = "en"): string {
 }
 
 /**
- * Tells UTF-8 with some stray bytes from text in a code page. When that is read as UTF-8, most of
- * its characters beyond ASCII come out as the replacement character.
+ * Returns whether a text that was decoded as UTF-8 really is UTF-8, apart from a few stray bytes.
+ * Text in a code page would have most of its non-ASCII characters turned into U+FFFD.
  */
 function hasFewErrors(text: string): boolean {
   const beyondAscii = text.replace(/\p{ASCII}+/gu, "");
@@ -52,7 +54,9 @@ function codePageOf(bytes: Uint8Array, tag: string): string {
   return CODE_PAGES.find(([, users]) => users.split(" ").some(serves))?.[0] ?? "windows-1252";
 }
 
-/** Every Cyrillic letter is a byte beyond ASCII. In Latin text, such bytes mostly stand alone. */
+/**
+ * Guesses whether text is Cyrillic. Its non-ASCII bytes then come in runs, and not one at a time.
+ */
 function looksCyrillic(bytes: Uint8Array): boolean {
   let [beyondAscii, inRuns] = [0, 0];
   bytes.forEach((byte, i) => {

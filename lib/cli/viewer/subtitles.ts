@@ -12,7 +12,7 @@ const SUBTITLES = /\.(srt|vtt)$/i;
 const MAX_SIZE = 16 * MiB;
 
 export interface Track extends SubtitleTraits {
-  /** The subtitle file. */
+  /** This is the name of the subtitle file. */
   name: string;
   label: string;
 }
@@ -60,7 +60,10 @@ function wordsIn(suffix: string): string[] {
     .filter(Boolean);
 }
 
-/** Picks the best track in the first of the browser's languages that has one, or else of all. */
+/**
+ * Picks the best track in the first of the browser's languages that has one. If none of those
+ * languages has a track, it picks the best of all tracks.
+ */
 export function preferredTrack(tracks: Track[], acceptLanguage = ""): Track | undefined {
   const ranked = tracks.toSorted((a, b) => rankOf(a) - rankOf(b));
   for (const item of acceptLanguage.toLowerCase().split(",")) {
@@ -88,7 +91,7 @@ function rankOf({ isDefault, isForced, isForHearingImpaired }: Track): number {
   return isForHearingImpaired ? 2 : 1;
 }
 
-/** An encrypted subtitle file, as WebVTT. */
+/** Decrypts a subtitle file, and returns it as WebVTT. */
 export async function readSubtitles(
   path: string,
   language: string | undefined,

@@ -15,7 +15,7 @@ import { PAGE_POLICY, renderPage } from "./page.js";
 import { problemWith } from "./secret-check.js";
 import { preferredTrack, readSubtitles, tracksOf } from "./subtitles.js";
 
-/** The browser's cache would be plaintext on disk, in a place that the user did not choose. */
+/** The browser must cache nothing, because its cache would leave plaintext on the disk. */
 const CACHE_CONTROL = "private, no-store";
 
 /**
@@ -81,7 +81,7 @@ export function createViewer(
     }
     const player = file && {
       file,
-      // A player shows a wrong key as a mere black box, so the page says it in words.
+      // A video player shows only a black box for a wrong key, so the page states the problem.
       problem: await problemWith(pathOf(file.name), secrets),
       tracks,
       defaultTrack: preferredTrack(tracks, req.headers["accept-language"]),

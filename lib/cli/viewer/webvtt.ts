@@ -3,7 +3,10 @@ import { decodeSubtitles } from "./subtitle-text.js";
 const TIME = String.raw`(\d{1,3}):(\d\d?):(\d\d?)[,.](\d{1,3})`;
 const TIMING = new RegExp(`^${TIME} *--> *${TIME}`);
 
-/** Browsers take only WebVTT, in UTF-8. Undefined if the bytes are neither that nor SubRip. */
+/**
+ * Converts subtitles to WebVTT, which is the only format that browsers take. It returns undefined
+ * if the bytes are neither WebVTT nor SubRip.
+ */
 export function toWebVtt(bytes: Uint8Array, language?: string): string | undefined {
   const text = decodeSubtitles(bytes, language);
   if (text.trim() === "") return "WEBVTT\n";

@@ -1,6 +1,9 @@
 const ORDERS = ["name", "-name", "date", "-date", "size", "-size"];
 
-/** Filters and sorts in place, so that a film plays on. The links carry the choice along. */
+/**
+ * Lets the user filter and sort the list without loading the page again, so that a film keeps
+ * playing. The filter and the order are added to links, so that the next page has them too.
+ */
 export function enhanceList(): void {
   const list = document.querySelector<HTMLElement>("#list");
   const filter = document.querySelector("input");
@@ -24,7 +27,7 @@ export function enhanceList(): void {
     history.replaceState(null, "", `./${withChoice(location.search, choice())}`);
   };
 
-  // When a link is used, as rewriting thousands of them would slow typing.
+  // A link is updated only when it is used, because updating thousands of them would slow typing.
   const carryChoice = ({ target }: Event) => {
     const link = target instanceof Element && target.closest<HTMLAnchorElement>("a[href]");
     if (!link) return;
@@ -46,7 +49,8 @@ export function enhanceList(): void {
   }
   if (order !== "name" || filter.value) update();
   else markOrder(buttons, order);
-  // Only a list beside the player scrolls by itself. Below it, the player would leave the screen.
+  // The current row is scrolled into view only if the list has its own scroll bar. Otherwise the
+  // whole page would scroll, and the player would leave the screen.
   if (list.scrollHeight > list.clientHeight) {
     list.querySelector("[aria-current]")?.scrollIntoView({ block: "center" });
   }
@@ -60,7 +64,9 @@ function nameOf(row: HTMLElement): string {
   return fold(row.querySelector("bdi")?.textContent ?? "");
 }
 
-/** @param rows In the order of their names. */
+/**
+ * Returns the rows in the chosen order, folders first. `rows` must be in the order of their names.
+ */
 function sorted(rows: HTMLElement[], order: string): HTMLElement[] {
   const [field, sign] = order.startsWith("-") ? [order.slice(1), -1] : [order, 1];
   return rows
@@ -81,7 +87,9 @@ function showRows(list: HTMLElement, rows: HTMLElement[]): void {
   }
 }
 
-/** Previous and Next go by what the list shows, even where the filter hides the file that plays. */
+/**
+ * Points Previous and Next at the nearest media files that match the filter, in the list's order.
+ */
 function linkNeighbours(ordered: HTMLElement[], matching: Set<HTMLElement>): void {
   const at = ordered.findIndex((row) => row.querySelector("[aria-current]"));
   const plays = (row: HTMLElement) => matching.has(row) && row.matches(".video, .audio, .image");

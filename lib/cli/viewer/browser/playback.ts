@@ -1,4 +1,4 @@
-/** Says in words what a browser shows as a dead player, and goes on to the next song. */
+/** Shows a message if a file cannot be played or shown, and starts the next song when one ends. */
 export function watchPlayer(): void {
   const image = document.querySelector("img");
   if (image) {
@@ -24,7 +24,8 @@ export function watchPlayer(): void {
       }
     }
   };
-  // Captured, as a track's error does not bubble. Any of these may have come before this script.
+  // The listeners capture, because a track's error does not bubble. `check` also runs at once,
+  // because the events may have fired before this script ran.
   for (const event of ["error", "loadedmetadata"]) media.addEventListener(event, check, true);
   check();
 

@@ -1,4 +1,5 @@
-// Runs in the browser. Without it the page still lists, plays and steps, in the order of names.
+// This script runs in the browser. Without it, the page still lists and plays files, sorted by
+// name.
 import { handleKeys } from "./keys.js";
 import { enhanceList } from "./list.js";
 import { watchPlayer } from "./playback.js";
