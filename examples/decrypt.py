@@ -1,22 +1,30 @@
 #!/usr/bin/env python3
 """Decrypts a Sealed file of version 1 or 2, and writes the plaintext to standard output.
 
-It needs only Python 3.9 or later and the `cryptography` package. It was written from
-docs/formats.md, whose names it uses, and shares no code with the library.
+With -o, it restores a vault, which is a folder with hidden names, into a folder.
 
-Only verified bytes are written, but some may be written before a fault is found further on.
+It needs only Python 3.9 or later and the `cryptography` package. It was written from
+docs/formats.md and docs/vault-format.md, whose names it uses, and shares no code with the library.
+
+Only verified bytes are written, but some may reach standard output before a fault is found further
+on. A file from a vault gets its name only once all of it is verified, and it replaces nothing.
 The output is complete only if the exit status is 0.
 """
 
 import argparse
 import base64
 import errno
+import fnmatch
+import functools
 import hashlib
 import hmac
 import os
 import re
+import stat
 import sys
+import tempfile
 import unicodedata
+from pathlib import Path
 
 from cryptography.exceptions import UnsupportedAlgorithm
 from cryptography.hazmat.primitives import hashes, serialization
@@ -39,8 +47,27 @@ SLOT_NAMES = {
     SERVICE_SLOT: "a key service, which this program cannot call",
 }
 
+VAULT_CONTEXT = b"seekcrypt/1 vault"
+MAX_KEY_FILES, MAX_KEY_FILE_SIZE = 64, 64 * 1024
+MAX_NAME_SIZE, MAX_SHORT_NAME_SIZE = 1024, 64
+TAG_LENGTH = 26
+STORED_LENGTHS = 128, 103, 77, 52, TAG_LENGTH
+SIDE_FILES = "*.seekcrypt-journal", "*.seekcrypt-lock", "*.seekcrypt-partial"
+LITTER = (
+    *(".DS_Store", "._*", ".localized", "Icon\r", ".VolumeIcon.icns", ".apdisk", ".AppleDouble"),
+    *(".Spotlight-V100", ".fseventsd", ".Trashes", ".TemporaryItems", "__MACOSX"),
+    *("Thumbs.db", "ehthumbs.db", "desktop.ini", "$RECYCLE.BIN", "System Volume Information"),
+    *(".directory", "lost+found", "@eaDir", ".dropbox*"),
+    *(".stfolder", ".stignore", ".stversions", ".syncthing.*", "~syncthing~*"),
+)
+# Windows reads these names as a path, a stream or a device, or drops their last character.
+NOT_ON_WINDOWS = re.compile(
+    r'[\0-\x1f<>:"\\|?*]|[. ]\Z|\A(con|prn|aux|nul|conin\$|conout\$|(com|lpt)[0-9¹²³]) *(\.|\Z)',
+    re.IGNORECASE,
+)
+
 # The exit statuses are those of the seekcrypt command.
-BAD_CALL, WRONG_SECRET, BAD_FILE, IO_ERROR = 2, 3, 4, 5
+INCOMPLETE, BAD_CALL, WRONG_SECRET, BAD_FILE, IO_ERROR = 1, 2, 3, 4, 5
 
 
 class Fault(Exception):
@@ -48,7 +75,7 @@ class Fault(Exception):
 
     def __init__(self, code, message, status=BAD_FILE):
         super().__init__(f"{code}: {message}")
-        self.status = status
+        self.code, self.status = code, status
 
 
 def mac(key, *parts):
@@ -176,8 +203,14 @@ def password_secret(slot, password, max_cost):
     if cost > max_cost:
         message = f"the scrypt cost {cost} is over the limit of {max_cost} (see --max-scrypt-cost)"
         raise Fault("ERR_LIMIT", message)
+    return stretch(password, slot[8:24], cost)
+
+
+@functools.lru_cache
+def stretch(password, salt, cost):
+    """The files of one folder often share a salt, so the results are remembered."""
     normalized = unicodedata.normalize("NFC", password).encode()
-    return Scrypt(salt=slot[8:24], length=32, n=2**cost, r=8, p=1).derive(normalized)
+    return Scrypt(salt=salt, length=32, n=2**cost, r=8, p=1).derive(normalized)
 
 
 def slot_secret(slot, credential, max_cost):
@@ -251,6 +284,246 @@ def decrypt(source, credential, context, max_cost):
     yield ctr(cipher_key, iv, chunk[16:-32])
 
 
+# The key files of a vault
+
+
+def matches(name, patterns):
+    return any(fnmatch.fnmatchcase(name.lower(), pattern.lower()) for pattern in patterns)
+
+
+def is_key_file(name):
+    return matches(name, ["vault*.seekcrypt*"]) and not matches(name, ["*.enc", *SIDE_FILES])
+
+
+def check_regular_file(path, max_size):
+    """Refuses a link, a FIFO or a device, since reading one could leave the vault or never end."""
+    status = os.lstat(path)
+    if not stat.S_ISREG(status.st_mode) or status.st_size > max_size:
+        raise Fault("ERR_FORMAT", f"this is not a regular file of at most {max_size} bytes")
+
+
+def read_key_file(path, credential, max_cost):
+    try:
+        check_regular_file(path, MAX_KEY_FILE_SIZE)
+        with open(path, "rb") as source:
+            return b"".join(decrypt(source, credential, VAULT_CONTEXT, max_cost))
+    except OSError as error:
+        raise system_fault(error, IO_ERROR) from error
+
+
+def read_name_keys(vault, credential, max_cost, report):
+    """Returns a (macKey, ctrKey) pair for each different name key in the vault's key files."""
+    entries = sorted(os.listdir(vault))
+    names = [name for name in entries if is_key_file(name)]
+    if not names and "names" not in map(str.lower, entries):
+        raise Fault("ERR_FORMAT", f"{vault!r} is not the root of a vault", BAD_CALL)
+    if len(names) > MAX_KEY_FILES:
+        raise Fault("ERR_LIMIT", f"the vault has more than {MAX_KEY_FILES} key files")
+    for name in sorted({"vault.seekcrypt", "vault.seekcrypt-copy"} - set(map(str.lower, names))):
+        report(os.path.join(vault, name), Fault("ENOENT", "this key file is missing", INCOMPLETE))
+    name_keys, faults = set(), {}
+    for path in (os.path.join(vault, name) for name in names):
+        try:
+            plaintext = read_key_file(path, credential, max_cost)
+        except Fault as fault:
+            faults[path] = fault
+            continue
+        if plaintext[:1] > b"\x01":
+            raise Fault("ERR_VERSION", f"this program cannot read version {plaintext[0]} of vaults")
+        if plaintext[:1] == b"\x01" and len(plaintext) == 33:
+            name_keys.add(plaintext[1:])
+        else:
+            faults[path] = Fault("ERR_CORRUPT", "this key file holds no name key")
+    for path, fault in faults.items():
+        # After these faults the names are not lost: another secret, limit or program may read them.
+        if not name_keys and fault.code in ("ERR_WRONG_KEY", "ERR_LIMIT", "ERR_VERSION"):
+            raise fault
+        report(path, fault)
+    derived = (hkdf(name_key, b"", b"seekcrypt/1 names", 64) for name_key in name_keys)
+    return [(keys[:32], keys[32:]) for keys in derived]
+
+
+# The names in a vault
+
+
+def base32(data):
+    return base64.b32encode(data).rstrip(b"=").lower()
+
+
+def pad(name):
+    return name + bytes(-len(name) % 16)
+
+
+def read_name_file(vault, tag_text):
+    """Returns the content of a .name file, or no bytes if it cannot be used."""
+    tag_text = tag_text.decode()
+    path = os.path.join(vault, "names", tag_text[:2], tag_text + ".name")
+    try:
+        check_regular_file(path, MAX_NAME_SIZE)
+        return Path(path).read_bytes()
+    except (OSError, Fault):
+        return b""
+
+
+def decode_name(vault, keys, text, is_folder):
+    """Returns the name whose stored name, without .enc, is exactly this text, or else None."""
+    if not re.fullmatch(rb"[a-z2-7]+", text):
+        return None
+    data = base64.b32decode(text.upper() + b"=" * (-len(text) % 8))
+    tag, sealed = data[:16], data[16:] or read_name_file(vault, text)
+    for mac_key, ctr_key in keys:
+        padded = ctr(ctr_key, tag, sealed)
+        if not hmac.compare_digest(tag, mac(mac_key, padded)[:16]):
+            continue
+        name = padded.rstrip(b"\0")
+        is_valid = name not in (b"", b".", b"..") and b"/" not in name and b"\0" not in name
+        is_short = not is_folder and len(name) <= MAX_SHORT_NAME_SIZE
+        if is_valid and padded == pad(name) and text == base32(tag + sealed if is_short else tag):
+            return name
+    return None
+
+
+def stand_in_name(stored, name):
+    """Returns the name of a conflicting copy of `name`. If that is None, the name is lost."""
+    digest = hashlib.sha256(stored).hexdigest()[:8].encode()
+    if name is None:
+        return b"undecoded-" + digest
+    dot = name.rfind(b".")
+    stem, extension = (name[:dot], name[dot:]) if dot > 0 else (name, b"")
+    return stem + b" (conflict " + digest + b")" + extension
+
+
+def decode_entry(vault, keys, stored, is_folder):
+    """Returns the name that a stored name starts with, or None, and whether other text follows."""
+    lower = stored.lower()
+    # In the name of a file, .enc or other text must follow the base32 text.
+    longest = len(lower) if is_folder else len(lower) - 1
+    for length in (each for each in STORED_LENGTHS if each <= longest):
+        name = decode_name(vault, keys, lower[:length], is_folder)
+        if name is not None:
+            return name, lower[length:] != (b"" if is_folder else b".enc")
+    return None, True
+
+
+def list_folder(vault, keys, folder):
+    """Returns (entry, name, is_stand_in) for each entry of a folder, with the real names first."""
+
+    def is_set_aside(name):
+        is_part_of_root = folder == vault and (name.lower() == "names" or is_key_file(name))
+        return is_part_of_root or matches(name, SIDE_FILES + LITTER)
+
+    def precedence(entry):
+        stored = os.fsencode(entry.name)
+        return not entry.is_dir(follow_symlinks=False), stored != stored.lower(), stored
+
+    entries = [entry for entry in os.scandir(folder) if not is_set_aside(entry.name)]
+    real, stand_ins = {}, []
+    for entry in sorted(entries, key=precedence):
+        stored = os.fsencode(entry.name)
+        name, is_copy = decode_entry(vault, keys, stored, entry.is_dir(follow_symlinks=False))
+        if is_copy or name in real:
+            stand_ins.append((entry, stand_in_name(stored, name), True))
+        else:
+            real[name] = entry, name, False
+    return [*real.values(), *stand_ins]
+
+
+# Restoring a vault
+
+
+def output_path(folder, name):
+    try:
+        text = os.fsdecode(name)
+    except UnicodeDecodeError:
+        text = None
+    if text is None or (os.name == "nt" and NOT_ON_WINDOWS.search(text)):
+        raise Fault("EINVAL", f"this system cannot hold the name {name!r}", IO_ERROR)
+    return os.path.join(folder, text)
+
+
+def make_folder(path):
+    """Makes a folder or accepts one that exists, but never a link, which could lead anywhere."""
+    if not os.path.lexists(path) or not stat.S_ISDIR(os.lstat(path).st_mode):
+        os.mkdir(path)
+
+
+def refuse_existing(path):
+    if os.path.lexists(path):
+        raise Fault("EEXIST", f"{path!r} exists, and is not replaced", IO_ERROR)
+
+
+def write_new_file(path, chunks):
+    """Writes a hidden file beside `path`, and gives it that name once it is whole."""
+    refuse_existing(path)
+    descriptor, partial = tempfile.mkstemp(".seekcrypt-partial", ".", os.path.dirname(path))
+    try:
+        with open(descriptor, "wb") as output:
+            output.writelines(chunks)
+            output.flush()
+            os.fsync(descriptor)
+        try:
+            # A hard link fails if the name has been taken meanwhile, whereas a rename replaces.
+            os.link(partial, path)
+        except OSError:
+            # Some file systems, such as exFAT, have no hard links.
+            refuse_existing(path)
+            os.rename(partial, path)
+    finally:
+        Path(partial).unlink(missing_ok=True)
+
+
+def restore_entry(entry, path, decrypt_file):
+    if entry.is_dir(follow_symlinks=False):
+        make_folder(path)
+    elif entry.is_file(follow_symlinks=False):
+        refuse_journal(entry.path)
+        with open(entry.path, "rb") as source:
+            write_new_file(path, decrypt_file(source))
+    else:
+        raise Fault("ERR_UNSUPPORTED", "a link, a FIFO or a device is not restored", INCOMPLETE)
+
+
+def restore_vault(vault, target, credential, context, max_cost):
+    """Restores all that can be restored, reports the rest, and returns the exit status."""
+    statuses = [0]
+
+    def report(path, fault):
+        print(f"decrypt.py: {path!r}: {fault}", file=sys.stderr)
+        statuses.append(fault.status)
+
+    def decrypt_file(source):
+        return decrypt(source, credential, context, max_cost)
+
+    real_vault, real_target = Path(vault).resolve(), Path(target).resolve()
+    if real_target.is_relative_to(real_vault) or real_vault.is_relative_to(real_target):
+        raise Fault("EINVAL", "neither folder may lie inside the other", BAD_CALL)
+    keys = read_name_keys(vault, credential, max_cost, report)
+    os.makedirs(target, exist_ok=True)
+    folders = [(vault, target)]
+    while folders:
+        folder, output = folders.pop()
+        try:
+            entries = list_folder(vault, keys, folder)
+        except OSError as error:
+            report(folder, system_fault(error, IO_ERROR))
+            continue
+        for entry, name, is_stand_in in entries:
+            try:
+                path = output_path(output, name)
+                restore_entry(entry, path, decrypt_file)
+            except Fault as fault:
+                report(entry.path, fault)
+            except OSError as error:
+                report(entry.path, system_fault(error, IO_ERROR))
+            else:
+                if is_stand_in:
+                    message = f"it was restored under the stand-in name {path!r}"
+                    report(entry.path, Fault("ERR_FORMAT", message, INCOMPLETE))
+                if entry.is_dir(follow_symlinks=False):
+                    folders.append((entry.path, path))
+    return max(statuses)
+
+
 # The command
 
 
@@ -272,7 +545,8 @@ def refuse_journal(path):
 
 def parse_arguments():
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
-    parser.add_argument("file", metavar="FILE", help="the Sealed file, or - for standard input")
+    parser.add_argument("file", metavar="FILE", help="a Sealed file, a vault, or - for stdin")
+    parser.add_argument("-o", "--output", metavar="FOLDER", help="where to restore a vault")
     secret = parser.add_mutually_exclusive_group(required=True)
     # These two collect every use, so that a second one is refused and not silently preferred.
     secret.add_argument("--key-file", action="append", help="a key, or an X25519 private key")
@@ -289,6 +563,8 @@ def parse_arguments():
     arguments = parser.parse_args()
     if len(arguments.key_file or arguments.password_file) > 1:
         parser.error("give only one key file or password file")
+    if arguments.output is not None and not os.path.isdir(arguments.file):
+        parser.error("-o is for a vault, and FILE is not a folder")
     return arguments
 
 
@@ -301,6 +577,9 @@ def run(arguments):
     except OSError as error:
         raise system_fault(error, BAD_CALL) from error
     context = arguments.context.encode("utf-8", "surrogateescape")
+    max_cost = arguments.max_scrypt_cost
+    if arguments.output is not None:
+        return restore_vault(arguments.file, arguments.output, credential, context, max_cost)
     from_stdin = arguments.file == "-"
     if not from_stdin:
         refuse_journal(arguments.file)
@@ -308,8 +587,9 @@ def run(arguments):
     # file writes all of it.
     with open(sys.stdout.fileno(), "wb", closefd=False) as output:
         with sys.stdin.buffer if from_stdin else open(arguments.file, "rb") as source:
-            for plaintext in decrypt(source, credential, context, arguments.max_scrypt_cost):
+            for plaintext in decrypt(source, credential, context, max_cost):
                 output.write(plaintext)
+    return 0
 
 
 def system_fault(error, status):
@@ -319,8 +599,7 @@ def system_fault(error, status):
 
 def main():
     try:
-        run(parse_arguments())
-        return 0
+        return run(parse_arguments())
     except Fault as error:
         fault = error
     except OSError as error:
