@@ -15,6 +15,7 @@ export const CHECKS = [
   "replacing a file that a reader soon closes",
   "handles",
   "folders",
+  "a vault",
   "rangeResponse",
   "serveDirectory",
 ];

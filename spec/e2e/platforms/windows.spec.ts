@@ -9,7 +9,7 @@ import {
   symlinkSync,
   writeFileSync,
 } from "node:fs";
-import { decrypt, encrypt } from "../../../lib";
+import { decrypt, encrypt, encryptDirectory } from "../../../lib";
 import { cleanEnvironment, start, succeed } from "../../support/command";
 import { installFromConda } from "../../support/conda";
 import { key, MiB, pattern } from "../../support/data";
@@ -86,8 +86,16 @@ onLinux.describe("on Windows' Node, under Wine", () => {
       "Windows: a drive's root as the target",
       "Windows: the null device as the target",
       "Windows: one lock for every spelling",
+      "Windows: a vault with names that Windows cannot hold",
     ];
     let outcome;
+    beforeAll(async () => {
+      mkdirSync(path("linux"));
+      for (const name of ["..\\escaped", "a:stream", "NUL", "dot.", "fine"]) {
+        writeFileSync(path("linux", name), name);
+      }
+      await encryptDirectory(path("linux"), onC("from-linux"), { key, hideNames: true });
+    });
     beforeAll(async () => (outcome = await node(["checks.mjs", ...names]).done), SETUP_TIME_LIMIT);
 
     it.each(names)("%s", (name) => expect(JSON.parse(outcome.stdout)[name]).toBe("ok"));

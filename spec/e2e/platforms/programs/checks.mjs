@@ -127,6 +127,33 @@ const CHECKS = {
     assert.equal(fs.readFileSync(at("back", "Köln", "b"), "utf8"), join("Köln", "b"));
   },
 
+  async "a vault"(at) {
+    const names = ["divorce.pdf", join("Köln", "映画.mp4"), join("Köln", "long-".repeat(14))];
+    fs.mkdirSync(at("plain", "Köln"), { recursive: true });
+    for (const name of [...names, "gone"]) {
+      fs.writeFileSync(at("plain", name), name);
+      // An update may write a file again if it was changed only a moment before the last one.
+      fs.utimesSync(at("plain", name), 1e9, 1e9);
+    }
+    const mirror = { key, hideNames: true, update: true, delete: true };
+    const first = await library.encryptDirectory(at("plain"), at("vault"), mirror);
+    assert.deepEqual([first.done, first.problems], [4, []]);
+    fs.rmSync(at("plain", "gone"));
+    const second = await library.encryptDirectory(at("plain"), at("vault"), mirror);
+    assert.deepEqual([second.existing, second.deleted], [3, [at("vault", "gone")]]);
+    await assert.rejects(library.encryptDirectory(at("plain"), at("vault"), { key }), /hideNames/);
+    const stored = fs.readdirSync(at("vault"), { recursive: true });
+    assert.doesNotMatch(stored.join(), /divorce|Köln|映画|long-/);
+
+    const newKey = Buffer.alloc(32, 2);
+    assert.deepEqual((await library.rekeyDirectory(at("vault"), { key, newKey })).problems, []);
+    await decryptFile(at("vault", names[1]), at("one"), { key: newKey });
+    assert.equal(fs.readFileSync(at("one"), "utf8"), names[1]);
+    const restored = await library.decryptDirectory(at("vault"), at("back"), { key: newKey });
+    assert.deepEqual([restored.done, restored.problems], [3, []]);
+    for (const name of names) assert.equal(fs.readFileSync(at("back", name), "utf8"), name);
+  },
+
   async rangeResponse(at) {
     const file = await AesStream.open(await sealed(at("a"), filled(MiB)), { key });
     const request = new Request("http://127.0.0.1/", { headers: { range: "bytes=13-700012" } });
@@ -178,6 +205,13 @@ const CHECKS = {
     const file = await AesStream.open(await sealed(at("a"), "text"), { key, flags: "r+" });
     await assert.rejects(AesStream.open(at("A"), { key, flags: "r+" }), { code: "ERR_LOCKED" });
     await file.close();
+  },
+
+  // The test has made the vault from-linux on Linux, where all five of its names are allowed.
+  async "Windows: a vault with names that Windows cannot hold"(at) {
+    const { done, problems } = await library.decryptDirectory("from-linux", at("back"), { key });
+    assert.deepEqual([done, problems.length], [1, 4]);
+    assert.deepEqual([list(at()), list(at("back"))], [["back"], ["fine"]]);
   },
 };
 
