@@ -21,6 +21,7 @@ const SUITES = {
   view: true,
   folders: false,
   upkeep: false,
+  vault: false,
   scaling: false,
   latency: true,
   commits: false,
