@@ -26,6 +26,8 @@ jobs:
       - uses: actions/checkout@v6
         with:
           persist-credentials: false
+          # One test builds release 0.2 from the history.
+          fetch-depth: 0
       - uses: mamba-org/setup-micromamba@v3
         with:
           init-shell: none
@@ -48,6 +50,8 @@ jobs:
       - uses: actions/checkout@v6
         with:
           persist-credentials: false
+          # One test builds release 0.2 from the history.
+          fetch-depth: 0
       - uses: actions/setup-node@v6
         with:
           node-version: 24

@@ -2,7 +2,8 @@ import type { Bytes } from "../formats/sealed/portable/bytes.js";
 import type { BlobLike } from "../store/blob-store.js";
 
 /**
- * Returns exactly these bytes of a Blob, or undefined if the file behind it has changed or gone.
+ * Returns exactly these bytes of a Blob, in memory that nothing else can reach. It returns undefined
+ * if the platform reports that the file behind the Blob has changed or gone.
  */
 export async function readBlob(
   blob: BlobLike,
@@ -10,10 +11,14 @@ export async function readBlob(
   length: number,
 ): Promise<Bytes | undefined> {
   try {
-    const bytes = new Uint8Array(await blob.slice(position, position + length).arrayBuffer());
-    return bytes.length === length ? bytes : undefined;
+    const slice = blob.slice(position, position + length);
+    const bytes = new Uint8Array(await slice.arrayBuffer());
+    if (bytes.length !== length) return undefined;
+    // A real Blob gives new memory each time. An imitation may keep its own, and change it later.
+    return slice.arrayBuffer === Blob.prototype.arrayBuffer ? bytes : bytes.slice();
   } catch (error) {
-    // Chromium and Node report a changed file with the first two names, and Firefox with the third.
+    // Chromium and Node report a changed file with the first two names. Firefox uses the third,
+    // but only if the file has gone or become shorter.
     if (/^(NotReadable|NotFound|Abort)Error$/.test((error as Error).name)) return undefined;
     throw error;
   }

@@ -3,7 +3,7 @@ import type { BigIntStats } from "node:fs";
 import { open, realpath, stat } from "node:fs/promises";
 import { hasCode, unsupported } from "../common/errors.js";
 import { quoted } from "../common/text.js";
-import { DiskFile } from "../store/disk.js";
+import { DiskFile, sameFile } from "../store/disk.js";
 import { systemPath } from "../store/file-names.js";
 import { viewSourceChanged } from "./source.js";
 import type { ViewSource } from "./source.js";
@@ -33,8 +33,8 @@ export async function fileSource(given: string): Promise<ViewSource> {
         Buffer.allocUnsafeSlow(length + extra),
       );
       const now = await handle.stat({ bigint: true });
-      if (bytes.length !== length || Number(now.size) !== size || timeOf(now) !== time)
-        throw viewSourceChanged();
+      const isUnchanged = sameFile(now, status) && now.size === status.size && timeOf(now) === time;
+      if (bytes.length !== length || !isUnchanged) throw viewSourceChanged();
       return bytes;
     } finally {
       await handle.close();

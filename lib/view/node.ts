@@ -7,7 +7,7 @@ import type { WebBuffer } from "../common/returned-bytes.js";
 import type { WebReadable } from "../common/web-streams.js";
 import type { Bytes } from "../formats/sealed/portable/bytes.js";
 import type { Primitives } from "../formats/sealed/portable/primitives.js";
-import { isMarkedFor, unwrapFileKey, wrapFileKey } from "../formats/sealed/slots.js";
+import { hasSlotFor, isMarkedFor, unwrapFileKey, wrapFileKey } from "../formats/sealed/slots.js";
 import type { CipherOptions, Settings } from "../formats/settings.js";
 import { settingsFor } from "../formats/table.js";
 import { limitAllowing } from "../keys/password.js";
@@ -71,7 +71,9 @@ export async function encryptedView(
   checkOneOf("format", (options as CipherOptions).format ?? "sealed", ["sealed"]);
   const settings = settingsFor(options, true);
   const resume = parseState(options.resume);
-  const plain = isPath(source) ? await fileSource(checkPath("source", source)) : blobSource(source);
+  const plain = isPath(source)
+    ? await fileSource(checkPath("source", source, true))
+    : blobSource(source);
   return openView(plain, {
     primitives: nodePrimitives,
     allocate: (length) => Buffer.allocUnsafeSlow(length),
@@ -101,7 +103,8 @@ function viewSecretOf(settings: Settings): ViewSecret {
   const resuming: Settings = { ...settings, secret: { wrappers: [wrapper] }, maxScryptCost };
   return {
     isPublicKey: !wrapper.unwrap,
-    hasRecoveryKey: settings.recoveryKey !== undefined,
+    coversRecoveryKey: async (slots) =>
+      !settings.recoveryKey || hasSlotFor(slots.map(copyOf), settings.recoveryKey, resuming),
     wrap: (fileKey) => wrapFileKey(copyOf(fileKey), settings),
     unwrap: async (slots) => (await unwrapFileKey(slots.map(copyOf), resuming)).fileKey as Bytes,
     recognises: async (slot) => isMarkedFor(copyOf(slot), wrapper),

@@ -5,7 +5,7 @@ import { concat, tagMatches } from "../formats/sealed/portable/bytes.js";
 import type { Bytes } from "../formats/sealed/portable/bytes.js";
 import { buildHeader, deriveKeys, hasValidTag } from "../formats/sealed/portable/file-keys.js";
 import type { Primitives } from "../formats/sealed/portable/primitives.js";
-import { KEY_SIZE, kindOf } from "../keys/slot-layout.js";
+import { KEY_SIZE } from "../keys/slot-layout.js";
 import { rangeMethods } from "./ranges.js";
 import { ViewReader } from "./reader.js";
 import { PURPOSE, Sealer } from "./sealer.js";
@@ -21,7 +21,8 @@ const VERSION = 2;
 export interface ViewSecret {
   /** This is true for a public key, which can make a slot but cannot open it. */
   isPublicKey: boolean;
-  hasRecoveryKey: boolean;
+  /** Returns whether one of the slots is for the caller's recovery key, or true if there is none. */
+  coversRecoveryKey(slots: Bytes[]): Promise<boolean>;
   /** Returns the slots of a new file. */
   wrap(fileKey: Bytes): Promise<Uint8Array[]>;
   /** Returns the file key, or throws if no slot opens. It is not called for a public key. */
@@ -100,8 +101,12 @@ async function resumeFile(source: ViewSource, state: State, settings: ViewSettin
       `must be ${chunkSize}, as in the view that is resumed`,
     );
   }
-  if (settings.secret.hasRecoveryKey && slotsOf(header).some((slot) => kindOf(slot) === "empty")) {
-    throw badOption(RangeError, "recoveryKey", "cannot be added to a view that began without one");
+  if (!(await settings.secret.coversRecoveryKey(slotsOf(header)))) {
+    throw badOption(
+      RangeError,
+      "recoveryKey",
+      "cannot be added to a view, or changed, once that has begun",
+    );
   }
   return { fileKey, keys, header };
 }

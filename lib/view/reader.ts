@@ -33,6 +33,7 @@ export class ViewReader<Output extends Uint8Array> implements RangeReader<Output
   readonly #parts: Parts<Output>;
   readonly #lastIndex: number;
   readonly #chunksPerBatch: number;
+  #wasReadTwice = false;
 
   constructor(parts: Parts<Output>) {
     const { layout, source } = parts;
@@ -112,14 +113,23 @@ export class ViewReader<Output extends Uint8Array> implements RangeReader<Output
    */
   async #sealLast(cancelled: AbortSignal | undefined): Promise<Segment> {
     const { source, layout, sealer, signal } = this.#parts;
-    const batches = readAhead(this.#unsealedBatches(), BATCHES_AHEAD);
-    while (!(await batches.next()).done) {
-      signal?.throwIfAborted();
-      cancelled?.throwIfAborted();
-    }
+    const sealAll = async (tasks: Iterable<() => Promise<Segment>>) => {
+      const batches = readAhead(tasks, BATCHES_AHEAD);
+      while (!(await batches.next()).done) {
+        signal?.throwIfAborted();
+        cancelled?.throwIfAborted();
+      }
+    };
+    await sealAll(this.#unsealedBatches());
     const position = layout.plainOffsetOf(this.#lastIndex);
     // This read is made even if it is empty, because it also checks the source's size and time.
     const fields = await sealer.sealLast(await source.read(position, source.size - position));
+    // Without its last chunk the file is not valid, so a torn one is stopped here. The Sealer throws
+    // if any chunk comes out differently the second time.
+    if (source.mayMissChanges && !this.#wasReadTwice) {
+      await sealAll(this.#batches(0, this.#lastIndex));
+      this.#wasReadTwice = true;
+    }
     signal?.throwIfAborted();
     return { offset: layout.storedOffsetOf(this.#lastIndex), fields };
   }

@@ -7,6 +7,8 @@ export interface ViewSource {
   readonly size: number;
   /** This is the modification time in whole milliseconds, or 0 if the source has none. */
   readonly time: number;
+  /** The platform may go on reading after the file has changed, with no error and the old time. */
+  readonly mayMissChanges?: boolean;
   /** Returns exactly these bytes. It throws if the source's size or time is no longer as above. */
   read(position: number, length: number): Promise<Uint8Array>;
 }
@@ -17,6 +19,7 @@ export function blobSource(blob: BlobLike & { lastModified?: number }): ViewSour
   return {
     size,
     time,
+    mayMissChanges: blob.lastModified !== undefined && !reportsChangedFiles(),
     async read(position, length) {
       // A platform need not look at the file for an empty slice, so one earlier byte is read too.
       const extra = length === 0 && position > 0 ? 1 : 0;
@@ -25,6 +28,16 @@ export function blobSource(blob: BlobLike & { lastModified?: number }): ViewSour
       return bytes.subarray(extra);
     },
   };
+}
+
+/**
+ * Whether this platform is taken to refuse a read of a picked file that has changed. Chromium does,
+ * and Firefox does not. No feature shows the difference, so this goes by the user agent, and any
+ * other browser counts as one that does not.
+ */
+function reportsChangedFiles(): boolean {
+  const { navigator } = globalThis as { navigator?: { userAgent?: string } };
+  return /^$|Chrome\/|^(Node\.js|Bun|Deno)\//.test(navigator?.userAgent ?? "");
 }
 
 export function viewSourceChanged(): StreamError {

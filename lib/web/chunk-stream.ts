@@ -38,7 +38,10 @@ export function chunkStream(
       for (const piece of await output) controller.enqueue(piece);
       pool.giveBack(input);
     });
-    emitted.catch((error: unknown) => controller.error(error));
+    emitted.catch((error: unknown) => {
+      stopListening?.();
+      controller.error(error);
+    });
     inFlight.push(emitted);
   }
 

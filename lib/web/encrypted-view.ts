@@ -1,4 +1,5 @@
 import { wrongType } from "../common/arguments.js";
+import { ignoring } from "../common/errors.js";
 import type { Bytes } from "../formats/sealed/portable/bytes.js";
 import { limitAllowing } from "../keys/password.js";
 import { isBlob } from "../store/blob-store.js";
@@ -62,11 +63,24 @@ export async function encryptedView(
 }
 
 function viewSecretOf(settings: EncryptSettings): ViewSecret {
-  const { secret, signal, maxScryptCost = limitAllowing(settings.scryptCost) } = settings;
+  const {
+    secret,
+    recoveryKey,
+    signal,
+    maxScryptCost = limitAllowing(settings.scryptCost),
+  } = settings;
   const key = secret.kind === "public-key" ? secret.key : undefined;
   return {
     isPublicKey: isPublicKey(secret),
-    hasRecoveryKey: settings.recoveryKey !== undefined,
+    async coversRecoveryKey(slots) {
+      if (!recoveryKey) return true;
+      if (recoveryKey.kind !== "public-key") {
+        const opening = unwrapFileKey(slots, [recoveryKey], { maxScryptCost, signal });
+        return (await opening.catch(ignoring("ERR_WRONG_KEY"))) !== undefined;
+      }
+      const recipient = await publicBytesOf(recoveryKey.key);
+      return (await Promise.all(slots.map((slot) => isMarkedFor(slot, recipient)))).includes(true);
+    },
     wrap: (fileKey) => wrapFileKey(fileKey, settings),
     unwrap: (slots) => unwrapFileKey(slots, [secret], { maxScryptCost, signal }),
     recognises: async (slot) => key !== undefined && isMarkedFor(slot, await publicBytesOf(key)),

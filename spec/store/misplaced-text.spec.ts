@@ -36,6 +36,7 @@ const calls = Object.entries({
   decryptDirectory: (text) => lib.decryptDirectory(text, folder.path("out"), { key }),
   convertDirectory: (text) => lib.convertDirectory(text, folder.path("out"), { key }),
   rekeyDirectory: (text) => lib.rekeyDirectory(text, { key, newKey: key }),
+  encryptedView: (text) => lib.encryptedView(text, { key }),
   "the check of a path that must exist": async (text) => checkPath("folder", text, true),
 });
 

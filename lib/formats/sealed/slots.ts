@@ -58,3 +58,11 @@ function openersOf({ secret }: Settings): KeyWrapper[] {
   if (openers.length > 0) return openers;
   throw cannotReadWithPublicKey();
 }
+
+/** Returns whether one of the slots opens with this secret, or says that it is for this public key. */
+export async function hasSlotFor(slots: Buffer[], wrapper: KeyWrapper, settings: Settings) {
+  for (const slot of slots) {
+    if (isMarkedFor(slot, wrapper) || (await openSlot(slot, wrapper, settings))) return true;
+  }
+  return false;
+}

@@ -1,7 +1,7 @@
 import { existsSync } from "node:fs";
 import { sealed } from "../../formats/sealed/sealed.js";
 import { slotsOf } from "../../formats/sealed/header.js";
-import { isMarkedFor, openSlot } from "../../formats/sealed/slots.js";
+import { hasSlotFor } from "../../formats/sealed/slots.js";
 import type { Settings } from "../../formats/settings.js";
 import { assertHeader } from "../../formats/table.js";
 import { kindOf } from "../../keys/slot-layout.js";
@@ -43,11 +43,7 @@ export async function targetFacts(
 export async function secondSecretOf(header: Buffer, settings: Settings): Promise<SecondSecret> {
   const { recoveryKey } = settings;
   const slots = slotsOf(header).filter((slot) => kindOf(slot) !== "empty");
-  for (const slot of slots) {
-    if (!recoveryKey) break;
-    const isOurs = isMarkedFor(slot, recoveryKey) || (await openSlot(slot, recoveryKey, settings));
-    if (isOurs) return "recovery key";
-  }
+  if (recoveryKey && (await hasSlotFor(slots, recoveryKey, settings))) return "recovery key";
   return slots.length > 1 ? "other" : "none";
 }
 
