@@ -1,5 +1,6 @@
-// Encrypts the video that you name, or a sample, and puts it on a plain static server with a page
-// that plays it. The server sends ciphertext only: the key travels in the link, after the "#".
+// Serves a page that encrypts a video in the browser, uploads it, and gives a link that plays it.
+// It also encrypts the video that you name, or a sample, so that there is one to play at once.
+// The server stores and sends ciphertext only: each key travels in a link, after the "#".
 import { once } from "node:events";
 import { copyFileSync, mkdtempSync, rmSync } from "node:fs";
 import { tmpdir } from "node:os";
@@ -8,9 +9,10 @@ import { fileURLToPath } from "node:url";
 import { build } from "esbuild";
 import express from "express";
 import { encryptFile, exportFileKey, generateKey } from "seekcrypt";
+import { uploadRoutes } from "./uploads.mjs";
 
 const here = (name) => fileURLToPath(new URL(name, import.meta.url));
-// `npm run` changes folder, and says where it was called.
+// `npm run` changes to the package's folder, and puts the folder where it was called in INIT_CWD.
 const video = resolve(process.env.INIT_CWD ?? "", process.argv[2] ?? here("sample.webm"));
 const site = mkdtempSync(join(tmpdir(), "seekcrypt-site-"));
 process.on("exit", () => rmSync(site, { recursive: true }));
@@ -22,12 +24,26 @@ await encryptFile(video, encrypted, { key }).catch((error) => {
   process.exit(1);
 });
 const fileKey = await exportFileKey(encrypted, { key });
-for (const name of ["index.html", "page.js"]) copyFileSync(here(name), join(site, name));
-await build({ entryPoints: [here("worker.js")], outdir: site, bundle: true });
+for (const name of ["index.html", "style.css"]) copyFileSync(here(name), join(site, name));
+await build({ entryPoints: [here("page.js"), here("worker.js")], outdir: site, bundle: true });
+
+function guard(req, res, next) {
+  // Another site can point its own name at 127.0.0.1, and its requests then carry that name.
+  if (!["127.0.0.1", "localhost"].includes(req.hostname)) return res.sendStatus(403);
+  // The page holds keys, so it may run only this server's scripts. An upload never counts as one.
+  res.set({
+    "content-security-policy": "default-src 'self'; img-src data:; frame-ancestors 'none'",
+    "x-content-type-options": "nosniff",
+  });
+  next();
+}
 
 const server = express()
-  .use(express.static(site))
+  .use(guard, uploadRoutes(join(site, "shared")), express.static(site))
   .listen(process.env.PORT ?? 0, "127.0.0.1");
 await once(server, "listening");
-console.log(`Serving the static files in ${site}`);
-console.log(`Open http://127.0.0.1:${server.address().port}/#${fileKey.toString("hex")}`);
+const origin = `http://127.0.0.1:${server.address().port}`;
+console.log(`Serving the files in ${site}`);
+console.log(`Play a video:   ${origin}/#${fileKey.toString("hex")}`);
+console.log(`Share your own: ${origin}/`);
+console.log("Uploads are deleted when this server stops.");

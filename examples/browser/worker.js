@@ -20,7 +20,7 @@ async function answer({ request, clientId }) {
   };
   try {
     if (!files.has(page.id)) files.set(page.id, open(page));
-    // Browsers find the real container themselves.
+    // This type also works for WebM, because a browser finds the real format from the first bytes.
     const contentType = "video/mp4";
     return await sealedResponse(request, await files.get(page.id), { contentType, onError });
   } catch (error) {
@@ -29,10 +29,11 @@ async function answer({ request, clientId }) {
   }
 }
 
+/** Asks a page which file it plays and with which secret, and opens that file. */
 async function open(page) {
   const { port1, port2 } = new MessageChannel();
-  page.postMessage({ type: "key" }, [port2]);
-  const { data: fileKey } = await new Promise((resolve) => (port1.onmessage = resolve));
+  page.postMessage({ type: "file" }, [port2]);
+  const { data } = await new Promise((resolve) => (port1.onmessage = resolve));
   port1.close();
-  return openSealed("video.enc", { fileKey });
+  return openSealed(data.url, data.secret);
 }

@@ -1,13 +1,14 @@
 import { readFileSync, statSync, writeFileSync } from "node:fs";
-import { request } from "node:http";
 import { join } from "node:path";
 import express from "express";
 import { encrypt, exportFileKey, MemoryStream } from "../../lib";
 import { browserRecipe, launchChromium } from "../support/browser";
-import { start, succeed } from "../support/command";
+import { start } from "../support/command";
 import { flipped, hex, key, ROOT } from "../support/data";
+import { makeFilm } from "../support/film";
 import { useFolder } from "../support/files";
 import { useServers } from "../support/http";
+import { recordingProxy } from "../support/recording-proxy";
 
 /* global document */
 
@@ -16,15 +17,8 @@ const listen = useServers();
 let browser, page, server;
 
 beforeAll(async () => {
-  // Ten minutes of noise, red but for the last two, and far more than a player fetches ahead.
-  for (const colour of ["red", "lime"]) {
-    const picture = `color=${colour}:s=320x240:r=10:d=2,noise=alls=20:allf=t`;
-    await ffmpeg(
-      `-f lavfi -i ${picture} -c:v libx264 -preset ultrafast -crf 31 -pix_fmt yuv420p ${colour}.mp4`,
-    );
-  }
-  writeFileSync(path("list"), "file red.mp4\n".repeat(240) + "file lime.mp4\n".repeat(60));
-  await ffmpeg("-f concat -i list -c copy film.mp4");
+  // Ten minutes are far more than a player fetches ahead.
+  await makeFilm(path(), 10);
   browser = await launchChromium();
 });
 afterAll(() => browser?.close());
@@ -36,7 +30,6 @@ afterEach(async () => {
   await server?.done;
 });
 
-const ffmpeg = (line) => succeed("ffmpeg", ["-v", "error", ...line.split(" ")], { cwd: path() });
 const playsPast = (seconds) =>
   page.waitForFunction((time) => document.querySelector("video").currentTime > time, seconds);
 const notice = () => page.locator("[role=alert]:not(:empty)").textContent();
@@ -54,22 +47,13 @@ async function colourAt(seconds) {
   });
 }
 
-/** Runs the example, behind a proxy that notes all that its server is asked and sends. */
+/** Runs the example behind a proxy, which records each request and counts the bytes of the answers. */
 async function startExample(...args) {
   server = start(process.execPath, ["examples/browser/serve.mjs", ...args], { cwd: ROOT });
   const { origin, hash } = new URL(await server.prints(/http:\S+/));
   const site = await server.prints(/(?<= in ).*/);
-  const seen = { requests: [], bytes: 0 };
-  const proxy = await listen((req, res) => {
-    const { method, url, headers } = req;
-    seen.requests.push({ method, url, headers });
-    request(origin + url, { headers }, (answer) => {
-      answer.on("data", ({ length }) => (seen.bytes += length));
-      answer.pipe(res.writeHead(answer.statusCode, answer.headers));
-    })
-      .on("error", () => res.destroy())
-      .end();
-  });
+  const seen = recordingProxy(origin);
+  const proxy = await listen(seen.handle);
   return {
     link: `${proxy}/${hash}`,
     fileKey: hex(hash.slice(1)),
@@ -83,9 +67,9 @@ it("plays, seeks to the end with only a part fetched, and puts the key in no req
   await page.goto(link);
   expect([await colourAt(0), await colourAt(598)]).toEqual(["red", "green"]);
   await page.waitForFunction(() => document.querySelector("video").ended);
-  expect(seen.bytes).toBeLessThan(statSync(stored).size / 2);
+  expect(seen.bytesAnswered).toBeLessThan(statSync(stored).size / 2);
   expect(new Set(seen.requests.map(({ method, url }) => `${method} ${url}`))).toEqual(
-    new Set(["/", "/page.js", "/worker.js", "/video.enc"].map((url) => `GET ${url}`)),
+    new Set(["/", "/style.css", "/page.js", "/worker.js", "/video.enc"].map((url) => `GET ${url}`)),
   );
   for (const encoding of ["hex", "base64", "base64url"])
     expect(JSON.stringify(seen.requests)).not.toContain(fileKey.toString(encoding).slice(0, 16));
@@ -132,7 +116,7 @@ it("plays its sample, and nothing for a page that has a wrong key or none", asyn
   page = await page.context().newPage();
   await page.goto(wrongLink);
   expect(await notice()).toMatch(/^ERR_WRONG_KEY/);
-  await page.goto(link.replace(/#.*/, ""));
+  await page.goto(link.slice(0, -1));
   expect(await notice()).toMatch(/no key/);
 });
 

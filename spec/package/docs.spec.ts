@@ -17,7 +17,9 @@ const pages = [
 const textOf = (page) => readFileSync(join(ROOT, page), "utf8");
 // The examples of these pages have specs of their own.
 const examples = pages
-  .filter((page) => !["docs/uploads.md", "docs/bundling.md"].includes(page))
+  .filter(
+    (page) => !["docs/uploads.md", "docs/upload-recipes.md", "docs/bundling.md"].includes(page),
+  )
   .flatMap((page) =>
     Array.from(textOf(page).matchAll(/^```(.*)\n([^]*?)^```$/gm), ([, language, code], i) => ({
       page,

@@ -6,7 +6,7 @@ import puppeteer from "puppeteer-core";
 import { succeed } from "./command";
 import { ROOT } from "./data";
 
-/** The machine's own Chromium, able to reach nothing but loopback. */
+/** Starts the machine's own Chromium, which can reach nothing but loopback. */
 export async function launchChromium() {
   return chromium.launch({
     executablePath: (await succeed("which", ["chromium"])).stdout.trim(),
@@ -18,7 +18,7 @@ export async function launchChromium() {
   });
 }
 
-/** A script with the built package in it, as a user's bundler would make it. */
+/** Bundles a script with the built package, as a user's bundler would. */
 export function bundled(contents, options = {}) {
   const stdin = { contents, resolveDir: ROOT };
   return buildSync({ stdin, bundle: true, write: false, ...options }).outputFiles[0].text;
@@ -41,7 +41,7 @@ const NO_BACKGROUND_NETWORKING = {
   "services.settings.server": "data:,#remote-settings-dummy/v1",
 };
 
-/** The machine's own Firefox, which resolves no host name. It keeps its files in `home`. */
+/** Starts the machine's own Firefox, which resolves no host name. It keeps its files in `home`. */
 export async function launchFirefox(home, preferences) {
   return puppeteer.launch({
     browser: "firefox",
@@ -52,7 +52,7 @@ export async function launchFirefox(home, preferences) {
   });
 }
 
-/** The worker of docs/browser.md, and its page's script, whose exports are in the global `docs`. */
+/** Bundles the worker and the page script of docs/browser.md. The script's exports go in `docs`. */
 export function browserRecipe() {
   const text = readFileSync(join(ROOT, "docs/browser.md"), "utf8");
   const [worker, ...page] = Array.from(
@@ -60,4 +60,16 @@ export function browserRecipe() {
     ([, code]) => code,
   );
   return { worker: bundled(worker), script: bundled(page.join("\n"), { globalName: "docs" }) };
+}
+
+/** Lists each browser's name, with a function that starts it. Firefox keeps its files in `home`. */
+export const BROWSERS = [
+  ["Chromium", () => launchChromium()],
+  ["Firefox", (home) => launchFirefox(home, {})],
+];
+
+/** Picks a file in the page's file input, whether Playwright or Puppeteer drives that page. */
+export async function pickFile(page, path) {
+  const input = await page.$("input[type=file]");
+  await (input.setInputFiles ? input.setInputFiles(path) : input.uploadFile(path));
 }
