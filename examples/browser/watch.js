@@ -1,4 +1,4 @@
-import { showError } from "./notice.js";
+import { showError, showFallback } from "./notice.js";
 
 const video = document.querySelector("video");
 const button = document.querySelector("#save");
@@ -44,7 +44,8 @@ export async function watch() {
 
   // A browser reuses media that it has loaded from the same URL, so each play gets a new one.
   const url = `plain/${crypto.randomUUID()}`;
-  video.onerror = () => fail("This browser cannot play the video.");
+  // The player may report a failure before the worker's message, which says why, has arrived.
+  video.onerror = () => showFallback("This browser cannot play the video.");
   video.src = url;
   button.onclick = () => save(url).catch((error) => fail(error.message));
   button.disabled = false;

@@ -32,7 +32,7 @@ afterEach(async () => {
 
 const playsPast = (seconds) =>
   page.waitForFunction((time) => document.querySelector("video").currentTime > time, seconds);
-const notice = () => page.locator("[role=alert]:not(:empty)").textContent();
+const showsNotice = (text) => page.getByRole("alert").filter({ hasText: text }).waitFor();
 const seek = (seconds) =>
   page.locator("video").evaluate((video, time) => (video.currentTime = time), seconds);
 
@@ -99,8 +99,11 @@ it("stops at a flipped bit, and says why", async () => {
   writeFileSync(stored, flipped(bytes, Math.floor(bytes.length * 0.75)));
   await page.goto(link);
   await playsPast(0.2);
+  // The player's own error can come first, and must not hide the cause.
+  await page.locator("video").dispatchEvent("error");
+  await showsNotice(/cannot play/);
   await seek(440);
-  expect(await notice()).toMatch(/^ERR_CORRUPT: Chunk \d+/);
+  await showsNotice(/^ERR_CORRUPT: Chunk \d+/);
   expect(await page.locator("video").evaluate((video) => video.paused)).toBe(true);
 });
 
@@ -110,14 +113,14 @@ it("plays its sample, and nothing for a page that has a wrong key or none", asyn
   await playsPast(0.2);
   const wrongLink = link.replace(/#.*/, `#${"0".repeat(64)}`);
   await page.goto(wrongLink);
-  expect(await notice()).toMatch(/^ERR_WRONG_KEY/);
+  await showsNotice(/^ERR_WRONG_KEY/);
   await page.goto(link);
   await playsPast(0.2);
   page = await page.context().newPage();
   await page.goto(wrongLink);
-  expect(await notice()).toMatch(/^ERR_WRONG_KEY/);
+  await showsNotice(/^ERR_WRONG_KEY/);
   await page.goto(link.slice(0, -1));
-  expect(await notice()).toMatch(/no key/);
+  await showsNotice(/no key/);
 });
 
 it("the recipe of docs/browser.md plays one film after another, and none with a wrong key", async () => {

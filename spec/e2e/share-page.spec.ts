@@ -38,10 +38,7 @@ describe.each(BROWSERS)("in %s", (_name, launch) => {
   const property = (selector, name) => page.$eval(selector, (element, key) => element[key], name);
   const notice = () => property("[role=alert]", "textContent");
   const patches = () => proxy.requests.filter(({ method }) => method === "PATCH");
-  async function expectNotice(message) {
-    await until(notice);
-    expect(await notice()).toMatch(message);
-  }
+  const showsNotice = (message) => until(async () => message.test(await notice()));
 
   /** Picks a file, and waits until its second part is stuck on the way to the server. */
   async function uploadUntilStalled(file) {
@@ -109,16 +106,15 @@ describe.each(BROWSERS)("in %s", (_name, launch) => {
 
   it("explains a file that is empty, too large or cut short, and a link that is not whole", async () => {
     await pickFile(page, write("empty.mp4", ""));
-    await expectNotice(/"empty.mp4" is empty/);
+    await showsNotice(/"empty.mp4" is empty/);
     truncateSync(write("huge.mp4", ""), 2e9);
     await pickFile(page, path("huge.mp4"));
-    await until(async () => !(await notice()).includes("empty"));
-    await expectNotice(/refused the upload: The limit is 2 GB/);
+    await showsNotice(/refused the upload: The limit is 2 GB/);
 
     await uploadUntilStalled(write("cut.mp4", pattern(9 * MiB)));
     write("cut.mp4", "cut");
     patches()[1].drop();
-    await expectNotice(/The file changed/);
+    await showsNotice(/The file changed/);
     expect(await property("#pick", "hidden")).toBe(false);
 
     const [id, key] = ["0".repeat(32), "0".repeat(64)];
@@ -128,7 +124,7 @@ describe.each(BROWSERS)("in %s", (_name, launch) => {
       [`?video=${id}#${key}`, /404/],
     ]) {
       await page.goto(new URL(rest, page.url()).href);
-      await expectNotice(message);
+      await showsNotice(message);
     }
   });
 });
