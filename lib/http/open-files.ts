@@ -2,7 +2,7 @@ import { MiB } from "../common/bytes.js";
 import { fingerprintOf } from "../formats/fingerprint.js";
 import type { CipherOptions } from "../formats/settings.js";
 import { settingsFor } from "../formats/table.js";
-import { localDisk } from "../store/disk.js";
+import { localDisk, sameStamp } from "../store/disk.js";
 import type { Stamp } from "../store/disk.js";
 import { isOverATickOld } from "../store/journal/change-detector.js";
 import { isWindows } from "../store/platform.js";
@@ -10,7 +10,7 @@ import { journalPathOf } from "../store/sidecar.js";
 import type { Content } from "./content.js";
 import { isMissing, unlessMissing } from "./missing.js";
 import { RangeQueue } from "./range-queue.js";
-import { isSameVersion, ServedFile } from "./served-file.js";
+import { ServedFile } from "./served-file.js";
 
 const MAX_KEPT = 64;
 /** An open file holds several chunks in memory, so one with larger chunks is not kept. */
@@ -69,7 +69,7 @@ export class OpenFiles {
   /** Returns the kept file, if it has not changed and was opened with the same secret. */
   #share(path: string, stamp: Stamp, options: CipherOptions): ServedFile | undefined {
     const kept = this.#kept.get(path);
-    if (!kept || !isSameVersion(kept.file.stamp, stamp)) return undefined;
+    if (!kept || !sameStamp(kept.file.stamp, stamp)) return undefined;
     const hasSameSecret =
       kept.options === options || kept.fingerprint === fingerprintOf(settingsFor(options, false));
     return hasSameSecret ? kept.file.retain() : undefined;

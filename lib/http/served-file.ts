@@ -4,7 +4,7 @@ import type { OnTerm } from "../engine/chunks.js";
 import { DigestCheck } from "../engine/digest-check.js";
 import { Reader } from "../engine/reader.js";
 import type { CipherOptions, Settings } from "../formats/settings.js";
-import { sameFile, sameStamp } from "../store/disk.js";
+import { sameStamp } from "../store/disk.js";
 import type { Stamp } from "../store/disk.js";
 import { isLocal } from "../store/platform.js";
 import type { Revision } from "../store/store.js";
@@ -61,7 +61,7 @@ export class ServedFile implements Content {
       const { engine: reader, settings, base } = store;
       if (!(reader instanceof Reader)) throw new Error("The path no longer leads to a file.");
       // Over a network, only an open gets a fresh stamp.
-      const isTrusted = before && isLocal(path) && isSameVersion(before, base.file?.stamp());
+      const isTrusted = before && isLocal(path) && sameStamp(before, base.file?.stamp());
       const stamp = isTrusted ? before : undefined;
       return new ServedFile({ reader, settings, revision: await store.revision(), queue, stamp });
     };
@@ -115,9 +115,4 @@ export class ServedFile implements Content {
     // A Buffer that comes from another thread arrives as a plain Uint8Array.
     return Buffer.from(range.plaintext.buffer, range.plaintext.byteOffset, count);
   }
-}
-
-/** Whether two stamps are of one file, with no change in between. */
-export function isSameVersion(before: Stamp | undefined, now: Stamp | undefined): boolean {
-  return sameFile(before, now) && sameStamp(before, now);
 }

@@ -2,7 +2,7 @@ import { dirname } from "node:path";
 import { hasCode, undoOnFailure, unsupported, withAdvice } from "../common/errors.js";
 import { sealed } from "../formats/sealed/sealed.js";
 import { assertHeader } from "../formats/table.js";
-import { checkPath, isPath, localDisk } from "../store/disk.js";
+import { checkPath, isPath, localDisk, sameFile } from "../store/disk.js";
 import type { DiskFile, Stamp } from "../store/disk.js";
 import { realPathOf, systemPath } from "../store/file-names.js";
 import { accessOf } from "../store/flags.js";
@@ -49,7 +49,7 @@ export async function rewriteHeader(
     const outcome = await withOwnerWrite(realPath, run);
     // A date that was in the future and has passed now looks like the time of a write.
     const after = outcome.keptTime ? localDisk.stamp(systemPath(realPath)) : undefined;
-    const looksWritten = after?.ino === before.ino && !hasCarriedTime(after);
+    const looksWritten = after && sameFile(after, before) && !hasCarriedTime(after);
     if (looksWritten && hasCarriedTime(before) && before.nlink === 1)
       await carryTime(realPath, before, true);
     return outcome;

@@ -3,7 +3,7 @@ import { rmdir } from "node:fs/promises";
 import { dirname, join } from "node:path";
 import { hasCode, StreamError } from "../../common/errors.js";
 import type { Settings } from "../../formats/settings.js";
-import { localDisk } from "../../store/disk.js";
+import { localDisk, sameWrites } from "../../store/disk.js";
 import { hasRawBytes, realPathOf, systemPath } from "../../store/file-names.js";
 import { lock } from "../../store/lock/lock.js";
 import { lockPathOf } from "../../store/sidecar.js";
@@ -102,8 +102,7 @@ function deleteFile(action: GoneAction, settings: Settings | undefined): Promise
       const freeJournalName = settings && (await planForJournal(path));
       assertSameFolder(action);
       const status = lstatSync(systemPath(path));
-      const isAsListed = status.size === target.size && status.mtimeMs === target.mtimeMs;
-      if (!status.isFile() || !isAsListed) throw changedMeanwhile();
+      if (!status.isFile() || !sameWrites(status, target)) throw changedMeanwhile();
       await localDisk.remove(systemPath(path));
       if (!freeJournalName) return;
       // The file needs its journal for as long as a power cut could bring the file back.
