@@ -14,7 +14,7 @@ export async function* readPieces(
 ): AsyncGenerator<Buffer, void> {
   const pacer = new Pacer();
   for (let position = start; position < end;) {
-    // Ending on multiples of the size keeps later pieces on chunk edges.
+    // Each piece ends at a multiple of `size`, so that later pieces start where chunks do.
     const length = end - position <= size ? end - position : size - (position % size);
     const piece = await read(position, length);
     if (piece.length === 0) return;

@@ -8,7 +8,7 @@ import { concat } from "./helpers.js";
 
 export interface GcmFrameParts {
   blockSize?: number;
-  /** Default: the `iv` option. */
+  /** If the frame carries no IV, leave this out, and the `iv` option is used. */
   iv?: Uint8Array;
   /** This is the ciphertext, followed by its tag. */
   encryptedChunk: Uint8Array;

@@ -34,7 +34,8 @@ export function toWritable(stream: AdaptedStream, options: WriteStreamOptions): 
       throw unsupported("commitEvery needs a base that can seek, and a format that can be edited.");
     }
     return new CommitTimer(interval, async () => {
-      // Whoever closed the stream has committed it, or has been told why not.
+      // A stream that is closing needs no commit here, because its close commits or reports why
+      // not.
       if (!state.closing)
         await stream.flush().catch((error: unknown) => writable.destroy(error as Error));
     });
