@@ -139,10 +139,10 @@ def read_key(path):
 
 def parse_key_text(text):
     text = text.rstrip().removesuffix("\x1a")
-    if re.search(r"[\0-\x08\x0b\x0c\x0e-\x1f\x7f]", text):
-        return None
     lines = [line.strip() for line in re.split(r"[\r\n]", text)]
     text = "\n".join(line for line in lines if line and not line.startswith("#"))
+    if re.search(r"[\0-\x08\x0b\x0c\x0e-\x1f\x7f]", text):
+        return None
     if re.fullmatch(r"(0[xX])?[0-9A-Fa-f]+", text):
         digits = text.lower().removeprefix("0x")
         return bytes.fromhex(digits) if len(digits) == 64 else None

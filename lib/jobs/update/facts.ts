@@ -1,4 +1,5 @@
 import { existsSync } from "node:fs";
+import type { Layout } from "../../formats/layout.js";
 import { sealed } from "../../formats/sealed/sealed.js";
 import { slotsOf } from "../../formats/sealed/header.js";
 import { hasSlotFor } from "../../formats/sealed/slots.js";
@@ -9,6 +10,8 @@ import { realPathOf, systemPath } from "../../store/file-names.js";
 import { ifOffered } from "../../store/platform.js";
 import { journalPathOf, readStart } from "../../store/sidecar.js";
 import type { FileFacts, SecondSecret } from "./freshness.js";
+
+let lastLayout: { id: string; layout: Layout } | undefined;
 
 /**
  * What the header of a job's source says. Ask after taking the file's status, because a commit
@@ -52,6 +55,10 @@ function headerOf(path: string, { format }: Settings) {
   return ifOffered(() => {
     const bytes = readStart(path, format.headerSize);
     assertHeader(format, bytes);
-    return { bytes, layout: format.describe(bytes).layout };
+    const { layout } = format.describe(bytes);
+    // A listing keeps a layout for each file, and nearly all of them are equal.
+    const id = [format.name, layout.chunkSize, layout.storedChunkSize].join();
+    if (id !== lastLayout?.id) lastLayout = { id, layout };
+    return { bytes, layout: lastLayout.layout };
   });
 }

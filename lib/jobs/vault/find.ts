@@ -1,11 +1,10 @@
-import { existsSync } from "node:fs";
 import { basename, dirname, join, normalize } from "node:path";
 import { badOption, unsupported, withAdvice } from "../../common/errors.js";
 import { quoted } from "../../common/text.js";
-import { realPathOf, systemPath } from "../../store/file-names.js";
+import { realPathOf } from "../../store/file-names.js";
 import { ifOffered } from "../../store/platform.js";
 import { namesIn } from "../folders/walk.js";
-import { isVaultRoot } from "./recognise.js";
+import { exists, isVaultRoot } from "./recognise.js";
 
 /** Where a path lies in a vault. */
 export interface VaultPath {
@@ -23,7 +22,7 @@ export interface VaultPath {
 export function findVault(path: string, mayList = false): VaultPath | undefined {
   const parts: string[] = [];
   let existing = path;
-  for (; !existsSync(systemPath(existing)); existing = dirname(existing)) {
+  for (; !exists(existing); existing = dirname(existing)) {
     if (dirname(existing) === existing) return undefined;
     parts.unshift(basename(existing));
   }

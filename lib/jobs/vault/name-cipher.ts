@@ -39,6 +39,8 @@ export interface OpenedName {
   name: Buffer;
   /** The entry has more text after a stored name, as the conflicting copy of a sync program has. */
   isConflict: boolean;
+  /** This is what `seal` gives for the name. */
+  sealedName: SealedName;
 }
 
 /** Gives the content of the `.name` file for a tag, or undefined if it has none that may be used. */
@@ -60,10 +62,7 @@ export class NameCipher {
     const padded = Buffer.alloc(paddedSize(name.length));
     name.copy(padded);
     const tagBytes = this.#tagOf(padded);
-    const sealed = ctr(this.#ctrKey, tagBytes, padded);
-    const tag = toBase32(tagBytes);
-    const stem = needsNameFile(name, "file") ? tag : toBase32(Buffer.concat([tagBytes, sealed]));
-    return { tag, sealed, stored: { file: stem + FILE_SUFFIX, folder: tag } };
+    return sealedNameOf(name, tagBytes, ctr(this.#ctrKey, tagBytes, padded));
   }
 
   /** Undefined unless the entry's name starts with a stored name whose tag verifies. */
@@ -71,16 +70,16 @@ export class NameCipher {
     const text = asciiLowerCase(stored);
     for (const length of LENGTHS[kind]) {
       const stem = text.slice(0, length);
-      const name = stem.length === length && this.#openStem(stem, kind, readNameFile);
-      if (!name) continue;
+      const opened = stem.length === length && this.#openStem(stem, kind, readNameFile);
+      if (!opened) continue;
       const isConflict = text.slice(length) !== (kind === "file" ? FILE_SUFFIX : "");
-      if (text.length > length || !isConflict) return { name, isConflict };
+      if (text.length > length || !isConflict) return { ...opened, isConflict };
     }
     return undefined;
   }
 
   /** It accepts only what `seal` gives, so that each name has one stored name of each kind. */
-  #openStem(stem: string, kind: Kind, readNameFile: ReadNameFile): Buffer | undefined {
+  #openStem(stem: string, kind: Kind, readNameFile: ReadNameFile) {
     const bytes = fromBase32(stem);
     if (!bytes) return undefined;
     const tag = bytes.subarray(0, TAG_SIZE);
@@ -92,12 +91,22 @@ export class NameCipher {
 
     const name = padded.subarray(0, padded.findLastIndex((byte) => byte !== 0) + 1);
     if (!isValidName(name) || paddedSize(name.length) !== padded.length) return undefined;
-    return isInline === needsNameFile(name, kind) ? undefined : name;
+    if (isInline === needsNameFile(name, kind)) return undefined;
+    return { name, sealedName: sealedNameOf(name, tag, sealed, isInline ? stem : undefined) };
   }
 
   #tagOf(padded: Buffer): Buffer {
     return hmac(this.#macKey, padded).subarray(0, TAG_SIZE);
   }
+}
+
+/** @param inline The base32 text of the tag and the sealed name together, if the caller has it. */
+function sealedNameOf(name: Buffer, tagBytes: Buffer, sealed: Buffer, inline?: string): SealedName {
+  const tag = toBase32(tagBytes);
+  const stem = needsNameFile(name, "file")
+    ? tag
+    : (inline ?? toBase32(Buffer.concat([tagBytes, sealed])));
+  return { tag, sealed, stored: { file: stem + FILE_SUFFIX, folder: tag } };
 }
 
 /** Whether an entry of this kind keeps its encrypted name in a `.name` file. */

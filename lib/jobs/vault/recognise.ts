@@ -17,8 +17,7 @@ const STICKY = 0o1000;
  *   that has lost both its `names` folder and the usual names of its key files.
  */
 export function isVaultRoot(folder: string, listing?: readonly string[]): boolean {
-  const has = (name: string) =>
-    listing?.includes(name) ?? existsSync(systemPath(join(folder, name)));
+  const has = (name: string) => listing?.includes(name) ?? exists(join(folder, name));
   const marks = [KEY_FILE, SPARE_KEY_FILE, NAMES_FOLDER].filter(has);
   const hasOwnNames = marks.includes(NAMES_FOLDER) && holdsNameFiles(join(folder, NAMES_FOLDER));
   const names = listing ?? (hasOwnNames ? listed(folder) : marks);
@@ -30,6 +29,11 @@ export function isVaultRoot(folder: string, listing?: readonly string[]): boolea
     (marks.includes(KEY_FILE) && marks.includes(SPARE_KEY_FILE)) ||
     (hasOwnNames && (keyFiles.length > 0 || names.some(isWholeStoredName)));
   return isVault && ![...keyFiles, ...marks].every((name) => mayBePlanted(folder, name));
+}
+
+/** Under Node's permission model `existsSync` throws for a folder above the allowed ones. */
+export function exists(path: string): boolean {
+  return ifOffered(() => existsSync(systemPath(path))) ?? false;
 }
 
 /** Whether a folder is empty, or has only what the `names` folder of a vault has. */

@@ -43,7 +43,12 @@ export class VaultNames implements Names {
 
   toPlain(stored: string, kind: EntryKind): string {
     const opened = this.#open(stored, kind);
-    if (opened && !opened.isConflict) return decodeName(opened.name);
+    if (opened && !opened.isConflict) {
+      const plain = decodeName(opened.name);
+      // An update goes on to ask for this entry's stored name, which then costs no second cipher.
+      if (this.ciphers.length === 1) this.#sealed.set(plain, opened.sealedName);
+      return plain;
+    }
     if (opened) {
       const name = conflictName(decodeName(opened.name), stored);
       throw new StandInName(name, "It is a conflicting copy, as a sync program makes them.");

@@ -18,12 +18,20 @@ const anyName = fc
 const validName = anyName.filter(isValid);
 const anyKind = fc.constantFrom("file", "folder");
 
+/** What an entry decodes to. It also checks that this agrees with what sealing the name gives. */
+function open(opener, ...given) {
+  const { sealedName, ...opened } = opener.open(...given) ?? {};
+  if (!sealedName) return undefined;
+  expect(sealedName).toEqual(opener.seal(opened.name));
+  return opened;
+}
+
 describe("the portable vectors", () => {
   const vectors = JSON.parse(readFileSync(fixture("vault-1/names.json"), "utf8"));
   const own = new NameCipher(hex(vectors.nameKey));
 
   it.each(vectors.cases)("$comment", ({ stored, kind, nameFile, result, name }) => {
-    const opened = own.open(stored, kind, () =>
+    const opened = open(own, stored, kind, () =>
       nameFile === undefined ? undefined : hex(nameFile),
     );
     expect(opened).toEqual(
@@ -52,7 +60,7 @@ it("every name is sealed as the format says, and opens again", () => {
     const expected = sealName(key, name);
     if (!isValid(name)) return expect(cipher.seal(name)).toBeUndefined();
     expect(cipher.seal(name).stored[kind]).toBe(expected[kind]);
-    const opened = cipher.open(expected[kind].toUpperCase(), kind, () => expected.sealed);
+    const opened = open(cipher, expected[kind].toUpperCase(), kind, () => expected.sealed);
     expect(opened).toEqual({ name, isConflict: false });
   };
   fc.assert(fc.property(anyName, anyKind, roundTrips), RUNS);
@@ -63,7 +71,7 @@ it("fuzz: a changed stored name is refused or is a conflicting copy, but never a
   const isSafe = (name, kind, [at, count, text]) => {
     const { [kind]: stored, sealed } = sealName(key, name);
     const changed = stored.slice(0, at) + text + stored.slice(at + count);
-    const opened = cipher.open(changed, kind, () => sealed);
+    const opened = open(cipher, changed, kind, () => sealed);
     const lower = changed.replace(/[A-Z]/g, (letter) => letter.toLowerCase());
     const stem = stored.replace(".enc", "");
     const hasStem = lower.startsWith(stem) && (lower !== stem || kind === "folder");
@@ -76,7 +84,7 @@ it("fuzz: no other content of a .name file gives a name", () => {
   const isRefused = (name, content) => {
     const { folder, sealed } = sealName(key, name);
     fc.pre(!sealed.equals(content));
-    expect(cipher.open(folder, "folder", () => Buffer.from(content))).toBeUndefined();
+    expect(open(cipher, folder, "folder", () => Buffer.from(content))).toBeUndefined();
   };
   fc.assert(fc.property(validName, fc.uint8Array({ maxLength: 1100 }), isRefused), RUNS);
 });
