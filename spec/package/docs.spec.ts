@@ -76,7 +76,10 @@ it("every sample server listens on 127.0.0.1", () => {
   expect(calls.filter((call) => !call.includes('"127.0.0.1"'))).toEqual([]);
 });
 
-it.each(pages)("every link in %s leads somewhere", (page) => {
+const shipped = [...JSON.parse(textOf("package.json")).files, "README.md", "LICENSE"];
+const linking = [...pages, "CONTRIBUTING.md", "SECURITY.md"];
+
+it.each(linking)("every link in %s leads somewhere, also in the installed package", (page) => {
   const anchorsOf = (name) =>
     Array.from(textOf(name).matchAll(/^#+ (.*)/gm), ([, title]) =>
       title
@@ -87,7 +90,12 @@ it.each(pages)("every link in %s leads somewhere", (page) => {
   const broken = Array.from(textOf(page).matchAll(/\]\(([^)#]*)#?([^)]*)\)/g)).filter(
     ([, file, anchor]) => {
       const target = file ? join(dirname(page), file) : page;
-      return !existsSync(join(ROOT, target)) || (anchor && !anchorsOf(target).includes(anchor));
+      const isShipped = shipped.includes(target.split(/[/\\]/)[0]);
+      return (
+        !isShipped ||
+        !existsSync(join(ROOT, target)) ||
+        (anchor && !anchorsOf(target).includes(anchor))
+      );
     },
   );
   expect(broken.map(([link]) => link)).toEqual([]);
