@@ -34,11 +34,13 @@ const RUNNERS = {
 
   async sh(code) {
     const options = { cwd: path(), env: { PATH: `${path("bin")}:${process.env.PATH}` } };
-    const { scripts } = JSON.parse(textOf("package.json"));
+    const { name, scripts } = JSON.parse(textOf("package.json"));
     for (const line of code.trim().split("\n")) {
       // The demo has its own test below. The other scripts are this suite, and the benchmark.
       const script = /npm (?:run )?(test|demo\S*|bench)/.exec(line)?.[1];
-      if (script) expect(scripts).toHaveProperty(script);
+      // The end-to-end tests install the package. Here the line only has to name it rightly.
+      if (line.startsWith("npm install")) expect(line.split(/ +/)[2]).toBe(name);
+      else if (script) expect(scripts).toHaveProperty(script);
       else if (line.includes(" serve ")) {
         const server = start("sh", ["-c", `exec ${line}`], options);
         await expectServesFilm(server, await server.prints(/http:\S+/));
