@@ -15,8 +15,9 @@ interface Options extends Pick<WalkOptions, "signal" | "limit" | "isNeeded"> {
 }
 
 /**
- * Lists the encrypted files below a folder, for a job that has no target. Any other file is a
- * problem, unless it is litter. `keyFiles` has those of the vault, if the folder is all of one.
+ * Lists the encrypted files below a folder, for a job that has no target, such as verify. Any other
+ * file is a problem, unless it is litter. If the folder is the root of a vault, its key files are
+ * returned in `keyFiles`.
  */
 export async function listEncryptedFiles(path: string, { vault, ...options }: Options) {
   const root = await listSource(path, {

@@ -26,9 +26,12 @@ export interface FileOptions extends JobOptions, RunOptions, OutputOptions {
   hideNames?: boolean;
   /** Check what can be checked without writing, and change nothing. */
   dryRun?: boolean;
-  /** Let a target that has a second secret lose it, or lose it to `recoveryKey`, with no report. */
+  /**
+   * Allow a target to lose its second secret, or to have it replaced by `recoveryKey`, without that
+   * being reported.
+   */
   dropSecondSecret?: boolean;
-  /** @internal Is given the result. Without it, the result's notices become process warnings. */
+  /** @internal Receives the result. Without it, the result's notices become process warnings. */
   onResult?: (result: FileResult) => void;
   /** @internal The inputs of one command share this, so that each vault is opened once. */
   targetVaults?: TargetVaults;

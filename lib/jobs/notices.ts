@@ -21,7 +21,7 @@ export interface FileResult {
   notices: Notice[];
 }
 
-/** A problem with a file that was written all the same. It fails the job, but not the file. */
+/** A problem that makes the job fail, although the file itself was written. */
 export class Shortfall extends StreamError {
   constructor(message: string) {
     super("ERR_UNSUPPORTED", message);
@@ -32,7 +32,9 @@ const GIVE_OR_DROP =
   "Update with --recovery-key-file (recoveryKey) to add it. " +
   "To do without it on purpose, use --drop-second-secret (dropSecondSecret).";
 
-/** The library and the command share these texts, so a text names a flag and its option. */
+/**
+ * Both the library and the command print these texts, so each names the flag and also the option.
+ */
 const MESSAGES = {
   lostSecondSecret: `The file that was here had a second secret, and the new one lacks it. ${GIVE_OR_DROP}`,
   lacksSecondSecret: `Other files here have a second secret, and a new one lacks it. ${GIVE_OR_DROP}`,
@@ -110,7 +112,10 @@ export class Notices {
   }
 }
 
-/** Tells a caller that gets no report. The text has no path, so each is said once in a process. */
+/**
+ * Emits the notices as process warnings, for a caller that gets no report. Each is emitted only
+ * once in a process.
+ */
 export function warnOfNotices(notices: Notice[]): void {
   for (const notice of notices) {
     const code = notice.replace(/[A-Z]/g, "_$&").toUpperCase();

@@ -24,7 +24,7 @@ import { openVaultForWriting } from "./vault/writing.js";
 export interface Place {
   /** Its path on the disk. */
   path: string;
-  /** Present if it is in a vault. */
+  /** The vault's names, if the path is in a vault. */
   names?: Names & { reveal(text: string): string };
   /** The job has just made this folder, so it is not one that the user had. */
   isNewFolder?: boolean;
@@ -41,7 +41,8 @@ export async function placeToRead(
   kind: EntryKind,
   settings: Settings | undefined,
 ): Promise<Place> {
-  // A file's content does not depend on its name, so its stored path needs no vault.
+  // A file's content decrypts without its name. So a file that is given by its stored path is read
+  // without opening the vault.
   const mayNeedVault = kind === "folder" || !existsSync(systemPath(path));
   const found = settings?.format === sealed && mayNeedVault && findVault(path, true);
   if (!found) return { path, problems: [], warnings: [] };
@@ -72,7 +73,8 @@ export async function placeToWrite(
   if (source !== undefined) assertApart(source, found.root);
   const known = targetVaults?.opened.get(realPathToBe(found.root));
   const vault = known ?? (await openVaultForWriting(found.root, settings, options));
-  // What there is to say of the vault is said with the first job's result.
+  // The vault's warnings are reported once, with the first job that uses it. Later jobs get it
+  // without them.
   const afterwards = { ...vault, warnings: [], lackRecoveryKey: [], isNewFolder: false };
   targetVaults?.opened.set(realPathToBe(found.root), afterwards);
   const { names, warnings, isNewFolder } = vault;
@@ -84,8 +86,8 @@ export async function placeToWrite(
 }
 
 /**
- * As `checkPath`, which refuses a missing source that looks more like a secret than a path. A plain
- * path through a vault is never on the disk, so that is let through.
+ * Checks a path argument. A missing path that looks like a secret is refused, unless it leads
+ * through a vault, where a plain path never exists on the disk.
  */
 export function checkPlainPath(name: "source" | "folder" | "target", value: unknown): string {
   try {
@@ -105,7 +107,7 @@ export function needsVault(): Error {
   return badOption(TypeError, "hideNames", "must go with a folder, or with a path in a vault");
 }
 
-/** A path or message with the plain names of the places' vaults. */
+/** Replaces the stored names in a path or message with their plain names. */
 export function revealText(text: string, places: Pick<Place, "names">[]): string {
   return places.reduce((revealed, { names }) => names?.reveal(revealed) ?? revealed, text);
 }
@@ -127,7 +129,10 @@ function hasMessage(value: unknown): value is Error {
   return typeof value === "object" && value !== null && "message" in value;
 }
 
-/** Runs a job on the places. Its report or error shows plain names, and has their own complaints. */
+/**
+ * Runs a job, and puts plain names into its report or error. The problems and warnings of the
+ * places themselves are added to the report.
+ */
 export async function reportOn(
   places: Place[],
   job: () => Promise<DirectoryReport>,

@@ -15,19 +15,19 @@ import { withOpenable } from "./io/raw-path.js";
 import { withFolderKept, withOwnerWrite } from "./io/write-access.js";
 import { carryTime } from "./update/carry-time.js";
 
-/** Gives the new header, or undefined if the old one is to stay. */
+/** A function that returns the new header, or undefined to leave the old one. */
 type Rewrite = (header: Buffer) => Promise<Buffer | undefined>;
 
 interface Options {
   signal?: AbortSignal | undefined;
-  /** Missing to keep only a time that was carried over from another file. */
+  /** Whether to keep the file's time. By default it is kept only if it was copied from a source. */
   times?: "keep" | "fresh" | undefined;
 }
 
 interface Outcome {
   changed: boolean;
   keptTime: boolean;
-  /** How many names the file has. */
+  /** The number of hard links to the file. */
   links: number;
 }
 
@@ -47,7 +47,8 @@ export async function rewriteHeader(
   const realPath = realPathOf(path);
   return withFolderKept(dirname(realPath), options.times, async () => {
     const outcome = await withOwnerWrite(realPath, run);
-    // A date that was in the future and has passed now looks like the time of a write.
+    // A kept date may have been in the future and have passed by now. It would then look like the
+    // time of a write, so this checks for that.
     const after = outcome.keptTime ? localDisk.stamp(systemPath(realPath)) : undefined;
     const looksWritten = after && sameFile(after, before) && !hasCarriedTime(after);
     if (looksWritten && hasCarriedTime(before) && before.nlink === 1)
@@ -68,7 +69,10 @@ function withStore<T>(source: StreamSource, task: (store: WritableStore) => Prom
   });
 }
 
-/** @param before The file's status before its permissions were widened, which moves its ctime. */
+/**
+ * Writes the new header through the journal.
+ * @param before The file's status from before it was made writable, since that moves its ctime.
+ */
 async function commitHeader(
   store: WritableStore,
   before: Stamp | undefined,
@@ -83,9 +87,10 @@ async function commitHeader(
   const status = store.file?.stamp();
   const isCarried = status && hasCarriedTime(before?.mtimeMs === status.mtimeMs ? before : status);
   const kept = times === "keep" || (times === undefined && isCarried) ? status : undefined;
-  // Setting the time that the file has already shows, before any harm, whether we are allowed to.
+  // Only the owner can set a file's time. Setting the current time first makes another user fail
+  // before the header changes.
   if (rewritten && kept && kept.uid !== process.geteuid?.()) await setTimes(store.file, kept);
-  // After a crash, the new header may be in the journal alone, and the old one in the file.
+  // After a crash the journal may hold a newer header than the file does, so it is applied first.
   if (isCrashSafe(store)) await store.recover();
   const links = status?.nlink ?? 1;
   if (!rewritten) return { changed: false, keptTime: false, links };

@@ -25,7 +25,8 @@ export async function transfer(
   checkFileOptions(given, route);
   given.signal?.throwIfAborted();
   let options = given;
-  // Only an update waits here, since a stream must be taken hold of in the caller's turn.
+  // Only an update may await here. A source stream must get its error listener before this function
+  // first yields, and an update has no streams.
   if (given.update) {
     const result = await updateInPlace(source, target, route, given);
     if (!("mustWrite" in result)) return result;
@@ -48,7 +49,10 @@ export async function transfer(
   return { change: "write", wasUpToDate: false, notices };
 }
 
-/** Throws what the job would throw for its operands. A stream would be used up, so it is refused. */
+/**
+ * For a dry run: throws the errors that the real job would throw about its source and target.
+ * Streams are refused, because checking one would use it up.
+ */
 function checkWithoutWriting(source: JobSource, target: JobTarget, options: FileOptions): void {
   if (!isPath(source) || !isPath(target)) throw needsFiles("dryRun");
   const { overwrite = false, isDerived } = options;

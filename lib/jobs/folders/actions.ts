@@ -4,7 +4,7 @@ import type { Names } from "./names.js";
 
 /** What the options of a job ask of its plan. */
 export interface Rules {
-  /** Those of the target. */
+  /** How the target folder stores the names of its entries. */
   names: Names;
   /** The target holds encrypted files. */
   isEncrypted: boolean;
@@ -19,22 +19,24 @@ export interface Rules {
   dropSecondSecret?: boolean | undefined;
 }
 
-/** An action that gives one entry of the source its place, `path`, in the target. */
+/** An action that makes the output of one source entry, at `path` in the target. */
 interface OutputAction {
   source: Entry;
   path: string;
   /** The plain name of the output. It is empty for the root. */
   plainName: string;
-  /** What the listing found there. */
+  /** The entry that the target's listing has at `path`, if there is one. */
   existing?: Entry | undefined;
-  /** The path is taken by an entry of the other kind, so this waits until that has been deleted. */
+  /** A folder is in the way of this file, or a file of this folder, and must be deleted first. */
   waitsForDeleting?: boolean;
 }
 
 /** Makes a folder, unless it exists. With `preserve`, it gets its source's attributes at the end. */
 export interface FolderAction extends OutputAction {
   kind: "folder";
-  /** The user named it, or a link leads to it. Its permissions are then never widened. */
+  /**
+   * The user named this folder, or it is reached through a link, so its permissions never widen.
+   */
   isUsersOwn: boolean;
 }
 

@@ -46,7 +46,8 @@ export async function applyToFiles(
   }
   if (done.size > 0) onProgress(totalSize([...done]));
 
-  // A file that may turn out to have the path of another waits until that one has been written.
+  // On a disk that ignores case, two outputs may be one file. The later one waits until the earlier
+  // is written, so that it finds that file and is refused.
   const lookAlikes = files.filter(({ action }) => action.lookAlike);
   const rounds = [files.filter(({ action }) => !action.lookAlike), ...lookAlikes.map((f) => [f])];
   let earlier = 0;
@@ -67,7 +68,8 @@ async function applyToFile({ job, options }: Run, action: FileAction, own: FileO
   const isTaken = () => lstatSync(systemPath(path), { throwIfNoEntry: false }) !== undefined;
   if (lookAlike && isTaken()) throw outputIsTaken(path, lookAlike.source.path);
   const { to } = job.route;
-  // A job that deletes has promised to spare what is not its own, and replacing is a way to delete.
+  // With `delete`, a job spares files that are under another secret. Replacing such a file would
+  // destroy it just as well, so it is checked here too.
   const mayReplace = action.existing?.secondSecret !== undefined && action.kind !== "amend";
   if (options.delete && to && mayReplace && !(await isOurs(path, to))) throw notUnderSecret(path);
   const along = (route: Route) => transfer(source.path, path, route, own);
@@ -83,7 +85,8 @@ function record(run: Run, { source, path }: FileAction, result: FileResult): voi
   run.copied.add(source);
   run[result.wasUpToDate ? "existing" : "done"]++;
   if (result.change !== "none") run.changes.push({ action: result.change, path });
-  // Programs written for release 0.2 get this one as a process warning, and may not read the report.
+  // Programs written for release 0.2 expect this notice as a process warning, and may never read
+  // the report.
   if (result.notices.includes("oneSecret") && !run.options.onResult) warnOfNotices(["oneSecret"]);
   for (const notice of result.notices) {
     run.notices.add(notice === "grew" ? source.path : path, notice);

@@ -58,7 +58,8 @@ export async function applyToGone(run: Run, plan: Action[], mayChange: boolean):
 function sourcesWithoutOutput({ copied }: Run, plan: Action[]): Entry[] {
   const root = actionsOf(plan, "folder")[0]?.source;
   const files = (root ? entriesBelow(root) : []).filter(({ kind }) => kind === "file");
-  // These get their outputs once something has been deleted, so they must not prevent that.
+  // These sources cannot be written until the entry in their way has been deleted. So their lack of
+  // an output is no reason to hold deleting back.
   const waiting = actionsOf(plan, "write").filter(({ waitsForDeleting }) => waitsForDeleting);
   const isDue = new Set(waiting.map(({ source }) => source));
   return files.filter((file) => !file.omitted && !copied.has(file) && !isDue.has(file));
@@ -73,7 +74,7 @@ async function reasonToKeep(
   return !job.route.to || (await isOurs(file.path, job.route.to)) ? undefined : "notOurs";
 }
 
-/** A restore with the recovery key needs the files whose source has gone, too. */
+/** Adds the recovery key to a file whose source has gone, so that a restore with it is whole. */
 async function giveRecoveryKey(run: Run, file: Entry): Promise<void> {
   const { to } = run.job.route;
   const { dryRun, dropSecondSecret = false } = run.options;
@@ -89,13 +90,17 @@ async function giveRecoveryKey(run: Run, file: Entry): Promise<void> {
   }
 }
 
-/** @param settings Missing if the file holds plaintext, which has no lock and no journal. */
+/**
+ * Deletes one file of the target, and then its journal.
+ * @param settings Missing if the file holds plaintext, which has no lock and no journal.
+ */
 function deleteFile(action: GoneAction, settings: Settings | undefined): Promise<void> {
   const { target, realFolder } = action;
   assertSameFolder(action);
   return withOwnerWrite(realFolder, async () => {
     const path = join(realFolder, target.name);
-    // Taking a lock costs more than all the rest, and where there is none, there is no writer.
+    // A writer of this file would have made a lock file. If there is none, we skip taking the lock,
+    // which costs more than the deletion itself.
     const mayHaveWriter = settings && !hasRawBytes(path) && localDisk.has(lockPathOf(path));
     const unlock = mayHaveWriter ? await lock(path) : undefined;
     try {
@@ -123,7 +128,7 @@ async function deleteFolder(run: Run, action: GoneAction): Promise<void> {
   });
 }
 
-/** A folder on the way may have been replaced by a link since it was listed. */
+/** Throws if a folder above the target has been replaced by a link since it was listed. */
 function assertSameFolder({ target, realFolder }: GoneAction): void {
   if (realPathOf(dirname(target.path)) !== realFolder) throw changedMeanwhile();
 }

@@ -50,7 +50,8 @@ export async function forEachFile<File extends { path: string; size: number }>(
   const largeFiles = new Queue();
   let started = 0;
   await inLanes(toDo, async (file) => {
-    // A task may finish without any I/O. The event loop still needs turns, or no abort could arrive.
+    // A task may finish without any I/O. Yielding to the event loop now and then lets an abort
+    // arrive.
     if (++started % FILES_PER_TURN < LANES) await nextTurn();
     if (signal?.aborted) return;
     await (workersFor(file.size, threads) > 0 ? largeFiles.run(() => runOn(file)) : runOn(file));

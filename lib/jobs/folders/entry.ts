@@ -6,18 +6,21 @@ export interface Entry extends FileFacts {
   path: string;
   /** The last part of `path`. It is empty for the root. */
   name: string;
-  /** The name that the user knows. Missing if the stored name does not decode. */
+  /** The name that the user knows. It is undefined if the stored name cannot be decoded. */
   plainName: string | undefined;
   /** A link counts as a folder where the listing has followed it. */
   kind: EntryKind | "link" | "broken link" | "special";
   atimeMs: number;
   /** The entries of a folder, sorted by name. Journals and locks are not among them. */
   children: readonly Entry[];
-  /** Why a job cannot take it. A folder with an error has not been listed. */
+  /** The reason why a job cannot process this entry. A folder with an error is not listed. */
   error?: Error;
-  /** Why `plainName` is only a stand-in. Such an entry replaces nothing, and is never deleted. */
+  /**
+   * Set if the real name is lost or taken, so that `plainName` is made up. Such an entry never
+   * replaces another, and is never deleted.
+   */
   nameFlaw?: Error;
-  /** Why a job passes over it without an error. */
+  /** The reason why a job skips this entry without reporting an error. */
   omitted?: "excluded" | "litter" | "reserved";
   /** The folder is a vault other than the job's own, or a link into one. It has not been listed. */
   isVault?: boolean;
@@ -25,11 +28,11 @@ export interface Entry extends FileFacts {
   realPath?: string;
   /** For a link that was not followed: the real path of what it leads to, if that exists. */
   leadsTo?: string | undefined;
-  /** For a file that is not one of a target's encrypted files: it has some format's mark. */
+  /** The file is not named like an encrypted file, but its first bytes are those of one. */
   looksEncrypted?: boolean;
-  /** The names of the journals, locks and partial files in a folder, if it has any. */
+  /** The names of the journals, locks and partial files in this folder, if it has any. */
   sidecars?: string[];
-  /** What a special entry is, as in "a socket". */
+  /** For a special entry, the words that describe it in a message, such as "a socket". */
   description?: string;
   /** Other spellings of `name`, under which the file system finds this very entry. */
   aliases?: string[];
@@ -44,7 +47,7 @@ export function entriesBelow(folder: Entry, found: Entry[] = []): Entry[] {
   return found;
 }
 
-/** Whether a job can take the entry. */
+/** Whether a job can process the entry, which it cannot if it has an error or is omitted. */
 export function isUsable({ error, omitted }: Entry): boolean {
   return error === undefined && omitted === undefined;
 }

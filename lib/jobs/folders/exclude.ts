@@ -11,7 +11,8 @@ export async function excluderFor(exclude: unknown) {
   }
   if (texts.length === 0) return undefined;
   const { default: ignore } = await import("ignore");
-  // Git matches case exactly unless told otherwise. A name such as "..." is not a relative path.
+  // Git matches case exactly unless told otherwise. Without `allowRelativePaths`, the package would
+  // take a file named "..." for a relative path, and throw.
   const rules = ignore({ ignorecase: false, allowRelativePaths: true });
   rules.add(texts.flatMap((text) => text.split(/\r?\n/)));
   return (path: string) => rules.ignores(path);

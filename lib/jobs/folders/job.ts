@@ -19,17 +19,19 @@ export interface DirectoryOptions extends FileOptions {
   exclude?: string | readonly string[];
 }
 
-/** What one kind of job does to a tree. */
+/** Describes one kind of folder job, such as encrypting or converting. */
 export interface FolderJob {
   route: Route;
-  /** The names of each side, unless that turns out to be in a vault. */
+  /**
+   * How the source and the target store their names. A side that is in a vault uses the vault's.
+   */
   sourceNames: NameDecoder;
   targetNames: Names;
   /** The source is another program's folder, which may hide its names. */
   hadHiddenNames?: boolean;
   /** Sees the listing of the source before anything is written, and may throw to stop the job. */
   checkSource?(root: Entry): Promise<unknown>;
-  /** For files that differ in their route, or in what their errors mean. */
+  /** Wraps the work on one file, for a job that picks each file's route or rewords its errors. */
   transfer?<T>(file: Entry, along: (route: Route) => Promise<T>): Promise<T>;
 }
 

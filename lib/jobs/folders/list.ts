@@ -18,13 +18,15 @@ import type { WalkOptions } from "./walk.js";
 
 // The first step of a folder job gathers all that its plan needs to know. It changes nothing.
 
-/** A target may be a whole disk. A job that does not need all of it looks at this many entries. */
+/**
+ * A target may be a whole disk. A job that does not need all of it lists only this many entries.
+ */
 export const SAMPLED_ENTRIES = 5000;
 
 export interface TargetListing {
   path: string;
   realPath: string;
-  /** Missing if the folder does not exist yet. */
+  /** The target's top folder. It is undefined if that does not exist yet. */
   root: Entry | undefined;
   /** The job has just made the folder, so it is not one that the user had. */
   isNewFolder?: boolean | undefined;
@@ -39,7 +41,7 @@ export async function listSource(path: string, options: WalkOptions): Promise<En
 
 interface TargetOptions extends Pick<WalkOptions, "isExcluded" | "signal"> {
   names: Names;
-  /** Those of the files that the job writes. Missing if it writes plaintext. */
+  /** The settings of the encrypted files that the job writes. Undefined if it writes plaintext. */
   settings: Settings | undefined;
   /** The job needs all of the target, and not only the folders that the source has too. */
   isWhole: boolean;
@@ -128,7 +130,8 @@ function findAliases(source: Entry, target: Entry, names: Names): void {
     if (byName.has(name)) return byName.get(name);
     byFoldedName ??= groupByFoldedName(target.children);
     const candidates = byFoldedName.get(folded(name)) ?? [];
-    // A hidden name means the same in capitals, whatever the file system thinks.
+    // A vault's stored names decode in either case, so a match counts even on a disk that respects
+    // case.
     const found =
       candidates.find((entry) => names.areHidden && entry.plainName === plainName) ??
       entryFoundAs(childPath(target.path, name), candidates);
@@ -137,7 +140,8 @@ function findAliases(source: Entry, target: Entry, names: Names): void {
   }
 
   for (const child of source.children) {
-    // A source that cannot be taken protects both the file and the folder of its name.
+    // If a source cannot be read, we may not know whether it is a file or a folder. So both
+    // possible outputs are looked up, and neither will be deleted.
     if (child.kind !== "folder" || !isUsable(child)) outputOf(child, "file");
     const folder = (child.kind === "folder" || !isUsable(child)) && outputOf(child, "folder");
     if (folder) findAliases(child, folder, names);
@@ -157,6 +161,7 @@ function entryFoundAs(path: string, candidates: Entry[]): Entry | undefined {
   const inodeOf = (each: string) => ifOffered(() => lstatSync(systemPath(each)).ino);
   const inode = candidates.length > 0 ? inodeOf(path) : undefined;
   if (inode === undefined) return undefined;
-  // Some network file systems make up an inode for each spelling.
+  // Some network file systems give each spelling its own inode number. The first candidate is then
+  // taken.
   return candidates.find((entry) => inodeOf(entry.path) === inode) ?? candidates[0];
 }

@@ -34,7 +34,7 @@ export async function mirrorTree(
   const { signal, update = false } = options;
   checkDirectoryOptions(options, job.route);
 
-  // Whatever goes wrong with this is met again, and reported, when the secret is checked.
+  // An error here is ignored, because the check of the secret below meets it again and reports it.
   if (to && update && !options.hideNames) startStretch(targetPath, to).catch(() => undefined);
   const isExcluded = await excluderFor(options.exclude);
   const input = await placeToRead(sourcePath, "folder", from);
@@ -49,7 +49,8 @@ export async function mirrorTree(
   await job.checkSource?.(tree);
   if (from && update) await readSourceHeaders(tree, from, signal);
 
-  // Opening a vault may make it, so that waits until the source has passed its checks.
+  // Opening a vault for writing may create it, so that is done only after the source has passed its
+  // checks.
   const output = await placeToWrite(targetPath, "folder", to, options, input.path);
   const names = output.names ?? job.targetNames;
   const wasHidden = input.names?.areHidden ?? job.hadHiddenNames;
@@ -90,12 +91,14 @@ async function checkSecretOfTarget(
   );
   const others = () => filesBelow(root).filter((file) => !earlierOutputs.has(file));
   const areReplaced = options.overwrite && !options.update;
-  // The outputs of earlier runs come first, since other files may rightly be someone else's.
+  // The files that this job would replace are tried first. The target's other files may belong to
+  // someone else, and so prove less.
   const first = areReplaced
     ? []
     : pathsOf([...earlierOutputs].filter(({ kind }) => kind === "file"));
   const ofOutputs = await sampleSecret(first, settings);
-  // Earlier outputs that all refuse the secret are enough to stop a job that deletes.
+  // If the earlier outputs all refuse the secret, a job that deletes must stop, whatever the other
+  // files say.
   const isSettled = ofOutputs.own ?? (options.delete && ofOutputs.foreign);
   const ofOthers = isSettled ? {} : await sampleSecret(pathsOf(others()), settings);
   const { own, hasOtherContext } = { ...ofOthers, ...ofOutputs };

@@ -12,8 +12,8 @@ export type EntryKind = "file" | "folder";
 /** Gives the name that the user knows, for the name under which a folder stores an entry. */
 export interface NameDecoder {
   /**
-   * It throws the reason why a job must skip the entry, with all that is below it. If it throws a
-   * `StandInName`, the job reports the entry, but takes it under that name.
+   * Returns the plain name. If there is none it throws, and the job skips the entry and all below
+   * it. If it throws a `StandInName`, the job reports the entry, but processes it under that name.
    */
   toPlain(stored: string, kind: EntryKind): string;
   /** Whether an entry at the top of a listing holds the folder's own settings, and no user's data. */
@@ -25,7 +25,10 @@ export interface NameDecoder {
 /** The names of a kind of folder that a job can also write. */
 export interface Names extends NameDecoder {
   toStored(plain: string, kind: EntryKind): string;
-  /** Stores whatever else is needed to decode these entries' names. Call it before making them. */
+  /**
+   * Writes any extra files that are needed to decode these entries' names later. Call it before
+   * making the entries.
+   */
   prepare?(entries: PlainEntry[]): Promise<void>;
 }
 
@@ -34,7 +37,7 @@ export interface PlainEntry {
   kind: EntryKind;
 }
 
-/** Says why an entry cannot have a name of its own, and which name it gets in its place. */
+/** An error that says why an entry cannot have its own name, and which name it gets instead. */
 export class StandInName extends Shortfall {
   constructor(
     readonly standIn: string,
@@ -63,13 +66,13 @@ export function plainNameOf(path: string): string | undefined {
   return hasName ? path.slice(0, -ENCRYPTED_SUFFIX.length) : undefined;
 }
 
-/** As `join`, which is slow, for a folder's path that is normalised and a name that is valid. */
+/** A faster `path.join`, for a folder's path that is already normalised and a valid name. */
 export function childPath(folder: string, name: string): string {
   if (folder === ".") return name;
   return folder.endsWith(sep) ? folder + name : folder + sep + name;
 }
 
-/** A name may come out of a file, and must not lead out of its folder. */
+/** Returns the name, or throws if it could lead out of its folder. Names may come from a file. */
 export function checkName(name: string): string {
   if (/^\.{0,2}$|[/\0]/.test(name) || name.includes(sep)) {
     throw unsupported(`Skipped: ${quoted(name)} cannot be the name of a file.`);

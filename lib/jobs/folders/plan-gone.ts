@@ -10,16 +10,16 @@ import type { Claims } from "./plan-outputs.js";
 interface Planner {
   rules: Rules;
   claims: Claims;
-  /** The real paths that have been dealt with. Links can lead to one folder twice. */
+  /** The real paths that have been planned already, since links can lead to one folder twice. */
   seen: Set<string>;
-  /** The job deletes at all. */
+  /** The user asked for `delete`. Without it, entries whose source has gone are only reported. */
   isDeleting: boolean;
 }
 
-/** Where in the target the planner is. */
+/** The state that a folder of the target passes down to the entries in it. */
 interface Scope {
   realFolder: string;
-  /** Why nothing here may be deleted. */
+  /** If set, nothing in this folder is deleted, and this notice tells the user why. */
   keepsAll?: Notice | undefined;
   /** The folder is another program's, such as a sync program's store of old versions. */
   isForeign: boolean;
@@ -30,7 +30,8 @@ export function planGone(source: Entry, root: Entry, claims: Claims, rules: Rule
   // The mount point of a disk that is not attached looks just like a folder that was emptied.
   const isEmpty = filesBelow(source).every(({ name }) => hasLitterName(name));
   const isDeleting = Boolean(rules.delete) && (!isEmpty || Boolean(rules.overwrite));
-  // An output may have been moved and left a link behind, whose source is excluded or unreadable.
+  // The user may have moved an output and left a link in its place. The file that such a link leads
+  // to is kept, even if its source is excluded or unreadable.
   const linked = entriesBelow(root).flatMap(({ leadsTo }) => leadsTo ?? []);
   const protectedPaths = new Set([...claims.protectedPaths, ...linked]);
   const planner = {
@@ -52,7 +53,7 @@ export function planGone(source: Entry, root: Entry, claims: Claims, rules: Rule
   return actions;
 }
 
-/** Plans the content of a folder that stays. */
+/** Plans the entries inside a folder that is itself being kept. */
 function planContent(planner: Planner, folder: Entry, outer: Scope): Action[] {
   const isUncertain = planner.claims.uncertainFolders.has(outer.realFolder);
   const scope = isUncertain ? { ...outer, keepsAll: outer.keepsAll ?? "mayBeRenamed" } : outer;
@@ -82,7 +83,8 @@ function planGoneFolder(planner: Planner, folder: Entry, outer: Scope): Action[]
   if (isEmptied && planner.isDeleting && !isForeign && !keepsAll) {
     return [...actions, { kind: "delete", target: folder, realFolder: outer.realFolder }];
   }
-  // A folder with something of another program in it, such as `.git`, may need its empty folders.
+  // A folder that holds another program's data, such as `.git`, keeps its empty subfolders, which
+  // that program may need.
   return actions.filter(
     (action) =>
       action.kind !== "delete" ||
@@ -102,7 +104,8 @@ function planFile({ rules, seen, isDeleting }: Planner, file: Entry, scope: Scop
 
   const keep: Action = { kind: "keep", target: file, realFolder };
   if (!isDeleting) return [keep];
-  // An update dates each output, so plaintext with the time of a write is the user's own work.
+  // An update gives each output its source's time. So a plaintext file that has the time of an
+  // ordinary write was made by the user, and not by us.
   const isUsersOwn = !rules.isEncrypted && !file.hasCarriedTime;
   const notice = scope.keepsAll ?? (isUsersOwn ? "notOurs" : undefined);
   return notice ? [keep, { kind: "notice", path, notice }] : [{ ...keep, kind: "delete" }];
@@ -112,7 +115,7 @@ function notEncrypted({ path, looksEncrypted }: Entry): Action[] {
   return looksEncrypted === false ? [{ kind: "notice", path, notice: "notEncrypted" }] : [];
 }
 
-/** A job that was asked to delete must say where it could not look. */
+/** Reports a folder that could not be listed, if the job was asked to delete inside it. */
 function unreadable({ rules }: Planner, { path, error }: Entry): Action[] {
   return rules.delete && error ? [{ kind: "problem", path, error }] : [];
 }

@@ -16,13 +16,22 @@ import type { TargetListing } from "./list.js";
 import { checkName, childPath, conflictName, folded, outputIsTaken } from "./names.js";
 import type { EntryKind } from "./names.js";
 
-/** What the source accounts for in the target. All paths are real ones, with links resolved. */
+/**
+ * The paths of the target that belong to some source, and so must not be deleted. All are real
+ * paths, with links resolved.
+ */
 export interface Claims {
-  /** The source of each output. */
+  /** Maps the path of each output to its source. */
   outputs: Map<string, Entry>;
-  /** These may be the outputs of sources that the job cannot take. All below them stays too. */
+  /**
+   * These may be the outputs of sources that are excluded or unreadable. Everything below them is
+   * kept too.
+   */
   protectedPaths: Set<string>;
-  /** The folders whose source holds a name that does not decode, which could be any of theirs. */
+  /**
+   * The source of each of these folders holds a name that cannot be decoded. Any entry in them
+   * could be its output.
+   */
   uncertainFolders: Set<string>;
   /** A new folder of the source cannot be listed, so any file may have been moved into it. */
   hasUnreadNewFolder?: boolean;
@@ -37,7 +46,9 @@ interface Place {
   waitsForDeleting: boolean;
   /** A link has been followed on the way here. */
   isBehindLink: boolean;
-  /** The source of this place, or a folder above that, has a stand-in name. */
+  /**
+   * The source here, or a folder above it, has a made-up name, so nothing here may be overwritten.
+   */
   replacesNothing: boolean;
 }
 
@@ -95,7 +106,8 @@ function planContent(planner: Planner, folder: Entry, parent: Place): void {
       else planFile(planner, source, place);
 
       if (rival) actions.push(renamed(source, rival, place));
-      // An output that exists and has a rival is found when the target is searched for collisions.
+      // An update searches the whole target for a file and a folder of one plain name. So only a
+      // clash that this job is about to create is reported here.
       if (place.existing && rules.update) continue;
       const other = placeOf(plainName, kind === "file" ? "folder" : "file").existing;
       if (other && other !== place.existing && other.kind !== kind && isUsable(other)) {
@@ -137,8 +149,8 @@ function placesIn(parent: Place, { names }: Rules): PlaceOf {
 }
 
 /**
- * Of two sources that find one output, the first keeps it. So those with the output's exact
- * spelling come first, and those with a stand-in name last.
+ * Sorts a folder's sources. If two of them lead to the same output, the earlier one gets it. So
+ * exact spellings come first, and made-up names last.
  */
 function inOrderOfClaim(folder: Entry, { existing }: Place, { names }: Rules): readonly Entry[] {
   const aliased = existing?.children.filter((entry) => entry.aliases) ?? [];
@@ -153,7 +165,8 @@ function inOrderOfClaim(folder: Entry, { existing }: Place, { names }: Rules): r
 
 function protect(claims: Claims, placeOf: PlaceOf, plainName: string): void {
   for (const kind of ["file", "folder"] as const) {
-    // A name that the target cannot hold has no output there to protect.
+    // `placeOf` throws for a name that the target cannot hold, and then there is no output to
+    // protect.
     ifOffered(() => claims.protectedPaths.add(placeOf(plainName, kind).realPath));
   }
 }
@@ -193,7 +206,10 @@ function planFolder(planner: Planner, source: Entry, found: Place): void {
   planContent(planner, source, place);
 }
 
-/** People move subfolders to other disks, so a link to a folder is followed. */
+/**
+ * Throws if a link in the target leads to the source, and warns if it leads outside the target.
+ * Such a link is followed, because people move subfolders to other disks.
+ */
 function checkLink({ actions, realSource, realTarget }: Planner, path: string, leadsTo: string) {
   if (isWithin(realSource, leadsTo) || isWithin(leadsTo, realSource)) {
     throw unsupported(`Skipped: ${quoted(path)} is a symbolic link that leads to the source.`);
@@ -235,7 +251,10 @@ function planFile({ rules, actions, claims, newFiles }: Planner, source: Entry, 
   actions.push(action);
 }
 
-/** What is to be done about an entry that is where a file's output goes. It throws if nothing can. */
+/**
+ * Decides what to do when a file's output path is taken by `existing`. It throws if the job may not
+ * touch that entry.
+ */
 function workOn(source: Entry, existing: Entry, rules: Rules): FileAction["kind"] {
   const { path, kind, secondSecret } = existing;
   if (kind === "folder" || kind === "special") {
@@ -246,7 +265,8 @@ function workOn(source: Entry, existing: Entry, rules: Rules): FileAction["kind"
   if (rules.skipExisting) return "leave";
   if (!rules.overwrite && !rules.update) throw alreadyExists(path);
   if (kind === "link") throw linkToFile(path);
-  // Litter of the output's name has had no header read, so nothing is known of it.
+  // An entry that was listed as litter has not had its header read, so it cannot count as up to
+  // date.
   if (!rules.update || !isUsable(existing)) return "write";
 
   const freshness = freshnessOf(source, existing, rules);

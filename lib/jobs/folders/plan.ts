@@ -25,7 +25,10 @@ export function planFolderJob(source: Entry, target: TargetListing, rules: Rules
   ];
 }
 
-/** Reports the target's entries whose names do not decode, unless the job is about to mend that. */
+/**
+ * Reports the target's entries whose names cannot be decoded, except those whose name the job is
+ * about to write again.
+ */
 function flawedNames(actions: Action[], root: Entry): Action[] {
   const flawed = entriesBelow(root).filter(({ nameFlaw, omitted }) => nameFlaw && !omitted);
   if (flawed.length === 0) return [];

@@ -6,7 +6,7 @@ export interface PlannedChange {
   path: string;
 }
 
-/** An optional field is there only where it has something to say. */
+/** The result of a folder job. An optional field is left out when it would be empty. */
 export interface DirectoryReport {
   /** The number of files that were written, or brought up to date in another way. */
   done: number;
@@ -22,7 +22,7 @@ export interface DirectoryReport {
   deleted?: string[];
   /** With `dryRun`: the changes that the job would make. The counts are then of those too. */
   plan?: PlannedChange[];
-  /** What you should know of the target folder, though the job did not fail by it. */
+  /** Things to know about the target folder, which did not make the job fail. */
   warnings?: Warning[];
 }
 

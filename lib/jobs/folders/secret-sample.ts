@@ -16,7 +16,7 @@ import { namesIn } from "./walk.js";
 
 // These functions try a secret on a few files, to notice a wrong one before a job does harm with it.
 
-/** Each may cost the stretch of a password. */
+/** The most files that are tried. It is small because each may need a password to be stretched. */
 const MAX_SAMPLES = 5;
 
 export interface Sample {
@@ -80,7 +80,7 @@ export async function isOurs(path: string, settings: Settings): Promise<boolean>
   }
 }
 
-/** It throws for a file that is not of the format, or that has another context. */
+/** Whether the secret opens the file. It throws if the file has another format or context. */
 function isUnderSecret(path: string, settings: Settings): Promise<boolean> {
   return hasSecret(readStart(path, settings.format.headerSize), forReading(settings));
 }

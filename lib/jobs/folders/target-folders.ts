@@ -60,7 +60,8 @@ export async function makeFolder(path: string, options: OutputOptions): Promise<
 export function preserveFolder(action: FolderAction, options: OutputOptions): void {
   const { source, path, existing, isUsersOwn } = action;
   let mode = source.mode & FOLDER_BITS;
-  // A folder that the user already had may hold other things, so its permissions are only narrowed.
+  // A folder that the user already had may hold private files of theirs, so its permissions are
+  // only ever narrowed.
   if (isUsersOwn && existing) mode = existing.mode & (mode | SPECIAL_BITS);
   setAttributes(path, source, options.mode === undefined ? mode : undefined);
 }

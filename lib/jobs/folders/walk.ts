@@ -18,7 +18,10 @@ import type { Entry } from "./entry.js";
 import { childPath, conflictName, plainNameOf, StandInName } from "./names.js";
 import type { NameDecoder } from "./names.js";
 
-/** Blocking calls cost a fifth as much as others. The event loop gets a turn after this many. */
+/**
+ * The walk uses blocking calls, which cost a fifth as much as asynchronous ones. It yields to the
+ * event loop after this many entries.
+ */
 const ENTRIES_PER_TURN = 256;
 const APPLE_DOUBLE_MAGIC = Buffer.from("00051607", "hex");
 const NO_CHILDREN: readonly Entry[] = [];
@@ -32,7 +35,7 @@ export interface WalkOptions {
   skipsVaults?: boolean;
   /** A folder's plain path ends in `/`. Nothing below an excluded folder is looked at. */
   isExcluded?: ((plainPath: string) => boolean) | undefined;
-  /** Whether a folder is listed whatever the limit, and also if it is a link to one. */
+  /** Whether a folder must be listed even past `limit`, and even if it is a link to a folder. */
   isNeeded?: (plainPath: string) => boolean;
   /** After this many entries, only needed folders are listed. Those nearest the top come first. */
   limit?: number;
@@ -42,7 +45,7 @@ export interface WalkOptions {
 /** A folder that is waiting to be listed. */
 interface Visit {
   folder: Entry;
-  /** It ends in `/`, unless it is the root's, which is empty. */
+  /** The folder's plain path. It ends in `/`, except for the root, where it is empty. */
   plainPath: string;
   /** The folder, or one above it, has the name of litter. */
   mayBeLitter: boolean;
@@ -116,7 +119,7 @@ function namesOrError(folder: Entry): string[] {
   }
 }
 
-/** Undefined for a journal, a lock or a partial file of ours. */
+/** Reads one entry's status. It returns undefined for our own journals, locks and partial files. */
 function readEntry(path: string, name: string): Entry | undefined {
   const isReserved = hasSidecarName(name);
   try {
@@ -133,7 +136,8 @@ function readEntry(path: string, name: string): Entry | undefined {
     }
     return entry;
   } catch (error) {
-    // A sidecar lasts only as long as its writer's work.
+    // A journal, lock or partial file may be removed by its writer at any moment, which is no
+    // error.
     if (isReserved && hasCode(error, "ENOENT")) return undefined;
     return { ...entryOf(path, name, undefined), error: error as Error };
   }
@@ -155,7 +159,8 @@ function classify(entry: Entry, parent: Visit, options: WalkOptions): Visit | un
     parent.mayBeLitter || (Boolean(format ?? names.areHidden) && hasLitterName(entry.name));
   const isReserved = parent.plainPath === "" && names.isReserved?.(entry.name, parent.folder.path);
   if (isReserved) entry.omitted = "reserved";
-  // The user's own files cannot have such a name where names are hidden.
+  // In a vault the user's own files have encrypted names, so a name such as `.DS_Store` is always
+  // litter.
   else if (names.areHidden && mayBeLitter) entry.omitted = "litter";
   else if (isExcluded?.(plainPath)) entry.omitted = "excluded";
   else if (isFolder && !entry.error) return { folder: entry, plainPath, mayBeLitter };
@@ -227,7 +232,10 @@ function entryKindOf(status: Stats | undefined): Entry["kind"] {
   return status?.isSymbolicLink() ? "link" : "special";
 }
 
-/** A user's own `._a` is encrypted as `._a.enc`, which is also the name of macOS's litter. */
+/**
+ * Whether a file that is named like litter starts like an encrypted file. A user's own `._a` is
+ * stored as `._a.enc`, and macOS gives that name to its litter too.
+ */
 function mayBeEncrypted({ path, name, kind }: Entry, format: Format): boolean {
   const start = kind === "file" ? ifOffered(() => readStart(path, LONGEST_HEADER)) : undefined;
   const hasSuffix = plainNameOf(name) !== undefined;

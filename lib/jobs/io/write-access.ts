@@ -9,7 +9,10 @@ import { setAttributes } from "./attributes.js";
 const OWNER_WRITE = 0o200;
 const MODE_BITS = 0o7777;
 
-/** The paths that tasks are using now. Several tasks may share one, and the last puts it back. */
+/**
+ * The paths that have been made writable. Several tasks may use one, and the last restores its
+ * mode.
+ */
 const inUse = new Map<string, { users: number; restore: () => void }>();
 
 /** Runs `task` while the owner may write to the file or folder. Another user's is left as it is. */
@@ -18,8 +21,9 @@ export function withOwnerWrite<T>(path: string, task: () => Promise<T>): Promise
 }
 
 /**
- * As `withOwnerWrite`, for a folder in which `task` makes and removes a lock and a journal. Those
- * move the folder's time, so a time that was carried over is put back as well.
+ * Runs `task` while the owner may write to the folder. The task makes and removes a lock and a
+ * journal there, which moves the folder's time, so a time that was copied from a source is put back
+ * too.
  */
 export function withFolderKept<T>(
   folder: string,
@@ -28,7 +32,8 @@ export function withFolderKept<T>(
 ): Promise<T> {
   const prepare = () => {
     const status = statSync(systemPath(folder));
-    // Making or removing an entry gives a folder two equal times.
+    // Making or removing an entry sets a folder's mtime and ctime to the same value. If they
+    // differ, someone has set the mtime on purpose.
     const keepsTime = times === undefined ? status.mtimeMs !== status.ctimeMs : times === "keep";
     const restoreMode = allowWriting(folder);
     return () => {
@@ -57,7 +62,7 @@ export function assertCouldWriteIn(folder: string, liftsProtection = false): voi
   accessSync(systemPath(folder), constants.W_OK);
 }
 
-/** Returns the function that puts the permissions back. */
+/** Gives the owner write permission, and returns the function that takes it away again. */
 function allowWriting(path: string): () => void {
   if (!isReadOnlyByChoice(path)) return () => undefined;
   const mode = statSync(systemPath(path)).mode & MODE_BITS;

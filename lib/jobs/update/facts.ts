@@ -14,8 +14,8 @@ import type { FileFacts, SecondSecret } from "./freshness.js";
 let lastLayout: { id: string; layout: Layout } | undefined;
 
 /**
- * What the header of a job's source says. Ask after taking the file's status, because a commit
- * that is under way then need not move the time again.
+ * Reads a source's layout, and whether it has a journal. Call it after taking the file's status: a
+ * commit that is under way may not move the time again, so only its journal shows it.
  * @param settings Missing if the source is plaintext.
  */
 export function sourceFacts(
@@ -29,7 +29,7 @@ export function sourceFacts(
 }
 
 /**
- * What the header of a job's target says.
+ * Reads what an update needs from the header of a target.
  * @param settings Missing if the target is plaintext.
  */
 export async function targetFacts(
@@ -42,7 +42,10 @@ export async function targetFacts(
   return { layout: header.layout, secondSecret: await secondSecretOf(header.bytes, settings) };
 }
 
-/** The main secret is not tried, since a password would cost a stretch for each earlier run. */
+/**
+ * Tells which second secret a header has. The main secret is not tried, because each earlier run
+ * used its own salt, and a password would be stretched for each.
+ */
 export async function secondSecretOf(header: Buffer, settings: Settings): Promise<SecondSecret> {
   const { recoveryKey } = settings;
   const slots = slotsOf(header).filter((slot) => kindOf(slot) !== "empty");
@@ -50,13 +53,14 @@ export async function secondSecretOf(header: Buffer, settings: Settings): Promis
   return slots.length > 1 ? "other" : "none";
 }
 
-/** Undefined if the file cannot be read, or does not start as the format's files do. */
+/** Reads a file's header. Returns undefined if it is unreadable or not of the given format. */
 function headerOf(path: string, { format }: Settings) {
   return ifOffered(() => {
     const bytes = readStart(path, format.headerSize);
     assertHeader(format, bytes);
     const { layout } = format.describe(bytes);
-    // A listing keeps a layout for each file, and nearly all of them are equal.
+    // A listing keeps a layout for each file. Nearly all are equal, so files share one object to
+    // save memory.
     const id = [format.name, layout.chunkSize, layout.storedChunkSize].join();
     if (id !== lastLayout?.id) lastLayout = { id, layout };
     return { bytes, layout: lastLayout.layout };

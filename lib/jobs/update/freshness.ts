@@ -1,13 +1,13 @@
 import type { Layout } from "../../formats/layout.js";
 import { isSameTime } from "../io/attributes.js";
 
-// An update gives each target the modification time of its source. The two count as the same for
-// as long as their times and plaintext sizes are, which takes no secret to see. This file does no
-// I/O, so the plan of a folder and the update of one file can both ask it.
+// An update gives each target the modification time of its source. A target is up to date while it
+// has that time and the same plaintext size, and neither takes a secret to check. This file does no
+// I/O, so both a folder's plan and the update of one file can use it.
 
 /**
- * The secrets of a Sealed file, beside the main one: none, the recovery key that the job was
- * given, or some other.
+ * What a Sealed file has beside its main secret: nothing, the recovery key that the job was given,
+ * or some other secret.
  */
 export type SecondSecret = "none" | "recovery key" | "other";
 
@@ -20,16 +20,21 @@ export interface FileFacts {
   hasCarriedTime: boolean;
   /** The file has a journal, so its size and time may not be those of its last commit. */
   isBeingEdited?: boolean;
-  /** Present if the file should be encrypted. "unknown" if its header is not of the format. */
+  /**
+   * The layout of an encrypted file, or "unknown" if its header is not valid. Plaintext has none.
+   */
   layout?: Layout | "unknown";
-  /** Present if it has the header of a Sealed file. */
+  /** Set only for a file that has a Sealed header. */
   secondSecret?: SecondSecret;
 }
 
-/** "unsure" means that only the contents can tell. */
+/** Whether a target is up to date. "unsure" means that only comparing the contents can tell. */
 export type Freshness = "fresh" | "stale" | "unsure";
 
-/** @param timeStepMs How far the target's file system may have rounded the time. */
+/**
+ * Judges a target by its time and size.
+ * @param timeStepMs How far the target's file system may have rounded the time.
+ */
 export function freshnessOf(
   source: FileFacts,
   target: FileFacts,
@@ -39,19 +44,24 @@ export function freshnessOf(
   if (checksum) return "unsure";
   const gap = Math.abs(source.mtimeMs - target.mtimeMs);
   if (isSameTime(source.mtimeMs, target.mtimeMs) || gap < timeStepMs) return "fresh";
-  // A rekey may be all that moved the time, and writing the file again would cost it a secret.
+  // The target's time may differ only because it was rekeyed. Writing it again would drop the
+  // secret that the rekey added, so the contents are compared first.
   const mayBeRekeyed = target.secondSecret !== undefined && !target.hasCarriedTime;
   return mayBeRekeyed || target.secondSecret === "other" ? "unsure" : "stale";
 }
 
-/** A target that is cut short or foreign is made again. A source that is so fails its job. */
+/**
+ * Whether both files hold the same amount of plaintext. It is false if either is cut short or not
+ * of its format.
+ */
 function haveSamePlainSize(source: FileFacts, target: FileFacts): boolean {
   const [read, written] = [source.layout, target.layout];
   if (read === "unknown" || written === "unknown") return false;
   if (read?.isPossible(source.size) === false) return false;
   if (written?.isPossible(target.size) === false) return false;
   const plainSize = read ? (written?.plainSizeOf(target.size) ?? target.size) : source.size;
-  // Padding hides a few bytes of the plaintext's size, so it is also checked the other way.
+  // A padded format does not show the exact plaintext size. So we also ask whether each file has
+  // the size that the other's plaintext would give it.
   const holdsIt = (layout: Layout | undefined, size: number) =>
     !layout || layout.plainSizeOf(size) === plainSize || layout.storedSizeOf(plainSize) === size;
   return holdsIt(read, source.size) && holdsIt(written, target.size);

@@ -10,14 +10,18 @@ export function canRead({ secret }: Settings): boolean {
   return !secret.wrappers || secret.wrappers.some(({ unwrap }) => unwrap);
 }
 
-/** The settings of new files, changed so that they also open files of the cost that they ask for. */
+/**
+ * Adjusts the settings for new files so that they can also read such files, whose scrypt cost may
+ * be above the default limit.
+ */
 export function forReading(settings: Settings): Settings {
   const maxScryptCost = settings.maxScryptCost ?? limitAllowing(settings.scryptCost);
   return { ...settings, maxScryptCost };
 }
 
 /**
- * Gives a Sealed file the recovery key of `settings`. A date that was carried over stays.
+ * Adds the recovery key of `settings` to a Sealed file. If the file has its source's date, it keeps
+ * that.
  * @param replacesOther The key may take the slot of another second secret.
  */
 export async function addRecoveryKey(

@@ -6,8 +6,8 @@ import { withPartialPath } from "../io/partial-files.js";
 /** The coarsest resolution of file times, in milliseconds, which is that of FAT. */
 export const LONGEST_STEP = 2000;
 /**
- * These lie just after one multiple of the longest step and just before the next. So one of them is
- * moved by a whole step, whether the file system rounds up or down.
+ * The trial times. One lies just after a multiple of the longest step, and one just before the
+ * next. So one of them moves by a whole step, whether the file system rounds up or down.
  */
 const PROBE_TIMES = [1e12 + 0.001, 1e12 + LONGEST_STEP - 0.001];
 
@@ -18,7 +18,7 @@ const PROBE_TIMES = [1e12 + 0.001, 1e12 + LONGEST_STEP - 0.001];
 export class TimeSteps {
   readonly #byDevice = new Map<number, Promise<number>>();
 
-  /** @param isDryRun A dry run may not write the file of a trial, so it has to guess. */
+  /** @param isDryRun A dry run may not write a trial file, so it guesses the step instead. */
   constructor(private readonly isDryRun = false) {}
 
   /**

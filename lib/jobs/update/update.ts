@@ -45,13 +45,16 @@ export async function updateInPlace(
 
   const { timeSteps = new TimeSteps(options.dryRun), checksum } = options;
   const folder = dirname(found.kind === "file" ? found.path : to);
-  /** Measuring the step takes a write, so it is done only for times that are close enough. */
+  /**
+   * Finds the target's time step. That needs a write, so it is skipped if the times are too far
+   * apart for rounding to explain.
+   */
   const stepNear = async (timeMs: number, steps: number) => {
     const isNear = Math.abs(timeMs - source.mtimeMs) < steps * LONGEST_STEP;
     return isNear && !isSameTime(timeMs, source.mtimeMs) ? timeSteps.of(folder) : 0;
   };
-  // The source could still change without getting another time. A time that is too early then
-  // makes the next run look at the file again.
+  // A source that was modified just now could change again and keep the same time. Its target gets
+  // an earlier time on purpose, so that the next run looks at the file again.
   const now = Date.now();
   const isRecent = Math.abs(now - source.mtimeMs) < 2 * (await stepNear(now, 2));
   const earlier = source.isBeingEdited || isRecent ? 2 * LONGEST_STEP : 0;
@@ -109,7 +112,8 @@ async function amend(
   }
   if (dryRun) return result;
   setAttributes(target.path, undefined, newMode);
-  // A new mode can make a date that was in the future look like the time of a write.
+  // Changing the mode moves the file's ctime, which can make a carried date look like the time of a
+  // write. So that date is set again afterwards.
   const wanted = times ?? (newMode !== undefined && target.hasCarriedTime ? target : undefined);
   if (wanted) await carryTime(target.path, wanted, to?.format.journaled ?? false);
   return result;
@@ -133,7 +137,8 @@ async function haveSameContent(source: File, target: File, route: Route, options
     if (options.checksum && error instanceof SecurityError) {
       throw isSourceOpen ? notUnderSecret(target.path) : error;
     }
-    // A damaged target is made again. The job on a damaged source meets this error again.
+    // A damaged target counts as different, and is written again. If it is the source that is
+    // damaged, that write meets this error again and reports it.
     if (isVerdict(error)) return false;
     throw error;
   }

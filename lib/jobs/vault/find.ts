@@ -10,14 +10,14 @@ import { exists, isVaultRoot } from "./recognise.js";
 export interface VaultPath {
   /** The vault's own folder. */
   root: string;
-  /** The names from there on, as the path gives them. Each may be a plain name or a stored one. */
+  /** The path's names below the root. Each may be a plain name or a stored one. */
   parts: string[];
 }
 
 /**
- * Finds the vault that is at or above a path, which need not exist. It takes no secret.
- * @param mayList The caller is about to list the path, so doing that twice costs little. Only a
- *   listing finds a vault that has lost its `names` folder and the usual names of its key files.
+ * Finds the vault that is at or above a path, which need not exist. It needs no secret.
+ * @param mayList Also list the folder itself, which finds a vault that has lost its `names` folder
+ *   and whose key files were renamed. Callers that will list it anyway pass true.
  */
 export function findVault(path: string, mayList = false): VaultPath | undefined {
   const parts: string[] = [];
@@ -42,8 +42,8 @@ export function findVault(path: string, mayList = false): VaultPath | undefined 
 }
 
 /**
- * Throws if a job would write plain names into a vault. Asking for hidden names on every write
- * keeps a vault that has been emptied from turning into an ordinary folder without a word.
+ * Throws if a job would write plain names into a vault. Users must ask for hidden names on every
+ * write. Otherwise, a vault that had been emptied would silently be refilled with plain names.
  */
 export function refuseVault(target: string, writes: "ciphertext" | "plaintext", mayList = false) {
   const root = findVault(target, mayList)?.root;

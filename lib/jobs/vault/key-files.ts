@@ -31,7 +31,10 @@ export type KeyFile = { path: string } & (
   | { state: "closed"; error: Error }
 );
 
-/** A key file has the vault's secrets, but a context of its own, whatever the contents have. */
+/**
+ * The settings for a key file. It has the same secrets as the vault's files, but a fixed context of
+ * its own.
+ */
 export function keyFileSettings(settings: Settings): Settings {
   return { ...settings, context: CONTEXT, chunkSize: undefined };
 }
@@ -64,7 +67,8 @@ async function readKeyFile(path: string, settings: Settings): Promise<KeyFile> {
     if (hasCode(error, "ERR_KEY_SERVICE")) throw error;
     const mayHaveOpened = hasCode(error, "ERR_WRONG_CONTEXT", "ERR_CORRUPT", "ERR_TRUNCATED");
     if (!mayHaveOpened) return { path, state: "closed", error };
-    // These errors come after a slot has opened, except from a file that has no whole header.
+    // These errors normally mean that a slot opened and the content is damaged. But a file whose
+    // header is cut short gives them too, and nothing shows that it is ours.
     const header = readStart(path, HEADER_SIZE);
     const hasSlots = header.length === HEADER_SIZE && header.some((byte) => byte !== 0);
     return { path, state: hasSlots ? "damaged" : "closed", error };

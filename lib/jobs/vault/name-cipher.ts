@@ -16,7 +16,7 @@ const SLASH = 0x2f;
 
 const base32Length = (size: number) => Math.ceil((size * 8) / 5);
 const TAG_LENGTH = base32Length(TAG_SIZE);
-/** How many base32 characters a stored name can have, with the most first. */
+/** The possible lengths of a stored name in base32 characters, longest first. */
 const LENGTHS = {
   file: [64, 48, 32, 16, 0].map((size) => base32Length(TAG_SIZE + size)),
   folder: [TAG_LENGTH],
@@ -26,11 +26,11 @@ type Kind = keyof typeof LENGTHS;
 
 /** A name after encryption. */
 export interface SealedName {
-  /** In base32. It names the `.name` file, where the entry has one. */
+  /** The name's tag in base32. It is also the name of the `.name` file, if the entry has one. */
   tag: string;
   /** The padded name, encrypted. */
   sealed: Buffer;
-  /** The name of an entry of each kind. */
+  /** The name on the disk, for a file and for a folder. */
   stored: Record<Kind, string>;
 }
 
@@ -39,11 +39,13 @@ export interface OpenedName {
   name: Buffer;
   /** The entry has more text after a stored name, as the conflicting copy of a sync program has. */
   isConflict: boolean;
-  /** This is what `seal` gives for the name. */
+  /** The encrypted form of the name, as `seal` would return it. */
   sealedName: SealedName;
 }
 
-/** Gives the content of the `.name` file for a tag, or undefined if it has none that may be used. */
+/**
+ * Returns the content of the `.name` file for a tag, or undefined if that is missing or unusable.
+ */
 export type ReadNameFile = (tag: string) => Buffer | undefined;
 
 export class NameCipher {
@@ -56,7 +58,7 @@ export class NameCipher {
     this.#ctrKey = keys.subarray(KEY_SIZE);
   }
 
-  /** Undefined for bytes that cannot be a name. */
+  /** Encrypts a name. Returns undefined if the bytes are not a valid file name. */
   seal(name: Buffer): SealedName | undefined {
     if (!isValidName(name)) return undefined;
     const padded = Buffer.alloc(paddedSize(name.length));
@@ -65,7 +67,10 @@ export class NameCipher {
     return sealedNameOf(name, tagBytes, ctr(this.#ctrKey, tagBytes, padded));
   }
 
-  /** Undefined unless the entry's name starts with a stored name whose tag verifies. */
+  /**
+   * Decrypts an entry's name. Returns undefined unless it starts with a stored name whose tag
+   * verifies.
+   */
   open(stored: string, kind: Kind, readNameFile: ReadNameFile): OpenedName | undefined {
     const text = asciiLowerCase(stored);
     for (const length of LENGTHS[kind]) {
@@ -78,7 +83,10 @@ export class NameCipher {
     return undefined;
   }
 
-  /** It accepts only what `seal` gives, so that each name has one stored name of each kind. */
+  /**
+   * Decrypts one stored name. It accepts only the form that `seal` writes, so that no name has two
+   * stored forms.
+   */
   #openStem(stem: string, kind: Kind, readNameFile: ReadNameFile) {
     const bytes = fromBase32(stem);
     if (!bytes) return undefined;
@@ -100,7 +108,10 @@ export class NameCipher {
   }
 }
 
-/** @param inline The base32 text of the tag and the sealed name together, if the caller has it. */
+/**
+ * Builds the stored names from a tag and an encrypted name.
+ * @param inline The base32 text of both together, if the caller has it already.
+ */
 function sealedNameOf(name: Buffer, tagBytes: Buffer, sealed: Buffer, inline?: string): SealedName {
   const tag = toBase32(tagBytes);
   const stem = needsNameFile(name, "file")
@@ -114,13 +125,16 @@ export function needsNameFile(name: Buffer, kind: Kind): boolean {
   return kind === "folder" || name.length > MAX_INLINE_SIZE;
 }
 
-/** Whether a name starts as a stored one does. That takes no key to see, and proves nothing. */
+/** Whether a name has the shape of a stored name. This needs no key, and is only a hint. */
 export function looksStored(name: string): boolean {
   const stem = /^[a-z2-7]*/.exec(asciiLowerCase(name))?.[0] ?? "";
   return LENGTHS.file.includes(stem.length);
 }
 
-/** A vault may come from someone else, and none of its names may lead out of a folder. */
+/**
+ * Whether the bytes are a usable file name. A vault may come from someone else, so this refuses
+ * names that would lead out of a folder.
+ */
 function isValidName(name: Buffer): boolean {
   const isDots = name.length <= 2 && name.every((byte) => byte === 0x2e);
   return !isDots && name.length <= MAX_NAME_SIZE && !name.includes(SLASH) && !name.includes(0);
@@ -130,7 +144,7 @@ function paddedSize(size: number): number {
   return Math.ceil(size / BLOCK_SIZE) * BLOCK_SIZE;
 }
 
-/** `toLowerCase` alone would also turn the Kelvin sign into a "k". */
+/** Lowers only the ASCII letters. `toLowerCase` would also turn the Kelvin sign into a "k". */
 function asciiLowerCase(text: string): string {
   return text.replace(/[A-Z]+/g, (letters) => letters.toLowerCase());
 }

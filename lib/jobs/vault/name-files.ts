@@ -18,7 +18,9 @@ import type { SealedName } from "./name-cipher.js";
 // The encrypted name of a folder, or the long one of a file, is kept in a `.name` file. These are
 // never removed, so renaming or removing an entry is a single call of the system.
 
-/** Undefined if the file is missing, cannot be read, or cannot be a `.name` file. */
+/**
+ * Reads a `.name` file. Returns undefined if it is missing, unreadable or of an impossible size.
+ */
 export function readNameFile(root: string, tag: string): Buffer | undefined {
   const path = nameFilePath(root, tag);
   return ifOffered(() => {
@@ -46,7 +48,9 @@ export async function writeNameFiles(root: string, names: SealedName[], mode = P
   });
 }
 
-/** A vault may come from someone else, whose link must not make us write outside it. */
+/**
+ * Throws if the folder is a link. In a vault from someone else, it could make us write elsewhere.
+ */
 function assertNoLink(folder: string): void {
   if (!lstatSync(systemPath(folder), { throwIfNoEntry: false })?.isSymbolicLink()) return;
   throw unsupported(
@@ -60,7 +64,8 @@ async function writeNameFile(path: string, sealed: Buffer, mode: number) {
     const found = examineTarget(path, { ...spec, isNamed: false });
     await writeAtomically(path, found, spec, (file) => file.write(0, sealed));
   } catch (error) {
-    // Another program is writing the same name, and so the same bytes.
+    // Another program may have written this file first. The same name gives the same bytes, so that
+    // is fine.
     const isWritten = ifOffered(() => readStart(path, MAX_NAME_SIZE))?.equals(sealed);
     if (!hasCode(error, "ERR_LOCKED") || !isWritten) throw error;
   }

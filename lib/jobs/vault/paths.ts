@@ -13,12 +13,12 @@ import type { VaultNames } from "./vault-names.js";
 
 // These functions turn a path of plain names into the path under which a vault stores it.
 
-/** The names that are given to entries whose own name is taken or lost. */
+/** Matches the made-up names that entries get when their own name is lost or taken. */
 const STAND_IN = /^undecoded-[0-9a-f]{8}$| \(conflict [0-9a-f]{8}\)/;
 
 /**
- * The name under which a folder of the vault stores the entry of a plain name, if it has one.
- * If it has both a folder and a file of that name, the folder keeps it.
+ * Finds the stored name for a plain name in one folder of the vault. If both a folder and a file
+ * have that plain name, it returns the folder.
  */
 export async function findEntry(names: VaultNames, folder: string, plain: string) {
   const found = findByOwnName(names, folder, plain);
@@ -60,8 +60,8 @@ function notFound(names: VaultNames, parts: readonly string[]): Error {
  */
 export async function pathToWrite(names: VaultNames, parts: readonly string[], kind: EntryKind) {
   const { path: nearest, missing } = await follow(names, parts, async (folder, part) => {
-    // A path that starts inside the vault has stored names of folders. Other text is a plain name,
-    // even if something on the disk has it, or it could be taken for a stand-in name.
+    // A path that was typed from inside the vault starts with the stored names of folders. Any
+    // other part is treated as a plain name, even if an entry on the disk is spelled like it.
     const isStoredFolder = ifOffered(() => names.toPlain(part, "folder")) !== undefined;
     return isStoredFolder && exists(join(folder, part)) ? part : findByOwnName(names, folder, part);
   });
@@ -71,7 +71,8 @@ export async function pathToWrite(names: VaultNames, parts: readonly string[], k
     const what = isFolder ? "a folder" : "a file";
     throw unsupported(`${quoted(names.reveal(nearest))} is ${what}, and is in the way.`);
   }
-  // A folder job makes the folders on the way. The job on a file does not, here as anywhere.
+  // A folder job creates missing parent folders. A job on one file does not, in a vault or outside
+  // one.
   if (kind === "file" && missing.length > 1) throw notFound(names, parts);
   const toMake = missing.map((name, i): PlainEntry => ({
     name,
@@ -95,7 +96,8 @@ async function follow(
     const name = part === "." || (part === ".." && path !== root) ? part : await find(path, part);
     if (name === undefined) return { path, missing: parts.slice(i) };
     path = join(path, name);
-    // The user cannot see a link behind a plain path, and a vault may come from someone else.
+    // A vault from someone else may hold a link that leads out of it, which the plain path would
+    // not show.
     const real = ifOffered(() => realPathOf(path));
     if (real !== undefined && !isWithin(realPathOf(root), real)) warnOfLink(root);
   }

@@ -31,17 +31,20 @@ export function isVaultRoot(folder: string, listing?: readonly string[]): boolea
   return isVault && ![...keyFiles, ...marks].every((name) => mayBePlanted(folder, name));
 }
 
-/** Under Node's permission model `existsSync` throws for a folder above the allowed ones. */
+/**
+ * Whether a path exists. Under Node's permission model, `existsSync` throws for a folder above the
+ * allowed ones, and that counts as no.
+ */
 export function exists(path: string): boolean {
   return ifOffered(() => existsSync(systemPath(path))) ?? false;
 }
 
-/** Whether a folder is empty, or has only what the `names` folder of a vault has. */
+/** Whether a folder is empty or holds only `.name` files in groups, as a vault's `names` does. */
 function holdsNameFiles(folder: string): boolean {
   if (!ifOffered(() => statSync(systemPath(folder)).isDirectory())) return false;
   const groups = listed(folder);
   if (!groups.every((name) => /^[a-z2-7]{2}$/i.test(name))) return false;
-  // One group shows enough, and a large vault has a thousand.
+  // Only the first group is checked, because a large vault has a thousand.
   return groups.slice(0, 1).every((group) => listed(join(folder, group)).every(isNameFile));
 }
 
@@ -53,7 +56,10 @@ function isWholeStoredName(name: string): boolean {
   return /^[a-z2-7]+(\.enc)?$/i.test(name) && looksStored(name);
 }
 
-/** In a folder such as /tmp, a stranger could make these entries, and so block every job below it. */
+/**
+ * Whether another user could have made this entry, as in /tmp. It is then ignored, or a stranger
+ * could block every job below the folder by faking a vault.
+ */
 function mayBePlanted(folder: string, name: string): boolean {
   const { mode, uid } = statSync(systemPath(folder));
   const owner = statusOf(folder, name)?.uid;

@@ -20,8 +20,8 @@ export function isPartOfVault(path: string): boolean {
 }
 
 /**
- * Opens a vault for a rekey, which needs its names only for messages and for paths below its root.
- * A run that was cut off has done the key files first, so they may have the new secret already.
+ * Opens a vault for a rekey, trying the old secret and then the new one. A rekey changes the key
+ * files first, so after an interrupted run they have the new secret already.
  */
 export async function openVaultToRekey(
   { root, parts }: VaultPath,

@@ -14,10 +14,10 @@ import { isReservedName } from "./layout.js";
 import { looksStored } from "./name-cipher.js";
 import type { VaultNames } from "./vault-names.js";
 
-// One folder must not come to hold two kinds of names, or names under two keys. So a writer first
-// looks at the entries of the vault's root.
+// One folder must never mix plain and hidden names, or names under two keys. So a writer first
+// checks the entries in the vault's root, with these functions.
 
-/** How far a folder with a plain name is searched for encrypted files. */
+/** The most entries that are searched for encrypted files, below a folder with a plain name. */
 const SEARCHED_ENTRIES = 1000;
 
 /** Throws unless a vault can be made in this folder, which exists and has no key file. */
@@ -36,7 +36,9 @@ export async function assertRoomForVault(root: string): Promise<void> {
   );
 }
 
-/** Throws unless the entries of the root belong to this vault. Resolves to whether it has none. */
+/**
+ * Throws unless the entries of the root belong to this vault. Resolves to true if there are none.
+ */
 export async function assertOwnEntries(names: VaultNames): Promise<boolean> {
   const { root } = names;
   const entries = userEntriesIn(root);

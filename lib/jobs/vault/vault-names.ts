@@ -9,9 +9,12 @@ import { MAX_NAME_SIZE, needsNameFile } from "./name-cipher.js";
 import type { NameCipher, SealedName } from "./name-cipher.js";
 import { readNameFile, writeNameFiles } from "./name-files.js";
 
-/** A job asks for each name several times, and a server for the same few again and again. */
+/**
+ * The size of the caches. A job asks for each name several times, and a server for the same few all
+ * day.
+ */
 const REMEMBERED_NAMES = 16_384;
-/** A whole part of a path that may be a stored name. */
+/** Matches a part of a path, in a message, that has the shape of a stored name. */
 const STORED_PART = /(?<![^\s/\\"'])[a-z2-7]{26,128}(\.enc)?(?=$|[/\\"')]|[,:.](?:$|[\s)]))/gi;
 
 /** The names of one vault. */
@@ -45,7 +48,7 @@ export class VaultNames implements Names {
     const opened = this.#open(stored, kind);
     if (opened && !opened.isConflict) {
       const plain = decodeName(opened.name);
-      // An update goes on to ask for this entry's stored name, which then costs no second cipher.
+      // An update will next encrypt this same name, so the result is cached now to save that work.
       if (this.ciphers.length === 1) this.#sealed.set(plain, opened.sealedName);
       return plain;
     }

@@ -35,7 +35,10 @@ export const SEVERAL_KEYS =
   "Its key files hold different name keys, as when two vaults were made apart and then synced. " +
   "All of it can be read, but nothing written. Convert it to a new vault.";
 
-/** Throws if no key file has opened, and one might have with another secret, release or permission. */
+/**
+ * Throws if the secret opens no key file, and the cause may be a wrong secret, a later version or a
+ * lack of permission. It does not throw if the key files are only missing or destroyed.
+ */
 export function assertSecretFits(keyFiles: KeyFile[]): void {
   if (keyFiles.some(({ state }) => state !== "closed")) return;
   const errors = keyFiles.flatMap((keyFile) => ("error" in keyFile ? [keyFile.error] : []));
@@ -54,7 +57,7 @@ export function nameKeysOf(keyFiles: KeyFile[]): Buffer[] {
   return keys.filter((key, i) => keys.findIndex((other) => other.equals(key)) === i);
 }
 
-/** The two key files that a vault should have, as far as they are missing or damaged. */
+/** The paths of those of the vault's two key files that are missing or damaged. */
 export function keyFilesToRepair(root: string, keyFiles: KeyFile[]): string[] {
   return [KEY_FILE, SPARE_KEY_FILE].flatMap((name) => {
     const found = keyFiles.find(({ path }) => basename(path).toLowerCase() === name);

@@ -30,7 +30,7 @@ import type { Vault } from "./vault.js";
 export interface WritingOptions {
   /** The permissions of the vault's own files. */
   mode?: number | undefined;
-  /** Nothing is made or repaired. */
+  /** With this set, nothing is made or repaired. */
   dryRun?: boolean | undefined;
   dropSecondSecret?: boolean | undefined;
 }
@@ -44,7 +44,7 @@ export interface WritableVault extends Vault {
 
 /** The vaults that several jobs write to. */
 export interface TargetVaults {
-  /** The folder that becomes a vault, if the targets below it are in none yet. */
+  /** If a target below this folder is in no vault yet, this folder is made into one. */
   newRoot?: string | undefined;
   opened: Map<string, WritableVault>;
 }
@@ -68,7 +68,8 @@ export async function openVaultForWriting(
     }
     await createKeyFile(root, settings, options.mode);
   }
-  // A program that has lost the race to make the vault goes on with the winner's key from here.
+  // If two programs make the vault at once, only one key file wins. Reading it back gives both the
+  // same key.
   const keyFiles = await readKeyFiles(root, settings);
   assertSecretFits(keyFiles);
   const [nameKey, ...otherKeys] = nameKeysOf(keyFiles);
@@ -77,7 +78,7 @@ export async function openVaultForWriting(
   const names = new VaultNames(root, [new NameCipher(nameKey)], options);
   const isEmpty = await assertOwnEntries(names);
 
-  // A vault that is being made has no spare yet, and that is no fault.
+  // A new vault has no spare key file yet, so that is not reported as a fault.
   const warnings = isEmpty ? [] : faultsOf(root, keyFiles);
   if (options.dryRun) return { names, warnings, isNewFolder, lackRecoveryKey: [] };
   const repaired = await repairKeyFiles(root, keyFiles, options.mode);
@@ -88,8 +89,8 @@ export async function openVaultForWriting(
 const RESTORE = "Restore one from a backup, or convert what is left to a new vault.";
 
 /**
- * Anyone can make a key file for a public key, and would then know every name that is written
- * under it. So a writer trusts no public-key slot.
+ * Returns the settings without any key of a pair, and throws if that is the main secret. Anyone can
+ * make a key file for a public key, and would then know the key of every name written under it.
  */
 function trustedForWriting(settings: Settings): Settings {
   if (settings.format !== sealed) {
@@ -116,7 +117,7 @@ async function createKeyFile(root: string, settings: Settings, mode: number | un
   await writeAtomically(join(root, KEY_FILE), { kind: "new" }, spec, (file) =>
     file.writeParts(0, parts),
   ).catch(ignoring("EEXIST"));
-  // This folder is what shows a vault for one, should both of its key files be lost.
+  // The `names` folder marks this as a vault even if both key files are lost.
   await makeFolder(join(root, NAMES_FOLDER), { mode });
   await inLanes([root, ...parents], syncFolder);
 }
@@ -155,7 +156,7 @@ function asRepaired(repaired: string[]) {
     repaired.includes(warning.path) ? { ...warning, message } : warning;
 }
 
-/** A recovery key that opens the contents must open their names too. */
+/** Adds the recovery key to the key files, so that it opens the names as well as the contents. */
 async function giveRecoveryKey(
   keyFiles: KeyFile[],
   repaired: string[],
