@@ -16,6 +16,7 @@ const layers = [
   "engine",
   "streams",
   "jobs",
+  "fs",
   "compat",
   "http",
   "web",

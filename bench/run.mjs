@@ -25,6 +25,7 @@ const SUITES = {
   scaling: false,
   latency: true,
   commits: false,
+  fs: false,
   start: false,
   memory: true,
   "event-loop": true,

@@ -161,6 +161,7 @@ ownFiles.set("../../package.json", JSON.stringify({ version }));
 // Node always loads the CommonJS build, so `import` and `require` share one copy of each class.
 const library = await load({
   index: "lib/index.ts",
+  "fs/index": "lib/fs/index.ts",
   "http/index": "lib/http/index.ts",
   "web/index": "lib/web/index.ts",
 });

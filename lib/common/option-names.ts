@@ -10,7 +10,7 @@ export const OPTION_NAMES = {
   cipher: `key password format context chunkSize scryptCost maxScryptCost hashKey integrity nonce
     recoveryKey signal flags mode allowRangeWrite allowAppends overwrite onProgress threads
     range to from acceptMixed skipExisting update preserve newKey newPassword add remove removeOther
-    checksum delete exclude dryRun sparse dropSecondSecret times resume hideNames`,
+    checksum delete exclude dryRun sparse dropSecondSecret times resume hideNames lockTimeout`,
   passwordKey: "scryptCost maxScryptCost",
   range: "start end last",
   adapter: "start end autoClose signal follow commitEvery encoding highWaterMark emitClose",

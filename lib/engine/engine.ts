@@ -31,4 +31,6 @@ export interface OpenRequest {
   readonly allowRangeWrite: boolean;
   /** A reader keeps the commit that it opened while other programs append to the file. */
   readonly allowAppends: boolean;
+  /** A writer waits this many milliseconds for another writer to give up the lock. */
+  readonly lockTimeout?: number;
 }

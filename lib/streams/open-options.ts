@@ -4,6 +4,7 @@ import type { CipherOptions } from "../formats/settings.js";
 import { settingsFor } from "../formats/table.js";
 import { accessOf } from "../store/flags.js";
 import type { OpenFlags } from "../store/flags.js";
+import { checkLockTimeout } from "../store/lock/wait.js";
 import { isEncryptionMode } from "./salmon/enums.js";
 
 export interface OpenOptions extends CipherOptions {
@@ -13,7 +14,9 @@ export interface OpenOptions extends CipherOptions {
   mode?: number | string;
   /** Allows writes to a Salmon or Generic file that may use its keystream twice. */
   allowRangeWrite?: boolean;
-  /** Stops the wait for a key service or a password. It has no effect on the open stream. */
+  /** How many milliseconds to wait while another writer has the Sealed file open. Default: 0. */
+  lockTimeout?: number;
+  /** Stops the wait for a key service, a password or a lock. It has no effect on the open stream. */
   signal?: AbortSignal;
   /**
    * Keeps reading the commit that was opened while other programs append to the file. It needs a
@@ -31,5 +34,6 @@ export function checkOpenOptions(options: OpenOptions): OpenRequest {
   if (access.create && !isEncryptionMode(options.mode)) access.mode = options.mode;
   const settings = settingsFor(options, access.create);
   const allowAppends = checkBoolean("allowAppends", options.allowAppends ?? false);
-  return { settings, access, allowRangeWrite, allowAppends };
+  const lockTimeout = checkLockTimeout(options.lockTimeout ?? 0);
+  return { settings, access, allowRangeWrite, allowAppends, lockTimeout };
 }

@@ -4,6 +4,7 @@ import type { OpenRequest } from "../engine/engine.js";
 import { emptyFileOf, openEngine } from "../engine/open.js";
 import { pinCommit } from "../engine/live/pinned-store.js";
 import { checkPath, isPath, localDisk } from "../store/disk.js";
+import { waitForLock } from "../store/lock/wait.js";
 import { ifOffered } from "../store/platform.js";
 import { CipherStore } from "./cipher-store.js";
 import { openSource } from "./source.js";
@@ -25,11 +26,9 @@ export async function openCipherStore(source: unknown, request: OpenRequest): Pr
   const initialContent = isNewLog && created ? emptyFileOf(created) : undefined;
   for (let attempt = 1; ; attempt++) {
     try {
-      const opened = await openSource(
-        source,
-        { ...access, initialContent },
-        settings.format.journaled,
-      );
+      const open = () =>
+        openSource(source, { ...access, initialContent }, settings.format.journaled);
+      const opened = await waitForLock(open, request.lockTimeout ?? 0, settings.signal);
       return await undoOnFailure(async () => {
         // A retry holds on to one commit, so it succeeds even if the writer never pauses.
         const { store: base, codec = created } =

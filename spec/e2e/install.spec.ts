@@ -21,7 +21,7 @@ import { createRequire } from "node:module";
 import { AesStream, decrypt, encrypt, generateKey } from "seekcrypt";
 const require = createRequire(import.meta.url);
 assert.deepEqual(Object.keys(require.cache).filter((file) => !file.includes("/seekcrypt/dist/")), []);
-for (const name of ["seekcrypt", "seekcrypt/http", "seekcrypt/web"]) {
+for (const name of ["seekcrypt", "seekcrypt/fs", "seekcrypt/http", "seekcrypt/web"]) {
   const [imported, required] = [await import(name), require(name)];
   for (const member of Object.keys(required)) assert.equal(imported[member], required[member], member);
 }
@@ -95,7 +95,7 @@ it("publint and attw find nothing", async () => {
 });
 
 it("every published option is on the list that misspellings are held against", () => {
-  const entries = ["index", "http/index"].map((name) => path("repository/dist", `${name}.d.ts`));
+  const entries = ["index", "fs/index", "http/index"].map((name) => path("repository/dist", `${name}.d.ts`));
   const program = ts.createProgram(entries, { types: [] });
   const checker = program.getTypeChecker();
   const published = entries

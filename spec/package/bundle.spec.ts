@@ -16,6 +16,7 @@ const large = pattern(66 * MiB);
 const PROGRAM = `import { createServer } from "node:http";
 import { openAsBlob } from "node:fs";
 import { encryptDirectory } from "seekcrypt";
+import { openFolder } from "seekcrypt/fs";
 import { serveDirectory } from "seekcrypt/http";
 import { openSealed } from "seekcrypt/web";
 
@@ -23,6 +24,9 @@ async function main(key) {
   await encryptDirectory("plain", "vault", { key, threads: 2, exclude: ["*.tmp"] });
   const file = await openSealed(await openAsBlob("vault/film.mp4.enc"), { key });
   console.log("size", file.size);
+  const fs = await openFolder("vault", { key });
+  await fs.writeFile("note.txt", "a note");
+  console.log(await fs.readFile("note.txt", "utf8"));
   const server = createServer(serveDirectory({ root: "vault", key }));
   server.listen(0, "127.0.0.1", () => console.log(\`http://127.0.0.1:\${server.address().port}/\`));
 }
@@ -75,6 +79,7 @@ describe.each([
     const { stdout, stderr } = await program.done;
     expect([stderr, ...new Set(stdout.split("\n").slice(0, -2).sort())]).toEqual([
       "",
+      "a note",
       "a worker did batches",
       "a worker did small files",
       `size ${large.length}`,
@@ -102,7 +107,9 @@ describe.each([
 it("the built entry points keep their names, and share one copy of each class", async () => {
   const script = `import assert from "node:assert/strict";
     import * as core from "seekcrypt";
+    import * as fs from "seekcrypt/fs";
     import { rangeResponse } from "seekcrypt/http";
+    assert.equal(fs.openFolder.name, "openFolder");
     for (const [name, value] of Object.entries(core))
       if (typeof value === "function") assert.equal(value.name, name);
     class Short extends core.RandomAccessStream {

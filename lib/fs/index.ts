@@ -1,0 +1,2 @@
+export { openFolder } from "./open-folder.js";
+export type { EncryptedFolder, FolderFileHandle, OpenFolderOptions } from "./types.js";
