@@ -1,7 +1,7 @@
 import { readlinkSync, realpathSync } from "node:fs";
 import { basename, dirname, join, resolve } from "node:path";
 import { codeOf, sourceChanged, undoOnFailure } from "../common/errors.js";
-import { localDisk, sameStamp } from "./disk.js";
+import { localDisk, sameFile, sameStamp } from "./disk.js";
 import type { DiskFile } from "./disk.js";
 import { FileStore } from "./file-store.js";
 import type { Access } from "./flags.js";
@@ -53,9 +53,9 @@ function throughOrphans(target: JournaledPath, orphans: string[]): JournaledPath
 }
 
 /** Nothing is made or discarded before the lock is held: another writer may be ahead of us. */
-async function openForWriting(path: string, access: Access, isMissing: boolean): Promise<Store> {
+async function openForWriting(path: string, access: Access, wasAbsent: boolean): Promise<Store> {
   const openFile = async () => (await FileStore.open(path, { ...access, truncate: false })).file;
-  const pathToBe = isMissing && access.create ? realPathToBe(path) : undefined;
+  const pathToBe = wasAbsent && access.create ? pathOfNewFile(path) : undefined;
   let file = pathToBe === undefined ? await openFile() : undefined;
   let unlock: Unlock | undefined;
   return undoOnFailure(
@@ -76,7 +76,7 @@ async function openForWriting(path: string, access: Access, isMissing: boolean):
         }
       }
       const opened = file.stamp();
-      if (localDisk.stamp(realPath)?.ino !== opened.ino) throw sourceChanged("The file");
+      if (!sameFile(localDisk.stamp(realPath), opened)) throw sourceChanged("The file");
       const truncate = access.truncate && !access.exclusive;
       unlock.tieTo(opened);
       const target = journaledPath(file, realPath);
@@ -108,12 +108,12 @@ function realPathOfOpened(path: string): string {
 }
 
 /** Where opening would make a missing file. Undefined if it cannot, and will say why. */
-function realPathToBe(path: string): string | undefined {
+function pathOfNewFile(path: string): string | undefined {
   let folder: string | undefined;
   try {
     folder = realpathSync.native(dirname(path));
     // A link that leads nowhere makes its target.
-    return realPathToBe(resolve(folder, readlinkSync(path)));
+    return pathOfNewFile(resolve(folder, readlinkSync(path)));
   } catch (error) {
     const isName = /^(ENOENT|EINVAL)$/.test(codeOf(error) ?? "") && path.endsWith(basename(path));
     return folder !== undefined && path !== "" && isName ? join(folder, basename(path)) : undefined;

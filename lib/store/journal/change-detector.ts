@@ -1,5 +1,5 @@
 import { sourceChanged } from "../../common/errors.js";
-import { sameStamp, sameWrites } from "../disk.js";
+import { sameFile, sameStamp, sameWrites } from "../disk.js";
 import type { Stamp } from "../disk.js";
 import type { Revision } from "../store.js";
 import { JournalView } from "./journal-view.js";
@@ -114,7 +114,7 @@ export class ChangeDetector {
 
   /** A file that has lost its name has lost its journal too. Only being untouched then clears it. */
   #mayHideAnEdit(stamp: Stamp): boolean {
-    if (this.target.disk.stamp(this.target.path)?.ino === stamp.ino) return false;
+    if (sameFile(this.target.disk.stamp(this.target.path), stamp)) return false;
     if (!this.#last) return stamp.nlink === 0;
     return this.#last.isMidEdit || !sameWrites(this.#last.stamp, stamp);
   }

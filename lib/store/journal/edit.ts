@@ -27,7 +27,7 @@ import { closeAndRemove, pathOfOwnJournal, setJournalAside } from "./removal.js"
 export class Edit {
   /** A shorter length takes effect only at the commit, so what is cut off needs no saving. */
   length: number;
-  /** What the file looks like until the commit point, unless another program has changed it. */
+  /** The file has this size and head until the commit point, unless another program changes it. */
   readonly onDisk: Expected;
   /** The most that the file has reached, counting the writes that are still held. */
   #size: number;
@@ -47,7 +47,7 @@ export class Edit {
     private readonly limits: EditLimits,
   ) {
     this.length = this.#size = before.length;
-    this.onDisk = { ...before, size: before.length };
+    this.onDisk = { head: before.head, size: before.length };
     this.#ends = { head: copyOf(before.head), tail: copyOf(before.tail), tailAt: before.tailAt };
   }
 
@@ -143,7 +143,8 @@ export class Edit {
     await journal.append(this.#takeRecords(content), onThisThread);
     await journal.makeDurable();
     // This check comes last, to leave another program the least time before the writes.
-    this.journals.guard.assertAtPath(this.onDisk);
+    this.journals.guard.assertAtPath();
+    this.#assertUnaltered();
     this.#hasTouchedFile = true;
     for (const { position, data } of this.#held) {
       this.journals.guard.noteWrite(position, data.length);
@@ -156,8 +157,17 @@ export class Edit {
 
   /** Pages that were read after the file was emptied would damage a copy that the journal fits. */
   #takeRecords(content: JournalContent): Buffer[] {
-    if (content.hasReadPages) this.journals.guard.assertAtPath(this.onDisk);
+    if (content.hasReadPages) this.#assertUnaltered();
     return content.takeUnwritten();
+  }
+
+  /** Throws if another program has changed the file's length or version. */
+  #assertUnaltered(): void {
+    const { guard } = this.journals;
+    const { size, head } = this.onDisk;
+    guard.assertVersion(this.before, size);
+    // A write of ours may have put the size and the tail back into a file that was emptied.
+    if (this.#hasTouchedFile) guard.assertHead(head);
   }
 
   /** A long edit must not go on with a journal that recovery would not find. */

@@ -3,14 +3,17 @@ import { StreamError, withAdvice } from "../../common/errors.js";
 import { quoted } from "../../common/text.js";
 import { sameFile } from "../disk.js";
 import { HEAD_SIZE, readPadded, TAIL_SIZE } from "./file-ends.js";
-import type { FileEnds } from "./file-ends.js";
+import type { Version } from "./file-ends.js";
 import type { JournaledPath } from "./journaled-path.js";
 
 const MOVED = "was moved, removed or replaced";
 const ALTERED = "was truncated or written to";
 
-/** What a writer expects of its file. The tail is missing where it need not be compared. */
-export type Expected = Pick<FileEnds, "head"> & Partial<FileEnds> & { size: number };
+/** A writer expects its file to have this size and head. */
+export interface Expected {
+  size: number;
+  head: Buffer;
+}
 
 /**
  * Tells a writer when another program has interfered with its file. The lock cannot prevent that,
@@ -25,16 +28,22 @@ export class FileGuard {
 
   constructor(private readonly target: JournaledPath) {}
 
-  /** Recovery looks for a journal under the file's name, so no edit goes on under another. */
-  assertAtPath(expected?: Expected): void {
+  /** Recovery looks for a journal under the file's name, so no edit may go on under another name. */
+  assertAtPath(): void {
     if (!this.#isAtPath()) throw this.error(MOVED);
-    if (expected) this.#assertContent(expected);
   }
 
   /** A file that was only moved passes this check, since it can be read where it now is. */
-  assertReadable(expected: Expected): void {
+  assertReadable({ size, head }: Expected): void {
     if (!this.hasName()) throw this.error(MOVED);
-    this.#assertContent(expected);
+    this.#assertSize(size);
+    this.assertHead(head);
+  }
+
+  /** The tail names the file's version, so this also notices another file of the same size. */
+  assertVersion({ tail, tailAt }: Version, size: number): void {
+    this.#assertSize(size);
+    if (!this.target.file.readNow(tailAt, TAIL_SIZE).equals(tail)) throw this.error(ALTERED);
   }
 
   /** The head shows a truncation even after a write of ours has given the file its size back. */
@@ -79,16 +88,12 @@ export class FileGuard {
     return withAdvice(new StreamError("ERR_SOURCE_CHANGED", message), { problem });
   }
 
+  #assertSize(size: number): void {
+    if (!this.target.file.hasSize(size)) throw this.error(ALTERED);
+  }
+
   #isAtPath(): boolean {
     const { disk, file, path } = this.target;
     return file.isKnownToBeAt(path) || sameFile(disk.stamp(path), file.stamp());
-  }
-
-  #assertContent({ size, head, tail, tailAt = 0 }: Expected): void {
-    if (!this.target.file.hasSize(size)) throw this.error(ALTERED);
-    this.assertHead(head);
-    if (tail && !this.target.file.readNow(tailAt, TAIL_SIZE).equals(tail)) {
-      throw this.error(ALTERED);
-    }
   }
 }

@@ -1,5 +1,6 @@
 import { constants } from "node:fs";
 import { ignoring, undoOnFailure } from "../../common/errors.js";
+import { sameFile } from "../disk.js";
 import type { DiskFile, Stamp } from "../disk.js";
 import { END_SIZE, HEAD_SIZE, readEnds, readPadded, overlayEnds } from "./file-ends.js";
 import type { FileEnds } from "./file-ends.js";
@@ -87,7 +88,7 @@ export class Journal {
 
   /** False once it has been removed, or overwritten by the next. */
   async isInPlace({ disk, journalPath }: JournaledPath): Promise<boolean> {
-    if (disk.stamp(journalPath)?.ino !== this.file.stamp().ino) return false;
+    if (!sameFile(disk.stamp(journalPath), this.file.stamp())) return false;
     const found = decodeHeader(await this.file.read(0, Buffer.alloc(HEADER_SIZE)));
     return found?.salt.equals(this.header.salt) ?? false;
   }

@@ -42,31 +42,32 @@ export class JournaledStore implements CrashSafeStore {
   private constructor(
     private readonly target: JournaledPath,
     private readonly options: Options,
+    size: number,
     private crashed?: JournalView,
   ) {
     this.#limits = options.limits ?? DEFAULT_LIMITS;
     this.#journals = new JournalKeeper(target, this.#limits);
-    const { size } = target.file.stamp();
     if (size === 0) this.#newFile = new NewFile(target, this.#journals.guard);
-    this.#opened = crashed?.ending ?? this.#readEnding();
+    this.#opened = crashed?.ending ?? this.#readEnding(size);
   }
 
   /** The caller holds the lock, and closes the file if this fails. */
   static async open(target: JournaledPath, options: Options): Promise<JournaledStore> {
     const { file } = target;
-    if (!options.truncate && file.stamp().size > 0) {
+    const { size } = file.stamp();
+    if (!options.truncate && size > 0) {
       const journalPath = target.orphans?.[0] ?? target.journalPath;
       const crashed = await JournalView.openIfItFits({ ...target, journalPath });
-      return new JournaledStore(target, options, crashed);
+      return new JournaledStore(target, options, size, crashed);
     }
     const freeJournalName = await prepareToDiscard(target);
-    if (options.truncate && file.stamp().size > 0) {
+    if (size > 0) {
       await file.truncate(0);
       // Or a power cut could leave new chunks among the old ones.
       await file.sync();
     }
     await freeJournalName();
-    return new JournaledStore(target, options);
+    return new JournaledStore(target, options, 0);
   }
 
   get file(): DiskFile {
@@ -151,7 +152,7 @@ export class JournaledStore implements CrashSafeStore {
     await recoverFromOrphans(this.target);
     await recover(this.target);
     const edit = await this.#editFrom(this.#opened.length);
-    const { length, tail } = this.#readEnding();
+    const { length, tail } = this.#readEnding(this.target.file.stamp().size);
     const isAsOpened = length === this.#opened.length && tail.equals(this.#opened.tail);
     if (!isAsOpened) throw this.#journals.guard.error();
     return edit;
@@ -162,10 +163,8 @@ export class JournaledStore implements CrashSafeStore {
     return new Edit(this.target, this.#journals, version, this.#limits);
   }
 
-  #readEnding() {
-    const { file } = this.target;
-    const length = file.stamp().size;
-    return { length, tail: file.readNow(tailOffset(length), TAIL_SIZE) };
+  #readEnding(length: number) {
+    return { length, tail: this.target.file.readNow(tailOffset(length), TAIL_SIZE) };
   }
 
   async #closeView(): Promise<void> {

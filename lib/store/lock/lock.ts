@@ -7,7 +7,7 @@ import { atExit } from "../../common/at-exit.js";
 import { hasCode, ignoring, StreamError, undoOnFailure } from "../../common/errors.js";
 import { quoted } from "../../common/text.js";
 import { currentPathOf, localDisk, removeFile, STICKY } from "../disk.js";
-import type { Identity } from "../disk.js";
+import type { Identity, Ownership } from "../disk.js";
 import { ifOffered, isLinux, isMountedFile, pin, retryWhileInUse } from "../platform.js";
 import { hasLockName, lockPathOf } from "../sidecar.js";
 import { warnOnce } from "../../common/warnings.js";
@@ -174,26 +174,27 @@ function withdrawAtExit(claim: Claim): void {
  * it, as `withdraw` does, except from a sticky parent. There it is shared before it gets its name.
  */
 async function makeFolder(folder: string): Promise<void> {
-  if (!ifOffered(() => statSync(dirname(folder)).mode & STICKY)) {
+  const parent = ifOffered(() => statSync(dirname(folder)));
+  if (!parent || !(parent.mode & STICKY)) {
     await retryWhileInUse(() => mkdir(folder)).then(
-      () => shareLikeParent(folder),
+      () => shareLikeParent(folder, parent),
       ignoring("EEXIST"),
     );
   } else if (!localDisk.has(folder)) {
     const temporary = lockPathOf(join(dirname(folder), `.${randomBytes(6).toString("hex")}`));
     await mkdir(temporary);
-    await shareLikeParent(temporary);
+    await shareLikeParent(temporary, parent);
     // This fails if a contender has been quicker, whose folder serves as well.
     await rename(temporary, folder).catch(() => rmdir(temporary));
   }
 }
 
 /** So that whoever may write beside the file can clear the claim of another user's dead process. */
-async function shareLikeParent(folder: string): Promise<void> {
+async function shareLikeParent(folder: string, parent: Ownership | undefined): Promise<void> {
   const { O_DIRECTORY, O_NOFOLLOW } = constants;
   const opened = await localDisk.open(folder, O_DIRECTORY | O_NOFOLLOW).catch(() => undefined);
   try {
-    await opened?.shareLike(await stat(dirname(folder)));
+    await opened?.shareLike(parent ?? (await stat(dirname(folder))));
   } finally {
     await opened?.close();
   }
