@@ -5,16 +5,18 @@ import type { AesStream } from "../streams/aes-stream.js";
 
 /** A commit is forced at this much, since every byte is kept in memory until it is committed. */
 const MAX_UNCOMMITTED = 32 * MiB;
-/** A file that changes this often within one commit is not being rotated, but fought over. */
+/** If the file changes this often in one commit, the cause is not log rotation, so we give up. */
 const MAX_REOPENS = 5;
 
-/** Appends to whichever file has a path. If that changes, the uncommitted bytes go to the next. */
+/**
+ * Appends to the file at a path. If that file is rotated, the uncommitted bytes go to a new one.
+ */
 export class RotatingLog {
   readonly #calls = new Queue();
   #uncommitted: Buffer[] = [];
   #uncommittedBytes = 0;
 
-  /** @param onReopened Gets the error that ended the last file. */
+  /** @param onReopened This is called with the error that ended the previous file. */
   constructor(
     private file: AesStream,
     private readonly reopen: () => Promise<AesStream>,
@@ -24,7 +26,7 @@ export class RotatingLog {
   /** `data` must not be changed afterwards. */
   write(data: Buffer): Promise<void> {
     return this.#calls.run(async () => {
-      await this.#despiteRotation(() => this.file.write(data));
+      await this.#retryAfterRotation(() => this.file.write(data));
       this.#uncommitted.push(data);
       this.#uncommittedBytes += data.length;
       if (this.#uncommittedBytes >= MAX_UNCOMMITTED) await this.#commit();
@@ -44,12 +46,12 @@ export class RotatingLog {
   }
 
   async #commit(): Promise<void> {
-    await this.#despiteRotation(() => this.file.flush());
+    await this.#retryAfterRotation(() => this.file.flush());
     this.#uncommitted = [];
     this.#uncommittedBytes = 0;
   }
 
-  async #despiteRotation(call: () => Promise<unknown>): Promise<void> {
+  async #retryAfterRotation(call: () => Promise<unknown>): Promise<void> {
     let cause: unknown;
     for (let reopens = 0; ; reopens++) {
       try {

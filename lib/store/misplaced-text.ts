@@ -11,22 +11,24 @@ const LONGEST_USUAL_PATH = 1024;
 const NOT_PATHS = [
   /[\n\r\0]/,
   /-----BEGIN /,
-  // A name that no file system takes.
+  // No file system allows a name of this length.
   /[^/\\]{256}/,
-  // A key of 128 bits or more in hex.
+  // This matches a key of 128 bits or more in hex.
   /^\s*(0x)?[0-9a-f]{32,}\s*$/i,
-  // The same in base64. A path can have that alphabet, so this needs the padding, or else the
-  // length of a 256-bit key and both cases.
+  // These match a key in base64. A path can use the same characters, so the text must also have
+  // padding, or else be as long as a 256-bit key and have letters of both cases.
   /^\s*[\w+/-]{22,}={1,2}\s*$/,
   /^\s*(?=.*[A-Z])(?=.*[a-z])[\w+/-]{43}\s*$/,
 ];
 
-/** A file may still have such a name, so this decides only what an error shows. */
+/** A real file may have such a name, so the answer decides only what an error message shows. */
 function looksMisplaced(path: string): boolean {
   return path.length > LONGEST_USUAL_PATH || NOT_PATHS.some((pattern) => pattern.test(path));
 }
 
-/** The error of a call on `path`, or one like it without the text, if that may be a secret. */
+/**
+ * Returns the error of a call on `path`. If `path` may be a secret, it returns a copy without it.
+ */
 export function withoutMisplacedText(error: unknown, path: string | Buffer): unknown {
   const code = codeOf(error);
   if (code === undefined || !looksMisplaced(path.toString())) return error;
@@ -42,7 +44,10 @@ export function withoutMisplacedText(error: unknown, path: string | Buffer): unk
   return Object.assign(new Error(message), { errno, code, syscall, path: PLACEHOLDER });
 }
 
-/** Throws the system's own error, without the text, for misplaced text that can name no file. */
+/**
+ * If `path` may be a secret and cannot be used as a path, this throws the system's error with the
+ * text left out.
+ */
 export function refuseMisplacedText(path: string, mustExist: boolean): void {
   if (!looksMisplaced(path)) return;
   try {

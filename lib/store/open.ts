@@ -15,7 +15,10 @@ import { createWhole } from "./publish.js";
 import { fileOfJournal, journalPathOf } from "./sidecar.js";
 import type { Store } from "./store.js";
 
-/** @param journaled Whether a regular file is locked and journaled. */
+/**
+ * Opens the store for a path.
+ * @param journaled If this is true, a regular file is read and written with a lock and a journal.
+ */
 export async function openPath(path: string, access: Access, journaled: boolean): Promise<Store> {
   const existing = access.write ? localDisk.stamp(path) : undefined;
   if (existing?.isFile() === false) return FileStore.open(path, access);
@@ -36,7 +39,10 @@ async function openForReading(path: string, access: Access): Promise<Store> {
   return new SnapshotStore(throughOrphans(target, orphans));
 }
 
-/** A reader goes by the orphans, except while a later writer has a journal under the file's name. */
+/**
+ * Makes a reader use the file's orphaned journals. If a later writer starts a journal under the
+ * file's own name, the reader switches to that one.
+ */
 function throughOrphans(target: JournaledPath, orphans: string[]): JournaledPath {
   const [first] = orphans;
   if (first === undefined) return target;
@@ -52,7 +58,7 @@ function throughOrphans(target: JournaledPath, orphans: string[]): JournaledPath
   };
 }
 
-/** Nothing is made or discarded before the lock is held: another writer may be ahead of us. */
+/** Nothing is created or discarded before the lock is held, since another writer may hold it. */
 async function openForWriting(path: string, access: Access, wasAbsent: boolean): Promise<Store> {
   const openFile = async () => (await FileStore.open(path, { ...access, truncate: false })).file;
   const pathToBe = wasAbsent && access.create ? pathOfNewFile(path) : undefined;
@@ -68,7 +74,7 @@ async function openForWriting(path: string, access: Access, wasAbsent: boolean):
         if (initialContent) file = await createWhole(path, realPath, initialContent, access);
         isNew = file !== undefined;
         file ??= await openFile();
-        // HFS+ stores a new name in another Unicode form, and the next writer goes by that.
+        // HFS+ stores a new name in another Unicode form, and the next writer will lock that form.
         const stored = realPathOfOpened(path);
         if (stored !== realPath) {
           await unlock();
@@ -97,7 +103,7 @@ async function orphansToRecover(target: JournaledPath): Promise<string[]> {
   return orphans;
 }
 
-/** Synchronous, since the open has just brought the path into the kernel's cache. */
+/** The call is synchronous, since the open has just brought the path into the kernel's cache. */
 function realPathOfOpened(path: string): string {
   try {
     return realpathSync.native(path);
@@ -107,12 +113,15 @@ function realPathOfOpened(path: string): string {
   }
 }
 
-/** Where opening would make a missing file. Undefined if it cannot, and will say why. */
+/**
+ * Returns the real path at which opening `path` would create a file. Returns undefined if no file
+ * can be created there, and the open then reports why.
+ */
 function pathOfNewFile(path: string): string | undefined {
   let folder: string | undefined;
   try {
     folder = realpathSync.native(dirname(path));
-    // A link that leads nowhere makes its target.
+    // Opening a dangling symbolic link creates the file that it points at.
     return pathOfNewFile(resolve(folder, readlinkSync(path)));
   } catch (error) {
     const isName = /^(ENOENT|EINVAL)$/.test(codeOf(error) ?? "") && path.endsWith(basename(path));

@@ -14,14 +14,17 @@ export function temporaryPathBeside(path: string): string {
   return join(dirname(path), partialNameFor(claimName(thisProcess())));
 }
 
-/** False if the name is taken. Unlike a rename, a link never replaces what has just appeared. */
+/**
+ * Gives the temporary file the name `target`, or returns false if that name is taken. It makes a
+ * hard link, because a rename would replace a file that has just appeared there.
+ */
 export async function publishNew(temporary: string, target: string): Promise<boolean> {
   const [from, to] = [systemPath(temporary), systemPath(target)];
   try {
     linkSync(from, to);
   } catch (error) {
     if (hasCode(error, "EEXIST")) return false;
-    // FAT, Android and some network drives have no links, and each says so in its own way.
+    // FAT, Android and some network drives have no hard links, and each gives a different error.
     if (lstatSync(to, { throwIfNoEntry: false })) return false;
     await localDisk.rename(from, to);
     return true;
@@ -35,8 +38,8 @@ export async function publishNew(temporary: string, target: string): Promise<boo
 }
 
 /**
- * Makes a durable file with this content, and opens it. Undefined if the name is taken.
- * @param realPath Where `path` leads.
+ * Creates a durable file with this content, and opens it. Returns undefined if the name is taken.
+ * @param realPath This is `path` with its symbolic links resolved.
  */
 export async function createWhole(path: string, realPath: string, content: Buffer, access: Access) {
   const temporary = temporaryPathBeside(realPath);
@@ -50,8 +53,8 @@ export async function createWhole(path: string, realPath: string, content: Buffe
     return true;
   }, discard);
   if (!isPublished) return discard().then(() => undefined);
-  // The system shows the first descriptor as that of a deleted file, so a second one replaces it.
-  // If the file's mode forbids writing, only the first can write.
+  // Linux reports the first descriptor's file as deleted, so we open the file again by its name.
+  // That fails if the file's mode forbids writing, and then we keep the first descriptor.
   const reopened = await FileStore.open(path, { ...access, create: false }).catch(() => undefined);
   if (!reopened) return new DiskFile(made.handle, path);
   await made.close();

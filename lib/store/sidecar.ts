@@ -5,16 +5,16 @@ import { isAllZero } from "../common/bytes.js";
 import { decodeName, MAX_NAME_BYTES, systemPath } from "./file-names.js";
 import { hasLitterName } from "./litter.js";
 
-// The files that we keep beside a user's: journals, locks and unfinished outputs.
+// Sidecars are the files that we keep beside a user's file: journals, locks and unfinished outputs.
 
 const JOURNAL_SUFFIX = ".seekcrypt-journal";
 const LOCK_SUFFIX = ".seekcrypt-lock";
 const PARTIAL_SUFFIX = ".seekcrypt-partial";
 const JOURNAL_MAGIC = Buffer.from("SEEKJRN");
-/** Version 0.1 named a partial file by chance alone. Now its name is its writer's claim. */
+/** A partial file is named after its writer's claim. Version 0.1 used 16 random hex digits. */
 const PARTIAL_NAME = /^\.([0-9a-f]{16}|\d+(?:-\w+){4,})\.seekcrypt-partial$/;
 
-/** A name beside `path`. Where the suffix does not fit, a hash stands in for the file's name. */
+/** Adds the suffix to `path`. If the name would be too long, its hash is used in its place. */
 function sidecar(path: string, suffix: string): string {
   const name = systemPath(basename(path));
   if (Buffer.byteLength(name) + suffix.length <= MAX_NAME_BYTES) return path + suffix;
@@ -26,12 +26,12 @@ export const lockPathOf = (path: string): string => sidecar(path, LOCK_SUFFIX);
 export const hasLockName = (name: string): boolean => name.endsWith(LOCK_SUFFIX);
 export const partialNameFor = (claim: string): string => `.${claim}${PARTIAL_SUFFIX}`;
 
-/** The name of the file that a journal lies beside. Undefined if this is no journal's name. */
+/** Returns the path that a journal is named after, or undefined if `path` is not a journal's. */
 export function fileOfJournal(path: string): string | undefined {
   return path.endsWith(JOURNAL_SUFFIX) ? path.slice(0, -JOURNAL_SUFFIX.length) : undefined;
 }
 
-/** The claim in a partial file's name. Undefined for any other name. */
+/** Returns the claim in a partial file's name, or undefined for any other name. */
 export function claimOfPartial(name: string): string | undefined {
   return PARTIAL_NAME.exec(name)?.[1];
 }
@@ -40,7 +40,7 @@ export function hasSidecarName(name: string): boolean {
   return [JOURNAL_SUFFIX, LOCK_SUFFIX, PARTIAL_SUFFIX].some((suffix) => name.endsWith(suffix));
 }
 
-/** Whether there is a sidecar at `path`, as opposed to nothing or a user's file of such a name. */
+/** Tells whether `path` is one of our sidecars, and not a user's file with a similar name. */
 export function isSidecar(path: string): boolean {
   const status = lstatSync(systemPath(path), { throwIfNoEntry: false });
   if (path.endsWith(LOCK_SUFFIX)) return Boolean(status?.isDirectory()) && holdsOnlyClaims(path);
@@ -51,7 +51,7 @@ export function isSidecar(path: string): boolean {
   return isAllZero(start) || start.equals(JOURNAL_MAGIC.subarray(0, start.length));
 }
 
-/** The first bytes of a regular file, or fewer if it has no more. */
+/** Reads the first `length` bytes of a regular file, or fewer if the file is shorter. */
 export function readStart(path: string, length: number): Buffer {
   const descriptor = openSync(systemPath(path), constants.O_RDONLY | constants.O_NONBLOCK);
   try {
@@ -62,7 +62,7 @@ export function readStart(path: string, length: number): Buffer {
   }
 }
 
-/** A claim says all in its name, so anything with content is someone's file. */
+/** The files in a lock's folder are all empty, so a file with content must be a user's. */
 function holdsOnlyClaims(folder: string): boolean {
   const names = readdirSync(systemPath(folder), "buffer").map(decodeName);
   return names.every(

@@ -1,4 +1,4 @@
-// Node's permission model takes `fsync` away. Files are then opened so that each write is durable.
+// Node's permission model can forbid `fsync`. Files are then opened so that each write is durable.
 import { constants } from "node:fs";
 import { open } from "node:fs/promises";
 import type { FileHandle } from "node:fs/promises";
@@ -22,15 +22,17 @@ export async function sync(handle: FileHandle, call: "sync" | "datasync" = "sync
 
 let isSyncForbidden: boolean | undefined;
 
-/** `flags`, with write-through where nothing else would make it durable. */
+/** Returns `flags`, and adds the write-through flag if Node forbids `fsync`. */
 export async function durableFlags(flags: number, path: string | Buffer): Promise<number> {
   if (!(flags & (constants.O_WRONLY | constants.O_RDWR)) || !hasPermissionModel()) return flags;
-  // Only some versions forbid it, and write-through is slow.
+  // Only some versions of Node forbid `fsync`, and write-through is slow, so we test it once.
   isSyncForbidden ??= await probeSync(dirname(path.toString()));
   return isSyncForbidden === false ? flags : flags | writeThroughFlag();
 }
 
-/** Undefined if the folder cannot be opened. */
+/**
+ * Tells whether Node forbids `fsync`. Returns undefined if the folder cannot be opened to try it.
+ */
 async function probeSync(folder: string): Promise<boolean | undefined> {
   const handle = await open(folder, "r").catch(() => undefined);
   if (!handle) return undefined;

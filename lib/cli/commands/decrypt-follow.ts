@@ -38,10 +38,12 @@ export const followOptions: Option[] = [
 ].map((option) => option.conflicts(["salvage", ...WHOLE_FILE_FLAGS]));
 
 const POLL_INTERVAL_MS = 100;
-/** A file that does not open may be one that is being made. It gets this long to change. */
+/** A file that does not open may still be being written. We fail if it stays the same this long. */
 const PATIENCE_MS = 1000;
 
-/** `decrypt --follow` and `--follow-name`: print a file, and then each commit that is appended. */
+/**
+ * Runs `decrypt --follow` or `--follow-name`, which print a file and then what is appended to it.
+ */
 export async function follow(inputs: string[], flags: Flags): Promise<number> {
   const [input = ""] = inputs;
   const flag = flags.followName ? "--follow-name" : "--follow";

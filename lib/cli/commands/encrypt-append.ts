@@ -20,10 +20,10 @@ import { pathOfOutput } from "../operands/outputs.js";
 import type { OutputFlags } from "../operands/outputs.js";
 
 const COMMIT_EVERY_MS = 250;
-/** Ctrl-C reaches the whole pipeline, and the program before us may have last words. */
+/** After Ctrl-C we read on for this long, since the program before us may print as it exits. */
 const LINGER_MS = 300;
 
-/** `encrypt --append`: adds one input to a Sealed file, and commits as it goes. */
+/** Runs `encrypt --append`, which adds one input to a Sealed file and commits as it goes. */
 export async function append(inputs: string[], flags: CipherFlags & OutputFlags): Promise<number> {
   const [input = ""] = inputs;
   const source = examineInput(input);
@@ -59,7 +59,7 @@ export async function append(inputs: string[], flags: CipherFlags & OutputFlags)
   return Exit.ok;
 }
 
-/** However the input ends, what came of it is committed. */
+/** Copies the input to the log. What has arrived is committed even after an error or a signal. */
 async function copy(source: NodeJS.ReadableStream, log: RotatingLog): Promise<void> {
   const timer = new CommitTimer(COMMIT_EVERY_MS, () =>
     log.commit().catch((error: unknown) => void target.destroy(error as Error)),

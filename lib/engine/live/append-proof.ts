@@ -5,12 +5,15 @@ import { sameWrites } from "../../store/disk.js";
 import type { Commits, CommitView } from "../../store/journal/commit-view.js";
 import { openChunk } from "../chunks.js";
 
-/** A busy writer spoils a look at the last chunk now and then, and never this often in a row. */
-const MAX_LOOKS = 64;
-/** The tags that a proof sums are unverified, so an edit that is later undone can spoil one. */
-const MAX_REFUSALS = 4;
+/** A busy writer can spoil a read of the last chunk, so the read is tried up to this many times. */
+const MAX_READS = 64;
+/**
+ * A proof uses tags that are not verified, so an edit that is later undone can make it fail. The
+ * file counts as changed only after this many failed proofs.
+ */
+const MAX_FAILED_PROOFS = 4;
 
-/** The verified last chunk of one commit. */
+/** This is the verified last chunk of one commit. */
 export interface Ending {
   index: number;
   stored: Buffer;
@@ -23,22 +26,22 @@ export function endingOf(codec: Codec, index: number, stored: Buffer): Ending {
   return { index, stored, plaintext, digest: term };
 }
 
-/** Keeps up with a file's commits, for as long as each is proven only to add to the one before. */
+/** Follows a file from commit to commit, and proves that each one only appended to the last. */
 export class AppendProof {
-  /** Where `ending` was last found. */
+  /** This is the commit in which `ending` was last found. */
   view: CommitView | undefined;
 
-  /** @param ending Missing to start from whichever commit is found first. */
+  /** @param ending Leave this out to start from whichever commit is found first. */
   constructor(
     readonly commits: Commits,
     readonly codec: Codec,
     public ending?: Ending,
   ) {}
 
-  /** Moves on to the latest commit, and runs `task` on it. Any other edit is an error. */
+  /** Moves to the latest commit, and runs `task` on it. Throws if an edit did more than append. */
   async catchUp<T>(task: (view: CommitView, ending: Ending) => Promise<T>): Promise<T> {
-    let refusals = 0;
-    for (let looks = 0; looks < MAX_LOOKS && refusals < MAX_REFUSALS; looks++) {
+    let failedProofs = 0;
+    for (let reads = 0; reads < MAX_READS && failedProofs < MAX_FAILED_PROOFS; reads++) {
       const outcome = await this.commits.withLatest(async (view) => {
         try {
           const next = await this.#readEnding(view);
@@ -46,10 +49,10 @@ export class AppendProof {
             [this.view, this.ending] = [view, next];
             return { result: await task(view, next) };
           }
-          if (!view.state.isStale) refusals++;
+          if (!view.state.isStale) failedProofs++;
         } catch (error) {
           if (!(error instanceof IntegrityError)) throw error;
-          if (view.isCurrent()) refusals++;
+          if (view.isCurrent()) failedProofs++;
         }
         return undefined;
       });
@@ -71,7 +74,10 @@ export class AppendProof {
       : endingOf(this.codec, index, stored);
   }
 
-  /** With the new full chunks taken out, the digest must be the old one. */
+  /**
+   * Tells whether `next` only appends to the known commit. The digest is the XOR of one term for
+   * each full chunk, so taking out the terms of the new chunks must give the old digest.
+   */
   async #onlyAdds(next: Ending, view: CommitView): Promise<boolean> {
     const { ending: known, codec } = this;
     if (!known || next === known) return true;
@@ -90,7 +96,10 @@ export class AppendProof {
     return digest === known.digest && start.equals(known.plaintext);
   }
 
-  /** Where no journal can vouch for the full chunks, their tags must add up to the digest. */
+  /**
+   * Checks a file that was written to after it left its path, where we cannot see its journal. If
+   * the tags of all full chunks add up to the digest, no unfinished edit has changed them.
+   */
   async #hidesNoEdit(ending: Ending, view: CommitView): Promise<boolean> {
     const { mayHideAnEdit, stamp } = view.state;
     const proven = this.view?.state;

@@ -8,10 +8,10 @@ import type { Engine } from "../engine.js";
 import { PinnedStore } from "./pinned-store.js";
 import { Reader } from "../reader.js";
 
-/** A commit that was under way when its file was moved still lands. It gets this long to do so. */
+/** If a file is moved during a commit, a follower waits this long for the commit to finish. */
 const LAST_COMMIT_MS = 2000;
 
-/** Reads the commit that `opened` has, and past its end each one that has been appended. */
+/** Returns a function that reads the opened commit, and then whatever later commits append. */
 export function follow(opened: Engine | undefined): ReadAt {
   if (!(opened instanceof Reader && hasCommits(opened.store) && opened.lastChunk)) {
     throw unsupported('follow needs a Sealed file that was opened by its path, with "r".');
@@ -23,10 +23,11 @@ export function follow(opened: Engine | undefined): ReadAt {
   let current: { ending: Ending; length: number; read: ReadAt } | undefined;
 
   return async (position, length) => {
-    // A read of the current commit also moves the proof on, so its view may be of a later one.
+    // Reading also advances the proof, so the proof may be at a later commit than `current`.
     const isLatest = () => proof.ending === current?.ending && proof.view?.isCurrent();
-    // This is asked before the look for a new commit, so that the look finds the last one.
-    const hasLeft = proof.view?.isStillAtItsPath() === false;
+    // We ask this before we look for a new commit, so that a moved file's last commit is not
+    // missed.
+    const hasLeftItsPath = proof.view?.isStillAtItsPath() === false;
     if (!current || (position >= current.length && !isLatest())) {
       const pin = await proof.catchUp(async (view, ending) => ({ view, ending }));
       const pinned = new PinnedStore(store, proof, { ...pin, allowAppends: true });
@@ -34,7 +35,7 @@ export function follow(opened: Engine | undefined): ReadAt {
       await reader.proveLength();
       current = { ending: pin.ending, length: reader.length, read: reader.sequence() };
     }
-    if (position >= current.length && hasLeft && !mayBeCommitting(proof.view)) {
+    if (position >= current.length && hasLeftItsPath && !mayBeCommitting(proof.view)) {
       throw new StreamError("ERR_SOURCE_CHANGED", "The file was replaced, moved or removed.");
     }
     return current.read(position, length);

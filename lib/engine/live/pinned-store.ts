@@ -13,8 +13,8 @@ import { AppendProof } from "./append-proof.js";
 import type { Ending } from "./append-proof.js";
 
 /**
- * Holds the commit that a file has now, however busy its writer is. Where that cannot be done, for
- * want of a path, a digest or a sound end, the store comes back as it is.
+ * Returns a store that keeps to the file's current commit, even while a writer appends. It returns
+ * `base` unchanged if the file was not opened by path, has no digest, or has a damaged end.
  */
 export async function pinCommit(
   base: Store,
@@ -36,9 +36,9 @@ export async function pinCommit(
     );
     return { store, codec };
   } catch (error) {
-    // A second try would only ask a key service again.
+    // Opening the file in the ordinary way would only send the same request to a key service again.
     if (hasCode(error, "ERR_WRONG_KEY")) throw error;
-    // The ordinary way of opening tells what is wrong.
+    // The caller then opens the file in the ordinary way, which reports what is wrong.
     if (isVerdict(error) || hasCode(error, "ERR_SOURCE_CHANGED")) return { store: base, codec };
     throw error;
   }
@@ -50,7 +50,10 @@ interface Pin {
   allowAppends: boolean;
 }
 
-/** One commit of a growing file: its last chunk from memory, and the others from the file. */
+/**
+ * Reads one commit of a growing file. Appends rewrite the last chunk, so that chunk is kept in
+ * memory, and the others are read from the file.
+ */
 export class PinnedStore implements DirectStore, StoreWithCommits {
   readonly readable = true;
   readonly writable = false;

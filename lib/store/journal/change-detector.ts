@@ -8,38 +8,52 @@ import type { JournaledPath } from "./journaled-path.js";
 
 /** A file that keeps changing for this many checks in a row counts as changed. */
 export const MAX_CHECKS = 16;
-/** File times move in ticks: a few milliseconds, or two seconds where they have no fraction. */
+/**
+ * File times advance in ticks. A tick is a few milliseconds, or two seconds on a file system whose
+ * times have no fraction.
+ */
 const FINE_TICK_MS = 50;
 const COARSE_TICK_MS = 2500;
 
-/** If so, any change after `now` gives the file another stamp. */
+/**
+ * Tells whether the file's last change was more than one clock tick before `now`. If it was, any
+ * later change is sure to give the file a different stamp.
+ */
 export function isOverATickOld({ ctimeMs }: Stamp, now: number): boolean {
   return now - ctimeMs > (ctimeMs % 1000 === 0 ? COARSE_TICK_MS : FINE_TICK_MS);
 }
 
-/** What one check of the file found. */
+/** This is what one check of the file found. */
 export interface FileState {
   stamp: Stamp;
   length: number;
   tail: Buffer;
   head?: Buffer;
-  /** The journal of an edit that is under way, was cut off, or has just been committed. */
+  /**
+   * This shows the journal of an edit that is under way, was cut off, or has just been committed.
+   */
   view?: JournalView;
-  /** The file may hold writes that this content does not show. */
+  /** This is true if the file may hold writes that are not committed. */
   isMidEdit: boolean;
-  /** There is no journal and the last write is over a tick old: any new one changes the stamp. */
+  /** This is true if the file has no journal, and any new write is sure to change its stamp. */
   isSettled: boolean;
 }
 
-/** When the content was written, unless the file's time is that of later writes. */
+/** Returns when the content was committed. During an edit, the file's time does not show that. */
 export function revisionOf({ isMidEdit, stamp }: Guess | FileState): Revision {
   return { modified: isMidEdit ? undefined : new Date(stamp.mtimeMs) };
 }
 
 export interface Guess extends Omit<FileState, "tail"> {
-  /** It shows the commit before an edit that has ended, so an earlier guess may be ahead of it. */
+  /**
+   * This is true if the journal's edit has ended, so the guess shows the commit before that edit.
+   * An earlier guess may have shown a newer commit.
+   */
   isStale: boolean;
-  /** The file has lost its name and was written to, perhaps under a journal that we cannot see. */
+  /**
+   * This is true if the file has left its path and was then written to. That edit's journal would
+   * be under a name that we do not know.
+   */
   mayHideAnEdit: boolean;
 }
 
@@ -59,8 +73,8 @@ export class ChangeDetector {
   }
 
   /**
-   * A commit that was the latest at some moment of this call. Unlike `check` it needs no pause in
-   * a writer's work, and so it can be wrong: the caller must verify what it shows.
+   * Returns what seems to be the latest commit. Unlike `check`, this works while a writer is busy.
+   * The answer can therefore be wrong, and the caller must verify the bytes that it reads.
    */
   async guess(): Promise<Guess> {
     const { file } = this.target;
@@ -70,7 +84,8 @@ export class ChangeDetector {
     await view?.catchUp();
     const belongs = await view?.journal.belongsTo(file);
     const isStale = view !== undefined && !(await view.journal.isInPlace(this.target));
-    // Later edits may have changed the ends. It may still show the state before it.
+    // Later edits may have changed the file's ends, so an old journal can only be used to show the
+    // content from before its own edit.
     if (view && isStale) view.journal.commit = undefined;
     if (!(isStale ? view?.journal.outlivesItsEdit : belongs)) view = undefined;
     const isSettled = !view && isOverATickOld(stamp, now);
@@ -87,7 +102,7 @@ export class ChangeDetector {
     await view?.close();
   }
 
-  /** Undefined if things moved while it checked. */
+  /** Returns undefined if the file or its journal changed during the check. */
   async #checkOnce(): Promise<FileState | undefined> {
     const { disk, file, journalPath } = this.target;
     const now = Date.now();
@@ -112,7 +127,10 @@ export class ChangeDetector {
     return { ...version, stamp, isSettled: isOverATickOld(stamp, now), isMidEdit: false };
   }
 
-  /** A file that has lost its name has lost its journal too. Only being untouched then clears it. */
+  /**
+   * If the file has left its path, we cannot see the journal of a new edit. We can rule such an
+   * edit out only if nothing has been written since our last check.
+   */
   #mayHideAnEdit(stamp: Stamp): boolean {
     if (sameFile(this.target.disk.stamp(this.target.path), stamp)) return false;
     if (!this.#last) return stamp.nlink === 0;

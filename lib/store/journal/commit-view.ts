@@ -5,9 +5,9 @@ import type { Guess } from "./change-detector.js";
 import { readPadded } from "./file-ends.js";
 import type { JournaledPath } from "./journaled-path.js";
 
-/** The commits of a file that a writer may be at work on. */
+/** Gives access to the commits of a file, even while a writer is changing it. */
 export interface Commits {
-  /** Runs `task` on what seems to be the latest. Tasks run one at a time. */
+  /** Runs `task` on what seems to be the latest commit. Tasks run one at a time. */
   withLatest<T>(task: (commit: CommitView) => Promise<T>): Promise<T>;
 }
 
@@ -20,7 +20,10 @@ export function hasCommits(store: Store): store is StoreWithCommits {
   return "commits" in store;
 }
 
-/** A file as of one commit. Later edits show through it, so what it gives must be verified. */
+/**
+ * Reads a file as it was at one commit. A later edit can show in the bytes, so the caller must
+ * verify them.
+ */
 export class CommitView {
   readonly file: DiskFile;
 
@@ -31,7 +34,9 @@ export class CommitView {
     this.file = target.file;
   }
 
-  /** If true, nothing has been written since, and the file as it lies is this commit. */
+  /**
+   * Returns true if nothing has been written since this commit, so the file can be read directly.
+   */
   isCurrent(): boolean {
     return this.state.isSettled && sameStamp(this.state.stamp, this.file.stamp());
   }
@@ -45,8 +50,9 @@ export class CommitView {
   }
 
   /**
-   * Makes bytes that were read from the file before this view was taken into committed ones.
-   * An edit that was undone meanwhile has left no journal, so only a second read can tell of it.
+   * Turns bytes that were read before this view was taken into committed bytes, in place. Returns
+   * false if the file now holds other bytes there. That second read is needed because an edit that
+   * was undone in the meantime leaves no journal.
    */
   async confirm(bytes: Buffer, position: number): Promise<boolean> {
     if (!bytes.equals(await readPadded(this.file, position, bytes.length))) return false;

@@ -23,20 +23,26 @@ import type { Commit } from "./records.js";
 import { settle, writeEnds } from "./recovery.js";
 import { closeAndRemove, pathOfOwnJournal, setJournalAside } from "./removal.js";
 
-/** The changes to a file between one commit and the next. */
+/** Holds the changes to a file between one commit and the next. */
 export class Edit {
-  /** A shorter length takes effect only at the commit, so what is cut off needs no saving. */
+  /**
+   * This is the file's new length. The file is shortened only at the commit, so the bytes that are
+   * cut off need not be saved in the journal.
+   */
   length: number;
   /** The file has this size and head until the commit point, unless another program changes it. */
   readonly onDisk: Expected;
-  /** The most that the file has reached, counting the writes that are still held. */
+  /**
+   * This is the largest size that the file has reached, counting the writes that are still in
+   * memory.
+   */
   #size: number;
   #hasTouchedFile = false;
   readonly #ends: FileEnds;
   #held: Extent[] = [];
   #heldBytes = 0;
   #content: JournalContent | undefined;
-  /** With the last pages already in it, for use if the edit turns out small. */
+  /** This journal content already has the file's last pages. It is used if the edit stays small. */
   #prepared: JournalContent | undefined;
   #journal: JournalWriter | undefined;
 
@@ -62,7 +68,7 @@ export class Edit {
     return this.#withChanges(bytes, position, this.#held);
   }
 
-  /** `data` becomes the edit's. */
+  /** The edit keeps `data` and may change it, so the caller must not use it again. */
   async write(position: number, data: Buffer): Promise<void> {
     const { head, tail, tailAt } = this.#ends;
     const end = position + data.length;
@@ -73,14 +79,15 @@ export class Edit {
     const start = Math.max(position, HEAD_SIZE);
     if (start >= end) return;
     const held = data.subarray(start - position);
-    // The old tail is written over itself, which saves splitting the write around it.
+    // The tail must not change before the commit. Putting the old tail into the write is simpler
+    // than splitting the write around it.
     overlay(held, start, this.before.tail, tailAt);
     this.#held.push({ position: start, data: held });
     this.#heldBytes += held.length;
-    if (this.#heldBytes >= this.limits.heldBytes) await this.#spill();
+    if (this.#heldBytes >= this.limits.heldBytes) await this.#writeHeld();
   }
 
-  /** Resolves to the edit that follows it. */
+  /** Makes the changes durable, and returns the empty edit that follows this one. */
   async commit(): Promise<Edit> {
     const { file } = this.target;
     const { length } = this;
@@ -91,8 +98,8 @@ export class Edit {
     const journal = (this.#journal ??= await this.journals.begin());
     const onThisThread = this.journals.isBusy && allWrites.length === 1 && Boolean(this.#prepared);
     const after = { ...this.#ends, length, end };
-    await this.#spill(after, onThisThread);
-    // The ends vouch for these writes, so they must be durable first.
+    await this.#writeHeld(after, onThisThread);
+    // Changing the file's head or tail commits the edit, so all other writes must be durable first.
     const [, next] = await Promise.all([file.syncData(), this.#nextEdit(end, allWrites)]);
     this.journals.guard.assertHead(this.before.head);
     this.journals.guard.noteWrite(after.tailAt, TAIL_SIZE);
@@ -103,7 +110,10 @@ export class Edit {
     return next;
   }
 
-  /** Settles the edit as the next writer would after a crash. It relies on no name or mode. */
+  /**
+   * Undoes or finishes the edit, as the next writer would after a crash. It uses the open files, so
+   * it works even if their names or modes have changed.
+   */
   async abandon(): Promise<void> {
     const { target } = this;
     const file = this.#journal?.file;
@@ -118,7 +128,10 @@ export class Edit {
     if (isAtItsName) await setJournalAside(target);
   }
 
-  /** False if the file was destroyed. A copy that was taken in mid-edit then needs the journal. */
+  /**
+   * Returns false if another program destroyed the file. The journal must then be kept, because a
+   * copy that was made during the edit may need it.
+   */
   async #settle(journalFile: DiskFile): Promise<boolean> {
     await this.journals.guard.removeLateWrites();
     const journal = await Journal.read(journalFile);
@@ -126,8 +139,11 @@ export class Edit {
     return this.journals.guard.hasName() && !this.journals.guard.wasEmptied();
   }
 
-  /** Carries out the held writes. No byte is overwritten before its old value is durable. */
-  async #spill(commit?: Commit, onThisThread = false): Promise<void> {
+  /**
+   * Moves the writes from memory to the file. No byte is overwritten before its old value is
+   * durable in the journal.
+   */
+  async #writeHeld(commit?: Commit, onThisThread = false): Promise<void> {
     const { file } = this.target;
     const content = (this.#content ??= new JournalContent(file, this.before, this.limits));
     const journal = (this.#journal ??= await this.journals.begin());
@@ -155,7 +171,10 @@ export class Edit {
     this.#heldBytes = 0;
   }
 
-  /** Pages that were read after the file was emptied would damage a copy that the journal fits. */
+  /**
+   * Returns the records to write next. If they were read from a file that had just been emptied,
+   * they would damage a copy of that file, so the file is checked first.
+   */
   #takeRecords(content: JournalContent): Buffer[] {
     if (content.hasReadPages) this.#assertUnaltered();
     return content.takeUnwritten();
@@ -179,7 +198,10 @@ export class Edit {
     }
   }
 
-  /** Every commit rewrites the last chunk, so its pages are saved now, while the disk works. */
+  /**
+   * Starts the next edit. Every commit rewrites the last chunk, so a busy writer prepares the
+   * journal records for those pages now, while it waits for the disk.
+   */
   async #nextEdit(end: Buffer, allWrites: Extent[]): Promise<Edit> {
     const { target, journals, limits, length } = this;
     const tail = end.subarray(-TAIL_SIZE);
@@ -194,7 +216,10 @@ export class Edit {
     return next;
   }
 
-  /** The pages under the last write, if all their bytes are known and likely to be rewritten. */
+  /**
+   * Returns the new content from the page of the last write to the end of the file. Returns
+   * undefined unless those bytes are all in memory and the next edit is likely to rewrite them.
+   */
   #newSuffix(allWrites: Extent[]): Extent | undefined {
     const [old, last] = [this.#content?.oldSuffix, allWrites.at(-1)];
     if (!old || !last || this.length - this.before.length > this.limits.pageSize) return undefined;

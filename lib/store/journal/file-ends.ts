@@ -1,22 +1,23 @@
 import { overlay } from "../../common/bytes.js";
 import type { DiskFile } from "../disk.js";
 
-// A journaled file's tail names the file and its version, and its head holds the keys. An edit
-// leaves both alone until its commit is durable, so they always say whose a journal is.
+// A file's head is its first bytes, which hold its keys. Its tail is its last bytes, which differ
+// for every file and version. An edit changes neither until its other writes are durable, so these
+// two ends always show which file a journal belongs to.
 
 export const HEAD_SIZE = 256;
 export const TAIL_SIZE = 32;
-/** The bytes at the end that every change of the content rewrites: the tail and a little more. */
+/** Every change of the content rewrites this many bytes at the end, which include the tail. */
 export const END_SIZE = 48;
 
 export interface FileEnds {
   head: Buffer;
   tail: Buffer;
-  /** Where the tail lies, which is at the end of the version before an edit. */
+  /** This is the tail's offset in the version from before the edit. */
   tailAt: number;
 }
 
-/** One committed state of a file. */
+/** Describes one committed state of a file. */
 export interface Version extends FileEnds {
   length: number;
 }
@@ -25,7 +26,7 @@ export function tailOffset(length: number): number {
   return Math.max(0, length - TAIL_SIZE);
 }
 
-/** What lies beyond the file's end reads as zeros. */
+/** Reads exactly `size` bytes. Any that lie beyond the end of the file are zeros. */
 export async function readPadded(file: DiskFile, position: number, size: number): Promise<Buffer> {
   const bytes = Buffer.alloc(size);
   await file.read(position, bytes);
@@ -49,7 +50,7 @@ export function sharesAnEnd(file: DiskFile, { head, tail, tailAt }: FileEnds): b
   return file.readNow(0, HEAD_SIZE).equals(head) || file.readNow(tailAt, TAIL_SIZE).equals(tail);
 }
 
-/** Lays the ends over bytes that were read at `position`. */
+/** Copies the head and the tail into `bytes`, which were read at `position`, where they overlap. */
 export function overlayEnds(bytes: Buffer, position: number, ends: FileEnds): Buffer {
   overlay(bytes, position, ends.head, 0);
   overlay(bytes, position, ends.tail, ends.tailAt);

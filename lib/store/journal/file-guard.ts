@@ -16,11 +16,10 @@ export interface Expected {
 }
 
 /**
- * Tells a writer when another program has interfered with its file. The lock cannot prevent that,
- * since only seekcrypt heeds it. Each check throws `ERR_SOURCE_CHANGED`.
- *
- * The checks avoid `stat` where they can. After one, Linux gives the next write a finer time, and
- * the next sync then has more to store.
+ * Tells a writer when another program has changed or moved its file. The lock cannot prevent that,
+ * since only seekcrypt obeys it. Each check throws `ERR_SOURCE_CHANGED`.
+ * The checks avoid `stat` where they can. After a `stat`, Linux records a more precise time for the
+ * next write, which makes the next sync slower.
  */
 export class FileGuard {
   /** These are the ranges that we have written since the file's head was last seen intact. */
@@ -46,7 +45,7 @@ export class FileGuard {
     if (!this.target.file.readNow(tailAt, TAIL_SIZE).equals(tail)) throw this.error(ALTERED);
   }
 
-  /** The head shows a truncation even after a write of ours has given the file its size back. */
+  /** The head reveals that the file was emptied, even if a write of ours has restored its size. */
   assertHead(head: Buffer): void {
     if (!this.target.file.readNow(0, HEAD_SIZE).equals(head)) throw this.error(ALTERED);
     this.#uncheckedWrites = [];

@@ -5,18 +5,21 @@ import type { EditLimits } from "./limits.js";
 import { encodeHeader, encodeRecord, newHeader, REUSABLE_SIZE } from "./records.js";
 import type { Commit, Header, Page } from "./records.js";
 
-/** Bytes at a position of the edited file. */
+/** An extent is a run of bytes at a position in the edited file. */
 export interface Extent {
   position: number;
   data: Buffer;
 }
 
-/** The header and records of one edit's journal, as they wait to be written. */
+/** Collects the header and the records of one edit's journal until they are written. */
 export class JournalContent {
-  /** The old content from the edge of a page to its end, if it has come by and is short. */
+  /**
+   * This is the old content from the start of a page to the end of the file. It is set only if that
+   * content was saved in one piece and is short.
+   */
   oldSuffix: Extent | undefined;
   unwrittenBytes = 0;
-  /** Some of the unwritten pages were read from the file, and not known beforehand. */
+  /** This is true if some of the unwritten pages had to be read from the file. */
   hasReadPages = false;
   readonly #header: Header;
   readonly #savedPages = new Set<number>();
@@ -48,7 +51,10 @@ export class JournalContent {
     this.hasReadPages = true;
   }
 
-  /** @param old Whole pages of the content before the edit. It is kept, and never changed. */
+  /**
+   * Adds a record for each page of `old` that is not yet saved.
+   * @param old This holds whole pages from before the edit. The caller must not change it later.
+   */
   savePages(old: Extent): void {
     const { position, data } = old;
     const { pageSize } = this.limits;

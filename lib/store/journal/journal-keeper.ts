@@ -9,7 +9,10 @@ import type { EditLimits } from "./limits.js";
 import { REUSABLE_SIZE } from "./records.js";
 import { closeAndRemove, pathOfOwnJournal } from "./removal.js";
 
-/** A journal that grows in turn with its file lies in scraps on the disk, which sync more slowly. */
+/**
+ * A busy writer's journal gets room for this many pages at once. If it grew together with its file,
+ * it would be fragmented on the disk, and slower to sync.
+ */
 const RESERVED_PAGES = 6;
 
 interface Spare {
@@ -18,15 +21,16 @@ interface Spare {
 }
 
 /**
- * Makes and removes the journals of one writer. Making one durably takes longer than the rest of a
- * small commit, so while commits follow closely, each journal is written over the last.
+ * Creates and removes the journals of one writer. Creating a journal durably takes longer than the
+ * rest of a small commit. So while commits follow one another closely, the last journal is kept as
+ * a spare, and the next one is written over it.
  */
 export class JournalKeeper {
-  /** The edit under way has followed the last commit closely. */
+  /** This is true if the current edit began soon after the last commit. */
   isBusy = false;
   readonly guard: FileGuard;
   #spare: Spare | undefined;
-  /** Kept when it has failed, for the next call to report. */
+  /** This is the removal of the last spare journal. If it failed, the next call reports that. */
   #removal: Promise<unknown> | undefined;
   #lastCommitAt = -Infinity;
   #createdAt = -Infinity;
@@ -42,7 +46,7 @@ export class JournalKeeper {
     const { target } = this;
     this.isBusy = performance.now() - this.#lastCommitAt < this.limits.keepMs;
     const spare = this.#takeSpare();
-    // One that somebody has deleted would protect nothing.
+    // A spare journal that another program has deleted would protect nothing.
     if (spare && target.disk.has(target.journalPath))
       return new JournalWriter(target, spare, false);
     if (spare) await closeAndRemove(target, spare);
@@ -54,8 +58,9 @@ export class JournalKeeper {
   }
 
   /**
-   * Takes over the journal of an edit that is committed.
-   * @param changedTail If so, the journal no longer fits the file once any part of it is overwritten.
+   * Removes the journal of a committed edit, or keeps it as the spare.
+   * @param changedTail This says whether the commit changed the file's tail. Only then is reuse
+   * safe, because a partly overwritten journal can no longer be taken for an unfinished edit.
    */
   async end({ file, size }: JournalWriter, changedTail: boolean): Promise<void> {
     const isFresh = performance.now() - this.#createdAt < this.limits.reuseMs;
@@ -94,7 +99,8 @@ export class JournalKeeper {
 
   /** Deletes the spare journal at exit. Handlers run newest first, so the lock is still held. */
   #removeAtExit(spare: DiskFile): void {
-    // On Windows a reader could keep the name taken. If left, it goes with the next writer.
+    // On Windows, a reader that has the journal open would keep its name in use. The journal is
+    // left for the next writer to remove.
     if (isWindows()) return;
     const path = ifOffered(() => pathOfOwnJournal(this.target, spare));
     if (path !== undefined) ifOffered(() => unlinkSync(path));

@@ -8,7 +8,10 @@ const PAGES_PER_BLOCK = 256;
 
 /** Shows a reader the committed content of a file that has a journal, without writing. */
 export class JournalView {
-  /** For each saved page, its first slot plus one. Four bytes a page, in sparse blocks. */
+  /**
+   * Maps each saved page to the first journal slot that holds it, plus one, or to zero. The map is
+   * kept in blocks, so it needs four bytes for each page.
+   */
   readonly #blocks = new Map<number, Uint32Array>();
 
   /** These show other unfinished edits of the same commit, whose pages are restored too. */
@@ -45,7 +48,7 @@ export class JournalView {
     await Promise.all([this.journal.file.close(), ...this.#others.map((view) => view.close())]);
   }
 
-  /** The length and last bytes of the committed content. */
+  /** Returns the length and the tail of the committed content. */
   get ending(): { length: number; tail: Buffer } {
     const { commit, header } = this.journal;
     return commit
@@ -63,7 +66,10 @@ export class JournalView {
     });
   }
 
-  /** Turns bytes that were read at `position`, before the last `catchUp`, into committed ones. */
+  /**
+   * Turns `bytes`, which were read at `position`, into committed bytes, in place. The caller must
+   * have called `catchUp` after it read them.
+   */
   async restore(bytes: Buffer, position: number): Promise<Buffer> {
     const { commit, header, newHead: head = NO_BYTES } = this.journal;
     if (commit) return overlayEnds(bytes, position, { ...commit, head });

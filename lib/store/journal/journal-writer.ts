@@ -9,13 +9,17 @@ import { closeAndRemove } from "./removal.js";
 
 const OWNER_READ_WRITE = 0o600;
 
-/** Makes a journal of `size` zeros. Whoever reads or recovers the edited file needs this one too. */
+/**
+ * Creates a journal that holds `size` zeros. It gets the edited file's owner and mode, because
+ * everyone who reads or recovers that file needs the journal too.
+ */
 export async function createJournal(target: JournaledPath, size: number): Promise<DiskFile> {
   const { disk, journalPath } = target;
   const { uid, gid, ...like } = target.file.stamp();
   const mode = (like.mode & 0o666) | OWNER_READ_WRITE;
-  // Readers pass over an empty journal, whoever owns it. But in a sticky folder a user could not
-  // remove root's, so root hands it over before it has its name.
+  // Readers ignore an empty journal, so it can usually get its owner after it is created. But in a
+  // sticky folder, a user could not remove a journal that root left behind. So root creates it
+  // under a temporary name, and renames it once the user owns it.
   const isHandedOver = process.geteuid?.() === 0 && uid !== 0 && !disk.has(journalPath);
   const path = isHandedOver ? temporaryPathBeside(journalPath) : journalPath;
   const file = await disk.open(path, "wx+", mode);
@@ -35,11 +39,11 @@ export async function createJournal(target: JournaledPath, size: number): Promis
 
 /** Writes the journal of one edit, from the start of `file`. */
 export class JournalWriter {
-  /** The bytes written so far. */
+  /** This counts the bytes that have been written so far. */
   size = 0;
   #hasUnsyncedRecords = false;
 
-  /** @param isNewFile Its name and owner are not yet durable. */
+  /** @param isNewFile This is true if the file's name and owner are not yet durable. */
   constructor(
     private readonly target: JournaledPath,
     readonly file: DiskFile,
@@ -56,11 +60,9 @@ export class JournalWriter {
   async makeDurable(): Promise<void> {
     const { disk, journalPath } = this.target;
     if (this.isNewFile) {
-      // Together, since a file system can serve both with one write of its own log.
-      await Promise.all([
-        this.file.sync(), // with its owner and mode
-        disk.syncFolder(dirname(journalPath)),
-      ]);
+      // The two syncs run together, so the file system can serve both with one write of its log.
+      // The file needs a full sync, which also stores its owner and mode.
+      await Promise.all([this.file.sync(), disk.syncFolder(dirname(journalPath))]);
     } else if (this.#hasUnsyncedRecords) {
       await this.file.syncData();
     }

@@ -21,41 +21,45 @@ type OnPage = (page: number, slot: number) => void;
 
 /** Reads the journal of one edit: the old content of the pages that it overwrites, then its commit. */
 export class Journal {
-  /** By slot, the pages that lie where the next journal may be written. */
+  /**
+   * These are copies of the page records at the journal's start, by slot. A busy writer may
+   * overwrite that part with its next journal.
+   */
   readonly #copies = new Map<number, Page>();
-  /** The slot after the last valid page record. */
+  /** This is the number of the slot after the last valid page record. */
   #slots = 0;
-  /** What the commit record says. */
+  /** This is the commit that the journal's commit record describes, which may not have happened. */
   #proposed: Commit | undefined;
-  /** The same, once `belongsTo` has found that it has taken effect. */
+  /** This is the journal's commit, once `belongsTo` has found that it took effect in the file. */
   commit: Commit | undefined;
 
   private constructor(
     readonly file: DiskFile,
     readonly header: Header,
-    /** What was read with the header, until the first scan. */
+    /** These bytes were read together with the header, and the first scan uses them. */
     private unscanned: Buffer | undefined,
   ) {}
 
-  /** Undefined if there is none, or a stranger's, or one whose header never became whole. */
+  /** Returns undefined if there is no journal, or it is not trusted, or its header is not whole. */
   static async open(target: JournaledPath): Promise<Journal | undefined> {
     const { disk, journalPath } = target;
-    const counts = (stamp: Stamp | undefined) => {
-      // One without a header says nothing, and its writer may not yet have let us in.
+    const isUsable = (stamp: Stamp | undefined) => {
+      // A journal without a header holds nothing, and its writer may not yet have set its owner.
       if (!stamp || stamp.size < HEADER_SIZE) return false;
       if (isTrusted(target, stamp)) return true;
       reportUntrusted(target, stamp);
       return false;
     };
-    // Asked first too, since a stranger's may be one that we cannot open.
-    if (!counts(disk.stamp(journalPath))) return undefined;
-    // Without O_NONBLOCK, a FIFO under this name would hang the open. A link would lend a stranger
-    // the owner of its target.
+    // The check also comes before the open, because we may not be allowed to open a stranger's
+    // file.
+    if (!isUsable(disk.stamp(journalPath))) return undefined;
+    // Without O_NONBLOCK, a FIFO under this name would hang the open. Without O_NOFOLLOW, a
+    // stranger's link could point at a file whose owner we trust.
     const flags = constants.O_RDONLY | constants.O_NONBLOCK | constants.O_NOFOLLOW;
     const file = await disk.open(journalPath, flags).catch(ignoring("ENOENT", "ELOOP"));
     if (!file) return undefined;
     const journal = await undoOnFailure(
-      async () => (counts(file.stamp()) ? Journal.read(file) : undefined),
+      async () => (isUsable(file.stamp()) ? Journal.read(file) : undefined),
       () => file.close(),
     );
     if (journal) return journal;
@@ -63,7 +67,7 @@ export class Journal {
     return undefined;
   }
 
-  /** Reads a journal that is already open and trusted. Undefined if its header is not whole. */
+  /** Reads a journal that is open and trusted. Returns undefined if its header is not whole. */
   static async read(file: DiskFile): Promise<Journal | undefined> {
     const start = await readStart(file);
     const header = decodeHeader(start.subarray(0, HEADER_SIZE));
@@ -74,26 +78,29 @@ export class Journal {
     return this.#slots;
   }
 
-  /** Present if the commit changes the head. Otherwise the head is none of this journal's business. */
+  /** Returns the new head if the commit changes it. Otherwise the file's head is left as it is. */
   get newHead(): Buffer | undefined {
     const head = this.commit?.head;
     return head?.equals(this.header.before.head) ? undefined : head;
   }
 
-  /** Whether it can still show the content before its edit, once that is committed and over. */
+  /**
+   * Tells whether this object can still show the content from before its edit, after the journal's
+   * file has been removed or reused.
+   */
   get outlivesItsEdit(): boolean {
-    // What an edit cuts off is not saved.
+    // An edit that shortens the file does not save the bytes that it cuts off.
     return this.#isComplete() && (this.#proposed?.length ?? 0) >= this.header.before.length;
   }
 
-  /** False once it has been removed, or overwritten by the next. */
+  /** Returns false once the journal has been removed, or overwritten by the next one. */
   async isInPlace({ disk, journalPath }: JournaledPath): Promise<boolean> {
     if (!sameFile(disk.stamp(journalPath), this.file.stamp())) return false;
     const found = decodeHeader(await this.file.read(0, Buffer.alloc(HEADER_SIZE)));
     return found?.salt.equals(this.header.salt) ?? false;
   }
 
-  /** Takes in the records that were added since the last call, though not always in order. */
+  /** Reads the records that were added since the last call. `onPage` may get them out of order. */
   async scan(onPage?: OnPage): Promise<void> {
     const slots = slotsWithin(this.header, this.file.stamp().size);
     const reusable = slotsWithin(this.header, REUSABLE_SIZE);
@@ -103,11 +110,14 @@ export class Journal {
     }
     this.unscanned = undefined;
     for (let slot = Math.max(this.#slots, reusable); !this.#proposed && slot < slots; slot++) {
-      this.#takeIn(await this.#readRecord(slot), slot, onPage);
+      this.#addRecord(await this.#readRecord(slot), slot, onPage);
     }
   }
 
-  /** The old bytes that a record saved, less the head, which no edit overwrites before its commit. */
+  /**
+   * Returns the old bytes that a record saved. The file's head is left out, because no edit
+   * overwrites it before the commit.
+   */
   async readPage(slot: number): Promise<{ position: number; bytes: Buffer } | undefined> {
     const record = this.#copies.get(slot) ?? (await this.#readRecord(slot));
     if (!record || !("page" in record)) return undefined;
@@ -116,7 +126,10 @@ export class Journal {
     return { position, bytes: record.bytes.subarray(skipped) };
   }
 
-  /** Whether `file` is the one that was being edited, and not another file or version. */
+  /**
+   * Tells whether this journal was made for `file`, and not for another file or version. It also
+   * sets `commit` if the file shows that the commit took effect.
+   */
   async belongsTo(file: DiskFile): Promise<boolean> {
     const { before } = this.header;
     const found = await readEnds(file, before.tailAt);
@@ -124,7 +137,7 @@ export class Journal {
     if (this.#hasTakenEffect(found, size)) this.commit = this.#proposed;
     const after = this.commit ?? before;
     if (size < after.length) return false;
-    // Once committed, the ends are being replaced: each byte may be the old one or the new.
+    // A commit may have been cut off while it replaced the ends, so each byte may be old or new.
     const fits = (part: "head" | "tail", offset: number) =>
       found[part].every(
         (byte, i) =>
@@ -138,28 +151,35 @@ export class Journal {
     );
   }
 
-  /** The file's ends are changed last, when all else is durable, so any change there commits. */
+  /**
+   * A writer changes the file's ends last, so any change there means that the edit is committed.
+   */
   #hasTakenEffect({ head, tail }: FileEnds, size: number): boolean {
     const { version, before } = this.header;
-    // Version 1 wrote its record only then.
+    // In a version 1 journal, the commit record itself is the commit point.
     if (version === 1 || size < before.length || !tail.equals(before.tail)) return true;
     return this.#proposed?.head.equals(before.head) === false && !head.equals(before.head);
   }
 
-  /** Whether it has been read up to its commit record, and so can do without its file's start. */
+  /** Tells whether the commit record has been read, and the journal's start has been copied. */
   #isComplete(): boolean {
     const reusable = slotsWithin(this.header, REUSABLE_SIZE);
     return this.#proposed !== undefined && this.#copies.size >= Math.min(this.#slots, reusable);
   }
 
-  /** An edit touches no page before all records up to that page's are whole. */
+  /**
+   * Reads the journal's start again if the first record that we lack has appeared. Later records do
+   * not matter until then, because an edit overwrites no page before all earlier records are whole.
+   */
   async #readStartIfGrown(): Promise<Buffer | undefined> {
     let missing = 0;
     while (this.#copies.has(missing)) missing++;
     return (await this.#readRecord(missing)) && readStart(this.file);
   }
 
-  /** Every slot that is still missing is tried again: a read can overtake the writer. */
+  /**
+   * Tries every slot that is still missing, since an earlier read may have seen it half written.
+   */
   #scanStart(start: Buffer, onPage?: OnPage): void {
     const { header } = this;
     for (let slot = 0; slot < slotsWithin(header, start.length); slot++) {
@@ -168,11 +188,11 @@ export class Journal {
       const bytes = start.subarray(recordOffset(header, slot), recordOffset(header, slot + 1));
       const record = decodeRecord(header, slot, bytes);
       if (record && "page" in record) this.#copies.set(slot, record);
-      this.#takeIn(record, slot, onPage);
+      this.#addRecord(record, slot, onPage);
     }
   }
 
-  #takeIn(record: Page | Commit | undefined, slot: number, onPage?: OnPage): void {
+  #addRecord(record: Page | Commit | undefined, slot: number, onPage?: OnPage): void {
     if (!record) return;
     if ("page" in record) {
       onPage?.(record.page, slot);
@@ -189,7 +209,7 @@ export class Journal {
   }
 }
 
-/** In one read, so that even a slow reader gets all of a journal that is soon overwritten. */
+/** Reads the journal's start in a single call, because a busy writer may soon overwrite it. */
 function readStart(file: DiskFile): Promise<Buffer> {
   return file.read(0, Buffer.allocUnsafeSlow(Math.min(file.stamp().size, REUSABLE_SIZE)));
 }

@@ -1,6 +1,6 @@
 import type { Disk, DiskFile } from "../disk.js";
 
-/** An open file, and where its journal is kept. */
+/** Holds an open file together with its real path and the path of its journal. */
 export interface JournaledPath {
   disk: Disk;
   file: DiskFile;

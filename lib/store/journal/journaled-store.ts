@@ -13,16 +13,16 @@ import { NewFile } from "./new-file.js";
 import { prepareToDiscard, recover, recoverFromOrphans } from "./recovery.js";
 
 interface Options {
-  /** Discard what the file holds. */
+  /** If this is true, the file's content is discarded. */
   truncate: boolean;
-  /** Called last, when the file is closed. */
+  /** This is called last, after the file has been closed. */
   unlock: () => Promise<void>;
   limits?: EditLimits;
 }
 
 /**
- * A file whose changes take effect all at once, at `commit` or `close`, or not at all.
- * Its user writes without gaps, and only ever shortens it with `truncate`.
+ * The changes to this store take effect all at once, at `commit` or `close`, or not at all. The
+ * caller must leave no gaps when it writes.
  */
 export class JournaledStore implements CrashSafeStore {
   readonly readable = true;
@@ -31,14 +31,16 @@ export class JournaledStore implements CrashSafeStore {
   readonly #limits: EditLimits;
   readonly #journals: JournalKeeper;
   #edit: Edit | undefined;
-  /** Starts from our last commit. Under the lock, nobody else makes one. */
+  /** This empty edit starts from our last commit. The lock keeps other writers from making one. */
   #nextEdit: Edit | undefined;
-  /** Present until the first commit of a file that was empty. */
+  /** This writes a file that was empty, until its first commit. */
   #newFile: NewFile | undefined;
-  /** How the last commit ended when the file was opened, which is what the caller verifies. */
+  /**
+   * These are the length and tail of the last commit at the open. The caller verifies that commit.
+   */
   readonly #opened: { length: number; tail: Buffer };
 
-  /** @param crashed Shows the last commit of a file that has yet to be recovered. */
+  /** @param crashed This shows the last commit of a file that has yet to be recovered. */
   private constructor(
     private readonly target: JournaledPath,
     private readonly options: Options,
@@ -63,7 +65,7 @@ export class JournaledStore implements CrashSafeStore {
     const freeJournalName = await prepareToDiscard(target);
     if (size > 0) {
       await file.truncate(0);
-      // Or a power cut could leave new chunks among the old ones.
+      // Without this sync, a power cut could leave new chunks among the old ones.
       await file.sync();
     }
     await freeJournalName();
@@ -135,7 +137,7 @@ export class JournaledStore implements CrashSafeStore {
     try {
       await this.#closeView();
       await this.#journals.removeSpare();
-      // If this fails, the journal stays for the next writer, and readers see through it.
+      // If this fails, the journal stays. Readers use it, and the next writer recovers from it.
       await this.#edit?.abandon();
     } finally {
       await this.target.file.close().finally(this.options.unlock);
@@ -146,7 +148,10 @@ export class JournaledStore implements CrashSafeStore {
     return (this.#edit ??= this.#nextEdit ??= await this.#firstEdit());
   }
 
-  /** Recovers the file. It must then be as it was opened, however long the secret's proof took. */
+  /**
+   * Recovers the file, and starts the first edit. Checking the secret may have taken long, so this
+   * throws if the file is no longer the version that was opened.
+   */
   async #firstEdit(): Promise<Edit> {
     await this.#closeView();
     await recoverFromOrphans(this.target);

@@ -4,7 +4,8 @@ import { FormatError } from "../../common/errors.js";
 import { END_SIZE, HEAD_SIZE, TAIL_SIZE, tailOffset } from "./file-ends.js";
 import type { Version } from "./file-ends.js";
 
-// The journal's stored layout, as docs/formats.md gives it. All its versions share it.
+// This module encodes and decodes the journal, as docs/formats.md describes it. All versions of the
+// journal have the same layout.
 
 const MAGIC = Buffer.from("SEEKJRN");
 const VERSION = 3;
@@ -27,18 +28,26 @@ const MIN_PAGE_SIZE = 512;
 const MAX_PAGE_SIZE = MiB;
 const ZEROS = Buffer.alloc(DEFAULT_PAGE_SIZE);
 
-/** A journal of up to this size may be overwritten by the next, so readers copy that much of any. */
+/**
+ * A writer may overwrite a journal of up to this size with its next one, so readers copy this much
+ * of every journal.
+ */
 export const REUSABLE_SIZE = 256 * KiB;
 
 export interface Header {
   version: number;
   pageSize: number;
-  /** Under every record's checksum, so that blocks of an earlier journal cannot pass. */
+  /**
+   * Every record's checksum covers the salt, so the remains of an earlier journal are not valid.
+   */
   salt: Buffer;
   before: Version;
 }
 
-/** The state after an edit. Its ends lie where those of the version before do. */
+/**
+ * Describes the file after an edit. Its `tail` holds the new bytes at the old tail's offset, and
+ * `end` holds the last bytes of the new file.
+ */
 export interface Commit extends Version {
   end: Buffer;
 }
@@ -65,7 +74,7 @@ export function encodeHeader({ version, pageSize, salt, before }: Header): Buffe
   return bytes;
 }
 
-/** Undefined for a header that never became whole: the file was then not yet touched. */
+/** Returns undefined if the header is not whole. The edit has then not yet changed the file. */
 export function decodeHeader(bytes: Buffer): Header | undefined {
   if (bytes.length < HEADER_SIZE || !MAGIC.equals(bytes.subarray(0, MAGIC.length)))
     return undefined;
@@ -97,12 +106,12 @@ export function recordOffset(header: Header, slot: number): number {
   return HEADER_SIZE + slot * recordSize(header);
 }
 
-/** How many whole records a journal of `size` bytes has room for. */
+/** Returns how many whole records fit in a journal of `size` bytes. */
 export function slotsWithin(header: Header, size: number): number {
   return Math.floor((size - HEADER_SIZE) / recordSize(header));
 }
 
-/** In parts, one of which is a page's own bytes. */
+/** Returns the record in several parts, so that a page's bytes need not be copied. */
 export function encodeRecord(header: Header, slot: number, record: Page | Commit): Buffer[] {
   const isPage = "page" in record;
   const start = Buffer.alloc(BODY_AT);
@@ -114,7 +123,7 @@ export function encodeRecord(header: Header, slot: number, record: Page | Commit
   return [...parts, checksum([header.salt, uint64(slot), ...parts])];
 }
 
-/** Undefined for a record that is torn, damaged or out of range. */
+/** Returns undefined for a record that is torn, damaged or out of range. */
 export function decodeRecord(
   header: Header,
   slot: number,

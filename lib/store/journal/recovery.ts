@@ -10,17 +10,21 @@ import type { Commit } from "./records.js";
 import { removeJournal, setJournalAside } from "./removal.js";
 import { isTrusted } from "./trust.js";
 
-// Both ways of settling an edit can be repeated, so a crash in either is harmless. For the same
-// reason the journal's removal needs no sync: one that comes back changes nothing.
+// To settle an edit is to undo it or to finish it. Both can be repeated, so a crash during either
+// is harmless. For the same reason, removing the journal needs no sync: if it reappears after a
+// power cut, applying it again changes nothing.
 
 interface Change {
   before: Version;
   after: Version;
-  /** The file's size, which may be over the new length. */
+  /** This is the file's current size, which may be greater than the new length. */
   size: number;
 }
 
-/** Changes the file's ends, which commits. The record and all other writes must be durable. */
+/**
+ * Commits an edit by writing the file's new head, tail and length. The journal's commit record and
+ * all other writes must already be durable.
+ */
 export async function writeEnds(file: DiskFile, change: Change, onThisThread = false) {
   const { head, tail, tailAt, length } = change.after;
   if (!head.equals(change.before.head)) await file.write(0, head);
@@ -33,7 +37,8 @@ export async function writeEnds(file: DiskFile, change: Change, onThisThread = f
 async function rollForward(target: JournaledPath, journal: Journal, commit: Commit): Promise<void> {
   const { disk, file, journalPath } = target;
   if (journal.header.version === 1) {
-    // Its record counts by itself, and after a kill or a failed sync may be in the cache alone.
+    // In version 1, the commit record is the commit point. After a kill or a failed sync it may be
+    // only in the kernel's cache, so it is written and synced again.
     const { header, slots } = journal;
     const writable = await disk.open(journalPath, constants.O_RDWR | constants.O_NOFOLLOW);
     try {
@@ -48,19 +53,21 @@ async function rollForward(target: JournaledPath, journal: Journal, commit: Comm
 
 async function rollBack(file: DiskFile, journal: Journal): Promise<void> {
   const { before } = journal.header;
-  // First, because it frees space on a full disk.
+  // Truncating comes first, because it frees space on a full disk.
   await file.truncate(before.length);
-  // Backwards, so that the oldest copy of a page that was saved twice is the one that stays.
+  // The pages are restored last to first, so the oldest copy wins if a page was saved twice.
   for (let slot = journal.slots - 1; slot >= 0; slot--) {
     const saved = await journal.readPage(slot);
     if (saved) await file.write(saved.position, saved.bytes);
   }
-  // The content is as it was, so only the time can tell a reader that it has been otherwise.
+  // The old content is back, so only a new time can tell a reader that its last read may be wrong.
   await file.touch();
   await file.sync();
 }
 
-/** Finishes or undoes the journal's edit. False, with nothing changed, if it is another file's. */
+/**
+ * Finishes or undoes the journal's edit. Returns false, and changes nothing, if it does not fit.
+ */
 export async function settle(target: JournaledPath, journal: Journal): Promise<boolean> {
   await journal.scan();
   if (!(await journal.belongsTo(target.file))) return false;

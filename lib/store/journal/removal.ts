@@ -38,8 +38,8 @@ export function setJournalAside(target: Names): Promise<void> {
 }
 
 /**
- * Where a writer's own open journal is now, if anywhere. Its folder may have been renamed, and its
- * old name may be another writer's.
+ * Returns the current path of a writer's open journal, or undefined if it has none. Its folder may
+ * have been renamed, and another writer's journal may have its old name.
  */
 export function pathOfOwnJournal({ disk, journalPath }: Names, journal: DiskFile) {
   return sameFile(disk.stamp(journalPath), journal.stamp()) ? journalPath : journal.currentPath();

@@ -10,8 +10,8 @@ import type { Commits, StoreWithCommits } from "./commit-view.js";
 import type { JournaledPath } from "./journaled-path.js";
 
 /**
- * The content that a file had at one commit. It never writes and takes no lock: it checks after
- * every read that no writer got in the way, and fails rather than mix two commits.
+ * Reads the content that a file had at one commit. It never writes and takes no lock. After every
+ * read it checks that no writer interfered, and it fails rather than mix two commits.
  */
 export class SnapshotStore implements DirectStore, StoreWithCommits {
   readonly readable = true;
@@ -22,7 +22,7 @@ export class SnapshotStore implements DirectStore, StoreWithCommits {
   #opened: FileState | undefined;
   #latest: FileState | undefined;
 
-  /** The commit is the one that the first call finds. */
+  /** The store keeps to the commit that is the latest when it is first used. */
   constructor(private readonly target: JournaledPath) {
     this.#detector = new ChangeDetector(target);
   }
@@ -36,7 +36,10 @@ export class SnapshotStore implements DirectStore, StoreWithCommits {
     return this.target.file;
   }
 
-  /** Lets `task` read the file itself, if it has no journal. False if those reads do not count. */
+  /**
+   * Lets `task` read the file directly. Returns false if the file has a journal or changed
+   * meanwhile, and the caller must then discard what `task` read.
+   */
   async readDirectly(task: (file: DiskFile) => Promise<void>): Promise<boolean> {
     const before = this.#latest ?? (await this.#open());
     if (before.view) return false;
@@ -96,7 +99,9 @@ export class SnapshotStore implements DirectStore, StoreWithCommits {
   }
 }
 
-/** Whether what was read between two checks is committed, or can be made so by the journal. */
+/**
+ * Tells whether bytes read between two checks are committed, or can be restored from the journal.
+ */
 function isUndisturbed(before: FileState, after: FileState): boolean {
   if (before.view ?? after.view) return before.view === after.view;
   return (

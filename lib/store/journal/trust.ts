@@ -6,13 +6,13 @@ import { STICKY } from "../disk.js";
 import type { Stamp } from "../disk.js";
 import type { JournaledPath } from "./journaled-path.js";
 
-// A journal has no key, so whoever can read a file can make one that cuts it short. In a sticky
-// folder such as /tmp they can also put it beside the file.
+// A journal is not authenticated, so anyone who can read a file can make a journal that cuts it
+// short. In a sticky folder such as /tmp, they can also put that journal beside the file.
 
 const GROUP_WRITE = 0o020;
 const OTHERS_WRITE = 0o002;
 
-/** Whether the journal's owner could have written the file, or put another in its place. */
+/** Tells whether the journal's owner could have written the file, or put another in its place. */
 export function isTrusted(target: JournaledPath, journal: Stamp): boolean {
   const file = target.file.stamp();
   if ([file.uid, 0, process.geteuid?.()].includes(journal.uid)) return true;
@@ -20,12 +20,15 @@ export function isTrusted(target: JournaledPath, journal: Stamp): boolean {
   const folder = target.disk.stamp(dirname(target.journalPath));
   if (!folder) return false;
   if (mayReplaceFiles(folder, journal)) return true;
-  // A folder can hand its own group to the files of people who are not in it.
+  // A folder can give its own group to new files, even if their owner is not in that group.
   const mayHaveInheritedGroup = folder.gid === file.gid && folder.mode & OTHERS_WRITE;
   return Boolean(file.mode & GROUP_WRITE) && journal.gid === file.gid && !mayHaveInheritedGroup;
 }
 
-/** Lying in the folder proves nothing, since the journal may have been moved there with its file. */
+/**
+ * Tells whether the journal's owner may replace files in this folder. That the journal lies there
+ * is no proof, since someone else may have moved it there.
+ */
 function mayReplaceFiles(folder: Stamp, { uid, gid }: Stamp): boolean {
   if (uid === folder.uid) return true;
   const writeBits = gid === folder.gid ? GROUP_WRITE | OTHERS_WRITE : OTHERS_WRITE;
@@ -33,9 +36,9 @@ function mayReplaceFiles(folder: Stamp, { uid, gid }: Stamp): boolean {
 }
 
 /**
- * Throws for a journal that is not trusted, since the file may need it: an access list may have let
- * its owner in, or the file may have changed hands. If the file has not been touched since
- * the journal was made, a stranger has probably planted it, and a warning is enough.
+ * Reports a journal that is not trusted. If the file has changed since the journal was made, this
+ * throws, because the edit may be real: an access list may have allowed it, or the file may have a
+ * new owner. Otherwise a stranger has probably planted the journal, and a warning is enough.
  */
 export function reportUntrusted(target: JournaledPath, journal: Stamp): void {
   const { mtimeMs, ctimeMs } = target.file.stamp();

@@ -1,7 +1,7 @@
-// A lock goes by a name, but a writer needs it only for the file that it has open. So the writer
-// leaves an empty file beside its claim, the tie, whose name holds that file's inode number. Once
-// the name leads to another file, as in a copied folder or after a log was rotated, the claim
-// holds nothing. Versions 0.1 and 0.2 pass over ties, and go by the claim alone.
+// A lock belongs to a name, but a writer needs it only for the file that it has open. So the writer
+// leaves an empty file beside its claim, called the tie, whose name holds that file's inode number.
+// Once the locked name leads to another file, as in a copied folder or after a log was rotated, the
+// claim no longer blocks other writers. Versions 0.1 and 0.2 ignore ties.
 import { livenessFileOf } from "./owner.js";
 
 const TIE = /^(\.\w+)-(\d+)$/;

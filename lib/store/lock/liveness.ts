@@ -13,23 +13,25 @@ import { exclusiveOpenFlags, ifOffered, isLinux, isLocal, withPinned } from "../
 import type { Fate } from "./owner.js";
 
 interface Kind {
-  /** Ends the name, since one system cannot check another's kind. */
+  /** This letter ends the file's name, because one system cannot check another system's kind. */
   letter: string;
-  /** Returns the function that closes it. */
+  /** Creates the liveness file, and returns the function that closes it. */
   open(path: string): Promise<() => void>;
   check(path: string): Promise<Fate>;
 }
 
 export interface LivenessFile {
   name: string;
-  /** The caller then removes the file. */
+  /** Closes the file. The caller must then remove it. */
   close(): void;
 }
 
-/** The dot hides it from version 0.1, which takes every other name for a claim. */
+/** The name starts with a dot, because version 0.1 takes every other name for a claim. */
 export const isLivenessFile = (name: string): boolean => /^\.[0-9a-f]{12}[sx]$/.test(name);
 
-/** Undefined where there can be none: on a network's file system, or in a strict sandbox. */
+/**
+ * Returns undefined where a liveness file cannot work, as on a network file system or in a sandbox.
+ */
 export async function openLivenessFile(folder: string): Promise<LivenessFile | undefined> {
   const kind = kindFor(folder);
   if (!kind) return undefined;
@@ -49,21 +51,28 @@ export async function checkLiveness(folder: string, name: string): Promise<Fate>
   const path = join(folder, name);
   const fate = await kind.check(path).catch(() => "unknown" as const);
   if (fate !== "unknown") return fate;
-  // Node removes a socket when its thread ends in good order, and archives leave sockets out.
+  // A missing file counts as dead: Node removes a socket when its thread ends normally, and
+  // archives leave sockets out.
   return lstat(path).then(
     () => "unknown",
     (error: unknown) => (hasCode(error, "ENOENT") ? "dead" : "unknown"),
   );
 }
 
-/** Only the kernel that has a file open knows that, so both sides must find the folder local. */
+/**
+ * Chooses this system's kind of liveness file. Only the kernel that has a file open knows that it
+ * is open, so there is no kind for a folder that other machines may share.
+ */
 function kindFor(folder: string): Kind | undefined {
   if (!isLocal(folder)) return undefined;
   const flags = exclusiveOpenFlags();
   return isLinux() ? listeningSocket : flags && exclusiveFile(flags);
 }
 
-/** Not for macOS or the BSDs, where a listener with a full queue refuses as a dead one does. */
+/**
+ * Only Linux uses a socket. On macOS and the BSDs, a listener whose queue is full refuses
+ * connections just as a dead one does.
+ */
 const listeningSocket: Kind = {
   letter: "s",
 
@@ -85,7 +94,7 @@ const listeningSocket: Kind = {
         await once(connection, "connect");
         return "alive";
       } catch (error) {
-        // The queue of an owner that is paused fills up.
+        // EAGAIN means that the socket's queue is full, as happens when its owner is paused.
         if (hasCode(error, "EAGAIN")) return "alive";
         return hasCode(error, "ECONNREFUSED") ? "dead" : "unknown";
       } finally {
@@ -94,21 +103,25 @@ const listeningSocket: Kind = {
     }),
 };
 
-/** The next container may run as another user. By descriptor, as a name could become a link. */
+/**
+ * Lets every user connect, since the next writer may run as another user. The mode is set through a
+ * descriptor, because someone could replace the name with a link.
+ */
 function letAnyoneConnect(path: string): void {
   withPinned(path, (fd) => {
     if (fstatSync(fd).isSocket()) chmodSync(`/proc/self/fd/${fd}`, 0o666);
   });
 }
 
-/** Node cuts a longer address short without a word. */
+/** Node silently truncates a socket address that is longer than this. */
 const MAX_ADDRESS_BYTES = 107;
 const fits = (address: string) => Buffer.byteLength(address) <= MAX_ADDRESS_BYTES;
 
-/** Lends `use` a way to `path` that is short enough for a socket's address. */
+/** Calls `use` with a path that leads to `path` and is short enough for a socket's address. */
 async function withAddress<T>(path: string, use: (address: string) => Promise<T>): Promise<T> {
   if (fits(path)) return use(path);
-  // Where we may not look, the socket's own call says whether there is such a path.
+  // If a sandbox forbids this check, we try /proc anyway, and the socket call fails if it is
+  // missing.
   if (ifOffered(() => existsSync("/proc/self/fd")) ?? true) {
     const folder = await open(dirname(path), constants.O_DIRECTORY);
     return use(`/proc/self/fd/${folder.fd}/${basename(path)}`).finally(() => folder.close());

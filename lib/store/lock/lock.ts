@@ -14,13 +14,14 @@ import { warnOnce } from "../../common/warnings.js";
 import { isTieTo, tieName } from "./file-tie.js";
 import { openLivenessFile } from "./liveness.js";
 import type { LivenessFile } from "./liveness.js";
-import { cannotTell, findOtherOwner } from "./other-owners.js";
+import { describeUncertainOwner, findOtherOwner } from "./other-owners.js";
 import { claimName, thisProcess } from "./owner.js";
 
-// Node has no flock. A lock is a folder in which each contender leaves an empty file, its claim, and
-// then looks for others: whoever sees none holds the lock. Two can see each other, but never both
-// see none. No claim shares a name with another, so removing a dead one cannot hit a live one.
-// A claim's liveness file is opened before it is made, and closed after it is removed.
+// Node has no flock, so a lock is a folder. Each contender leaves an empty file in it, called its
+// claim, and then looks for other claims. A contender that sees none holds the lock. Two contenders
+// may see each other, but they can never both see none. Every claim has a unique name, so removing
+// a dead owner's claim cannot remove a live one. A claim's liveness file is opened before the claim
+// is made, and closed after the claim is removed.
 
 const ATTEMPTS = 6;
 const MAX_PAUSE_MS = 20;
@@ -30,7 +31,7 @@ interface Claim {
   name: string;
   liveness: LivenessFile | undefined;
   tie?: string;
-  /** A descriptor of the folder, by which it is found again after a parent was renamed. */
+  /** This descriptor of the lock's folder lets us find it again if a parent folder is renamed. */
   pinned?: number | undefined;
 }
 
@@ -41,13 +42,13 @@ export interface Unlock {
   tieTo(file: Identity): void;
 }
 
-/** Takes the one writer's place at the real `path`, and returns the function that gives it up. */
+/** Locks the file at the real `path` for writing, and returns the function that unlocks it. */
 export async function lock(path: string): Promise<Unlock> {
   if (isMountedFile(path)) warnOfMount(path);
   const folder = lockPathOf(path);
-  let owner = cannotTell("another user", folder);
+  let owner = describeUncertainOwner("another user", folder);
   for (let attempt = 0; attempt < ATTEMPTS; attempt++) {
-    // Contenders that met each other part again by chance.
+    // Two contenders that saw each other both withdraw. A random pause lets one of them go first.
     if (attempt > 0) await sleep(Math.random() * MAX_PAUSE_MS);
     const claim = await leaveClaim(folder);
     if (!claim) continue;
@@ -95,7 +96,7 @@ function hold(claim: Claim): Unlock {
   const cancel = atExit(() => withdrawAtExit(claim));
   return Object.assign(() => withdraw(claim).finally(cancel), {
     tieTo({ ino }: Identity) {
-      // A claim that has no tie holds for any file, so a failure here is safe.
+      // A claim without a tie blocks every other writer, so it is safe to ignore a failure here.
       const tie = (claim.tie = tieName(claim.name, ino));
       ifOffered(() => writeFileSync(join(claim.folder, tie), "", { flag: "wx" }));
     },
@@ -110,7 +111,7 @@ function warnOfMount(path: string): void {
   );
 }
 
-/** Undefined if the last holder removed the folder in between, or it is closed to this user. */
+/** Returns undefined if the last holder has just removed the folder, or we may not write in it. */
 async function leaveClaim(folder: string): Promise<Claim | undefined> {
   await makeFolder(folder);
   const liveness = await openLivenessFile(folder);
@@ -125,7 +126,10 @@ async function leaveClaim(folder: string): Promise<Claim | undefined> {
   }
 }
 
-/** Until its claim was made, a contender could take a liveness file, or its folder, away. */
+/**
+ * Returns false if the claim could have a liveness file but lacks one, so the caller must try
+ * again. Before the claim was made, another contender may have removed that file or its folder.
+ */
 async function hasLivenessIfPossible(claim: Claim): Promise<boolean> {
   const { folder, liveness } = claim;
   if (liveness) return localDisk.stamp(join(folder, liveness.name)) !== undefined;
@@ -150,11 +154,14 @@ async function withdraw(claim: Claim): Promise<void> {
   await removeFile(join(folder, name)).finally(() => liveness?.close());
   const rest = [liveness?.name, tie].filter((each) => each !== undefined);
   await Promise.all(rest.map((each) => removeFile(join(folder, each))));
-  // An empty folder locks nothing, so one that cannot go may stay.
+  // An empty folder locks nothing, so it does no harm if it cannot be removed.
   await rmdir(folder).catch(() => undefined);
 }
 
-/** A log is often never closed. A claim that stays is a dead owner's, so this only tidies up. */
+/**
+ * Removes the lock at exit, since programs often leave a log open. This only tidies up: the next
+ * writer would clear a dead owner's claim anyway.
+ */
 function withdrawAtExit(claim: Claim): void {
   try {
     // After `process.exit`, a write can still be under way on another thread.
@@ -170,8 +177,9 @@ function withdrawAtExit(claim: Claim): void {
 }
 
 /**
- * A kill between making the folder and sharing it leaves it closed to other users. They can remove
- * it, as `withdraw` does, except from a sticky parent. There it is shared before it gets its name.
+ * Creates the lock's folder. A kill before its mode is set leaves a folder that other users cannot
+ * write in, but they can remove it and make another. In a sticky parent they cannot, so there the
+ * folder is made under a temporary name, and renamed once it has its mode.
  */
 async function makeFolder(folder: string): Promise<void> {
   const parent = ifOffered(() => statSync(dirname(folder)));
@@ -184,12 +192,15 @@ async function makeFolder(folder: string): Promise<void> {
     const temporary = lockPathOf(join(dirname(folder), `.${randomBytes(6).toString("hex")}`));
     await mkdir(temporary);
     await shareLikeParent(temporary, parent);
-    // This fails if a contender has been quicker, whose folder serves as well.
+    // The rename fails if another contender was quicker, and then we use that contender's folder.
     await rename(temporary, folder).catch(() => rmdir(temporary));
   }
 }
 
-/** So that whoever may write beside the file can clear the claim of another user's dead process. */
+/**
+ * Gives the folder its parent's owner and mode, so that everyone who may write beside the file can
+ * clear the claim of another user's dead process.
+ */
 async function shareLikeParent(folder: string, parent: Ownership | undefined): Promise<void> {
   const { O_DIRECTORY, O_NOFOLLOW } = constants;
   const opened = await localDisk.open(folder, O_DIRECTORY | O_NOFOLLOW).catch(() => undefined);

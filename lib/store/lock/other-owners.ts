@@ -9,20 +9,21 @@ import { isTie, isTieOf, tieName } from "./file-tie.js";
 import { checkLiveness, isLivenessFile } from "./liveness.js";
 import { fateOf, isClaim, livenessFileOf, parseClaim, sharesPids } from "./owner.js";
 
-export function cannotTell(who: string, folder: string): string {
+export function describeUncertainOwner(who: string, folder: string): string {
   return `${who}. If that has ended, delete the folder ${quoted(folder)}, but not the journal`;
 }
 
 /**
- * Clears what dead owners have left, and describes an owner that remains.
- * @param wanted Gives the file that the caller means to write, if it exists.
+ * Removes what dead owners have left in the lock's folder. Returns a description of an owner that
+ * still blocks the caller, or undefined if there is none.
+ * @param wanted This returns the file that the caller wants to write, if it exists.
  */
 export async function findOtherOwner(
   folder: string,
   ownClaim: string,
   wanted: () => Identity | undefined,
 ) {
-  // A dead owner's files hold nothing, also where they are not ours to remove.
+  // A dead owner's files lock nothing, so it does no harm if we may not remove them.
   const clear = (name: string) => removeFile(join(folder, name)).catch(() => undefined);
   const own = [ownClaim, livenessFileOf(ownClaim)];
   const names = (await readdir(folder)).filter((name) => !own.includes(name));
@@ -34,7 +35,7 @@ export async function findOtherOwner(
       continue;
     }
     const tie = names.find((name) => isTieOf(claim, name));
-    // Two machines that share a file need not see the same inode number.
+    // A tie counts only on a local disk, since two machines may see different inode numbers.
     if (tie === undefined || !isLocal(folder)) return owner;
     const file = wanted();
     if (file && tie === tieName(claim, file.ino)) return owner;
@@ -47,22 +48,28 @@ export async function findOtherOwner(
   return undefined;
 }
 
-/** Undefined for an owner that is dead, or has given up this claim. Age alone proves neither. */
+/**
+ * Describes the claim's owner. Returns undefined if the owner is dead or has given up the claim. A
+ * claim's age never decides that.
+ */
 async function describeUnlessDead(folder: string, claim: string): Promise<string | undefined> {
   const status = await retryWhileInUse(() => stat(join(folder, claim))).catch(ignoring("ENOENT"));
   if (!status) return undefined;
   const owner = parseClaim(claim);
-  if (!owner) return cannotTell("an unknown program", folder);
+  if (!owner) return describeUncertainOwner("an unknown program", folder);
   const fates = [fateOf(owner, status.mtimeMs)];
   const file = livenessFileOf(claim);
   if (isLivenessFile(file)) fates.push(await checkLiveness(folder, file));
-  // A liveness file that nobody holds is a copy, or was closed, even if its process lives on. One
-  // that is missing says less, since a cleaner of old files may have removed it.
+  // If nobody holds the liveness file, it was copied or closed, so the claim is void even if its
+  // process is alive. A missing file proves less, since a cleanup job may have removed it.
   if (fates[1] === "dead" && localDisk.has(join(folder, file))) return undefined;
 
   const isNear = sharesPids(owner);
   const name = `process ${owner.pid}${isNear ? "" : " of another container or sandbox"}`;
   if (fates.includes("alive")) return `${name}. Close it there first`;
   if (fates.includes("dead")) return undefined;
-  return cannotTell(isNear ? name : "a process on another machine or in another container", folder);
+  return describeUncertainOwner(
+    isNear ? name : "a process on another machine or in another container",
+    folder,
+  );
 }

@@ -9,14 +9,16 @@ const UNKNOWN = "0";
 
 export type Fate = "alive" | "dead" | "unknown";
 
-/** A process, described well enough to prove later that it is gone. */
+/** Describes a process well enough to prove later that it has ended. */
 export interface Owner {
   pid: number;
-  /** The system's id of the thread. A worker can be ended without its process. */
+  /** This is the system's id of the thread, since a worker thread can end before its process. */
   thread: string;
-  /** When it started, in ticks since the boot: a reused pid has another. */
+  /**
+   * This is the start time, in ticks since boot. It tells apart two processes with the same pid.
+   */
   started: string;
-  /** The pid namespace, outside which `pid` means nothing. */
+  /** This identifies the pid namespace, outside which `pid` means nothing. */
   namespace: string;
   boot: string;
   machine: string;
@@ -30,14 +32,14 @@ export function thisProcess(): Owner {
 
 function describeThisProcess(): Owner {
   const link = (path: string) => (isLinux() ? ifOffered(() => readlinkSync(path)) : undefined);
-  // A /proc that was mounted for another namespace has other processes under our numbers.
+  // If /proc was mounted for another pid namespace, our pid means another process there.
   const hasOwnProc = link("/proc/self") === String(process.pid);
   const host = ifOffered(hostname) ?? randomId();
   return {
     pid: process.pid,
     thread: hasOwnProc ? basename(link("/proc/thread-self") ?? UNKNOWN) : UNKNOWN,
     started: hasOwnProc ? (statusOf(process.pid)?.started ?? UNKNOWN) : UNKNOWN,
-    // A namespace that we cannot see must match nobody's: a host name does not tell them apart.
+    // If we cannot see our namespace, a random id makes sure that it matches no other.
     namespace: isLinux() ? fingerprint(link("/proc/self/ns/pid") ?? randomId()) : UNKNOWN,
     boot: fingerprint(readSystemFile("/proc/sys/kernel/random/boot_id")),
     machine: fingerprint(`${host} ${readSystemFile("/etc/machine-id") ?? ""}`),
@@ -45,8 +47,9 @@ function describeThisProcess(): Owner {
 }
 
 /**
- * A file name that says it all, so there is no content for a crash to tear. Version 0.1 reads it
- * too, so the fields are fixed. The last makes it unique, and names any liveness file.
+ * Returns the name of a claim. The name holds the whole description, so the file has no content
+ * that a crash could tear. Version 0.1 parses it too, so the fields must not change. The last field
+ * makes the name unique, and names the liveness file if there is one.
  */
 export function claimName(owner: Owner, livenessFile?: string): string {
   const { pid, thread, started, namespace, boot, machine } = owner;
@@ -54,10 +57,10 @@ export function claimName(owner: Owner, livenessFile?: string): string {
   return [pid, thread, started, namespace, boot, machine, id].join("-");
 }
 
-/** Also true of a later version's claim, but not of what file managers leave in a folder. */
+/** This also accepts the claims of later versions, but not the files that file managers leave. */
 export const isClaim = (name: string): boolean => /^\d+-/.test(name);
 
-/** The name that the claim's liveness file has, if it has one. */
+/** Returns the name that the claim's liveness file has, if there is such a file. */
 export const livenessFileOf = (claim: string): string =>
   `.${claim.slice(claim.lastIndexOf("-") + 1)}`;
 
@@ -68,7 +71,7 @@ export function parseClaim(name: string): Owner | undefined {
   return { pid: Number(pid), thread, started, namespace, boot, machine };
 }
 
-/** Whether the owner's pid means here what it meant to the owner. */
+/** Tells whether the owner's pid means the same process to us as it did to the owner. */
 export function sharesPids(owner: Owner): boolean {
   const us = thisProcess();
   if (owner.boot !== us.boot) return false;
@@ -77,8 +80,9 @@ export function sharesPids(owner: Owner): boolean {
 }
 
 /**
- * What the owner's description proves. A pid that is in use proves nothing by itself.
- * @param claimedAt When the owner made its claim, in milliseconds since 1970.
+ * Tells whether the owner is alive, as far as its description can prove that. A pid that is in use
+ * proves nothing by itself, since pids are reused.
+ * @param claimedAt This is when the owner made its claim, in milliseconds since 1970.
  */
 export function fateOf(owner: Owner, claimedAt: number): Fate {
   if (!sharesPids(owner)) return endedWithLastBoot(owner, claimedAt) ? "dead" : "unknown";
@@ -101,7 +105,7 @@ function lacksThread({ pid, thread }: Owner): boolean {
 function endedWithLastBoot(owner: Owner, claimedAt: number): boolean {
   const us = thisProcess();
   if (owner.machine !== us.machine || owner.boot === us.boot) return false;
-  // The time guards against a clone of this machine that is running now.
+  // A claim made since our boot comes from a running clone of this machine, and not from its past.
   const bootedAt = Date.now() - (ifOffered(uptime) ?? Infinity) * 1000;
   return ![owner.boot, us.boot].includes(UNKNOWN) && claimedAt < bootedAt;
 }
