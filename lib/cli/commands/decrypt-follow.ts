@@ -95,7 +95,7 @@ async function* followUntilRelinked(opened: Opened, options: OpenOptions, range?
     const leadsElsewhere = (ifOffered(() => realPathOf(path)) ?? realPath) !== realPath;
     if (leadsElsewhere && isAtRealPath(opened)) relinked.abort();
   }, POLL_INTERVAL_MS);
-  let { start = 0 } = await boundsOf(file, range);
+  let { start } = await boundsOf(file, range);
   try {
     for await (const piece of commitsOf(file, { start }, relinked.signal)) {
       start += piece.length;

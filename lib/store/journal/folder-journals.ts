@@ -73,7 +73,8 @@ export function unlessInaccessible<T>(ask: () => T): T | undefined {
   try {
     return ask();
   } catch (error) {
-    return throwIfTransient(error);
+    throwIfTransient(error);
+    return undefined;
   }
 }
 
