@@ -7,7 +7,7 @@ import { entriesBelow } from "../jobs/folders/entry.js";
 import type { EntryKind } from "../jobs/folders/names.js";
 import { TOP_ONLY, walk } from "../jobs/folders/walk.js";
 import { KEY_FILE, nameFilePath, SPARE_KEY_FILE } from "../jobs/vault/layout.js";
-import { MAX_NAME_SIZE } from "../jobs/vault/name-cipher.js";
+import { MAX_NAME_SIZE, needsNameFile } from "../jobs/vault/name-cipher.js";
 import { findEntry } from "../jobs/vault/paths.js";
 import { isVaultRoot } from "../jobs/vault/recognise.js";
 import { VaultNames } from "../jobs/vault/vault-names.js";
@@ -122,11 +122,11 @@ function entryAt(stored: string, length?: "may be too long"): Found | undefined 
 export async function prepareEntry(folder: Folder, { parent, name }: Place, kind: EntryKind) {
   const { root, names } = folder;
   const stored = join(parent, names.toStored(name, kind));
-  if (names.areHidden) {
+  if (names.areHidden && needsNameFile(Buffer.from(name), kind)) {
     // `entryAt` throws for a link, through which the `.name` file would be written elsewhere.
     const group = dirname(nameFilePath(root, names.toStored(name, "folder")));
     for (const each of [dirname(group), group]) entryAt(each);
-  } else {
+  } else if (!names.areHidden) {
     const storedName = basename(stored);
     const isReserved =
       hasSidecarName(storedName) || [KEY_FILE, SPARE_KEY_FILE].includes(storedName);

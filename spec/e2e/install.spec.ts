@@ -95,7 +95,9 @@ it("publint and attw find nothing", async () => {
 });
 
 it("every published option is on the list that misspellings are held against", () => {
-  const entries = ["index", "fs/index", "http/index"].map((name) => path("repository/dist", `${name}.d.ts`));
+  const entries = ["index", "fs/index", "http/index"].map((name) =>
+    path("repository/dist", `${name}.d.ts`),
+  );
   const program = ts.createProgram(entries, { types: [] });
   const checker = program.getTypeChecker();
   const published = entries
