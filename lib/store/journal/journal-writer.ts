@@ -62,7 +62,9 @@ export class JournalWriter {
     if (this.isNewFile) {
       // The two syncs run together, so the file system can serve both with one write of its log.
       // The file needs a full sync, which also stores its owner and mode.
-      await Promise.all([this.file.sync(), disk.syncFolder(dirname(journalPath))]);
+      const fileSynced = this.file.sync();
+      const folderSynced = disk.syncFolder(dirname(journalPath));
+      await Promise.all([fileSynced, folderSynced]);
     } else if (this.#hasUnsyncedRecords) {
       await this.file.syncData();
     }
