@@ -33,7 +33,9 @@ export async function fileSource(given: string): Promise<ViewSource> {
         Buffer.allocUnsafeSlow(length + extra),
       );
       const now = await handle.stat({ bigint: true });
-      const isUnchanged = sameFile(now, status) && now.size === status.size && timeOf(now) === time;
+      // A new file can get the inode number of a deleted one, but not its time of creation.
+      const isSameFile = sameFile(now, status) && now.birthtimeNs === status.birthtimeNs;
+      const isUnchanged = isSameFile && now.size === status.size && timeOf(now) === time;
       if (bytes.length !== length || !isUnchanged) throw viewSourceChanged();
       return bytes;
     } finally {

@@ -19,7 +19,7 @@ export function blobSource(blob: BlobLike & { lastModified?: number }): ViewSour
   return {
     size,
     time,
-    mayMissChanges: blob.lastModified !== undefined && !reportsChangedFiles(),
+    mayMissChanges: !reportsChangedFiles(),
     async read(position, length) {
       // A platform need not look at the file for an empty slice, so one earlier byte is read too.
       const extra = length === 0 && position > 0 ? 1 : 0;

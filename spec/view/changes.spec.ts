@@ -1,4 +1,5 @@
-import { renameSync, utimesSync } from "node:fs";
+import { renameSync, rmSync, utimesSync } from "node:fs";
+import { setTimeout as sleep } from "node:timers/promises";
 import { encrypt, encryptedView } from "../../lib";
 import { openSealed } from "../../lib/web";
 import { codeOf, key, KiB, otherKey, pattern } from "../support/data";
@@ -19,6 +20,39 @@ onPosix.it(
     expect(await codeOf(view.readAt(1400, 3000))).toBe("ERR_SOURCE_CHANGED");
   },
 );
+
+onPosix.it(
+  "a view notices a file that was deleted, and made again with the same time",
+  async () => {
+    const make = (letter) => utimesSync(write("a", Buffer.alloc(3000, letter)), 1000, 1000);
+    make("a");
+    const view = await encryptedView(path("a"), { key, chunkSize: KiB });
+    await view.readAt(0, 1000);
+    // The new file must be made in a later tick of the file system's clock.
+    await sleep(20);
+    rmSync(path("a"));
+    make("b");
+    expect(await codeOf(view.readAt(1400, 3000))).toBe("ERR_SOURCE_CHANGED");
+  },
+);
+
+it("outside Chromium, a view notices a change in a slice of a file, which has no time", async () => {
+  const original = Object.getOwnPropertyDescriptor(globalThis, "navigator");
+  const value = { userAgent: "Mozilla/5.0 Gecko/20100101 Firefox/128.0" };
+  Object.defineProperty(globalThis, "navigator", { value, configurable: true });
+  try {
+    const bytes = Buffer.alloc(3000, "a");
+    const slice = (start, end) => new Blob([bytes.subarray(start, end)]);
+    const source = Object.assign(new Blob([bytes]), { slice });
+    const view = await encryptedView(source, { key, chunkSize: KiB });
+    await view.readAt(0, 1000);
+    bytes.fill("b");
+    expect(await codeOf(view.readAt(1400, 3000))).toBe("ERR_SOURCE_CHANGED");
+  } finally {
+    delete globalThis.navigator;
+    if (original) Object.defineProperty(globalThis, "navigator", original);
+  }
+});
 
 describe.each(Object.entries(VIEWS))("a view in %s", (_, viewOf) => {
   it.each([
