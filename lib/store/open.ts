@@ -5,7 +5,7 @@ import { localDisk, sameFile, sameStamp } from "./disk.js";
 import type { DiskFile } from "./disk.js";
 import { FileStore } from "./file-store.js";
 import type { Access } from "./flags.js";
-import type { JournaledPath } from "./journal/journaled-path.js";
+import type { JournaledPath, Orphan } from "./journal/journaled-path.js";
 import { JournaledStore } from "./journal/journaled-store.js";
 import { findOrphans } from "./journal/orphans.js";
 import { SnapshotStore } from "./journal/snapshot-store.js";
@@ -43,7 +43,7 @@ async function openForReading(path: string, access: Access): Promise<Store> {
  * Makes a reader use the file's orphaned journals. If a later writer starts a journal under the
  * file's own name, the reader switches to that one.
  */
-function throughOrphans(target: JournaledPath, orphans: string[]): JournaledPath {
+function throughOrphans(target: JournaledPath, orphans: Orphan[]): JournaledPath {
   const [first] = orphans;
   if (first === undefined) return target;
   const atOpen = localDisk.stamp(target.journalPath);
@@ -53,7 +53,9 @@ function throughOrphans(target: JournaledPath, orphans: string[]): JournaledPath
     get journalPath() {
       const own = localDisk.stamp(target.journalPath);
       if (own && !sameStamp(own, atOpen)) return target.journalPath;
-      return own ? first : (orphans.find((path) => path !== target.journalPath) ?? first);
+      const other = orphans.find(({ foundAt }) => foundAt !== target.journalPath);
+      const orphan = own ? first : (other ?? first);
+      return orphan.locate() ?? orphan.foundAt;
     },
   };
 }
@@ -95,10 +97,10 @@ async function openForWriting(path: string, access: Access, wasAbsent: boolean):
 }
 
 /** Finds the orphans that a writer must recover from. Their own writer must have ended. */
-async function orphansToRecover(target: JournaledPath): Promise<string[]> {
+async function orphansToRecover(target: JournaledPath): Promise<Orphan[]> {
   const orphans = await findOrphans(target, true);
   if (orphans.length === 0) return orphans;
-  const formerPaths = orphans.flatMap((path) => fileOfJournal(path) ?? []);
+  const formerPaths = orphans.flatMap(({ foundAt }) => fileOfJournal(foundAt) ?? []);
   await assertNoWriterUnderOtherName(target.path, target.file.stamp(), formerPaths);
   return orphans;
 }

@@ -14,6 +14,7 @@ import type { FileEnds } from "./file-ends.js";
 import type { JournaledPath } from "./journaled-path.js";
 import { decodeHeader, HEADER_SIZE } from "./records.js";
 import { throwIfTransient } from "./recovery.js";
+import { asidePathOf } from "./removal.js";
 
 /** A folder whose own size is larger is not listed. On ext4, that is about 20,000 entries. */
 const MAX_FOLDER_SIZE = 1024 * 1024;
@@ -29,6 +30,8 @@ export interface ListedJournal {
   stamp: Stamp;
   /** These are the ends of the file before the journal's edit, or undefined if we cannot read them. */
   before: FileEnds | undefined;
+  /** These random bytes tell this journal from any other that takes its name. */
+  salt?: Buffer;
 }
 
 interface Listing {
@@ -90,11 +93,36 @@ function mayReuse(listing: Listing, folder: Stamp, fileToWrite: DiskFile | undef
 function list(path: string, folder: Stamp, lastBudgetFullAt = 0): Listing {
   const [listedAt, started] = [Date.now(), performance.now()];
   const names = isLocal(path) ? (unlessInaccessible(() => readdirSync(path)) ?? []) : [];
-  const journals = names.filter(fileOfJournal).flatMap((name) => examine(join(path, name)) ?? []);
+  const found = names.filter(fileOfJournal).flatMap((name) => withAside(join(path, name)));
+  const journals = [...new Map(found.map((journal) => [journal.path, journal])).values()];
   const cost = (performance.now() - started) / BUDGET_SHARE;
   const isSmall = names.length <= SMALL_FOLDER_ENTRIES;
   const budgetFullAt = isSmall ? 0 : Math.max(lastBudgetFullAt, started) + cost;
   return { journals, folder, listedAt, budgetFullAt };
+}
+
+/**
+ * Examines the journal at a listed path. Another process may have set it aside since the listing,
+ * so the journals that were set aside from that name are examined after it.
+ */
+function withAside(path: string): ListedJournal[] {
+  return Array.from(pathsOfJournal(path), examine).filter((journal) => journal !== undefined);
+}
+
+/** Returns where a listed journal is now, or undefined if it has been deleted or overwritten. */
+export function locateJournal({ path, salt }: ListedJournal): string | undefined {
+  for (const each of pathsOfJournal(path))
+    if (salt && examine(each)?.salt?.equals(salt)) return each;
+  return undefined;
+}
+
+/** Yields each path that the journal which was at `path` can have, in the order that it takes them. */
+function* pathsOfJournal(path: string): Generator<string> {
+  yield path;
+  const file = fileOfJournal(path) ?? path;
+  for (let number = 1; localDisk.has(asidePathOf(file, number)); number++) {
+    yield asidePathOf(file, number);
+  }
 }
 
 /** Returns undefined for a journal that has no whole header, since its edit has changed nothing. */
@@ -103,7 +131,7 @@ function examine(path: string): ListedJournal | undefined {
   if (!stamp?.isFile() || stamp.size < HEADER_SIZE) return undefined;
   try {
     const header = decodeHeader(readStart(path, HEADER_SIZE));
-    return header && { path, stamp, before: header.before };
+    return header && { path, stamp, before: header.before, salt: header.salt };
   } catch (error) {
     throwIfTransient(error);
     return hasCode(error, "ENOENT") ? undefined : { path, stamp, before: undefined };

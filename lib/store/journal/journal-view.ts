@@ -1,6 +1,7 @@
 import { NO_BYTES, overlay } from "../../common/bytes.js";
 import { undoOnFailure } from "../../common/errors.js";
 import { Journal } from "./journal.js";
+import { withOrphan } from "./journaled-path.js";
 import type { JournaledPath } from "./journaled-path.js";
 import { overlayEnds, TAIL_SIZE } from "./file-ends.js";
 
@@ -86,9 +87,9 @@ export class JournalView {
 
   async #openOthers(target: JournaledPath): Promise<void> {
     const { tail } = this.journal.header.before;
-    for (const journalPath of target.orphans ?? []) {
-      if (journalPath === target.journalPath) continue;
-      const other = await JournalView.openIfItFits({ ...target, journalPath, orphans: [] });
+    for (const orphan of target.orphans ?? []) {
+      if (orphan.locate() === target.journalPath) continue;
+      const other = await JournalView.openIfItFits(withOrphan({ ...target, orphans: [] }, orphan));
       const isOfSameCommit = other?.journal.header.before.tail.equals(tail);
       if (other && isOfSameCommit && !other.journal.commit) this.#others.push(other);
       else await other?.close();

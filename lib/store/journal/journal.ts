@@ -42,6 +42,16 @@ export class Journal {
 
   /** Returns undefined if there is no journal, or it is not trusted, or its header is not whole. */
   static async open(target: JournaledPath): Promise<Journal | undefined> {
+    for (;;) {
+      const { journalPath } = target;
+      const journal = await Journal.#openAt({ ...target, journalPath });
+      // An orphan may have been set aside meanwhile, and its old name taken by another journal.
+      if (target.journalPath === journalPath) return journal;
+      await journal?.file.close();
+    }
+  }
+
+  static async #openAt(target: JournaledPath): Promise<Journal | undefined> {
     const { disk, journalPath } = target;
     const isUsable = (stamp: Stamp | undefined) => {
       // A journal without a header holds nothing, and its writer may not yet have set its owner.

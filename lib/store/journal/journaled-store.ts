@@ -6,6 +6,7 @@ import { Edit } from "./edit.js";
 import { readVersion, TAIL_SIZE, tailOffset } from "./file-ends.js";
 import { JournalKeeper } from "./journal-keeper.js";
 import { JournalView } from "./journal-view.js";
+import { withOrphan } from "./journaled-path.js";
 import type { JournaledPath } from "./journaled-path.js";
 import { DEFAULT_LIMITS } from "./limits.js";
 import type { EditLimits } from "./limits.js";
@@ -58,8 +59,8 @@ export class JournaledStore implements CrashSafeStore {
     const { file } = target;
     const { size } = file.stamp();
     if (!options.truncate && size > 0) {
-      const journalPath = target.orphans?.[0] ?? target.journalPath;
-      const crashed = await JournalView.openIfItFits({ ...target, journalPath });
+      const newest = target.orphans?.[0];
+      const crashed = await JournalView.openIfItFits(newest ? withOrphan(target, newest) : target);
       return new JournaledStore(target, options, size, crashed);
     }
     const freeJournalName = await prepareToDiscard(target);
@@ -155,7 +156,7 @@ export class JournaledStore implements CrashSafeStore {
   async #firstEdit(): Promise<Edit> {
     await this.#closeView();
     await recoverFromOrphans(this.target);
-    await recover(this.target);
+    await recover(this.target, () => this.#journals.guard.assertAtPath());
     const edit = await this.#editFrom(this.#opened.length);
     const { length, tail } = this.#readEnding(this.target.file.stamp().size);
     const isAsOpened = length === this.#opened.length && tail.equals(this.#opened.tail);

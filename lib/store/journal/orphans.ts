@@ -5,34 +5,41 @@ import { warnOnce } from "../../common/warnings.js";
 import { localDisk, sameFile } from "../disk.js";
 import { fileOfJournal } from "../sidecar.js";
 import { TAIL_SIZE } from "./file-ends.js";
-import { journalsThatMayFit, unlessInaccessible } from "./folder-journals.js";
-import type { JournaledPath } from "./journaled-path.js";
+import { journalsThatMayFit, locateJournal, unlessInaccessible } from "./folder-journals.js";
+import { withOrphan } from "./journaled-path.js";
+import type { JournaledPath, Orphan } from "./journaled-path.js";
 import { isJournalOfFile, stateOfEdit, throwIfTransient } from "./recovery.js";
 import { isTrusted, reportUntrusted } from "./trust.js";
 
 /**
- * Returns the paths of the orphans that the file needs, newest first. If there are any, and the
+ * Returns the orphans that the file needs, newest first. If there are any, and the
  * journal at the file's own name holds an unfinished edit too, it comes before them.
  */
-export async function findOrphans(target: JournaledPath, isWriter: boolean): Promise<string[]> {
+export async function findOrphans(target: JournaledPath, isWriter: boolean): Promise<Orphan[]> {
   const journals = journalsThatMayFit(target, isWriter);
   const orphans = [];
-  for (const { path, stamp, before } of journals.sort(
-    (a, b) => b.stamp.mtimeMs - a.stamp.mtimeMs,
-  )) {
-    const candidate = { ...target, journalPath: path };
+  for (const listed of journals.sort((a, b) => b.stamp.mtimeMs - a.stamp.mtimeMs)) {
+    const { path, stamp, before } = listed;
+    const orphan = { foundAt: path, locate: () => locateJournal(listed) };
+    const candidate = withOrphan(target, orphan);
     if (!before) {
       if (!otherFileBeside(candidate)) warnOfUnreadable(path);
+    } else if (await servesAnotherFile(candidate)) {
+      continue;
     } else if (!isTrusted(candidate, stamp)) {
       // Once the file has a new tail, it no longer needs this journal.
       const tail = target.file.readNow(before.tailAt, TAIL_SIZE);
-      if (tail.equals(before.tail)) reportUntrusted(candidate, stamp);
-    } else if (!(await servesAnotherFile(candidate))) {
-      if ((await stateOfEdit(candidate)) === "unfinished") orphans.push(path);
+      if (tail.equals(before.tail) && orphan.locate()) reportUntrusted(candidate, stamp);
+    } else if ((await stateOfEdit(candidate)) === "unfinished") {
+      // A commit of the other file makes its journal seem not to fit for a moment, so we ask again.
+      // If the journal is still there afterwards, all these answers were about the same one.
+      if (!(await servesAnotherFile(candidate)) && orphan.locate()) orphans.push(orphan);
     }
   }
   const needsOwn = orphans.length > 0 && (await stateOfEdit(target)) === "unfinished";
-  return needsOwn ? [target.journalPath, ...orphans] : orphans;
+  const { journalPath } = target;
+  const locate = () => (localDisk.has(journalPath) ? journalPath : undefined);
+  return needsOwn ? [{ foundAt: journalPath, locate }, ...orphans] : orphans;
 }
 
 /** A journal fits a copy of its file too, but it is no orphan while the original is beside it. */

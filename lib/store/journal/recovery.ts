@@ -1,9 +1,11 @@
 import { constants } from "node:fs";
-import { hasCode } from "../../common/errors.js";
+import { hasCode, sourceChanged } from "../../common/errors.js";
+import { quoted } from "../../common/text.js";
 import type { DiskFile } from "../disk.js";
 import { readEnds, sharesAnEnd } from "./file-ends.js";
 import type { Version } from "./file-ends.js";
 import { Journal } from "./journal.js";
+import { withOrphan } from "./journaled-path.js";
 import type { JournaledPath } from "./journaled-path.js";
 import { encodeRecord, HEADER_SIZE, recordOffset } from "./records.js";
 import type { Commit } from "./records.js";
@@ -76,20 +78,28 @@ export async function settle(target: JournaledPath, journal: Journal): Promise<b
   return true;
 }
 
-/** Brings the file to its last commit, and frees the journal's name. The caller holds the lock. */
-export async function recover(target: JournaledPath): Promise<void> {
+/**
+ * Brings the file to its last commit, and frees the journal's name. The caller holds the lock.
+ * @param assertAtPath This throws if the file has been moved. The journal at its old name may then
+ *   be that of the next file's writer, and must be left alone.
+ */
+export async function recover(target: JournaledPath, assertAtPath?: () => void): Promise<void> {
   const found = target.disk.stamp(target.journalPath);
   if (!found) return;
   const isSettled = await withJournal(target, (journal) => settle(target, journal));
   const isStrangers = found.size >= HEADER_SIZE && !isTrusted(target, found);
+  assertAtPath?.();
   await ((isSettled ?? !isStrangers) ? removeJournal(target, found) : setJournalAside(target));
 }
 
 /** Applies the file's orphans. They stay, since they may fit other copies of the file too. */
 export async function recoverFromOrphans(target: JournaledPath): Promise<void> {
-  for (const journalPath of target.orphans ?? []) {
-    const orphaned = { ...target, journalPath };
+  for (const orphan of target.orphans ?? []) {
+    const orphaned = withOrphan(target, orphan);
     await withJournal(orphaned, (journal) => settle(orphaned, journal));
+    // If the journal has gone, the file may still hold the unfinished edit, which a commit of ours
+    // would make permanent. The error makes the open start again, and search anew.
+    if (orphan.locate() === undefined) throw sourceChanged(`The journal ${quoted(orphan.foundAt)}`);
   }
 }
 

@@ -20,11 +20,16 @@ export function removeJournal(target: Names, examined: Identity): Promise<void> 
   });
 }
 
+/** Returns the path of a journal that was set aside from the file at `path`. They count from 1. */
+export function asidePathOf(path: string, number: number): string {
+  return journalPathOf(`${path}.orphan-${number}`);
+}
+
 /** Frees the journal's name, and keeps the journal where its file can still find it. */
 export function setJournalAside(target: Names): Promise<void> {
   const { disk, path } = target;
   return ifPresent(target, async (journalPath) => {
-    const nameOf = (number: number) => journalPathOf(`${path}.orphan-${number}`);
+    const nameOf = (number: number) => asidePathOf(path, number);
     let number = 1;
     while (disk.has(systemPath(nameOf(number)))) number++;
     await disk.rename(journalPath, systemPath(nameOf(number)));

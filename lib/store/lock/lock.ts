@@ -82,8 +82,13 @@ export async function assertNoWriterUnderOtherName(
     const entries = await readdir(folder).catch(ignoring("ENOENT", "ENOTDIR", "EACCES"));
     const isTied = entries?.some((entry) => isTieTo(file.ino, entry));
     if (!isTied && !formerLocks.includes(folder)) continue;
-    const owner = await findOtherOwner(folder, "", () => file).catch(ignoring("ENOENT"));
-    if (owner) throw locked(path, owner);
+    // The writer of a new file at that name has no tie until it has made the file, so we wait a little.
+    for (let attempt = 1; ; attempt++) {
+      const owner = await findOtherOwner(folder, "", () => file).catch(ignoring("ENOENT"));
+      if (!owner) break;
+      if (isTied || attempt === ATTEMPTS) throw locked(path, owner);
+      await sleep(MAX_PAUSE_MS);
+    }
   }
 }
 

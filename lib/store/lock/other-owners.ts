@@ -1,5 +1,5 @@
 import { readdir, stat } from "node:fs/promises";
-import { join } from "node:path";
+import { dirname, join } from "node:path";
 import { ignoring } from "../../common/errors.js";
 import { quoted } from "../../common/text.js";
 import { localDisk, removeFile } from "../disk.js";
@@ -36,7 +36,7 @@ export async function findOtherOwner(
     }
     const tie = names.find((name) => isTieOf(claim, name));
     // A tie counts only on a local disk, since two machines may see different inode numbers.
-    if (tie === undefined || !isLocal(folder)) return owner;
+    if (tie === undefined || !isLocal(dirname(folder))) return owner;
     const file = wanted();
     if (file && tie === tieName(claim, file.ino)) return owner;
     ties.delete(tie);

@@ -2,6 +2,7 @@ import fs, { readFileSync, renameSync, utimesSync } from "node:fs";
 import { setTimeout as sleep } from "node:timers/promises";
 import { AesStream, decrypt, encrypt, rekeyFile } from "../../../lib";
 import { localDisk } from "../../../lib/store/disk";
+import { JournaledStore } from "../../../lib/store/journal/journaled-store";
 import { prepareToDiscard } from "../../../lib/store/journal/recovery";
 import { codeOf, key, MiB, otherKey, pattern, range } from "../../support/data";
 import { useFolder } from "../../support/files";
@@ -178,4 +179,101 @@ onPosix.it("discarding a file does not delete a journal that has taken the name"
   renameSync(write("next", "the next writer's"), target.journalPath);
   await freeJournalName();
   expect(folder.list()).toEqual(["a", journalOf("a")]);
+});
+
+onPosix.describe("when a new writer takes the orphan's name", () => {
+  /** Runs `task` once, just before the first asynchronous open of the file. */
+  function beforeOpening(name, task) {
+    const real = fs.promises.open;
+    let pending = task;
+    jest.spyOn(fs.promises, "open").mockImplementation(async (...given) => {
+      const due = given[0] === path(name) ? pending : undefined;
+      if (due) pending = undefined;
+      await due?.();
+      return real(...given);
+    });
+  }
+
+  beforeEach(async () => {
+    await crash("a");
+    move("a", "b");
+  });
+
+  it("an open reader keeps to the last commit", async () => {
+    const reader = await open("b", "r");
+    await reader.readAt(0, 1);
+    await touch("a");
+    expect(await reader.readAt(3 * MiB, 100)).toBeBytes(plaintext.subarray(3 * MiB, 3 * MiB + 100));
+    await reader.close();
+  });
+
+  it.each([
+    ["reader", expectWhole],
+    ["writer", expectRecovered],
+  ])("a %s that is just opening the orphan finds it", async (_, check) => {
+    beforeOpening(journalOf("a"), () => touch("a"));
+    await check("b");
+  });
+
+  it("a listing that is under way finds it", async () => {
+    const { readdirSync } = fs;
+    jest.spyOn(fs, "readdirSync").mockImplementationOnce((...given) => {
+      const names = readdirSync(...given);
+      move(journalOf("a"), journalOf("a.orphan-1"));
+      return names;
+    });
+    await expectRecovered("b");
+  });
+
+  /** Opens "b" for writing, and runs `task` between the search for orphans and the recovery. */
+  function openAround(task) {
+    const { recover } = JournaledStore.prototype;
+    jest.spyOn(JournaledStore.prototype, "recover").mockImplementationOnce(async function () {
+      await task();
+      return recover.call(this);
+    });
+    return open("b", "r+");
+  }
+
+  it("a writer that is still proving its secret recovers from it", async () => {
+    await (await openAround(() => touch("a"))).close();
+    expect(await decrypt(readFileSync(path("b")), { key })).toBeBytes(plaintext);
+  });
+
+  it("a writer searches again for an orphan that the user renames", async () => {
+    await (await openAround(() => move(journalOf("a"), journalOf("elsewhere")))).close();
+    expect(await decrypt(readFileSync(path("b")), { key })).toBeBytes(plaintext);
+  });
+
+  it("a writer whose file was moved leaves the journal of the next file alone", async () => {
+    const opening = openAround(() => {
+      move("b", "c");
+      write(journalOf("b"), "");
+    });
+    expect(await codeOf(opening)).toBe("ENOENT");
+    expect(fs.existsSync(path(journalOf("b")))).toBe(true);
+  });
+
+  it("a copy is not locked by the original's next edit", async () => {
+    write("a", readFileSync(path("b")));
+    const { open: realOpen, stat } = fs.promises;
+    let writer;
+    let opens = 0;
+    // The original is recovered, and edited again, while the copy's writer examines it.
+    jest.spyOn(fs.promises, "open").mockImplementation(async (...given) => {
+      const handle = await realOpen(...given);
+      if (given[0] !== path("a") || opens++ > 0) return handle;
+      writer = await open("a", "r+");
+      const { close } = handle;
+      handle.close = () => writer.writeAt(0, Buffer.alloc(5 * MiB)).then(() => close());
+      return handle;
+    });
+    jest.spyOn(fs.promises, "stat").mockImplementation(async (...given) => {
+      const status = await stat(...given);
+      if (writer && String(given[0]).includes("a.seekcrypt-lock/")) await writer.abort();
+      return status;
+    });
+    await touch("b").finally(() => writer.abort());
+    expect(writer).toBeDefined();
+  });
 });

@@ -94,6 +94,14 @@ it("reports a stranger's journal to a file that has been renamed", async () => {
   expect(await codeOf(readFile(folder.path("b"), { key }))).toBe("ERR_LOCKED");
 });
 
+it("does not report another user's journal to a copy of that user's file", async () => {
+  const copy = folder.write("b", stored);
+  const later = Date.now() / 1000 + 60;
+  utimesSync(copy, later, later);
+  pretend({ journal: { uid: 1001 } });
+  expect(await readFile(copy, { key })).toBeBytes(plaintext);
+});
+
 it("says so where a stranger's journal is in a writer's way", async () => {
   pretend({});
   jest.spyOn(localDisk, "rename").mockRejectedValue({ code: "EPERM" });
