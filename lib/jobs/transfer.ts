@@ -5,6 +5,7 @@ import { warnOnce } from "../common/warnings.js";
 import type { CipherOptions, Settings } from "../formats/settings.js";
 import { settingsFor } from "../formats/table.js";
 import { isPath } from "../store/disk.js";
+import { isWebAddress } from "../streams/hints.js";
 import { checkFileOptions } from "./file-options.js";
 import type { FileOptions } from "./file-options.js";
 import { withInput } from "./io/input.js";
@@ -148,9 +149,10 @@ async function transferByPlainPaths(
   route: Route,
   options: FileOptions,
 ): Promise<FileResult> {
-  const [from, to] = [source, target].map((operand, i) =>
-    isPath(operand) ? checkPlainPath(i === 0 ? "source" : "target", operand) : undefined,
-  );
+  // A web address is left for the open to refuse, since that error says how to read one.
+  const isLocal = isPath(source) && !isWebAddress(source);
+  const from = isLocal ? checkPlainPath("source", source) : undefined;
+  const to = isPath(target) ? checkPlainPath("target", target) : undefined;
   const hidesName = to !== undefined && options.hideNames && route.to;
   if (to !== undefined && !hidesName) refuseVault(to, route.to ? "ciphertext" : "plaintext");
   const input = from === undefined ? undefined : await placeToRead(from, "file", route.from);

@@ -24,7 +24,7 @@ export function hintFor(value: unknown): string {
  * Returns the error to report for data that was not read by its path. Only a path leads to the
  * journal, and without that a file whose writer was killed looks damaged although nothing is lost.
  */
-export function mentionJournal(error: unknown, format: Format): unknown {
+export function mentionJournal(error: unknown, format: Pick<Format, "journaled">): unknown {
   if (!(error instanceof IntegrityError) || !format.journaled) return error;
   const message =
     `${error.message} If this is a file that is being edited, or whose writer was killed, its ` +

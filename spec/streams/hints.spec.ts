@@ -1,5 +1,6 @@
 import { createHash } from "node:crypto";
 import { readFileSync, writeFileSync } from "node:fs";
+import { Readable } from "node:stream";
 import { gzipSync } from "node:zlib";
 import { AesStream, createDecryptStream, decrypt, decryptFile, encrypt } from "../../lib";
 import { MemoryStream } from "../../lib";
@@ -66,6 +67,7 @@ describe("the file of a writer that was killed", () => {
       () => through(createDecryptStream({ key }).end(bytes)),
       () => readAll(new MemoryStream(bytes)),
       () => readAll(new Blob([bytes])),
+      () => decryptFile(Readable.from([bytes]), path("out"), { key }),
     ]) {
       const error = await failureOf(read());
       expect(error.name).toBe("IntegrityError");

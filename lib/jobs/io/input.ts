@@ -7,6 +7,7 @@ import { accessOf } from "../../store/flags.js";
 import { hasCommits } from "../../store/journal/commit-view.js";
 import { whileReading } from "../../store/platform.js";
 import type { Store } from "../../store/store.js";
+import { mentionJournal } from "../../streams/hints.js";
 import { openSource } from "../../streams/source.js";
 import type { StreamSource } from "../../streams/source.js";
 import { fileBehind, isIncomingRequest } from "./operands.js";
@@ -35,7 +36,9 @@ export async function withInput<T>(
     const identity = fileBehind(source);
     const pieces = source instanceof Readable ? tap(source) : source;
     const input = { identity, pieces: () => pieces, assertUnchanged: async () => undefined };
-    return whileReading(source, () => task(input));
+    return whileReading(source, () => task(input)).catch((error: unknown) => {
+      throw mentionJournal(error, { journaled });
+    });
   }
   return withOpenable(source, "r", (openable) => withStore(openable, journaled, task));
 }

@@ -1,5 +1,13 @@
 import { randomBytes } from "node:crypto";
-import { closeSync, constants, rmdirSync, statSync, unlinkSync, writeFileSync } from "node:fs";
+import {
+  closeSync,
+  constants,
+  lstatSync,
+  rmdirSync,
+  statSync,
+  unlinkSync,
+  writeFileSync,
+} from "node:fs";
 import { mkdir, readdir, rename, rmdir, stat, writeFile } from "node:fs/promises";
 import { dirname, join } from "node:path";
 import { setTimeout as sleep } from "node:timers/promises";
@@ -191,15 +199,26 @@ async function makeFolder(folder: string): Promise<void> {
   if (!parent || !(parent.mode & STICKY)) {
     await retryWhileInUse(() => mkdir(folder)).then(
       () => shareLikeParent(folder, parent),
-      ignoring("EEXIST"),
+      (error: unknown) => {
+        if (!hasCode(error, "EEXIST")) throw error;
+        refuseLink(folder);
+      },
     );
-  } else if (!localDisk.has(folder)) {
+  } else if (localDisk.has(folder)) {
+    refuseLink(folder);
+  } else {
     const temporary = lockPathOf(join(dirname(folder), `.${randomBytes(6).toString("hex")}`));
     await mkdir(temporary);
     await shareLikeParent(temporary, parent);
     // The rename fails if another contender was quicker, and then we use that contender's folder.
     await rename(temporary, folder).catch(() => rmdir(temporary));
   }
+}
+
+/** Through a link, we would make and remove claims in a folder that someone else has chosen. */
+function refuseLink(folder: string): void {
+  if (!ifOffered(() => lstatSync(folder).isSymbolicLink())) return;
+  throw new StreamError("ERR_LOCKED", `${quoted(folder)} is a link, and not a lock. Delete it.`);
 }
 
 /**

@@ -23,6 +23,13 @@ beforeEach(() => place("a"));
 
 const lockAndUnlock = async () => (await lock(path))();
 
+onLinux.it("does not follow a link that has the lock's name", async () => {
+  mkdirSync(folder.path("elsewhere"));
+  fs.symlinkSync(folder.path("elsewhere"), lockFolder);
+  await expect(lock(path)).rejects.toThrow(/is a link/);
+  expect(readdirSync(folder.path("elsewhere"))).toEqual([]);
+});
+
 function leaveClaim(name) {
   mkdirSync(lockFolder, { recursive: true });
   fs.writeFileSync(join(lockFolder, name), "");
