@@ -1,7 +1,7 @@
 import { getSystemErrorMap } from "node:util";
 import { adviceOf, codeOf } from "../common/errors.js";
 import type { Advice } from "../common/errors.js";
-import { printable } from "../common/text.js";
+import { printable } from "../common/text/quoting.js";
 
 export const Exit = { ok: 0, other: 1, usage: 2, wrongKey: 3, damage: 4, io: 5, unverifiable: 6 };
 

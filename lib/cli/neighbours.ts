@@ -1,16 +1,16 @@
 import { dirname, normalize } from "node:path";
-import { quoted } from "../common/text.js";
+import { quoted } from "../common/text/quoting.js";
 import type { Settings } from "../formats/settings.js";
 import { filesBelow } from "../jobs/folders/entry.js";
 import { SAMPLED_ENTRIES } from "../jobs/folders/list.js";
 import { plainNameOf, SUFFIXED_NAMES } from "../jobs/folders/names.js";
 import { foreignFilesWarning, sampleSecret } from "../jobs/folders/secret-sample.js";
-import { namesIn, walk } from "../jobs/folders/walk.js";
+import { namesInFolder, walk } from "../jobs/folders/walk.js";
 import { targetFacts } from "../jobs/update/facts.js";
 import { localDisk } from "../store/disk.js";
 import { systemPath } from "../store/file-names.js";
 import { hasLitterName } from "../store/litter.js";
-import { ifOffered } from "../store/platform.js";
+import { tryOrUndefined } from "../common/errors.js";
 import { hasSidecarName } from "../store/sidecar.js";
 import { warn, warnOf } from "./terminal.js";
 
@@ -47,7 +47,7 @@ export function warnOfPlaintext(outputs: string[]): void {
 }
 
 function isMostlyEncrypted(folder: string): boolean {
-  const names = ifOffered(() => namesIn(folder)) ?? [];
+  const names = tryOrUndefined(() => namesInFolder(folder)) ?? [];
   const plainNames = new Set(names.flatMap((name) => plainNameOf(name) ?? []));
   // Subfolders tell nothing, and neither do the outputs of this and earlier decryptions.
   const others = names.filter(
@@ -56,7 +56,7 @@ function isMostlyEncrypted(folder: string): boolean {
       !plainNames.has(name) &&
       !hasLitterName(name) &&
       !hasSidecarName(name) &&
-      !ifOffered(() => localDisk.stamp(systemPath(`${folder}/${name}`)))?.isDirectory(),
+      !tryOrUndefined(() => localDisk.stamp(systemPath(`${folder}/${name}`)))?.isDirectory(),
   );
   return plainNames.size > Math.max(1, others.length);
 }

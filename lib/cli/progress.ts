@@ -2,7 +2,7 @@ import { devNull } from "node:os";
 import { isatty } from "node:tty";
 import { statusAt } from "../jobs/io/target-path.js";
 import type { RunOptions } from "../jobs/parallel/runner.js";
-import { ifOffered } from "../store/platform.js";
+import { tryOrUndefined } from "../common/errors.js";
 import { isStandardInput } from "./operands/inputs.js";
 import { progressBar } from "./terminal.js";
 
@@ -19,7 +19,8 @@ export function progressFor(step: {
 }
 
 function mayBeShown(output: string): boolean {
-  const status = ifOffered(() => statusAt(output));
-  if (status?.isCharacterDevice()) return status.rdev !== ifOffered(() => statusAt(devNull).rdev);
+  const status = tryOrUndefined(() => statusAt(output));
+  if (status?.isCharacterDevice())
+    return status.rdev !== tryOrUndefined(() => statusAt(devNull).rdev);
   return status !== undefined && (status.isFIFO() || status.isSocket());
 }

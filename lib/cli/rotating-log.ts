@@ -1,6 +1,6 @@
 import { MiB } from "../common/bytes.js";
 import { hasCode } from "../common/errors.js";
-import { Queue } from "../common/queue.js";
+import { Queue } from "../common/async/queue.js";
 import type { AesStream } from "../streams/aes-stream.js";
 
 /** A commit is forced at this much, since every byte is kept in memory until it is committed. */

@@ -1,4 +1,4 @@
-import { printable } from "../common/text.js";
+import { printable } from "../common/text/quoting.js";
 import type { Warning } from "../jobs/notices.js";
 import { spellRawBytes } from "../store/file-names.js";
 import { formatSize } from "./sizes.js";

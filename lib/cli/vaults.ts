@@ -9,7 +9,7 @@ import { openVault } from "../jobs/vault/vault.js";
 import type { Vault } from "../jobs/vault/vault.js";
 import { localDisk } from "../store/disk.js";
 import { realPathOf, systemPath } from "../store/file-names.js";
-import { ifOffered } from "../store/platform.js";
+import { tryOrUndefined } from "../common/errors.js";
 import { revealWith } from "./terminal.js";
 
 /** An operand, after the vault that it leads through has been opened. */
@@ -38,7 +38,7 @@ export class Vaults {
    */
   async locate(path: string, needsName = true): Promise<Located> {
     const found = findVault(path, true);
-    if (!found || (!needsName && ifOffered(() => localDisk.stamp(systemPath(path)))?.isFile()))
+    if (!found || (!needsName && tryOrUndefined(() => localDisk.stamp(systemPath(path)))?.isFile()))
       return { path };
     const vault = await this.#vaultAt(found);
     const stored = await pathToRead(vault.names, found.parts);

@@ -184,3 +184,12 @@ export async function undoOnFailure<T>(
 export function isVerdict(error: unknown): boolean {
   return [IntegrityError, SecurityError, FormatError].some((kind) => error instanceof kind);
 }
+
+/** Returns the result of `ask`, or undefined if it throws for any reason. */
+export function tryOrUndefined<T>(ask: () => T): T | undefined {
+  try {
+    return ask();
+  } catch {
+    return undefined;
+  }
+}

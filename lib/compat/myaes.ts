@@ -1,11 +1,11 @@
 import { closeSync, openSync, readSync, statSync } from "node:fs";
-import type { WebBuffer } from "../common/returned-bytes.js";
+import type { WebBuffer } from "../common/web-types/returned-bytes.js";
 import { Decoder, Encoder } from "../engine/coders.js";
 import type { Coder } from "../engine/coders.js";
-import { checkBoolean, checkTextOrBytes } from "../common/arguments.js";
+import { checkBoolean, checkTextOrBytes } from "../common/checks/arguments.js";
 import { copyOf, join, NO_BYTES } from "../common/bytes.js";
 import { hasCode, StreamError } from "../common/errors.js";
-import { Splitter } from "../common/splitter.js";
+import { Splitter } from "../engine/splitter.js";
 import { expandKey, myaes, myAesCodec, NONCE_SIZE } from "../formats/legacy/myaes.js";
 import type { MyAesCodec } from "../formats/legacy/myaes.js";
 import { BLOCK_SIZE } from "../common/primitives.js";

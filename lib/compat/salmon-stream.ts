@@ -1,6 +1,6 @@
-import { checkBytes, checkInteger, checkLength } from "../common/arguments.js";
+import { checkBytes, checkInteger, checkLength } from "../common/checks/arguments.js";
 import { copyOf, MiB, NO_BYTES } from "../common/bytes.js";
-import type { WebBuffer } from "../common/returned-bytes.js";
+import type { WebBuffer } from "../common/web-types/returned-bytes.js";
 import { keystreamCodec, NONCE_SIZE } from "../formats/legacy/keystream.js";
 import type { KeystreamCodec } from "../formats/legacy/keystream.js";
 import { activeHashKey, chunkSizeFor } from "../formats/legacy/salmon.js";

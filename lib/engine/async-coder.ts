@@ -1,6 +1,6 @@
 import { slices } from "../common/bytes.js";
-import { BYTES_PER_TURN, Pacer } from "../common/pacer.js";
-import { Splitter } from "../common/splitter.js";
+import { BYTES_PER_TURN, Pacer } from "../common/async/pacer.js";
+import { Splitter } from "./splitter.js";
 import type { Codec } from "../formats/format.js";
 import type { Settings } from "../formats/settings.js";
 import { openCodec } from "../formats/table.js";

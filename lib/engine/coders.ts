@@ -1,5 +1,5 @@
 import { copyOf } from "../common/bytes.js";
-import { Splitter } from "../common/splitter.js";
+import { Splitter } from "./splitter.js";
 import type { Codec } from "../formats/format.js";
 import { EVERYTHING, openRun, sealRun, SHORT_BEFORE_THE_END } from "./chunks.js";
 import { DigestCheck } from "./digest-check.js";

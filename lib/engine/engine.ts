@@ -1,4 +1,4 @@
-import type { ReadAt } from "../common/pieces.js";
+import type { ReadAt } from "../common/async/pieces.js";
 import type { Codec } from "../formats/format.js";
 import type { Settings } from "../formats/settings.js";
 import type { Access } from "../store/flags.js";

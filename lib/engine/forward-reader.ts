@@ -1,7 +1,7 @@
 import { join, NO_BYTES } from "../common/bytes.js";
 import { unsupported } from "../common/errors.js";
-import type { ReadAt } from "../common/pieces.js";
-import { Queue } from "../common/queue.js";
+import type { ReadAt } from "../common/async/pieces.js";
+import { Queue } from "../common/async/queue.js";
 import type { Codec } from "../formats/format.js";
 import { interrupt } from "../store/store.js";
 import type { Store } from "../store/store.js";

@@ -1,7 +1,7 @@
 import { copyOf, MiB, NO_BYTES } from "../common/bytes.js";
 import { Collector, withScratch } from "../common/memory.js";
-import { BYTES_PER_TURN, Pacer } from "../common/pacer.js";
-import type { ReadAt } from "../common/pieces.js";
+import { BYTES_PER_TURN, Pacer } from "../common/async/pacer.js";
+import type { ReadAt } from "../common/async/pieces.js";
 import { TAG_SIZE } from "../common/primitives.js";
 import type { Codec } from "../formats/format.js";
 import { interrupt } from "../store/store.js";

@@ -1,8 +1,8 @@
 import { randomUUID } from "node:crypto";
 import { copyOf, KiB, MiB, overlay, totalLength } from "../common/bytes.js";
-import { Pacer } from "../common/pacer.js";
-import type { ReadAt } from "../common/pieces.js";
-import { Queue } from "../common/queue.js";
+import { Pacer } from "../common/async/pacer.js";
+import type { ReadAt } from "../common/async/pieces.js";
+import { Queue } from "../common/async/queue.js";
 import type { Codec } from "../formats/format.js";
 import type { Layout } from "../formats/layout.js";
 import { isCrashSafe } from "../store/store.js";

@@ -1,4 +1,4 @@
-import { checkInteger } from "../common/arguments.js";
+import { checkInteger } from "../common/checks/arguments.js";
 import { IntegrityError } from "../common/errors.js";
 
 interface Geometry {

@@ -5,7 +5,7 @@ import {
   checkLength,
   checkTextOrBytes,
   checkWellFormed,
-} from "../common/arguments.js";
+} from "../common/checks/arguments.js";
 import { copyOf } from "../common/bytes.js";
 import { badOption } from "../common/errors.js";
 import type { EncryptionFormat, Format, OptionName, Settings } from "./format.js";

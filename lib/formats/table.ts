@@ -1,7 +1,7 @@
-import { checkOneOf } from "../common/arguments.js";
+import { checkOneOf } from "../common/checks/arguments.js";
 import { copyOf, isAllZero } from "../common/bytes.js";
 import { FormatError, IntegrityError, withAdvice } from "../common/errors.js";
-import { checkOptions } from "../common/option-names.js";
+import { checkOptions } from "../common/checks/option-names.js";
 import { EncryptionFormat } from "./format.js";
 import type { Codec, Format, Recipe } from "./format.js";
 import { generic } from "./legacy/generic.js";

@@ -1,4 +1,4 @@
-import { relayAbort } from "../common/abort.js";
+import { relayAbort } from "../common/async/abort.js";
 import type { Folder } from "./folder.js";
 import { commitAll, openFile } from "./open-file.js";
 import type { FileRequest } from "./open-file.js";

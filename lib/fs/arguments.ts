@@ -1,7 +1,7 @@
 import { isUtf8 } from "node:buffer";
 import { constants } from "node:fs";
 import { fileURLToPath } from "node:url";
-import { checkBytes, describe, isUint8Array } from "../common/arguments.js";
+import { checkBytes, describe, isUint8Array } from "../common/checks/arguments.js";
 import type { Access } from "../store/flags.js";
 import { asFinal, systemError } from "./errors.js";
 

@@ -2,8 +2,8 @@ import type { Mode, ReadStream, StatOptions, TimeLike, WriteStream } from "node:
 import { createInterface } from "node:readline";
 import { Readable } from "node:stream";
 import { KiB } from "../common/bytes.js";
-import type { ReadAt } from "../common/pieces.js";
-import { Queue } from "../common/queue.js";
+import type { ReadAt } from "../common/async/pieces.js";
+import { Queue } from "../common/async/queue.js";
 import type { AesStream } from "../streams/aes-stream.js";
 import { sequenceOf } from "../streams/stream-state.js";
 import {

@@ -1,7 +1,7 @@
-import { checkBoolean } from "../common/arguments.js";
+import { checkBoolean } from "../common/checks/arguments.js";
 import { badOption, unsupported } from "../common/errors.js";
-import { checkOptions } from "../common/option-names.js";
-import { quoted } from "../common/text.js";
+import { checkOptions } from "../common/checks/option-names.js";
+import { quoted } from "../common/text/quoting.js";
 import { warnOnce } from "../common/warnings.js";
 import { sealed } from "../formats/sealed/sealed.js";
 import type { Settings } from "../formats/settings.js";
@@ -17,7 +17,7 @@ import { readKeyFiles } from "../jobs/vault/key-files.js";
 import { openVaultForWriting } from "../jobs/vault/writing.js";
 import { copyOfKeys } from "../keys/secret.js";
 import { checkPath } from "../store/disk.js";
-import { realPathOf, realPathToBe } from "../store/file-names.js";
+import { realPathOf, realPathOnceCreated } from "../store/file-names.js";
 import { checkLockTimeout } from "../store/lock/wait.js";
 import { methodsOf } from "./methods.js";
 import { findOwnFile, FolderStretchCache, hasOtherSecret, withSaltOf } from "./secrets.js";
@@ -85,7 +85,7 @@ async function openHidden(root: string, settings: Settings): Promise<Names> {
   if (around && around.parts.length > 0) {
     throw unsupported(`${quoted(root)} is inside the vault ${quoted(around.root)}. Open that.`);
   }
-  const vault = await openVaultForWriting(realPathToBe(root), settings, {});
+  const vault = await openVaultForWriting(realPathOnceCreated(root), settings, {});
   for (const { path, message } of vault.warnings) {
     warnOnce("SEEKCRYPT_VAULT", `${quoted(path)}: ${message}`);
   }

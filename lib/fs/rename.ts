@@ -1,6 +1,6 @@
 import { basename, dirname } from "node:path";
 import { ignoring, sourceChanged } from "../common/errors.js";
-import { isWithin } from "../common/paths.js";
+import { isWithin } from "../store/is-within.js";
 import { entriesBelow } from "../jobs/folders/entry.js";
 import { planForJournal, syncFolder } from "../jobs/io/atomic-file.js";
 import { withOwnerWrite } from "../jobs/io/write-access.js";

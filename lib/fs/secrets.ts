@@ -1,5 +1,5 @@
-import { hasCode, ignoring } from "../common/errors.js";
-import { quoted } from "../common/text.js";
+import { hasCode, ignoring, tryOrUndefined } from "../common/errors.js";
+import { quoted } from "../common/text/quoting.js";
 import { warnOnce } from "../common/warnings.js";
 import { HEADER_SIZE, slotsOf } from "../formats/sealed/header.js";
 import { keepingCost, unwrapFileKey } from "../formats/sealed/slots.js";
@@ -12,7 +12,6 @@ import { walk } from "../jobs/folders/walk.js";
 import { secondSecretOf } from "../jobs/update/facts.js";
 import { costOf, fieldsOf, kindOf } from "../keys/slot-layout.js";
 import { StretchCache } from "../keys/stretch-cache.js";
-import { ifOffered } from "../store/platform.js";
 import { readStart } from "../store/sidecar.js";
 import type { Folder } from "./folder.js";
 
@@ -94,6 +93,6 @@ export function warnIfRenameLosesSecret({ root }: Folder, from: string, to: stri
 }
 
 function countSecrets(path: string): number {
-  const slots = ifOffered(() => slotsOf(readStart(path, HEADER_SIZE))) ?? [];
+  const slots = tryOrUndefined(() => slotsOf(readStart(path, HEADER_SIZE))) ?? [];
   return slots.filter((slot) => slot.length > 0 && kindOf(slot) !== "empty").length;
 }

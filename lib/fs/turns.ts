@@ -1,4 +1,4 @@
-import { unlessAborted } from "../common/abort.js";
+import { unlessAborted } from "../common/async/abort.js";
 import { hasCode } from "../common/errors.js";
 import { waitForLock } from "../store/lock/wait.js";
 import type { Folder } from "./folder.js";

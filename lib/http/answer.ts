@@ -1,9 +1,9 @@
 import { STATUS_CODES, validateHeaderName, validateHeaderValue } from "node:http";
-import { checkBoolean, wrongType } from "../common/arguments.js";
+import { checkBoolean, wrongType } from "../common/checks/arguments.js";
 import { IntegrityError } from "../common/errors.js";
-import { warnOfMisspellings } from "../common/option-names.js";
-import { PIECE_SIZE, readPieces } from "../common/pieces.js";
-import type { ReadAt } from "../common/pieces.js";
+import { warnOfMisspellings } from "../common/checks/option-names.js";
+import { PIECE_SIZE, readPieces } from "../common/async/pieces.js";
+import type { ReadAt } from "../common/async/pieces.js";
 import { closerOf } from "../streams/adapters/readable.js";
 import type { RandomAccessStream } from "../streams/random-access-stream.js";
 import type { HeaderOf, Validators } from "./conditions.js";

@@ -1,5 +1,5 @@
 import { createHash } from "node:crypto";
-import type { ReadAt } from "../common/pieces.js";
+import type { ReadAt } from "../common/async/pieces.js";
 import type { Revision } from "../store/store.js";
 import { AesStream } from "../streams/aes-stream.js";
 import type { RandomAccessStream } from "../streams/random-access-stream.js";

@@ -2,13 +2,14 @@ import { MiB } from "../common/bytes.js";
 import { fingerprintOf } from "../formats/fingerprint.js";
 import type { CipherOptions } from "../formats/settings.js";
 import { settingsFor } from "../formats/table.js";
-import { localDisk, sameStamp } from "../store/disk.js";
-import type { Stamp } from "../store/disk.js";
+import { localDisk } from "../store/disk.js";
+import { sameStamp } from "../store/stamp.js";
+import type { Stamp } from "../store/stamp.js";
 import { isOverATickOld } from "../store/journal/change-detector.js";
 import { isWindows } from "../store/platform.js";
 import { journalPathOf } from "../store/sidecar.js";
 import type { Content } from "./content.js";
-import { isMissing, unlessMissing } from "./missing.js";
+import { ignoreMissingPath, unlessMissing } from "./missing.js";
 import { RangeQueue } from "./range-queue.js";
 import { ServedFile } from "./served-file.js";
 
@@ -56,7 +57,7 @@ export class OpenFiles {
     const isAtRest = isOverATickOld(stamp, Date.now()) && !localDisk.stamp(journalPathOf(realPath));
     const file =
       (isAtRest ? this.#share(realPath, stamp, options) : undefined) ??
-      (await this.#open(realPath, options, isAtRest ? stamp : undefined).catch(isMissing));
+      (await this.#open(realPath, options, isAtRest ? stamp : undefined).catch(ignoreMissingPath));
     if (!file) return false;
     try {
       await task(file);

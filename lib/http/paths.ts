@@ -1,6 +1,6 @@
 import { realpathSync } from "node:fs";
 import { join, relative, sep } from "node:path";
-import { isWithin } from "../common/paths.js";
+import { isWithin } from "../store/is-within.js";
 import { unlessMissing } from "./missing.js";
 import { spellingOf } from "./spelling.js";
 
@@ -16,7 +16,7 @@ const FORBIDDEN = sep === "/" ? /[/\0]/ : /[/\0\\:]/;
 const ELLIPSIS = /^\.{3}.*[^. ]/s;
 
 /** The decoded names in a request's path. Undefined if its escapes are malformed. */
-export function namesIn(url: string): string[] | undefined {
+export function namesInUrl(url: string): string[] | undefined {
   const path = url.replace(/^https?:\/\/[^/]*/i, "").replace(/[?#].*/s, "");
   try {
     return path.startsWith("/") ? path.slice(1).split("/").map(decodeURIComponent) : undefined;

@@ -1,11 +1,11 @@
 import { MiB } from "../common/bytes.js";
-import { BYTES_PER_TURN } from "../common/pacer.js";
+import { BYTES_PER_TURN } from "../common/async/pacer.js";
 import type { Codec } from "../formats/format.js";
 import { leastBusyWorker, startWorkers } from "../jobs/parallel/pool.js";
 import { decryptRange, readBlocking } from "../jobs/parallel/range-task.js";
 import type { DecryptedRange, RangeTask } from "../jobs/parallel/range-task.js";
 import { allowedThreads, checkThreads } from "../jobs/parallel/workers.js";
-import { ifOffered } from "../store/platform.js";
+import { tryOrUndefined } from "../common/errors.js";
 
 /** This many tasks keep a worker busy for as long as a turn of a busy event loop takes. */
 const TASKS_PER_WORKER = 16;
@@ -69,7 +69,7 @@ export class RangeQueue {
 
   #decryptHere({ task, codec }: Waiting): DecryptedRange | undefined {
     if (performance.now() < this.#mayBlockFrom) return undefined;
-    return ifOffered(() => decryptRange(task, codec, this.#timedRead));
+    return tryOrUndefined(() => decryptRange(task, codec, this.#timedRead));
   }
 
   /**

@@ -1,8 +1,8 @@
 import type { IncomingMessage, ServerResponse } from "node:http";
 import { extname, resolve } from "node:path";
 import { contentType } from "mime-types";
-import { wrongType } from "../common/arguments.js";
-import { checkOptions } from "../common/option-names.js";
+import { wrongType } from "../common/checks/arguments.js";
+import { checkOptions } from "../common/checks/option-names.js";
 import { SecurityError } from "../common/errors.js";
 import { ENCRYPTED_SUFFIX } from "../jobs/folders/names.js";
 import { copyOfKeys, isKeys } from "../keys/secret.js";
@@ -15,7 +15,7 @@ import { customHeaders, isReadMethod, reportError } from "./answer.js";
 import type { RangeOptions } from "./answer.js";
 import { awaitTurn, isDisconnected } from "./disconnect.js";
 import { OpenFiles } from "./open-files.js";
-import { isServable, locate, namesIn } from "./paths.js";
+import { isServable, locate, namesInUrl } from "./paths.js";
 import { sendAnswer, sendFailure } from "./send-range.js";
 import { lookUp, ServedVault } from "./served-vault.js";
 import { spellingOf } from "./spelling.js";
@@ -93,7 +93,7 @@ export function serveDirectory<Request extends IncomingMessage = IncomingMessage
     next?: Next,
   ): Promise<number | undefined> {
     if (!isReadMethod(req.method ?? "")) return 405;
-    const names = namesIn(req.url ?? "");
+    const names = namesInUrl(req.url ?? "");
     if (!names) return 400;
     if (!names.every(isServable)) return 404;
     // Access is checked before the file is looked for, so that a stranger cannot learn what exists.

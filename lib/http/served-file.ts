@@ -1,11 +1,11 @@
 import { undoOnFailure } from "../common/errors.js";
-import type { ReadAt } from "../common/pieces.js";
+import type { ReadAt } from "../common/async/pieces.js";
 import type { OnTerm } from "../engine/chunks.js";
 import { DigestCheck } from "../engine/digest-check.js";
 import { Reader } from "../engine/reader.js";
 import type { CipherOptions, Settings } from "../formats/settings.js";
-import { sameStamp } from "../store/disk.js";
-import type { Stamp } from "../store/disk.js";
+import { sameStamp } from "../store/stamp.js";
+import type { Stamp } from "../store/stamp.js";
 import { isLocal } from "../store/platform.js";
 import type { Revision } from "../store/store.js";
 import { openCipherStore } from "../streams/open.js";

@@ -1,7 +1,8 @@
 import { readdir } from "node:fs/promises";
 import { join } from "node:path";
 import { ignoring } from "../common/errors.js";
-import { localDisk, sameFile } from "../store/disk.js";
+import { localDisk } from "../store/disk.js";
+import { sameFile } from "../store/stamp.js";
 import { unlessMissing } from "./missing.js";
 
 // A file system may take several spellings for one name. On Linux, `realpath` gives back the one

@@ -1,7 +1,7 @@
-import { checkObject, checkOneOf } from "../common/arguments.js";
+import { checkObject, checkOneOf } from "../common/checks/arguments.js";
 import { copyOf } from "../common/bytes.js";
 import { unsupported } from "../common/errors.js";
-import type { WebBuffer } from "../common/returned-bytes.js";
+import type { WebBuffer } from "../common/web-types/returned-bytes.js";
 import { unlockHeader } from "../formats/sealed/file-keys.js";
 import { refuseForeignOptions } from "../formats/settings.js";
 import type { CipherOptions } from "../formats/settings.js";

@@ -1,4 +1,4 @@
-import { checkBoolean } from "../common/arguments.js";
+import { checkBoolean } from "../common/checks/arguments.js";
 import { badOption, withAdvice } from "../common/errors.js";
 import type { JobOptions } from "../streams/transforms.js";
 import { checkOutputOptions } from "./io/output.js";

@@ -1,5 +1,5 @@
 import { unsupported } from "../common/errors.js";
-import { checkOptions } from "../common/option-names.js";
+import { checkOptions } from "../common/checks/option-names.js";
 import type { EncryptionFormat } from "../formats/format.js";
 import { assertHeader, formatNamed, LONGEST_HEADER, recognise } from "../formats/table.js";
 import type { SlotKind } from "../keys/slot-layout.js";

@@ -4,7 +4,7 @@ import { adviceOf, badOption, hasCode, withAdvice } from "../common/errors.js";
 import { sealed } from "../formats/sealed/sealed.js";
 import type { Settings } from "../formats/settings.js";
 import { checkPath } from "../store/disk.js";
-import { realPathToBe, systemPath } from "../store/file-names.js";
+import { realPathOnceCreated, systemPath } from "../store/file-names.js";
 import type { FileOptions } from "./file-options.js";
 import type { EntryKind, Names } from "./folders/names.js";
 import type { DirectoryReport } from "./folders/report.js";
@@ -71,12 +71,12 @@ export async function placeToWrite(
   const found = findVault(path, true) ?? (newRoot === undefined ? undefined : below(newRoot, path));
   if (!found) throw needsVault();
   if (source !== undefined) assertApart(source, found.root);
-  const known = targetVaults?.opened.get(realPathToBe(found.root));
+  const known = targetVaults?.opened.get(realPathOnceCreated(found.root));
   const vault = known ?? (await openVaultForWriting(found.root, settings, options));
   // The vault's warnings are reported once, with the first job that uses it. Later jobs get it
   // without them.
   const afterwards = { ...vault, warnings: [], lackRecoveryKey: [], isNewFolder: false };
-  targetVaults?.opened.set(realPathToBe(found.root), afterwards);
+  targetVaults?.opened.set(realPathOnceCreated(found.root), afterwards);
   const { names, warnings, isNewFolder } = vault;
   const { path: stored, toMake } = await pathToWrite(names, found.parts, kind);
   await names.prepare(toMake);

@@ -1,7 +1,7 @@
 import { open } from "node:fs/promises";
-import { checkInteger, checkObject } from "../common/arguments.js";
+import { checkInteger, checkObject } from "../common/checks/arguments.js";
 import { badOption, hasCode, unsupported } from "../common/errors.js";
-import { warnOfMisspellings } from "../common/option-names.js";
+import { warnOfMisspellings } from "../common/checks/option-names.js";
 import { AsyncCoder } from "../engine/async-coder.js";
 import { openReader } from "../engine/open.js";
 import { pinCommit } from "../engine/live/pinned-store.js";

@@ -1,6 +1,6 @@
-import { checkBoolean, checkOneOf, wrongType } from "../common/arguments.js";
+import { checkBoolean, checkOneOf, wrongType } from "../common/checks/arguments.js";
 import { badOption, ignoring, isVerdict, unsupported } from "../common/errors.js";
-import { Queue } from "../common/queue.js";
+import { Queue } from "../common/async/queue.js";
 import { warnOnce } from "../common/warnings.js";
 import { rekeyHeader, rekeyHeaderIfDue } from "../formats/sealed/rekey.js";
 import type { SlotChange } from "../formats/sealed/rekey.js";

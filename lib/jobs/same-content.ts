@@ -1,5 +1,5 @@
-import { readPieces } from "../common/pieces.js";
-import type { ReadAt } from "../common/pieces.js";
+import { readPieces } from "../common/async/pieces.js";
+import type { ReadAt } from "../common/async/pieces.js";
 import { openReader } from "../engine/open.js";
 import type { Codec } from "../formats/format.js";
 import type { Settings } from "../formats/settings.js";

@@ -1,7 +1,7 @@
 import { Writable } from "node:stream";
 import { pipeline } from "node:stream/promises";
 import type { AsyncCoder } from "../engine/async-coder.js";
-import { checkTextOrBytes } from "../common/arguments.js";
+import { checkTextOrBytes } from "../common/checks/arguments.js";
 import { totalLength } from "../common/bytes.js";
 import { free } from "../common/memory.js";
 import type { Input } from "./io/input.js";

@@ -1,6 +1,6 @@
 import { dirname } from "node:path";
 import { checkPath, isPath } from "../store/disk.js";
-import { ifOffered } from "../store/platform.js";
+import { tryOrUndefined } from "../common/errors.js";
 import { checkFileOptions } from "./file-options.js";
 import type { FileOptions } from "./file-options.js";
 import { withInput } from "./io/input.js";
@@ -64,6 +64,6 @@ function checkWithoutWriting(source: JobSource, target: JobTarget, options: File
 
 /** Whether the file at `path` has a second secret that the route's new file will not have. */
 async function wouldLoseSecret(path: string, { to }: Route): Promise<boolean> {
-  if (!to || !ifOffered(() => statusAt(path))?.isFile()) return false;
+  if (!to || !tryOrUndefined(() => statusAt(path))?.isFile()) return false;
   return (await targetFacts(path, to)).secondSecret === "other";
 }

@@ -1,6 +1,6 @@
 import { Readable } from "node:stream";
-import { checkBoolean, checkObject } from "../common/arguments.js";
-import { quoted } from "../common/text.js";
+import { checkBoolean, checkObject } from "../common/checks/arguments.js";
+import { quoted } from "../common/text/quoting.js";
 import { warnOnce } from "../common/warnings.js";
 import type { CipherOptions, Settings } from "../formats/settings.js";
 import { settingsFor } from "../formats/table.js";

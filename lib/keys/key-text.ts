@@ -1,6 +1,6 @@
-import { isUint8Array, wrongType } from "../common/arguments.js";
+import { isUint8Array, wrongType } from "../common/checks/arguments.js";
 import { FormatError } from "../common/errors.js";
-import { decodeText } from "../common/text-encoding.js";
+import { decodeText } from "../common/text/decoding.js";
 import { badSecret, decodeBase64, findPemKey } from "./pem.js";
 import type { PemKey } from "./pem.js";
 import { KEY_SIZE } from "./slot-layout.js";

@@ -1,5 +1,5 @@
-import { checkTextOrBytes } from "../common/arguments.js";
-import { checkOptions } from "../common/option-names.js";
+import { checkTextOrBytes } from "../common/checks/arguments.js";
+import { checkOptions } from "../common/checks/option-names.js";
 import { OpaqueKey } from "./opaque-key.js";
 import {
   assertAffordable,

@@ -1,4 +1,4 @@
-import { checkInteger, checkWellFormed, wrongType } from "../common/arguments.js";
+import { checkInteger, checkWellFormed, wrongType } from "../common/checks/arguments.js";
 import { badOption, FormatError, withAdvice } from "../common/errors.js";
 import { warnOnce } from "../common/warnings.js";
 

@@ -1,6 +1,6 @@
 import type { KeyObject } from "node:crypto";
 import { types } from "node:util";
-import { checkLength, isUint8Array, wrongType } from "../common/arguments.js";
+import { checkLength, isUint8Array, wrongType } from "../common/checks/arguments.js";
 import { copyOf } from "../common/bytes.js";
 import { badOption } from "../common/errors.js";
 import { KEY_SIZE } from "../common/primitives.js";

@@ -1,10 +1,10 @@
 import { createHash, randomBytes } from "node:crypto";
-import { checkWellFormed, describe, isUint8Array, wrongType } from "../common/arguments.js";
+import { checkWellFormed, describe, isUint8Array, wrongType } from "../common/checks/arguments.js";
 import { copyOf, join } from "../common/bytes.js";
 import { badOption, StreamError } from "../common/errors.js";
-import { checkOptions } from "../common/option-names.js";
+import { checkOptions } from "../common/checks/option-names.js";
 import { KEY_SIZE, tagsMatch } from "../common/primitives.js";
-import { quoted } from "../common/text.js";
+import { quoted } from "../common/text/quoting.js";
 import { OpaqueKey } from "./opaque-key.js";
 import { fieldsOf, PARAMETER_SIZE } from "./slot-layout.js";
 import { newSlot, unwrapFrom, wrapInto } from "./slot.js";

@@ -6,16 +6,15 @@ import type { FileHandle } from "node:fs/promises";
 import { devNull } from "node:os";
 import { dirname, extname, join as joinPath } from "node:path";
 import { fileURLToPath } from "node:url";
-import { wrongType } from "../common/arguments.js";
+import { wrongType } from "../common/checks/arguments.js";
 import { join, MiB, totalLength } from "../common/bytes.js";
-import { codeOf, ignoring } from "../common/errors.js";
-import { quoted } from "../common/text.js";
+import { codeOf, ignoring, tryOrUndefined } from "../common/errors.js";
+import { quoted } from "../common/text/quoting.js";
 import { accessOf, systemFlags } from "./flags.js";
 import type { OpenFlags } from "./flags.js";
 import { refuseMisplacedText, withoutMisplacedText } from "./misplaced-text.js";
 import {
   hasPermissionModel,
-  ifOffered,
   isForbidden,
   isInUse,
   isLocal,
@@ -27,9 +26,6 @@ import {
 import { sameFile, stampOf } from "./stamp.js";
 import type { Stamp } from "./stamp.js";
 import { durableFlags, sync } from "./sync.js";
-
-export { sameFile, sameStamp, sameWrites } from "./stamp.js";
-export type { Identity, Stamp } from "./stamp.js";
 
 /** Node refuses a single read or write of 2 GiB or more. */
 const MAX_TRANSFER = 1024 * MiB;
@@ -56,7 +52,7 @@ export function stampOfDescriptor(fd: number): Stamp {
 /** Returns the path of an open file or folder after any rename, or undefined if that is unknown. */
 export function currentPathOf(fd: number): string | undefined {
   const path = pathOfDescriptor(fd);
-  const found = path === undefined ? undefined : ifOffered(() => localDisk.stamp(path));
+  const found = path === undefined ? undefined : tryOrUndefined(() => localDisk.stamp(path));
   return sameFile(found, stampOfDescriptor(fd)) ? path : undefined;
 }
 

@@ -2,7 +2,7 @@ import { isUtf8 } from "node:buffer";
 import { realpathSync } from "node:fs";
 import { basename, dirname, join } from "node:path";
 import { hasCode, unsupported } from "../common/errors.js";
-import { quoted } from "../common/text.js";
+import { quoted } from "../common/text/quoting.js";
 import { flawOfName, isWindows } from "./platform.js";
 
 // A POSIX file name is a row of bytes, and need not be valid UTF-8. To keep such a name in a
@@ -59,12 +59,12 @@ export function realPathOf(path: string): string {
 }
 
 /** Resolves the links in the part of a path that exists, and appends the parts that do not. */
-export function realPathToBe(path: string): string {
+export function realPathOnceCreated(path: string): string {
   try {
     return realPathOf(path);
   } catch (error) {
     if (!hasCode(error, "ENOENT") || dirname(path) === path) throw error;
-    return join(realPathToBe(dirname(path)), basename(path));
+    return join(realPathOnceCreated(dirname(path)), basename(path));
   }
 }
 

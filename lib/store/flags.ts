@@ -1,5 +1,5 @@
 import { constants } from "node:fs";
-import { checkOneOf } from "../common/arguments.js";
+import { checkOneOf } from "../common/checks/arguments.js";
 
 const FLAGS = ["r", "r+", "w", "w+", "wx", "wx+", "a", "a+"] as const;
 

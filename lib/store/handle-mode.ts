@@ -1,9 +1,9 @@
 // These functions find out how a user's FileHandle was opened. A handle in append mode must be
 // refused, because it would put every write at the end of the file.
 import { constants, fstatSync, ftruncateSync, readSync, writeSync } from "node:fs";
-import { hasCode, unsupported } from "../common/errors.js";
+import { hasCode, tryOrUndefined, unsupported } from "../common/errors.js";
 import type { Access } from "./flags.js";
-import { descriptorInfo, ifOffered, isWindows } from "./platform.js";
+import { descriptorInfo, isWindows } from "./platform.js";
 
 export type HandleAccess = Pick<Access, "read" | "write">;
 
@@ -37,7 +37,7 @@ export function assertWritesInPlace(fd: number): void {
   if (isWindows()) assertCanTruncate(fd, size);
   // Rewriting the first byte with itself changes nothing, unless the write is appended.
   const byte = Buffer.alloc(1);
-  const position = ifOffered(() => readSync(fd, byte, 0, 1, 0)) === 1 ? 0 : size + 1;
+  const position = tryOrUndefined(() => readSync(fd, byte, 0, 1, 0)) === 1 ? 0 : size + 1;
   writeSync(fd, byte, 0, 1, position);
   const isAppended = fstatSync(fd).size === size + 1;
   if (isAppended || position > 0) ftruncateSync(fd, size);

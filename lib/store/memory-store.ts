@@ -1,6 +1,6 @@
 import { constants } from "node:buffer";
 import { randomUUID } from "node:crypto";
-import { checkInteger } from "../common/arguments.js";
+import { checkInteger } from "../common/checks/arguments.js";
 import { copyOf, totalLength } from "../common/bytes.js";
 import type { Revision, WritableStore } from "./store.js";
 

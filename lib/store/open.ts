@@ -1,7 +1,8 @@
 import { readlinkSync, realpathSync } from "node:fs";
 import { basename, dirname, join, resolve } from "node:path";
 import { codeOf, sourceChanged, undoOnFailure } from "../common/errors.js";
-import { localDisk, sameFile, sameStamp } from "./disk.js";
+import { localDisk } from "./disk.js";
+import { sameFile, sameStamp } from "./stamp.js";
 import type { DiskFile } from "./disk.js";
 import { FileStore } from "./file-store.js";
 import type { Access } from "./flags.js";

@@ -3,7 +3,7 @@
 import { closeSync, constants, openSync, readFileSync, readlinkSync, statfsSync } from "node:fs";
 import { dirname } from "node:path";
 import { setTimeout as sleep } from "node:timers/promises";
-import { hasCode } from "../common/errors.js";
+import { hasCode, tryOrUndefined } from "../common/errors.js";
 
 export const isWindows = () => process.platform === "win32";
 /** Linux has pid namespaces and `/proc`, and its sockets tell a busy listener from a dead one. */
@@ -27,17 +27,8 @@ export async function whileReading<T>(source: object, task: () => Promise<T>): P
   }
 }
 
-/** Returns the result of `ask`, or undefined if it throws for any reason. */
-export function ifOffered<T>(ask: () => T): T | undefined {
-  try {
-    return ask();
-  } catch {
-    return undefined;
-  }
-}
-
 export function readSystemFile(path: string): string | undefined {
-  return isLinux() ? ifOffered(() => readFileSync(path, "latin1")) : undefined;
+  return isLinux() ? tryOrUndefined(() => readFileSync(path, "latin1")) : undefined;
 }
 
 /** Returns a field of a descriptor's entry in Linux's /proc, or undefined on other systems. */
@@ -51,7 +42,7 @@ export function descriptorInfo(fd: number, field: "flags" | "mnt_id"): number | 
  * Returns the path that an open file or folder has, or had when it was removed. Only Linux tells.
  */
 export function pathOfDescriptor(fd: number): string | undefined {
-  return isLinux() ? ifOffered(() => readlinkSync(`/proc/self/fd/${fd}`)) : undefined;
+  return isLinux() ? tryOrUndefined(() => readlinkSync(`/proc/self/fd/${fd}`)) : undefined;
 }
 
 /**
@@ -74,7 +65,7 @@ export function withPinned<T>(path: string, use: (fd: number) => T): T {
   }
 }
 
-const fileSystemOf = (path: string) => ifOffered(() => statfsSync(path).type >>> 0);
+const fileSystemOf = (path: string) => tryOrUndefined(() => statfsSync(path).type >>> 0);
 
 /** These are Linux's numbers for the file systems that only one machine can mount at a time. */
 const LOCAL_FILE_SYSTEMS = new Set<number | undefined>(
@@ -107,7 +98,7 @@ export function isLocal(realPath: string): boolean {
 export function isMountedFile(realPath: string): boolean {
   if (!isLinux()) return false;
   const mountOf = (path: string) =>
-    ifOffered(() => withPinned(path, (fd) => descriptorInfo(fd, "mnt_id")));
+    tryOrUndefined(() => withPinned(path, (fd) => descriptorInfo(fd, "mnt_id")));
   return [mountOf, fileSystemOf].some((ask) => {
     const [file, folder] = [ask(realPath), ask(dirname(realPath))];
     return file !== undefined && folder !== undefined && file !== folder;

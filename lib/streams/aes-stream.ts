@@ -1,5 +1,5 @@
-import { checkInteger } from "../common/arguments.js";
-import type { WebBuffer } from "../common/returned-bytes.js";
+import { checkInteger } from "../common/checks/arguments.js";
+import type { WebBuffer } from "../common/web-types/returned-bytes.js";
 import { EncryptionFormat } from "../formats/format.js";
 import { formatNamed } from "../formats/table.js";
 import { isPath } from "../store/disk.js";

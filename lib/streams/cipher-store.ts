@@ -1,5 +1,5 @@
 import { IntegrityError, undoOnFailure, unsupported } from "../common/errors.js";
-import type { ReadAt } from "../common/pieces.js";
+import type { ReadAt } from "../common/async/pieces.js";
 import { follow } from "../engine/live/follow.js";
 import type { Engine, OpenRequest } from "../engine/engine.js";
 import { DEFAULT_CAPACITY } from "../engine/write-buffer.js";

@@ -1,5 +1,5 @@
-import { atExit } from "../common/at-exit.js";
-import { quoted } from "../common/text.js";
+import { atExit } from "../common/async/at-exit.js";
+import { quoted } from "../common/text/quoting.js";
 
 const warnedOf = new Set<string>();
 

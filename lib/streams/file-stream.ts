@@ -1,5 +1,5 @@
 import type { FileHandle } from "node:fs/promises";
-import { wrongType } from "../common/arguments.js";
+import { wrongType } from "../common/checks/arguments.js";
 import { undoOnFailure } from "../common/errors.js";
 import { checkPath } from "../store/disk.js";
 import { FileStore, isFileHandle } from "../store/file-store.js";

@@ -1,4 +1,4 @@
-import { checkOptions } from "../common/option-names.js";
+import { checkOptions } from "../common/checks/option-names.js";
 import { MAGIC } from "../formats/sealed/header.js";
 import type { UrlSource } from "../store/http/address.js";
 import { HttpStore } from "../store/http/http-store.js";

@@ -1,8 +1,8 @@
 import { randomBytes } from "node:crypto";
-import { checkBytes, checkTextOrBytes } from "../common/arguments.js";
+import { checkBytes, checkTextOrBytes } from "../common/checks/arguments.js";
 import { Collector } from "../common/memory.js";
 import { KEY_SIZE } from "../common/primitives.js";
-import type { WebBuffer } from "../common/returned-bytes.js";
+import type { WebBuffer } from "../common/web-types/returned-bytes.js";
 import { settingsFor } from "../formats/table.js";
 import { AsyncCoder } from "../engine/async-coder.js";
 import { mentionJournal } from "./hints.js";

@@ -1,7 +1,7 @@
-import { checkBoolean, checkBytes } from "../common/arguments.js";
+import { checkBoolean, checkBytes } from "../common/checks/arguments.js";
 import { copyOf } from "../common/bytes.js";
-import { warnOfMisspellings } from "../common/option-names.js";
-import type { WebBuffer } from "../common/returned-bytes.js";
+import { warnOfMisspellings } from "../common/checks/option-names.js";
+import type { WebBuffer } from "../common/web-types/returned-bytes.js";
 import { MemoryStore } from "../store/memory-store.js";
 import { StoreStream } from "./store-stream.js";
 import { stateOf } from "./stream-state.js";

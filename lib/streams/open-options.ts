@@ -1,4 +1,4 @@
-import { checkBoolean, checkObject } from "../common/arguments.js";
+import { checkBoolean, checkObject } from "../common/checks/arguments.js";
 import type { OpenRequest } from "../engine/engine.js";
 import type { CipherOptions } from "../formats/settings.js";
 import { settingsFor } from "../formats/table.js";

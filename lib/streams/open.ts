@@ -1,11 +1,10 @@
-import { hasCode, undoOnFailure, unsupported } from "../common/errors.js";
+import { hasCode, tryOrUndefined, undoOnFailure, unsupported } from "../common/errors.js";
 import { warnOnce } from "../common/warnings.js";
 import type { OpenRequest } from "../engine/engine.js";
 import { emptyFileOf, openEngine } from "../engine/open.js";
 import { pinCommit } from "../engine/live/pinned-store.js";
 import { checkPath, isPath, localDisk } from "../store/disk.js";
 import { waitForLock } from "../store/lock/wait.js";
-import { ifOffered } from "../store/platform.js";
 import { CipherStore } from "./cipher-store.js";
 import { openSource } from "./source.js";
 
@@ -53,5 +52,7 @@ export async function openCipherStore(source: unknown, request: OpenRequest): Pr
 
 /** Returns whether the source is a valid path with no file. The open itself reports a bad path. */
 function isMissingPath(source: unknown): boolean {
-  return isPath(source) && ifOffered(() => !localDisk.has(checkPath("source", source))) === true;
+  return (
+    isPath(source) && tryOrUndefined(() => !localDisk.has(checkPath("source", source))) === true
+  );
 }

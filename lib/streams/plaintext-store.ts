@@ -1,4 +1,4 @@
-import type { ReadAt } from "../common/pieces.js";
+import type { ReadAt } from "../common/async/pieces.js";
 import type { Store } from "../store/store.js";
 
 /** A store that presents the plaintext of an encrypted file. `CipherStore` implements it. */

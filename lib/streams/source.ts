@@ -1,5 +1,5 @@
 import type { FileHandle } from "node:fs/promises";
-import { checkBytes, wrongType } from "../common/arguments.js";
+import { checkBytes, wrongType } from "../common/checks/arguments.js";
 import { copyOf, join, NO_BYTES } from "../common/bytes.js";
 import { hasCode } from "../common/errors.js";
 import { BlobStore, isBlob } from "../store/blob-store.js";

@@ -1,7 +1,7 @@
-import { checkBytes, checkInteger } from "../common/arguments.js";
+import { checkBytes, checkInteger } from "../common/checks/arguments.js";
 import { hasCode, unsupported } from "../common/errors.js";
-import { ReadWriteLock } from "../common/read-write-lock.js";
-import type { WebBuffer } from "../common/returned-bytes.js";
+import { ReadWriteLock } from "./read-write-lock.js";
+import type { WebBuffer } from "../common/web-types/returned-bytes.js";
 import { interrupt, isWritable } from "../store/store.js";
 import type { Store, WritableStore } from "../store/store.js";
 import { asPlaintext } from "./plaintext-store.js";

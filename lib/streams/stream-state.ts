@@ -1,7 +1,7 @@
 import { AsyncLocalStorage } from "node:async_hooks";
 import { StreamError } from "../common/errors.js";
-import type { ReadAt } from "../common/pieces.js";
-import { Queue } from "../common/queue.js";
+import type { ReadAt } from "../common/async/pieces.js";
+import { Queue } from "../common/async/queue.js";
 import { pendingChangesOf } from "../store/store.js";
 import type { Store } from "../store/store.js";
 

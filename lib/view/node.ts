@@ -1,10 +1,10 @@
 import { createHash, randomBytes } from "node:crypto";
-import { checkOneOf, wrongType } from "../common/arguments.js";
+import { checkOneOf, wrongType } from "../common/checks/arguments.js";
 import { copyOf, NO_BYTES } from "../common/bytes.js";
-import { checkOptions } from "../common/option-names.js";
+import { checkOptions } from "../common/checks/option-names.js";
 import { ctr, hkdf, hmac } from "../common/primitives.js";
-import type { WebBuffer } from "../common/returned-bytes.js";
-import type { WebReadable } from "../common/web-streams.js";
+import type { WebBuffer } from "../common/web-types/returned-bytes.js";
+import type { WebReadable } from "../common/web-types/web-streams.js";
 import type { Bytes } from "../formats/sealed/portable/bytes.js";
 import type { Primitives } from "../formats/sealed/portable/primitives.js";
 import { hasSlotFor, isMarkedFor, unwrapFileKey, wrapFileKey } from "../formats/sealed/slots.js";

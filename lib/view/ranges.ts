@@ -1,5 +1,5 @@
-import { checkInteger, checkObject } from "../common/arguments.js";
-import { warnOfNearMisses } from "../common/near-misses.js";
+import { checkInteger, checkObject } from "../common/checks/arguments.js";
+import { warnOfNearMisses } from "../common/checks/near-misses.js";
 
 // An encrypted view and the browser's reader offer the same two ways to read, which are built here.
 

@@ -1,4 +1,4 @@
-import { isUint8Array, wrongType } from "../common/arguments.js";
+import { isUint8Array, wrongType } from "../common/checks/arguments.js";
 import { FormatError, IntegrityError } from "../common/errors.js";
 import { HEADER_SIZE, MAGIC } from "../formats/sealed/header.js";
 import { concat, uint64 } from "../formats/sealed/portable/bytes.js";

@@ -1,5 +1,5 @@
-import { relayAbort } from "../common/abort.js";
-import { wrongType } from "../common/arguments.js";
+import { relayAbort } from "../common/async/abort.js";
+import { wrongType } from "../common/checks/arguments.js";
 import type { Bytes } from "../formats/sealed/portable/bytes.js";
 import { handled } from "../view/read-ahead.js";
 import { BufferPool } from "./buffer-pool.js";

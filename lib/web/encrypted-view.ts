@@ -1,4 +1,4 @@
-import { wrongType } from "../common/arguments.js";
+import { wrongType } from "../common/checks/arguments.js";
 import { ignoring } from "../common/errors.js";
 import type { Bytes } from "../formats/sealed/portable/bytes.js";
 import { limitAllowing } from "../keys/password.js";

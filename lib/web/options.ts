@@ -6,9 +6,9 @@ import {
   checkWellFormed,
   isUint8Array,
   wrongType,
-} from "../common/arguments.js";
+} from "../common/checks/arguments.js";
 import { badOption } from "../common/errors.js";
-import { warnOfNearMisses } from "../common/near-misses.js";
+import { warnOfNearMisses } from "../common/checks/near-misses.js";
 import { cannotReadWithPublicKey } from "../formats/sealed/errors.js";
 import { sealedLayout } from "../formats/sealed/header.js";
 import type { Bytes } from "../formats/sealed/portable/bytes.js";

@@ -1,5 +1,5 @@
-import { checkObject, wrongType } from "../common/arguments.js";
-import { warnOfNearMisses } from "../common/near-misses.js";
+import { checkObject, wrongType } from "../common/checks/arguments.js";
+import { warnOfNearMisses } from "../common/checks/near-misses.js";
 import type { Bytes } from "../formats/sealed/portable/bytes.js";
 import { rangeHeaders, sandboxHeaders } from "../http/content-headers.js";
 import { decide } from "../http/decide.js";

@@ -1,4 +1,4 @@
-import { wrongType } from "../common/arguments.js";
+import { wrongType } from "../common/checks/arguments.js";
 import { sourceChanged } from "../common/errors.js";
 import { MAGIC } from "../formats/sealed/header.js";
 import type { Bytes } from "../formats/sealed/portable/bytes.js";

@@ -1,7 +1,7 @@
 import { cpSync, existsSync, readFileSync } from "node:fs";
 import { join } from "node:path";
 import ts from "typescript";
-import { OPTION_NAMES } from "../../lib/common/option-names";
+import { OPTION_NAMES } from "../../lib/common/checks/option-names";
 import { start, succeed } from "../support/command";
 import { ROOT } from "../support/data";
 import { useFolder } from "../support/files";

@@ -1,7 +1,8 @@
 import fs, { readFileSync } from "node:fs";
 import fsPromises from "node:fs/promises";
 import timers from "node:timers/promises";
-import { localDisk, sameFile, sameStamp } from "../../lib/store/disk";
+import { localDisk } from "../../lib/store/disk";
+import { sameFile, sameStamp } from "../../lib/store/stamp";
 import { codeOf } from "../support/data";
 import { useFolder } from "../support/files";
 import { onLinux, systemError, usePretendedSystem } from "../support/platform";

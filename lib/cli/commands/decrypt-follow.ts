@@ -1,12 +1,12 @@
 import { pipeline } from "node:stream/promises";
 import { setTimeout as sleep } from "node:timers/promises";
 import { Option } from "commander";
-import { hasCode, ignoring, sourceChanged } from "../../common/errors.js";
+import { hasCode, ignoring, sourceChanged, tryOrUndefined } from "../../common/errors.js";
 import type { ByteRange } from "../../jobs/transfer.js";
-import { localDisk, sameFile, sameStamp } from "../../store/disk.js";
-import type { Identity } from "../../store/disk.js";
+import { localDisk } from "../../store/disk.js";
+import { sameFile, sameStamp } from "../../store/stamp.js";
+import type { Identity } from "../../store/stamp.js";
 import { realPathOf } from "../../store/file-names.js";
-import { ifOffered } from "../../store/platform.js";
 import { AesStream } from "../../streams/aes-stream.js";
 import type { OpenOptions } from "../../streams/open-options.js";
 import { Exit, UsageError } from "../failure.js";
@@ -92,7 +92,7 @@ async function* followUntilRelinked(opened: Opened, options: OpenOptions, range?
   const { file, path, realPath } = opened;
   const relinked = new AbortController();
   const timer = setInterval(() => {
-    const leadsElsewhere = (ifOffered(() => realPathOf(path)) ?? realPath) !== realPath;
+    const leadsElsewhere = (tryOrUndefined(() => realPathOf(path)) ?? realPath) !== realPath;
     if (leadsElsewhere && isAtRealPath(opened)) relinked.abort();
   }, POLL_INTERVAL_MS);
   let { start } = await boundsOf(file, range);
@@ -115,7 +115,7 @@ async function* followUntilRelinked(opened: Opened, options: OpenOptions, range?
 function isAtRealPath({ realPath, identity }: Opened): boolean {
   return sameFile(
     identity,
-    ifOffered(() => localDisk.stamp(realPath)),
+    tryOrUndefined(() => localDisk.stamp(realPath)),
   );
 }
 
@@ -136,7 +136,7 @@ async function* commitsOf(file: AesStream, range?: ByteRange, signal?: AbortSign
 async function openWhenReady(path: string, options: OpenOptions): Promise<Opened> {
   for (let tries = 0; ; tries++) {
     if (tries > 0) await sleep(POLL_INTERVAL_MS);
-    const realPath = ifOffered(() => realPathOf(path)) ?? path;
+    const realPath = tryOrUndefined(() => realPathOf(path)) ?? path;
     const found = localDisk.stamp(realPath);
     if (!found?.size) continue;
     try {

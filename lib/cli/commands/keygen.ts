@@ -1,11 +1,10 @@
 import { generateKeyPairSync } from "node:crypto";
 import { Option } from "commander";
-import { checkTextOrBytes } from "../../common/arguments.js";
-import { hasCode } from "../../common/errors.js";
+import { checkTextOrBytes } from "../../common/checks/arguments.js";
+import { hasCode, tryOrUndefined } from "../../common/errors.js";
 import { withOutput } from "../../jobs/io/output.js";
 import { descriptorNamed, statusAt } from "../../jobs/io/target-path.js";
 import { refuseVault } from "../../jobs/vault/find.js";
-import { ifOffered } from "../../store/platform.js";
 import { generateKey } from "../../streams/in-memory.js";
 import type { CommandSpec } from "../command.js";
 import { Exit, UsageError } from "../failure.js";
@@ -58,7 +57,7 @@ async function makePair(name: string): Promise<number> {
     throw new UsageError("--pair writes the files NAME and NAME.pub. Give -o NAME, without .pub.");
   }
   const publicName = name + PUBLIC_SUFFIX;
-  const taken = [name, publicName].find((path) => ifOffered(() => statusAt(path)));
+  const taken = [name, publicName].find((path) => tryOrUndefined(() => statusAt(path)));
   if (taken !== undefined) return refuseToOverwrite(taken);
   const { privateKey, publicKey } = generateKeyPairSync("x25519", {
     privateKeyEncoding: { type: "pkcs8", format: "pem" },

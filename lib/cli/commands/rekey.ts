@@ -4,7 +4,7 @@ import { formatNamed } from "../../formats/table.js";
 import { isReadOnlyByChoice } from "../../jobs/io/write-access.js";
 import { resumableRekey } from "../../jobs/rekey.js";
 import { isPartOfVault, PART_OF_VAULT } from "../../jobs/vault/rekeying.js";
-import type { Stamp } from "../../store/disk.js";
+import type { Stamp } from "../../store/stamp.js";
 import { realPathOf } from "../../store/file-names.js";
 import { assertOpens, assertTakesFiles } from "../operands/access.js";
 import type { CommandSpec } from "../command.js";

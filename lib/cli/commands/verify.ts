@@ -5,7 +5,7 @@ import { STANDARD_OUTPUT } from "../../jobs/io/target-path.js";
 import { Shortfall } from "../../jobs/notices.js";
 import { verifyFile } from "../../jobs/verify.js";
 import type { DamageReport } from "../../jobs/verify.js";
-import type { Stamp } from "../../store/disk.js";
+import type { Stamp } from "../../store/stamp.js";
 import type { CommandSpec } from "../command.js";
 import { Exit, explain } from "../failure.js";
 import { interruption } from "../interrupt.js";

@@ -1,7 +1,7 @@
 import type { Format } from "../../formats/format.js";
 import { listEncryptedFiles } from "../../jobs/encrypted-files.js";
 import type { Entry } from "../../jobs/folders/entry.js";
-import type { Stamp } from "../../store/disk.js";
+import type { Stamp } from "../../store/stamp.js";
 import { UsageError } from "../failure.js";
 import type { Outcome } from "../outcome.js";
 import type { Located, Vaults } from "../vaults.js";

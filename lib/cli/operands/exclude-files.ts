@@ -1,5 +1,5 @@
 import { MiB } from "../../common/bytes.js";
-import { decodeText } from "../../common/text-encoding.js";
+import { decodeText } from "../../common/text/decoding.js";
 import { localDisk } from "../../store/disk.js";
 import { decodeName } from "../../store/file-names.js";
 import { systemReason, UsageError } from "../failure.js";

@@ -7,8 +7,8 @@ import { assertApart, parentsToChange } from "../../jobs/folders/target-folders.
 import { needsFiles, sparseNeedsFile } from "../../jobs/io/output.js";
 import { descriptorNamed, examineTarget, STANDARD_OUTPUT } from "../../jobs/io/target-path.js";
 import type { Target } from "../../jobs/io/target-path.js";
-import type { Stamp } from "../../store/disk.js";
-import { realPathOf, realPathToBe, systemPath } from "../../store/file-names.js";
+import type { Stamp } from "../../store/stamp.js";
+import { realPathOf, realPathOnceCreated, systemPath } from "../../store/file-names.js";
 import { assertTakesFiles } from "./access.js";
 import type { ExcludeFlags } from "./exclude-files.js";
 import { UsageError } from "../failure.js";
@@ -137,10 +137,10 @@ export function pathOfOutput(output: string): string {
 /** Refuses steps of which one could write over the input of another, or into its output. */
 export function assertIndependent(steps: Step[]): void {
   if (steps.length < 2) return;
-  const outputs = new Map(steps.map((step) => [realPathToBe(step.output), step]));
+  const outputs = new Map(steps.map((step) => [realPathOnceCreated(step.output), step]));
   for (const step of steps) {
     const input = isUrl(step.input) ? [] : [realPathOf(step.input)];
-    for (const path of [...input, dirname(realPathToBe(step.output))].flatMap(withParents)) {
+    for (const path of [...input, dirname(realPathOnceCreated(step.output))].flatMap(withParents)) {
       const other = outputs.get(path);
       if (other === undefined || other === step) continue;
       throw new UsageError(

@@ -1,13 +1,13 @@
 import { existsSync, fstatSync, read } from "node:fs";
 import { promisify } from "node:util";
-import { ifOffered } from "../../store/platform.js";
+import { tryOrUndefined } from "../../common/errors.js";
 import { RandomAccessStream } from "../../streams/random-access-stream.js";
 
 /**
  * Whether standard input can be opened as /dev/stdin, which is preferred because a path also leads
  * to the file's journal. It cannot on Windows, without /proc, or in a sandbox.
  */
-export const hasInputPath = (): boolean => ifOffered(() => existsSync("/dev/stdin")) ?? false;
+export const hasInputPath = (): boolean => tryOrUndefined(() => existsSync("/dev/stdin")) ?? false;
 
 /** The file that standard input is redirected from. */
 export class StandardInput extends RandomAccessStream {

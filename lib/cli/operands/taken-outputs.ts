@@ -1,9 +1,9 @@
 import { existsSync } from "node:fs";
 import { sep } from "node:path";
 import { folded, outputIsTaken } from "../../jobs/folders/names.js";
-import { namesIn } from "../../jobs/folders/walk.js";
-import { realPathToBe, systemPath } from "../../store/file-names.js";
-import { ifOffered } from "../../store/platform.js";
+import { namesInFolder } from "../../jobs/folders/walk.js";
+import { realPathOnceCreated, systemPath } from "../../store/file-names.js";
+import { tryOrUndefined } from "../../common/errors.js";
 import type { Step } from "./outputs.js";
 
 /**
@@ -15,7 +15,7 @@ export class TakenOutputs {
 
   /** Call it just before each step. It throws if an earlier step had the same output. */
   take({ input, output }: Step): void {
-    const path = ifOffered(() => realPathToBe(output)) ?? output;
+    const path = tryOrUndefined(() => realPathOnceCreated(output)) ?? output;
     const earlier = this.#byFoldedPath.get(folded(path)) ?? [];
     const rival = earlier.find((other) => areOneFile(other.path, path));
     if (rival) throw outputIsTaken(output, rival.input);
@@ -34,7 +34,7 @@ function areOneFile(a: string, b: string): boolean {
   return parts.every((name, i) => {
     const other = otherParts[i] ?? name;
     if (name === other) return true;
-    const listed = namesIn(parts.slice(0, i).join(sep) + sep);
+    const listed = namesInFolder(parts.slice(0, i).join(sep) + sep);
     return !listed.includes(name) || !listed.includes(other);
   });
 }

@@ -2,8 +2,9 @@ import { fstatSync } from "node:fs";
 import { createInterface } from "node:readline";
 import { Writable } from "node:stream";
 import type { ReadStream } from "node:tty";
-import { printable } from "../../common/text.js";
-import { ifOffered, raise } from "../../store/platform.js";
+import { printable } from "../../common/text/quoting.js";
+import { raise } from "../../store/platform.js";
+import { tryOrUndefined } from "../../common/errors.js";
 import { UsageError } from "../failure.js";
 import { keepEchoOff, openTerminal, waitForTerminal } from "./tty.js";
 import type { Terminal } from "./tty.js";
@@ -44,7 +45,7 @@ export class Prompter {
  * order.
  */
 function nameInPipeline(): string {
-  if (![0, 1].some((fd) => ifOffered(() => fstatSync(fd).isFIFO()))) return "";
+  if (![0, 1].some((fd) => tryOrUndefined(() => fstatSync(fd).isFIFO()))) return "";
   const line = printable(process.argv.slice(2).join(" "));
   return `[${line.length > MAX_NAME_LENGTH ? `${line.slice(0, MAX_NAME_LENGTH)}...` : line}] `;
 }

@@ -1,8 +1,8 @@
 import { isatty } from "node:tty";
-import { checkTextOrBytes } from "../../common/arguments.js";
+import { checkTextOrBytes } from "../../common/checks/arguments.js";
 import { join } from "../../common/bytes.js";
-import { FormatError } from "../../common/errors.js";
-import { isWithin } from "../../common/paths.js";
+import { FormatError, tryOrUndefined } from "../../common/errors.js";
+import { isWithin } from "../../store/is-within.js";
 import { descriptorNamed, statusAt } from "../../jobs/io/target-path.js";
 import {
   MAX_SECRET_FILE,
@@ -11,9 +11,8 @@ import {
   readKeyFile,
   readPasswordFile,
 } from "../../keys/key-files.js";
-import { sameFile } from "../../store/disk.js";
+import { sameFile } from "../../store/stamp.js";
 import { realPathOf } from "../../store/file-names.js";
-import { ifOffered } from "../../store/platform.js";
 import { systemReason, UsageError } from "../failure.js";
 import { isStandardInput, pathOfInput } from "../operands/inputs.js";
 import { Prompter } from "./prompt.js";
@@ -84,7 +83,7 @@ export function assertSparesOutput(
   for (const { flag, path, status } of secretFiles(flags)) {
     if (!status?.isFile()) continue;
     // A secret that comes from a descriptor may be a deleted file, which has no real path.
-    const realPath = target.isDirectory() && ifOffered(() => realPathOf(pathOfInput(path)));
+    const realPath = target.isDirectory() && tryOrUndefined(() => realPathOf(pathOfInput(path)));
     const isBelow = realPath && isWithin(realPathOf(output), realPath);
     if (isBelow || sameFile(status, target)) {
       throw new UsageError(`${cause} could overwrite the ${flag}. Choose another output.`);
@@ -100,7 +99,7 @@ function secretFiles(flags: SecretFileFlags) {
 }
 
 function fileAt(operand: string) {
-  return ifOffered(() => statusAt(pathOfInput(operand)));
+  return tryOrUndefined(() => statusAt(pathOfInput(operand)));
 }
 
 /**

@@ -3,9 +3,9 @@ import { tmpdir } from "node:os";
 import { join } from "node:path";
 import { setTimeout as sleep } from "node:timers/promises";
 import { isatty, ReadStream } from "node:tty";
-import { hasCode } from "../../common/errors.js";
+import { hasCode, tryOrUndefined } from "../../common/errors.js";
 import { lock } from "../../store/lock/lock.js";
-import { ifOffered, isWindows, keyboardDevice, readSystemFile } from "../../store/platform.js";
+import { isWindows, keyboardDevice, readSystemFile } from "../../store/platform.js";
 import { lockPathOf } from "../../store/sidecar.js";
 
 const RETRY_INTERVAL_MS = 50;
@@ -28,7 +28,7 @@ export function openTerminal(): Terminal | undefined {
   const keyboard = isatty(0) ? process.stdin : openKeyboard();
   if (!keyboard) return undefined;
   const screenPath = isWindows() ? "\\\\.\\CONOUT$" : "/dev/tty";
-  const screen = isatty(2) ? undefined : ifOffered(() => openSync(screenPath, "r+"));
+  const screen = isatty(2) ? undefined : tryOrUndefined(() => openSync(screenPath, "r+"));
   return {
     keyboard,
     write(text) {
@@ -43,7 +43,7 @@ export function openTerminal(): Terminal | undefined {
 }
 
 function openKeyboard(): ReadStream | undefined {
-  return ifOffered(() => new ReadStream(openSync(...keyboardDevice())));
+  return tryOrUndefined(() => new ReadStream(openSync(...keyboardDevice())));
 }
 
 /**
@@ -58,7 +58,7 @@ export async function waitForTerminal(): Promise<() => Promise<void>> {
       return () => unlock().catch(() => undefined);
     } catch (error) {
       // The temporary folder is shared, and another user's lock must not keep us waiting.
-      const owner = ifOffered(() => lstatSync(lockPathOf(path)).uid);
+      const owner = tryOrUndefined(() => lstatSync(lockPathOf(path)).uid);
       const isForeign = owner !== undefined && owner !== (process.getuid?.() ?? owner);
       if (isForeign || !hasCode(error, "ERR_LOCKED")) return async () => undefined;
     }

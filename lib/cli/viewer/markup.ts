@@ -1,4 +1,4 @@
-import { printable } from "../../common/text.js";
+import { printable } from "../../common/text/quoting.js";
 
 /**
  * Holds HTML that is safe as it stands. The `markup` tag escapes every other value that it is

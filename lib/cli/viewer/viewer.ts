@@ -5,7 +5,7 @@ import { tagsMatch } from "../../common/primitives.js";
 import type { CipherOptions } from "../../formats/settings.js";
 import { isReadMethod, refusal } from "../../http/answer.js";
 import type { Answer } from "../../http/answer.js";
-import { isServable, namesIn } from "../../http/paths.js";
+import { isServable, namesInUrl } from "../../http/paths.js";
 import { sendWhole } from "../../http/send-range.js";
 import { serveDirectory } from "../../http/serve-directory.js";
 import { lookUp, ServedVault } from "../../http/served-vault.js";
@@ -30,7 +30,7 @@ export function createViewer(
   const token = randomBytes(24).toString("base64url");
   const prefix = Buffer.from(`/${token}`);
   const report = (error: unknown, req: IncomingMessage) =>
-    onError(error, join(root, ...(namesIn(req.url ?? "") ?? [])));
+    onError(error, join(root, ...(namesInUrl(req.url ?? "") ?? [])));
   const serveFile = serveDirectory({
     ...secrets,
     root,
@@ -50,7 +50,7 @@ export function createViewer(
 
   async function answerFor(url: string, req: IncomingMessage): Promise<Answer> {
     const { method = "" } = req;
-    const names = namesIn(url) ?? [];
+    const names = namesInUrl(url) ?? [];
     const hasSlash = names.at(-1) === "";
     const folder = hasSlash ? names.slice(0, -1) : names;
     const query = new URLSearchParams(/\?(.*)/s.exec(url)?.[1]);

@@ -1,5 +1,5 @@
 import { TransformStream } from "node:stream/web";
-import type { WebReadable, WebWritable } from "../../common/web-streams.js";
+import type { WebReadable, WebWritable } from "../../common/web-types/web-streams.js";
 import { FrameReader } from "./frame-reader.js";
 import type { AesGcmDecryptionOptions } from "./frame-reader.js";
 import { bytesOfChunk } from "./framing.js";

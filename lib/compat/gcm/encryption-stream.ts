@@ -1,8 +1,8 @@
 import { randomBytes, webcrypto } from "node:crypto";
 import { TransformStream } from "node:stream/web";
-import { checkBoolean, checkBytes, checkInteger } from "../../common/arguments.js";
+import { checkBoolean, checkBytes, checkInteger } from "../../common/checks/arguments.js";
 import { FormatError, SecurityError } from "../../common/errors.js";
-import type { WebReadable, WebWritable } from "../../common/web-streams.js";
+import type { WebReadable, WebWritable } from "../../common/web-types/web-streams.js";
 import { bytesOfChunk, DEFAULT_MAX_FRAME_SIZE, framingOf, keySource } from "./framing.js";
 import type { GcmOptions } from "./framing.js";
 import { concat } from "./helpers.js";

@@ -1,7 +1,7 @@
 import { webcrypto } from "node:crypto";
-import { checkBytes, checkInteger } from "../../common/arguments.js";
+import { checkBytes, checkInteger } from "../../common/checks/arguments.js";
 import { FormatError, IntegrityError, SecurityError } from "../../common/errors.js";
-import { Splitter } from "../../common/splitter.js";
+import { Splitter } from "../../engine/splitter.js";
 import { DEFAULT_MAX_FRAME_SIZE, framingOf, keySource, LENGTH_SIZE } from "./framing.js";
 import type { GcmOptions } from "./framing.js";
 import { concat } from "./helpers.js";

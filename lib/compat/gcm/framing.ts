@@ -6,9 +6,9 @@ import {
   checkInteger,
   checkOneOf,
   wrongType,
-} from "../../common/arguments.js";
+} from "../../common/checks/arguments.js";
 import { copyOf, MiB } from "../../common/bytes.js";
-import { checkOptions } from "../../common/option-names.js";
+import { checkOptions } from "../../common/checks/option-names.js";
 import { checkGcmKey, createKey } from "./helpers.js";
 
 export const LENGTH_SIZE = 4;

@@ -1,7 +1,7 @@
 import { webcrypto } from "node:crypto";
-import { checkBytes, checkLength } from "../../common/arguments.js";
+import { checkBytes, checkLength } from "../../common/checks/arguments.js";
 import { copyOf, join } from "../../common/bytes.js";
-import type { WebBytes } from "../../common/returned-bytes.js";
+import type { WebBytes } from "../../common/web-types/returned-bytes.js";
 
 /**
  * Imports 16, 24 or 32 bytes as a non-extractable AES-GCM key.

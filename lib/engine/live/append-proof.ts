@@ -1,7 +1,7 @@
 import { IntegrityError, sourceChanged } from "../../common/errors.js";
 import { TAG_SIZE } from "../../common/primitives.js";
 import type { Codec } from "../../formats/format.js";
-import { sameWrites } from "../../store/disk.js";
+import { sameWrites } from "../../store/stamp.js";
 import type { Commits, CommitView } from "../../store/journal/commit-view.js";
 import { openChunk } from "../chunks.js";
 

@@ -1,5 +1,5 @@
 import { StreamError, unsupported } from "../../common/errors.js";
-import type { ReadAt } from "../../common/pieces.js";
+import type { ReadAt } from "../../common/async/pieces.js";
 import { hasCommits } from "../../store/journal/commit-view.js";
 import type { CommitView } from "../../store/journal/commit-view.js";
 import { AppendProof, endingOf } from "./append-proof.js";

@@ -3,7 +3,7 @@ import { hasCode, isVerdict, sourceChanged } from "../../common/errors.js";
 import type { Codec } from "../../formats/format.js";
 import type { Settings } from "../../formats/settings.js";
 import { openCodec } from "../../formats/table.js";
-import { sameStamp } from "../../store/disk.js";
+import { sameStamp } from "../../store/stamp.js";
 import type { DiskFile } from "../../store/disk.js";
 import { MAX_CHECKS, revisionOf } from "../../store/journal/change-detector.js";
 import { hasCommits } from "../../store/journal/commit-view.js";

@@ -1,4 +1,4 @@
-import { checkLength } from "../../common/arguments.js";
+import { checkLength } from "../../common/checks/arguments.js";
 import { NO_BYTES } from "../../common/bytes.js";
 import { badOption } from "../../common/errors.js";
 import type { Format } from "../format.js";

@@ -1,4 +1,4 @@
-import { checkTextOrBytes } from "../../common/arguments.js";
+import { checkTextOrBytes } from "../../common/checks/arguments.js";
 import { join } from "../../common/bytes.js";
 import { BLOCK_SIZE, KEY_SIZE } from "../../common/primitives.js";
 import { expandKey, myAesCodec, NONCE_SIZE } from "./myaes.js";

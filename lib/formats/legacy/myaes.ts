@@ -1,5 +1,5 @@
 import { createCipheriv, createDecipheriv, randomBytes } from "node:crypto";
-import { checkTextOrBytes } from "../../common/arguments.js";
+import { checkTextOrBytes } from "../../common/checks/arguments.js";
 import { isAllZero, KiB, NO_BYTES } from "../../common/bytes.js";
 import { FormatError, SecurityError } from "../../common/errors.js";
 import { assertChoosable, hintFor, warnIfGarbled } from "../../keys/password.js";

@@ -1,7 +1,7 @@
 import { isUtf8 } from "node:buffer";
 import { pbkdf2 } from "node:crypto";
 import { promisify } from "node:util";
-import { checkTextOrBytes } from "../../common/arguments.js";
+import { checkTextOrBytes } from "../../common/checks/arguments.js";
 import { FormatError } from "../../common/errors.js";
 import { BLOCK_SIZE, ctr, hmac, KEY_SIZE, tagsMatch } from "../../common/primitives.js";
 import { wrongPassword } from "./wrong-password.js";

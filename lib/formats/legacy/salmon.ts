@@ -1,5 +1,5 @@
 import { randomBytes } from "node:crypto";
-import { checkLength } from "../../common/arguments.js";
+import { checkLength } from "../../common/checks/arguments.js";
 import { badOption, FormatError, SecurityError, withAdvice } from "../../common/errors.js";
 import type { Format } from "../format.js";
 import {

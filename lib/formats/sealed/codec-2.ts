@@ -1,7 +1,7 @@
 import { randomBytes } from "node:crypto";
 import { uint64 } from "../../common/bytes.js";
 import { ctr, ctrAt, hmac, TAG_SIZE, tagsMatch } from "../../common/primitives.js";
-import { shortHmac } from "../../common/short-hmac.js";
+import { shortHmac } from "./short-hmac.js";
 import type { Codec } from "../format.js";
 import { sealed1 } from "./codec-1.js";
 import type { SealedRecipe } from "./codec-1.js";

@@ -3,7 +3,7 @@ import { wrappersOf } from "../../keys/secret.js";
 import { kindOf } from "../../keys/slot-layout.js";
 import { isSameSecret } from "../../keys/slot.js";
 import type { KeyWrapper } from "../../keys/slot.js";
-import { unlessAborted } from "../../common/abort.js";
+import { unlessAborted } from "../../common/async/abort.js";
 import type { Settings } from "../settings.js";
 import { cannotReadWithPublicKey, sameRecoveryKey } from "./errors.js";
 import { findFileKey } from "./slot-search.js";

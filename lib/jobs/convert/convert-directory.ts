@@ -1,6 +1,6 @@
-import { checkOneOf } from "../../common/arguments.js";
+import { checkOneOf } from "../../common/checks/arguments.js";
 import { badOption } from "../../common/errors.js";
-import { checkOptions } from "../../common/option-names.js";
+import { checkOptions } from "../../common/checks/option-names.js";
 import type { DirectoryOptions } from "../folders/job.js";
 import { mirrorTree } from "../folders/mirror.js";
 import { SUFFIXED_NAMES } from "../folders/names.js";

@@ -1,6 +1,13 @@
 import { join } from "node:path";
 import { isAllZero } from "../../common/bytes.js";
-import { adviceOf, FormatError, hasCode, IntegrityError, withAdvice } from "../../common/errors.js";
+import {
+  adviceOf,
+  FormatError,
+  hasCode,
+  IntegrityError,
+  tryOrUndefined,
+  withAdvice,
+} from "../../common/errors.js";
 import {
   checkConfig,
   CONFIG_NAME,
@@ -11,7 +18,6 @@ import {
 } from "../../formats/legacy/salmon-vault.js";
 import { salmon } from "../../formats/legacy/salmon.js";
 import { assertHeader, settingsFor } from "../../formats/table.js";
-import { ifOffered } from "../../store/platform.js";
 import { readStart } from "../../store/sidecar.js";
 import { filesBelow } from "../folders/entry.js";
 import { noTags, restoredName } from "./source.js";
@@ -43,7 +49,7 @@ export async function salmonVault(root: string, options: VaultOptions): Promise<
 
     async checkSource(top) {
       for (const { path } of filesBelow(top)) {
-        ifOffered(() => count[isChecked(path) ? "checked" : "unchecked"]++);
+        tryOrUndefined(() => count[isChecked(path) ? "checked" : "unchecked"]++);
       }
     },
 

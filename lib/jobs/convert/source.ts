@@ -1,5 +1,5 @@
 import { unsupported } from "../../common/errors.js";
-import { quoted } from "../../common/text.js";
+import { quoted } from "../../common/text/quoting.js";
 import type { Settings } from "../../formats/settings.js";
 import { decodeName } from "../../store/file-names.js";
 import { hasSidecarName } from "../../store/sidecar.js";

@@ -1,4 +1,4 @@
-import { quoted } from "../../common/text.js";
+import { quoted } from "../../common/text/quoting.js";
 import { Shortfall } from "../notices.js";
 import type { Problem } from "../notices.js";
 import type { Collision } from "./actions.js";

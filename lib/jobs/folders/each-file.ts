@@ -1,6 +1,6 @@
 import { setImmediate as nextTurn } from "node:timers/promises";
 import { hasCode } from "../../common/errors.js";
-import { Queue } from "../../common/queue.js";
+import { Queue } from "../../common/async/queue.js";
 import type { Problem } from "../notices.js";
 import type { RunOptions } from "../parallel/runner.js";
 import { workersFor } from "../parallel/workers.js";

@@ -1,4 +1,4 @@
-import { wrongType } from "../../common/arguments.js";
+import { wrongType } from "../../common/checks/arguments.js";
 
 /**
  * Turns the lines of a `.gitignore` file into a test for a relative path. The path has `/` between

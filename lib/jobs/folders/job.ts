@@ -1,4 +1,4 @@
-import { checkBoolean } from "../../common/arguments.js";
+import { checkBoolean } from "../../common/checks/arguments.js";
 import { badOption } from "../../common/errors.js";
 import { assertChoosable } from "../../keys/password.js";
 import { checkFileOptions, needsUpdate } from "../file-options.js";

@@ -3,8 +3,8 @@ import { normalize } from "node:path";
 import { setImmediate as nextTurn } from "node:timers/promises";
 import type { Settings } from "../../formats/settings.js";
 import { LONGEST_HEADER, recognise } from "../../formats/table.js";
-import { realPathOf, realPathToBe, systemPath } from "../../store/file-names.js";
-import { ifOffered } from "../../store/platform.js";
+import { realPathOf, realPathOnceCreated, systemPath } from "../../store/file-names.js";
+import { tryOrUndefined } from "../../common/errors.js";
 import { readStart } from "../../store/sidecar.js";
 import { sourceFacts, targetFacts } from "../update/facts.js";
 import { findVault } from "../vault/find.js";
@@ -53,7 +53,7 @@ export async function listTarget(
   source: Entry,
   options: TargetOptions,
 ): Promise<TargetListing> {
-  const place = { path: normalize(path), realPath: realPathToBe(path) };
+  const place = { path: normalize(path), realPath: realPathOnceCreated(path) };
   if (!statSync(systemPath(path), { throwIfNoEntry: false })?.isDirectory()) {
     return { ...place, root: undefined };
   }
@@ -87,7 +87,7 @@ function markLinksIntoVaults(root: Entry): void {
 async function readHeader(file: Entry, settings: Settings): Promise<void> {
   if (!file.error) Object.assign(file, await targetFacts(file.path, settings));
   if (!file.error && file.layout !== "unknown") return;
-  const start = ifOffered(() => readStart(file.path, LONGEST_HEADER));
+  const start = tryOrUndefined(() => readStart(file.path, LONGEST_HEADER));
   if (start) file.looksEncrypted = recognise(start) !== undefined;
 }
 
@@ -126,7 +126,7 @@ function findAliases(source: Entry, target: Entry, names: Names): void {
   let byFoldedName: Map<string, Entry[]> | undefined;
 
   function outputOf({ name: own, plainName = own }: Entry, kind: EntryKind): Entry | undefined {
-    const name = ifOffered(() => names.toStored(plainName, kind)) ?? "";
+    const name = tryOrUndefined(() => names.toStored(plainName, kind)) ?? "";
     if (byName.has(name)) return byName.get(name);
     byFoldedName ??= groupByFoldedName(target.children);
     const candidates = byFoldedName.get(folded(name)) ?? [];
@@ -158,7 +158,7 @@ function groupByFoldedName(entries: readonly Entry[]): Map<string, Entry[]> {
 }
 
 function entryFoundAs(path: string, candidates: Entry[]): Entry | undefined {
-  const inodeOf = (each: string) => ifOffered(() => lstatSync(systemPath(each)).ino);
+  const inodeOf = (each: string) => tryOrUndefined(() => lstatSync(systemPath(each)).ino);
   const inode = candidates.length > 0 ? inodeOf(path) : undefined;
   if (inode === undefined) return undefined;
   // Some network file systems give each spelling its own inode number. The first candidate is then

@@ -1,5 +1,5 @@
 import { SecurityError } from "../../common/errors.js";
-import { quoted } from "../../common/text.js";
+import { quoted } from "../../common/text/quoting.js";
 import type { Settings } from "../../formats/settings.js";
 import { checkPlainPath, placeToRead, placeToWrite, reportOn } from "../places.js";
 import { actionsOf, FILE_KINDS } from "./actions.js";

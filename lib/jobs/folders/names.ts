@@ -1,7 +1,7 @@
 import { createHash } from "node:crypto";
 import { basename, sep } from "node:path";
 import { unsupported } from "../../common/errors.js";
-import { quoted } from "../../common/text.js";
+import { quoted } from "../../common/text/quoting.js";
 import { systemPath } from "../../store/file-names.js";
 import { Shortfall } from "../notices.js";
 

@@ -1,9 +1,8 @@
-import { hasCode, unsupported } from "../../common/errors.js";
-import { isWithin } from "../../common/paths.js";
-import { quoted } from "../../common/text.js";
+import { hasCode, tryOrUndefined, unsupported } from "../../common/errors.js";
+import { isWithin } from "../../store/is-within.js";
+import { quoted } from "../../common/text/quoting.js";
 import { assertValidName } from "../../store/file-names.js";
 import { hasLitterName } from "../../store/litter.js";
-import { ifOffered } from "../../store/platform.js";
 import { PERMISSION_BITS } from "../io/attributes.js";
 import { alreadyExists, linkToFile } from "../io/target-path.js";
 import { Shortfall } from "../notices.js";
@@ -158,7 +157,7 @@ function inOrderOfClaim(folder: Entry, { existing }: Place, { names }: Rules): r
   if (aliases.size === 0 && !folder.children.some(({ nameFlaw }) => nameFlaw))
     return folder.children;
   const isAlias = ({ name, plainName = name }: Entry) =>
-    aliases.has(ifOffered(() => names.toStored(plainName, "file")) ?? "");
+    aliases.has(tryOrUndefined(() => names.toStored(plainName, "file")) ?? "");
   const rank = (entry: Entry) => (entry.nameFlaw ? 2 : Number(isAlias(entry)));
   return folder.children.toSorted((a, b) => rank(a) - rank(b));
 }
@@ -167,7 +166,7 @@ function protect(claims: Claims, placeOf: PlaceOf, plainName: string): void {
   for (const kind of ["file", "folder"] as const) {
     // `placeOf` throws for a name that the target cannot hold, and then there is no output to
     // protect.
-    ifOffered(() => claims.protectedPaths.add(placeOf(plainName, kind).realPath));
+    tryOrUndefined(() => claims.protectedPaths.add(placeOf(plainName, kind).realPath));
   }
 }
 

@@ -1,7 +1,7 @@
 import { lstatSync } from "node:fs";
 import { join } from "node:path";
 import { codeOf, hasCode, isVerdict, SecurityError } from "../../common/errors.js";
-import { quoted } from "../../common/text.js";
+import { quoted } from "../../common/text/quoting.js";
 import { openReader } from "../../engine/open.js";
 import { hasSecret } from "../../formats/has-secret.js";
 import type { Settings } from "../../formats/settings.js";
@@ -12,7 +12,7 @@ import { withInput } from "../io/input.js";
 import type { Warning } from "../notices.js";
 import { forReading } from "../update/recovery-key.js";
 import { plainNameOf } from "./names.js";
-import { namesIn } from "./walk.js";
+import { namesInFolder } from "./walk.js";
 
 // These functions try a secret on a few files, to notice a wrong one before a job does harm with it.
 
@@ -54,7 +54,7 @@ export async function startStretch(folder: string, settings: Settings): Promise<
   if (settings.secret.password === undefined) return;
   let path = folder;
   while (lstatSync(systemPath(path)).isDirectory()) {
-    const [first] = namesIn(path).filter((name) => !hasLitterName(name));
+    const [first] = namesInFolder(path).filter((name) => !hasLitterName(name));
     if (first === undefined) return;
     path = join(path, first);
   }

@@ -2,8 +2,8 @@ import { existsSync, statSync } from "node:fs";
 import { mkdir } from "node:fs/promises";
 import { dirname } from "node:path";
 import { withAdvice } from "../../common/errors.js";
-import { isWithin } from "../../common/paths.js";
-import { realPathOf, realPathToBe, systemPath } from "../../store/file-names.js";
+import { isWithin } from "../../store/is-within.js";
+import { realPathOf, realPathOnceCreated, systemPath } from "../../store/file-names.js";
 import { PRIVATE_MODE, setAttributes } from "../io/attributes.js";
 import type { OutputOptions } from "../io/output.js";
 import type { FolderAction } from "./actions.js";
@@ -18,7 +18,7 @@ const SPECIAL_BITS = 0o7000;
  * run's output for input, or replace its own input.
  */
 export function assertApart(source: string, target: string): void {
-  const [from, to] = [realPathOf(source), realPathToBe(target)];
+  const [from, to] = [realPathOf(source), realPathOnceCreated(target)];
   if (!isWithin(from, to) && !isWithin(to, from)) return;
   const error = new RangeError(
     "target must be a folder that is neither inside source nor around it",

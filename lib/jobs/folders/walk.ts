@@ -2,13 +2,12 @@ import { lstatSync, readdirSync, statSync } from "node:fs";
 import type { Stats } from "node:fs";
 import { normalize } from "node:path";
 import { setImmediate as nextTurn } from "node:timers/promises";
-import { hasCode, unsupported } from "../../common/errors.js";
-import { quoted } from "../../common/text.js";
+import { hasCode, tryOrUndefined, unsupported } from "../../common/errors.js";
+import { quoted } from "../../common/text/quoting.js";
 import type { Format } from "../../formats/format.js";
 import { LONGEST_HEADER, recognise } from "../../formats/table.js";
 import { decodeName, realPathOf, systemPath } from "../../store/file-names.js";
 import { hasLitterName } from "../../store/litter.js";
-import { ifOffered } from "../../store/platform.js";
 import { hasSidecarName, isSidecar, readStart } from "../../store/sidecar.js";
 import { hasCarriedTime } from "../io/attributes.js";
 import { kindOf } from "../io/target-path.js";
@@ -96,7 +95,7 @@ export async function walk(root: string, options: WalkOptions): Promise<Entry> {
 export const TOP_ONLY = { limit: 0, isNeeded: (plainPath: string) => plainPath === "" };
 
 /** The names in a folder, sorted. A byte that is not UTF-8 is escaped, as in all our paths. */
-export function namesIn(folder: string): string[] {
+export function namesInFolder(folder: string): string[] {
   const names = readdirSync(systemPath(folder));
   // Node puts U+FFFD for bytes that are not UTF-8.
   if (!names.some((name) => name.includes("\ufffd"))) return names.sort();
@@ -112,7 +111,7 @@ export function markAsVault(folder: Entry): void {
 
 function namesOrError(folder: Entry): string[] {
   try {
-    return namesIn(folder.path);
+    return namesInFolder(folder.path);
   } catch (error) {
     folder.error = error as Error;
     return [];
@@ -197,10 +196,10 @@ function renameTwins(entries: Entry[]): void {
 
 /** A link could lead anywhere, so it is followed only to a folder that the caller asks for. */
 function followIfNeeded(link: Entry, parent: Visit, { names, isNeeded }: WalkOptions): void {
-  const status = ifOffered(() => statSync(systemPath(link.path)));
+  const status = tryOrUndefined(() => statSync(systemPath(link.path)));
   if (!status) link.kind = "broken link";
-  const realPath = (link.leadsTo = ifOffered(() => realPathOf(link.path)));
-  const plainName = ifOffered(() => names.toPlain(link.name, "folder"));
+  const realPath = (link.leadsTo = tryOrUndefined(() => realPathOf(link.path)));
+  const plainName = tryOrUndefined(() => names.toPlain(link.name, "folder"));
   if (!status?.isDirectory() || plainName === undefined) return;
   if (!isNeeded?.(`${parent.plainPath}${plainName}/`)) return;
   Object.assign(link, entryOf(link.path, link.name, status), {
@@ -237,7 +236,7 @@ function entryKindOf(status: Stats | undefined): Entry["kind"] {
  * stored as `._a.enc`, and macOS gives that name to its litter too.
  */
 function mayBeEncrypted({ path, name, kind }: Entry, format: Format): boolean {
-  const start = kind === "file" ? ifOffered(() => readStart(path, LONGEST_HEADER)) : undefined;
+  const start = kind === "file" ? tryOrUndefined(() => readStart(path, LONGEST_HEADER)) : undefined;
   const hasSuffix = plainNameOf(name) !== undefined;
   if (!start) return hasSuffix;
   if (format.magic) return recognise(start) !== undefined;

@@ -3,11 +3,12 @@ import { open } from "node:fs/promises";
 import type { FileHandle } from "node:fs/promises";
 import { setTimeout as sleep } from "node:timers/promises";
 import { promisify } from "node:util";
-import { unlessAborted } from "../../common/abort.js";
+import { unlessAborted } from "../../common/async/abort.js";
 import { hasCode, unsupported } from "../../common/errors.js";
-import { quoted } from "../../common/text.js";
-import { sameFile, stampOfDescriptor } from "../../store/disk.js";
-import type { Stamp } from "../../store/disk.js";
+import { quoted } from "../../common/text/quoting.js";
+import { stampOfDescriptor } from "../../store/disk.js";
+import { sameFile } from "../../store/stamp.js";
+import type { Stamp } from "../../store/stamp.js";
 import { systemPath } from "../../store/file-names.js";
 import type { Target } from "./target-path.js";
 

@@ -1,8 +1,8 @@
 import { finished, PassThrough, pipeline, Readable } from "node:stream";
 import { hasCode, sourceChanged, StreamError } from "../../common/errors.js";
-import { readPieces } from "../../common/pieces.js";
-import { sameWrites } from "../../store/disk.js";
-import type { Stamp } from "../../store/disk.js";
+import { readPieces } from "../../common/async/pieces.js";
+import { sameWrites } from "../../store/stamp.js";
+import type { Stamp } from "../../store/stamp.js";
 import { accessOf } from "../../store/flags.js";
 import { hasCommits } from "../../store/journal/commit-view.js";
 import { whileReading } from "../../store/platform.js";

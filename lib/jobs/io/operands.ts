@@ -1,7 +1,7 @@
 import { Readable, Stream } from "node:stream";
 import { undoOnFailure } from "../../common/errors.js";
 import { localDisk, stampOfDescriptor } from "../../store/disk.js";
-import type { Stamp } from "../../store/disk.js";
+import type { Stamp } from "../../store/stamp.js";
 
 /**
  * Runs a job, and takes care of the Node streams among its operands from the start. An error that a

@@ -1,7 +1,7 @@
 import { PassThrough } from "node:stream";
 import type { Writable } from "node:stream";
 import { pipeline } from "node:stream/promises";
-import { checkBoolean, checkInteger, wrongType } from "../../common/arguments.js";
+import { checkBoolean, checkInteger, wrongType } from "../../common/checks/arguments.js";
 import { join, totalLength } from "../../common/bytes.js";
 import { badOption, hasCode } from "../../common/errors.js";
 import { checkPath, isPath } from "../../store/disk.js";

@@ -1,7 +1,7 @@
 import { lstatSync, rmSync } from "node:fs";
 import { readdir, unlink } from "node:fs/promises";
 import { join } from "node:path";
-import { atExit } from "../../common/at-exit.js";
+import { atExit } from "../../common/async/at-exit.js";
 import { Lru } from "../../common/lru.js";
 import { systemPath } from "../../store/file-names.js";
 import { claimName, fateOf, parseClaim, thisProcess } from "../../store/lock/owner.js";

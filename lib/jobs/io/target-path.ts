@@ -2,9 +2,10 @@ import { accessSync, lstatSync, readlinkSync, statSync } from "node:fs";
 import type { Stats } from "node:fs";
 import { basename, dirname, isAbsolute, join, sep } from "node:path";
 import { badOption, hasCode, unsupported, withAdvice } from "../../common/errors.js";
-import { quoted } from "../../common/text.js";
-import { localDisk, sameFile, stampOfDescriptor } from "../../store/disk.js";
-import type { Identity, Stamp } from "../../store/disk.js";
+import { quoted } from "../../common/text/quoting.js";
+import { localDisk, stampOfDescriptor } from "../../store/disk.js";
+import { sameFile } from "../../store/stamp.js";
+import type { Identity, Stamp } from "../../store/stamp.js";
 import {
   assertValidName,
   decodeName,

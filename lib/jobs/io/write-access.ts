@@ -1,6 +1,6 @@
 import { accessSync, constants, existsSync, statSync } from "node:fs";
 import { systemPath } from "../../store/file-names.js";
-import { ifOffered } from "../../store/platform.js";
+import { tryOrUndefined } from "../../common/errors.js";
 import { setAttributes } from "./attributes.js";
 
 // `preserve` can leave read-only files in read-only folders, all with the dates of their originals.
@@ -38,7 +38,7 @@ export function withFolderKept<T>(
     const restoreMode = allowWriting(folder);
     return () => {
       // Only the owner can set a time, and a folder's date is not worth failing the job for.
-      if (keepsTime) ifOffered(() => setAttributes(folder, status, undefined));
+      if (keepsTime) tryOrUndefined(() => setAttributes(folder, status, undefined));
       restoreMode();
     };
   };

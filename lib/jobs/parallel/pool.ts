@@ -1,7 +1,8 @@
 // The process has one pool of worker threads, which all jobs and servers share. Each caller states
 // how many workers it may use, and uses the oldest ones, so the pool is never larger than the
 // largest such number.
-import { ifOffered, threadsShareDescriptors } from "../../store/platform.js";
+import { threadsShareDescriptors } from "../../store/platform.js";
+import { tryOrUndefined } from "../../common/errors.js";
 import type { Reply, Request, ResultOf, TaskKind, TaskOf } from "./tasks.js";
 import { startWorker } from "./workers.js";
 
@@ -13,7 +14,7 @@ const workers: PoolWorker[] = [];
 /** Returns the first `count` workers, and starts the missing ones. Fewer come if none can start. */
 export function startWorkers(count: number): PoolWorker[] {
   while (workers.length < count && threadsShareDescriptors()) {
-    const worker = ifOffered(() => new PoolWorker());
+    const worker = tryOrUndefined(() => new PoolWorker());
     if (!worker) break;
     workers.push(worker);
   }

@@ -1,5 +1,5 @@
 import { MiB } from "../../common/bytes.js";
-import { Pacer } from "../../common/pacer.js";
+import { Pacer } from "../../common/async/pacer.js";
 import type { OnDamage } from "../../engine/chunks.js";
 import { isDirect } from "../../store/store.js";
 import type { DirectStore, Store } from "../../store/store.js";

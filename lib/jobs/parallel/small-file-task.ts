@@ -9,11 +9,11 @@ import {
   readSync,
   unlinkSync,
 } from "node:fs";
-import { sourceChanged } from "../../common/errors.js";
+import { sourceChanged, tryOrUndefined } from "../../common/errors.js";
 import type { Recipe } from "../../formats/format.js";
-import { sameWrites, stampOfDescriptor } from "../../store/disk.js";
+import { stampOfDescriptor } from "../../store/disk.js";
+import { sameWrites } from "../../store/stamp.js";
 import { systemPath } from "../../store/file-names.js";
-import { ifOffered } from "../../store/platform.js";
 import { PERMISSION_BITS, PRIVATE_MODE, timeArguments } from "../io/attributes.js";
 import { writeAll } from "./batch-task.js";
 import { Batches, NO_SUMS } from "./batches.js";
@@ -99,5 +99,5 @@ function publish({ partial, target }: SmallFile, isSynced: boolean): boolean {
 }
 
 function succeeds(call: () => void): boolean {
-  return ifOffered(() => (call(), true)) ?? false;
+  return tryOrUndefined(() => (call(), true)) ?? false;
 }

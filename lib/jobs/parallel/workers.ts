@@ -2,7 +2,7 @@ import { readFileSync } from "node:fs";
 import { availableParallelism } from "node:os";
 import { join } from "node:path";
 import { Worker } from "node:worker_threads";
-import { checkInteger } from "../../common/arguments.js";
+import { checkInteger } from "../../common/checks/arguments.js";
 import { MiB } from "../../common/bytes.js";
 import { hasCode } from "../../common/errors.js";
 import { warnOnce } from "../../common/warnings.js";

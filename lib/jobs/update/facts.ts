@@ -7,7 +7,7 @@ import type { Settings } from "../../formats/settings.js";
 import { assertHeader } from "../../formats/table.js";
 import { kindOf } from "../../keys/slot-layout.js";
 import { realPathOf, systemPath } from "../../store/file-names.js";
-import { ifOffered } from "../../store/platform.js";
+import { tryOrUndefined } from "../../common/errors.js";
 import { journalPathOf, readStart } from "../../store/sidecar.js";
 import type { FileFacts, SecondSecret } from "./freshness.js";
 
@@ -23,7 +23,7 @@ export function sourceFacts(
   settings: Settings | undefined,
 ): Pick<FileFacts, "layout" | "isBeingEdited"> {
   if (!settings) return {};
-  const journal = ifOffered(() => systemPath(journalPathOf(realPathOf(path))));
+  const journal = tryOrUndefined(() => systemPath(journalPathOf(realPathOf(path))));
   const isBeingEdited = journal !== undefined && existsSync(journal);
   return { layout: headerOf(path, settings)?.layout ?? "unknown", isBeingEdited };
 }
@@ -55,7 +55,7 @@ export async function secondSecretOf(header: Buffer, settings: Settings): Promis
 
 /** Reads a file's header. Returns undefined if it is unreadable or not of the given format. */
 function headerOf(path: string, { format }: Settings) {
-  return ifOffered(() => {
+  return tryOrUndefined(() => {
     const bytes = readStart(path, format.headerSize);
     assertHeader(format, bytes);
     const { layout } = format.describe(bytes);

@@ -1,9 +1,9 @@
 import { dirname } from "node:path";
 import { badOption, isVerdict, SecurityError, withAdvice } from "../../common/errors.js";
-import { quoted } from "../../common/text.js";
+import { quoted } from "../../common/text/quoting.js";
 import type { Settings } from "../../formats/settings.js";
 import { checkPath, isPath } from "../../store/disk.js";
-import type { Stamp } from "../../store/disk.js";
+import type { Stamp } from "../../store/stamp.js";
 import type { FileOptions } from "../file-options.js";
 import { hasCarriedTime, isSameTime, PERMISSION_BITS, setAttributes } from "../io/attributes.js";
 import type { Times } from "../io/attributes.js";

@@ -1,9 +1,8 @@
 import { basename, dirname, join, normalize } from "node:path";
-import { badOption, unsupported, withAdvice } from "../../common/errors.js";
-import { quoted } from "../../common/text.js";
+import { badOption, tryOrUndefined, unsupported, withAdvice } from "../../common/errors.js";
+import { quoted } from "../../common/text/quoting.js";
 import { realPathOf } from "../../store/file-names.js";
-import { ifOffered } from "../../store/platform.js";
-import { namesIn } from "../folders/walk.js";
+import { namesInFolder } from "../folders/walk.js";
 import { exists, isVaultRoot } from "./recognise.js";
 
 /** Where a path lies in a vault. */
@@ -26,14 +25,14 @@ export function findVault(path: string, mayList = false): VaultPath | undefined 
     if (dirname(existing) === existing) return undefined;
     parts.unshift(basename(existing));
   }
-  let real = ifOffered(() => realPathOf(existing));
+  let real = tryOrUndefined(() => realPathOf(existing));
   let given = normalize(existing);
   for (let isFirst = parts.length === 0; real !== undefined; isFirst = false) {
     const folder = real;
-    const listing = mayList && isFirst ? ifOffered(() => namesIn(folder)) : undefined;
+    const listing = mayList && isFirst ? tryOrUndefined(() => namesInFolder(folder)) : undefined;
     if (isVaultRoot(real, listing)) {
       // Messages should name the vault as the user did, unless a link lies on the way.
-      return { root: ifOffered(() => realPathOf(given)) === real ? given : real, parts };
+      return { root: tryOrUndefined(() => realPathOf(given)) === real ? given : real, parts };
     }
     parts.unshift(basename(real));
     [real, given] = [dirname(real) === real ? undefined : dirname(real), join(given, "..")];

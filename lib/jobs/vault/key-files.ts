@@ -3,7 +3,7 @@ import { join } from "node:path";
 import { KiB } from "../../common/bytes.js";
 import { FormatError, hasCode, IntegrityError } from "../../common/errors.js";
 import { KEY_SIZE } from "../../common/primitives.js";
-import { quoted } from "../../common/text.js";
+import { quoted } from "../../common/text/quoting.js";
 import { sealRun } from "../../engine/chunks.js";
 import { openReader } from "../../engine/open.js";
 import { HEADER_SIZE } from "../../formats/sealed/header.js";
@@ -11,7 +11,7 @@ import { sealed } from "../../formats/sealed/sealed.js";
 import type { Settings } from "../../formats/settings.js";
 import { systemPath } from "../../store/file-names.js";
 import { readStart } from "../../store/sidecar.js";
-import { namesIn } from "../folders/walk.js";
+import { namesInFolder } from "../folders/walk.js";
 import { withInput } from "../io/input.js";
 import { isKeyFileName } from "./layout.js";
 
@@ -40,7 +40,7 @@ export function keyFileSettings(settings: Settings): Settings {
 }
 
 export function keyFilePaths(root: string): string[] {
-  const names = namesIn(root).filter(isKeyFileName);
+  const names = namesInFolder(root).filter(isKeyFileName);
   if (names.length > MAX_KEY_FILES) {
     const message = `${quoted(root)} has more than ${MAX_KEY_FILES} key files. Remove the spare ones.`;
     throw new FormatError("ERR_LIMIT", message);

@@ -1,4 +1,4 @@
-import { fromBase32, toBase32 } from "../../common/base32.js";
+import { fromBase32, toBase32 } from "./base32.js";
 import { NO_BYTES } from "../../common/bytes.js";
 import { BLOCK_SIZE, ctr, hkdf, hmac, KEY_SIZE, tagsMatch } from "../../common/primitives.js";
 

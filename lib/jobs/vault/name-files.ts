@@ -1,9 +1,8 @@
 import { lstatSync } from "node:fs";
 import { dirname } from "node:path";
-import { hasCode, unsupported } from "../../common/errors.js";
-import { quoted } from "../../common/text.js";
+import { hasCode, tryOrUndefined, unsupported } from "../../common/errors.js";
+import { quoted } from "../../common/text/quoting.js";
 import { systemPath } from "../../store/file-names.js";
-import { ifOffered } from "../../store/platform.js";
 import { readStart } from "../../store/sidecar.js";
 import { inLanes } from "../folders/each-file.js";
 import { makeFolder, parentsToChange } from "../folders/target-folders.js";
@@ -23,7 +22,7 @@ import type { SealedName } from "./name-cipher.js";
  */
 export function readNameFile(root: string, tag: string): Buffer | undefined {
   const path = nameFilePath(root, tag);
-  return ifOffered(() => {
+  return tryOrUndefined(() => {
     const status = lstatSync(systemPath(path));
     return status.isFile() && status.size <= MAX_NAME_SIZE
       ? readStart(path, status.size)
@@ -66,7 +65,7 @@ async function writeNameFile(path: string, sealed: Buffer, mode: number) {
   } catch (error) {
     // Another program may have written this file first. The same name gives the same bytes, so that
     // is fine.
-    const isWritten = ifOffered(() => readStart(path, MAX_NAME_SIZE))?.equals(sealed);
+    const isWritten = tryOrUndefined(() => readStart(path, MAX_NAME_SIZE))?.equals(sealed);
     if (!hasCode(error, "ERR_LOCKED") || !isWritten) throw error;
   }
 }

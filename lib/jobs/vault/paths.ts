@@ -1,11 +1,10 @@
 import { lstatSync, statSync } from "node:fs";
 import { join } from "node:path";
-import { unsupported } from "../../common/errors.js";
-import { isWithin } from "../../common/paths.js";
-import { quoted } from "../../common/text.js";
+import { tryOrUndefined, unsupported } from "../../common/errors.js";
+import { isWithin } from "../../store/is-within.js";
+import { quoted } from "../../common/text/quoting.js";
 import { warnOnce } from "../../common/warnings.js";
 import { realPathOf, systemPath } from "../../store/file-names.js";
-import { ifOffered } from "../../store/platform.js";
 import { shownNamesIn } from "../folders/collisions.js";
 import type { EntryKind, PlainEntry } from "../folders/names.js";
 import { TOP_ONLY, walk } from "../folders/walk.js";
@@ -62,11 +61,11 @@ export async function pathToWrite(names: VaultNames, parts: readonly string[], k
   const { path: nearest, missing } = await follow(names, parts, async (folder, part) => {
     // A path that was typed from inside the vault starts with the stored names of folders. Any
     // other part is treated as a plain name, even if an entry on the disk is spelled like it.
-    const isStoredFolder = ifOffered(() => names.toPlain(part, "folder")) !== undefined;
+    const isStoredFolder = tryOrUndefined(() => names.toPlain(part, "folder")) !== undefined;
     return isStoredFolder && exists(join(folder, part)) ? part : findByOwnName(names, folder, part);
   });
   const wanted = missing.length === 0 ? kind : "folder";
-  const isFolder = ifOffered(() => statSync(systemPath(nearest)).isDirectory()) ?? true;
+  const isFolder = tryOrUndefined(() => statSync(systemPath(nearest)).isDirectory()) ?? true;
   if (isFolder !== (wanted === "folder")) {
     const what = isFolder ? "a folder" : "a file";
     throw unsupported(`${quoted(names.reveal(nearest))} is ${what}, and is in the way.`);
@@ -98,7 +97,7 @@ async function follow(
     path = join(path, name);
     // A vault from someone else may hold a link that leads out of it, which the plain path would
     // not show.
-    const real = ifOffered(() => realPathOf(path));
+    const real = tryOrUndefined(() => realPathOf(path));
     if (real !== undefined && !isWithin(realPathOf(root), real)) warnOfLink(root);
   }
   return { path, missing: [] };
@@ -109,5 +108,5 @@ function warnOfLink(root: string): void {
 }
 
 function exists(path: string): boolean {
-  return ifOffered(() => lstatSync(systemPath(path), { throwIfNoEntry: false })) !== undefined;
+  return tryOrUndefined(() => lstatSync(systemPath(path), { throwIfNoEntry: false })) !== undefined;
 }

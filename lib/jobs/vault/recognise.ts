@@ -2,7 +2,7 @@ import { existsSync, lstatSync, readdirSync, statSync } from "node:fs";
 import { join } from "node:path";
 import { systemPath } from "../../store/file-names.js";
 import { hasLitterName } from "../../store/litter.js";
-import { ifOffered } from "../../store/platform.js";
+import { tryOrUndefined } from "../../common/errors.js";
 import { hasSidecarName } from "../../store/sidecar.js";
 import { isKeyFileName, KEY_FILE, NAMES_FOLDER, SPARE_KEY_FILE } from "./layout.js";
 import { looksStored } from "./name-cipher.js";
@@ -36,12 +36,12 @@ export function isVaultRoot(folder: string, listing?: readonly string[]): boolea
  * allowed ones, and that counts as no.
  */
 export function exists(path: string): boolean {
-  return ifOffered(() => existsSync(systemPath(path))) ?? false;
+  return tryOrUndefined(() => existsSync(systemPath(path))) ?? false;
 }
 
 /** Whether a folder is empty or holds only `.name` files in groups, as a vault's `names` does. */
 function holdsNameFiles(folder: string): boolean {
-  if (!ifOffered(() => statSync(systemPath(folder)).isDirectory())) return false;
+  if (!tryOrUndefined(() => statSync(systemPath(folder)).isDirectory())) return false;
   const groups = listed(folder);
   if (!groups.every((name) => /^[a-z2-7]{2}$/i.test(name))) return false;
   // Only the first group is checked, because a large vault has a thousand.
@@ -67,11 +67,11 @@ function mayBePlanted(folder: string, name: string): boolean {
 }
 
 function statusOf(folder: string, name: string) {
-  return ifOffered(() => lstatSync(systemPath(join(folder, name))));
+  return tryOrUndefined(() => lstatSync(systemPath(join(folder, name))));
 }
 
 /** The names in a folder, without litter and sidecars. There are none if it cannot be read. */
 function listed(folder: string): string[] {
-  const names = ifOffered(() => readdirSync(systemPath(folder))) ?? [];
+  const names = tryOrUndefined(() => readdirSync(systemPath(folder))) ?? [];
   return names.filter((name) => !hasLitterName(name) && !hasSidecarName(name));
 }

@@ -1,14 +1,13 @@
 import { lstatSync } from "node:fs";
 import { join } from "node:path";
-import { unsupported } from "../../common/errors.js";
-import { quoted } from "../../common/text.js";
+import { tryOrUndefined, unsupported } from "../../common/errors.js";
+import { quoted } from "../../common/text/quoting.js";
 import { systemPath } from "../../store/file-names.js";
 import { hasLitterName } from "../../store/litter.js";
-import { ifOffered } from "../../store/platform.js";
 import { hasSidecarName } from "../../store/sidecar.js";
 import { filesBelow } from "../folders/entry.js";
 import { plainNameOf, SUFFIXED_NAMES } from "../folders/names.js";
-import { namesIn, walk } from "../folders/walk.js";
+import { namesInFolder, walk } from "../folders/walk.js";
 import { keyFilePaths } from "./key-files.js";
 import { isReservedName } from "./layout.js";
 import { looksStored } from "./name-cipher.js";
@@ -63,7 +62,7 @@ export async function assertOwnEntries(names: VaultNames): Promise<boolean> {
 
 function userEntriesIn(root: string): string[] {
   const isOurs = (name: string) => isReservedName(name) || hasSidecarName(name);
-  return namesIn(root).filter((name) => !isOurs(name) && !hasLitterName(name));
+  return namesInFolder(root).filter((name) => !isOurs(name) && !hasLitterName(name));
 }
 
 async function isOfOrdinaryFolder(path: string): Promise<boolean> {
@@ -73,5 +72,5 @@ async function isOfOrdinaryFolder(path: string): Promise<boolean> {
 }
 
 function isFolder(path: string): boolean {
-  return ifOffered(() => lstatSync(systemPath(path)).isDirectory()) ?? false;
+  return tryOrUndefined(() => lstatSync(systemPath(path)).isDirectory()) ?? false;
 }

@@ -1,6 +1,6 @@
 import { Lru } from "../../common/lru.js";
 import { unsupported } from "../../common/errors.js";
-import { quoted } from "../../common/text.js";
+import { quoted } from "../../common/text/quoting.js";
 import { decodeName, realPathOf, systemPath } from "../../store/file-names.js";
 import { conflictName, shortHashOf, StandInName } from "../folders/names.js";
 import type { EntryKind, Names, PlainEntry } from "../folders/names.js";

@@ -3,7 +3,7 @@ import { existsSync } from "node:fs";
 import { join } from "node:path";
 import { badOption, hasCode, ignoring, unsupported } from "../../common/errors.js";
 import { KEY_SIZE } from "../../common/primitives.js";
-import { quoted } from "../../common/text.js";
+import { quoted } from "../../common/text/quoting.js";
 import { sealed } from "../../formats/sealed/sealed.js";
 import type { Settings } from "../../formats/settings.js";
 import { hasRawBytes, realPathOf, systemPath } from "../../store/file-names.js";

@@ -1,4 +1,4 @@
-import { wrongType } from "../../common/arguments.js";
+import { wrongType } from "../../common/checks/arguments.js";
 
 /** This is a URL, or a function that returns a new URL whenever the server has refused the last. */
 export type UrlSource = string | URL | (() => string | URL | Promise<string | URL>);

@@ -1,6 +1,6 @@
-import { checkInteger } from "../../common/arguments.js";
+import { checkInteger } from "../../common/checks/arguments.js";
 import { StreamError } from "../../common/errors.js";
-import { pause, relayAbort } from "../../common/abort.js";
+import { pause, relayAbort } from "../../common/async/abort.js";
 import { resolveAddress } from "./address.js";
 import type { Address, UrlSource } from "./address.js";
 import { attempt } from "./attempt.js";

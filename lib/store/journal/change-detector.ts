@@ -1,6 +1,6 @@
 import { sourceChanged } from "../../common/errors.js";
-import { sameFile, sameStamp, sameWrites } from "../disk.js";
-import type { Stamp } from "../disk.js";
+import { sameFile, sameStamp, sameWrites } from "../stamp.js";
+import type { Stamp } from "../stamp.js";
 import type { Revision } from "../store.js";
 import { JournalView } from "./journal-view.js";
 import { readVersion } from "./file-ends.js";

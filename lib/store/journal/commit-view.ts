@@ -1,4 +1,4 @@
-import { sameFile, sameStamp } from "../disk.js";
+import { sameFile, sameStamp } from "../stamp.js";
 import type { DiskFile } from "../disk.js";
 import type { Store } from "../store.js";
 import type { Guess } from "./change-detector.js";

@@ -1,7 +1,7 @@
 import { isAllZero, MiB } from "../../common/bytes.js";
 import { StreamError, withAdvice } from "../../common/errors.js";
-import { quoted } from "../../common/text.js";
-import { sameFile } from "../disk.js";
+import { quoted } from "../../common/text/quoting.js";
+import { sameFile } from "../stamp.js";
 import { HEAD_SIZE, readPadded, TAIL_SIZE } from "./file-ends.js";
 import type { Version } from "./file-ends.js";
 import type { JournaledPath } from "./journaled-path.js";

@@ -1,7 +1,8 @@
 import { unlinkSync } from "node:fs";
-import { atExit } from "../../common/at-exit.js";
+import { atExit } from "../../common/async/at-exit.js";
 import type { DiskFile } from "../disk.js";
-import { ifOffered, isWindows } from "../platform.js";
+import { isWindows } from "../platform.js";
+import { tryOrUndefined } from "../../common/errors.js";
 import { FileGuard } from "./file-guard.js";
 import { createJournal, JournalWriter } from "./journal-writer.js";
 import type { JournaledPath } from "./journaled-path.js";
@@ -102,7 +103,7 @@ export class JournalKeeper {
     // On Windows, a reader that has the journal open would keep its name in use. The journal is
     // left for the next writer to remove.
     if (isWindows()) return;
-    const path = ifOffered(() => pathOfOwnJournal(this.target, spare));
-    if (path !== undefined) ifOffered(() => unlinkSync(path));
+    const path = tryOrUndefined(() => pathOfOwnJournal(this.target, spare));
+    if (path !== undefined) tryOrUndefined(() => unlinkSync(path));
   }
 }

@@ -1,7 +1,8 @@
 import { constants } from "node:fs";
 import { ignoring, undoOnFailure } from "../../common/errors.js";
-import { sameFile } from "../disk.js";
-import type { DiskFile, Stamp } from "../disk.js";
+import { sameFile } from "../stamp.js";
+import type { DiskFile } from "../disk.js";
+import type { Stamp } from "../stamp.js";
 import { END_SIZE, HEAD_SIZE, readEnds, readPadded, overlayEnds } from "./file-ends.js";
 import type { FileEnds } from "./file-ends.js";
 import type { JournaledPath } from "./journaled-path.js";

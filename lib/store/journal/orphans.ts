@@ -1,8 +1,9 @@
 // An orphan is a journal whose file is no longer at the journal's name: it was moved, or copied and
 // then emptied, while an edit was unfinished. That file may need the journal for its last commit.
-import { quoted } from "../../common/text.js";
+import { quoted } from "../../common/text/quoting.js";
 import { warnOnce } from "../../common/warnings.js";
-import { localDisk, sameFile } from "../disk.js";
+import { localDisk } from "../disk.js";
+import { sameFile } from "../stamp.js";
 import { fileOfJournal } from "../sidecar.js";
 import { TAIL_SIZE } from "./file-ends.js";
 import { journalsThatMayFit, locateJournal, unlessInaccessible } from "./folder-journals.js";

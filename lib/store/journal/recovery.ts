@@ -1,6 +1,6 @@
 import { constants } from "node:fs";
 import { hasCode, sourceChanged } from "../../common/errors.js";
-import { quoted } from "../../common/text.js";
+import { quoted } from "../../common/text/quoting.js";
 import type { DiskFile } from "../disk.js";
 import { readEnds, sharesAnEnd } from "./file-ends.js";
 import type { Version } from "./file-ends.js";

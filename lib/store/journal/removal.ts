@@ -1,10 +1,11 @@
 // A journal is deleted only when no file can need it any more. Otherwise it is set aside.
 import { unlinkSync } from "node:fs";
 import { hasCode } from "../../common/errors.js";
-import { quoted } from "../../common/text.js";
+import { quoted } from "../../common/text/quoting.js";
 import { warnOnce } from "../../common/warnings.js";
-import { sameFile } from "../disk.js";
-import type { DiskFile, Identity } from "../disk.js";
+import { sameFile } from "../stamp.js";
+import type { DiskFile } from "../disk.js";
+import type { Identity } from "../stamp.js";
 import { systemPath } from "../file-names.js";
 import { isLocal, isWindows } from "../platform.js";
 import { journalPathOf } from "../sidecar.js";

@@ -1,6 +1,6 @@
 import { sourceChanged } from "../../common/errors.js";
-import { Queue } from "../../common/queue.js";
-import { sameStamp } from "../disk.js";
+import { Queue } from "../../common/async/queue.js";
+import { sameStamp } from "../stamp.js";
 import type { DiskFile } from "../disk.js";
 import type { DirectStore, Revision } from "../store.js";
 import { ChangeDetector, MAX_CHECKS, revisionOf } from "./change-detector.js";

@@ -1,9 +1,9 @@
 import { dirname } from "node:path";
 import { StreamError } from "../../common/errors.js";
-import { quoted } from "../../common/text.js";
+import { quoted } from "../../common/text/quoting.js";
 import { warnOnce } from "../../common/warnings.js";
 import { STICKY } from "../disk.js";
-import type { Stamp } from "../disk.js";
+import type { Stamp } from "../stamp.js";
 import type { JournaledPath } from "./journaled-path.js";
 
 // A journal is not authenticated, so anyone who can read a file can make a journal that cuts it

@@ -8,8 +8,8 @@ import { lstat, open, symlink, unlink } from "node:fs/promises";
 import { connect, createServer } from "node:net";
 import { tmpdir } from "node:os";
 import { basename, dirname, join } from "node:path";
-import { hasCode } from "../../common/errors.js";
-import { exclusiveOpenFlags, ifOffered, isLinux, isLocal, withPinned } from "../platform.js";
+import { hasCode, tryOrUndefined } from "../../common/errors.js";
+import { exclusiveOpenFlags, isLinux, isLocal, withPinned } from "../platform.js";
 import type { Fate } from "./owner.js";
 
 interface Kind {
@@ -83,7 +83,7 @@ const listeningSocket: Kind = {
     await withAddress(path, (address) =>
       once(server.listen({ path: address, exclusive: true }), "listening"),
     );
-    ifOffered(() => letAnyoneConnect(path));
+    tryOrUndefined(() => letAnyoneConnect(path));
     return () => void server.close();
   },
 
@@ -122,7 +122,7 @@ async function withAddress<T>(path: string, use: (address: string) => Promise<T>
   if (fits(path)) return use(path);
   // If a sandbox forbids this check, we try /proc anyway, and the socket call fails if it is
   // missing.
-  if (ifOffered(() => existsSync("/proc/self/fd")) ?? true) {
+  if (tryOrUndefined(() => existsSync("/proc/self/fd")) ?? true) {
     const folder = await open(dirname(path), constants.O_DIRECTORY);
     return use(`/proc/self/fd/${folder.fd}/${basename(path)}`).finally(() => folder.close());
   }

@@ -11,12 +11,19 @@ import {
 import { mkdir, readdir, rename, rmdir, stat, writeFile } from "node:fs/promises";
 import { dirname, join } from "node:path";
 import { setTimeout as sleep } from "node:timers/promises";
-import { atExit } from "../../common/at-exit.js";
-import { hasCode, ignoring, StreamError, undoOnFailure } from "../../common/errors.js";
-import { quoted } from "../../common/text.js";
+import { atExit } from "../../common/async/at-exit.js";
+import {
+  hasCode,
+  ignoring,
+  StreamError,
+  tryOrUndefined,
+  undoOnFailure,
+} from "../../common/errors.js";
+import { quoted } from "../../common/text/quoting.js";
 import { currentPathOf, localDisk, removeFile, STICKY } from "../disk.js";
-import type { Identity, Ownership } from "../disk.js";
-import { ifOffered, isLinux, isMountedFile, pin, retryWhileInUse } from "../platform.js";
+import type { Ownership } from "../disk.js";
+import type { Identity } from "../stamp.js";
+import { isLinux, isMountedFile, pin, retryWhileInUse } from "../platform.js";
 import { hasLockName, lockPathOf } from "../sidecar.js";
 import { warnOnce } from "../../common/warnings.js";
 import { isTieTo, tieName } from "./file-tie.js";
@@ -105,13 +112,13 @@ function locked(path: string, owner: string): StreamError {
 }
 
 function hold(claim: Claim): Unlock {
-  claim.pinned = isLinux() ? ifOffered(() => pin(claim.folder)) : undefined;
+  claim.pinned = isLinux() ? tryOrUndefined(() => pin(claim.folder)) : undefined;
   const cancel = atExit(() => withdrawAtExit(claim));
   return Object.assign(() => withdraw(claim).finally(cancel), {
     tieTo({ ino }: Identity) {
       // A claim without a tie blocks every other writer, so it is safe to ignore a failure here.
       const tie = (claim.tie = tieName(claim.name, ino));
-      ifOffered(() => writeFileSync(join(claim.folder, tie), "", { flag: "wx" }));
+      tryOrUndefined(() => writeFileSync(join(claim.folder, tie), "", { flag: "wx" }));
     },
   });
 }
@@ -155,7 +162,7 @@ function unpin(claim: Claim): string {
   const { pinned } = claim;
   if (pinned === undefined) return claim.folder;
   claim.pinned = undefined;
-  claim.folder = ifOffered(() => currentPathOf(pinned)) ?? claim.folder;
+  claim.folder = tryOrUndefined(() => currentPathOf(pinned)) ?? claim.folder;
   closeSync(pinned);
   return claim.folder;
 }
@@ -195,7 +202,7 @@ function withdrawAtExit(claim: Claim): void {
  * folder is made under a temporary name, and renamed once it has its mode.
  */
 async function makeFolder(folder: string): Promise<void> {
-  const parent = ifOffered(() => statSync(dirname(folder)));
+  const parent = tryOrUndefined(() => statSync(dirname(folder)));
   if (!parent || !(parent.mode & STICKY)) {
     await retryWhileInUse(() => mkdir(folder)).then(
       () => shareLikeParent(folder, parent),
@@ -217,7 +224,7 @@ async function makeFolder(folder: string): Promise<void> {
 
 /** Through a link, we would make and remove claims in a folder that someone else has chosen. */
 function refuseLink(folder: string): void {
-  if (!ifOffered(() => lstatSync(folder).isSymbolicLink())) return;
+  if (!tryOrUndefined(() => lstatSync(folder).isSymbolicLink())) return;
   throw new StreamError("ERR_LOCKED", `${quoted(folder)} is a link, and not a lock. Delete it.`);
 }
 

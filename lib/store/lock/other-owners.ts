@@ -1,9 +1,9 @@
 import { readdir, stat } from "node:fs/promises";
 import { dirname, join } from "node:path";
 import { ignoring } from "../../common/errors.js";
-import { quoted } from "../../common/text.js";
+import { quoted } from "../../common/text/quoting.js";
 import { localDisk, removeFile } from "../disk.js";
-import type { Identity } from "../disk.js";
+import type { Identity } from "../stamp.js";
 import { isLocal, retryWhileInUse } from "../platform.js";
 import { isTie, isTieOf, tieName } from "./file-tie.js";
 import { checkLiveness, isLivenessFile } from "./liveness.js";

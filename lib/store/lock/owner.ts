@@ -2,8 +2,8 @@ import { createHash, randomBytes } from "node:crypto";
 import { readlinkSync, statSync } from "node:fs";
 import { hostname, uptime } from "node:os";
 import { basename } from "node:path";
-import { hasCode } from "../../common/errors.js";
-import { ifOffered, isLinux, readSystemFile } from "../platform.js";
+import { hasCode, tryOrUndefined } from "../../common/errors.js";
+import { isLinux, readSystemFile } from "../platform.js";
 
 const UNKNOWN = "0";
 
@@ -31,10 +31,10 @@ export function thisProcess(): Owner {
 }
 
 function describeThisProcess(): Owner {
-  const link = (path: string) => (isLinux() ? ifOffered(() => readlinkSync(path)) : undefined);
+  const link = (path: string) => (isLinux() ? tryOrUndefined(() => readlinkSync(path)) : undefined);
   // If /proc was mounted for another pid namespace, our pid means another process there.
   const hasOwnProc = link("/proc/self") === String(process.pid);
-  const host = ifOffered(hostname) ?? randomId();
+  const host = tryOrUndefined(hostname) ?? randomId();
   return {
     pid: process.pid,
     thread: hasOwnProc ? basename(link("/proc/thread-self") ?? UNKNOWN) : UNKNOWN,
@@ -99,14 +99,14 @@ export function fateOf(owner: Owner, claimedAt: number): Fate {
 
 function lacksThread({ pid, thread }: Owner): boolean {
   const path = `/proc/${pid}/task/${thread}`;
-  return ifOffered(() => !statSync(path, { throwIfNoEntry: false })) ?? false;
+  return tryOrUndefined(() => !statSync(path, { throwIfNoEntry: false })) ?? false;
 }
 
 function endedWithLastBoot(owner: Owner, claimedAt: number): boolean {
   const us = thisProcess();
   if (owner.machine !== us.machine || owner.boot === us.boot) return false;
   // A claim made since our boot comes from a running clone of this machine, and not from its past.
-  const bootedAt = Date.now() - (ifOffered(uptime) ?? Infinity) * 1000;
+  const bootedAt = Date.now() - (tryOrUndefined(uptime) ?? Infinity) * 1000;
   return ![owner.boot, us.boot].includes(UNKNOWN) && claimedAt < bootedAt;
 }
 

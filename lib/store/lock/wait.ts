@@ -1,6 +1,6 @@
 import { setTimeout as sleep } from "node:timers/promises";
-import { unlessAborted } from "../../common/abort.js";
-import { checkInteger } from "../../common/arguments.js";
+import { unlessAborted } from "../../common/async/abort.js";
+import { checkInteger } from "../../common/checks/arguments.js";
 import { hasCode } from "../../common/errors.js";
 
 const MAX_PAUSE_MS = 25;

@@ -1,4 +1,4 @@
-import type { ReadAt } from "../../common/pieces.js";
+import type { ReadAt } from "../../common/async/pieces.js";
 
 /** The adapters use only these methods of a `RandomAccessStream`. */
 export interface AdaptedStream {

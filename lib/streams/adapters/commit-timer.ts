@@ -1,4 +1,4 @@
-import { beforeExit } from "../../common/at-exit.js";
+import { beforeExit } from "../../common/async/at-exit.js";
 
 /** Node's timers cannot wait longer than this. */
 export const MAX_INTERVAL_MS = 2 ** 31 - 1;

@@ -1,10 +1,10 @@
 import { Readable } from "node:stream";
 import { setTimeout as sleep } from "node:timers/promises";
-import { checkBoolean, checkInteger, wrongType } from "../../common/arguments.js";
+import { checkBoolean, checkInteger, wrongType } from "../../common/checks/arguments.js";
 import { undoOnFailure, unsupported } from "../../common/errors.js";
-import { PIECE_SIZE, readPieces } from "../../common/pieces.js";
-import type { ReadAt } from "../../common/pieces.js";
-import type { WebReadable } from "../../common/web-streams.js";
+import { PIECE_SIZE, readPieces } from "../../common/async/pieces.js";
+import type { ReadAt } from "../../common/async/pieces.js";
+import type { WebReadable } from "../../common/web-types/web-streams.js";
 import { asPlaintext } from "../plaintext-store.js";
 import { sequenceOf, stateOf } from "../stream-state.js";
 import type { AdaptedStream } from "./adapted-stream.js";

@@ -1,9 +1,9 @@
 import { Writable } from "node:stream";
-import { checkBoolean, checkInteger } from "../../common/arguments.js";
+import { checkBoolean, checkInteger } from "../../common/checks/arguments.js";
 import { join } from "../../common/bytes.js";
 import { unsupported } from "../../common/errors.js";
-import { inNextMicrotask } from "../../common/pacer.js";
-import { PIECE_SIZE } from "../../common/pieces.js";
+import { inNextMicrotask } from "../../common/async/pacer.js";
+import { PIECE_SIZE } from "../../common/async/pieces.js";
 import { report } from "./readable.js";
 import type { AdapterOptions, Callback } from "./readable.js";
 import { CommitTimer, MAX_INTERVAL_MS } from "./commit-timer.js";

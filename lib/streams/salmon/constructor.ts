@@ -1,4 +1,4 @@
-import { checkBoolean, checkBytes } from "../../common/arguments.js";
+import { checkBoolean, checkBytes } from "../../common/checks/arguments.js";
 import { assertSameFile, assertUsable, openEngine } from "../../engine/open.js";
 import type { Codec, EncryptionFormat } from "../../formats/format.js";
 import type { Settings } from "../../formats/settings.js";

@@ -1,8 +1,8 @@
-import { checkInteger } from "../../common/arguments.js";
+import { checkInteger } from "../../common/checks/arguments.js";
 import { join } from "../../common/bytes.js";
 import { unsupported } from "../../common/errors.js";
-import { PIECE_SIZE } from "../../common/pieces.js";
-import { Queue } from "../../common/queue.js";
+import { PIECE_SIZE } from "../../common/async/pieces.js";
+import { Queue } from "../../common/async/queue.js";
 import type { Revision, WritableStore } from "../../store/store.js";
 import { isLibraryMethod } from "../stream-state.js";
 

@@ -2,7 +2,7 @@ import type { Codec } from "../../formats/format.js";
 import type { Layout } from "../../formats/layout.js";
 import { assertHeader } from "../../formats/table.js";
 import { MemoryStore } from "../../store/memory-store.js";
-import { ifOffered } from "../../store/platform.js";
+import { tryOrUndefined } from "../../common/errors.js";
 import type { CipherStore } from "../cipher-store.js";
 import { isLibraryMethod, stateOf } from "../stream-state.js";
 
@@ -55,7 +55,7 @@ export class EarlyLayout {
     const { settings, writable } = this.#store;
     if (writable && start.length === 0) return this.#ofNewFile();
     const header = start.subarray(0, settings.format.headerSize);
-    return ifOffered(() => {
+    return tryOrUndefined(() => {
       assertHeader(settings.format, header);
       return settings.format.describe(header).layout;
     });

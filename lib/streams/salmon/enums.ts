@@ -1,4 +1,4 @@
-import { checkOneOf } from "../../common/arguments.js";
+import { checkOneOf } from "../../common/checks/arguments.js";
 import { unsupported } from "../../common/errors.js";
 
 export const EncryptionMode = Object.freeze({ Encrypt: "encrypt", Decrypt: "decrypt" });

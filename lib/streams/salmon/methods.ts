@@ -1,8 +1,8 @@
-import { checkBoolean } from "../../common/arguments.js";
+import { checkBoolean } from "../../common/checks/arguments.js";
 import { copyOf } from "../../common/bytes.js";
 import { IntegrityError, unsupported } from "../../common/errors.js";
 import { BLOCK_SIZE } from "../../common/primitives.js";
-import type { WebBuffer } from "../../common/returned-bytes.js";
+import type { WebBuffer } from "../../common/web-types/returned-bytes.js";
 import type { Codec } from "../../formats/format.js";
 import type { Layout } from "../../formats/layout.js";
 import type { CipherStore } from "../cipher-store.js";

@@ -1,6 +1,6 @@
-import { checkBytes, checkInteger } from "../../common/arguments.js";
+import { checkBytes, checkInteger } from "../../common/checks/arguments.js";
 import { unsupported } from "../../common/errors.js";
-import { Queue } from "../../common/queue.js";
+import { Queue } from "../../common/async/queue.js";
 import { CursorStore, supplies } from "./cursor-store.js";
 import type { CursorStream } from "./cursor-store.js";
 

@@ -1,6 +1,6 @@
 import { readFileSync } from "node:fs";
 import fc from "fast-check";
-import { fromBase32, toBase32 } from "../../../lib/common/base32";
+import { fromBase32, toBase32 } from "../../../lib/jobs/vault/base32";
 import { NameCipher } from "../../../lib/jobs/vault/name-cipher";
 import { VaultNames } from "../../../lib/jobs/vault/vault-names";
 import { fixture, hex, key, SEED, SOAK } from "../../support/data";

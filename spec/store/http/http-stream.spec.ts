@@ -2,7 +2,7 @@ import { getEventListeners } from "node:events";
 import { inspect } from "node:util";
 import { gzipSync } from "node:zlib";
 import { AesStream, decryptFile, encrypt, HttpStream } from "../../../lib";
-import * as abort from "../../../lib/common/abort";
+import * as abort from "../../../lib/common/async/abort";
 import { codeOf, key, KiB, MiB, pattern } from "../../support/data";
 import { until, useFolder } from "../../support/files";
 import { freePort, useServers } from "../../support/http";

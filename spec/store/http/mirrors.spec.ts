@@ -1,6 +1,6 @@
 import { readFileSync } from "node:fs";
 import { AesStream, encrypt, HttpStream } from "../../../lib";
-import * as abort from "../../../lib/common/abort";
+import * as abort from "../../../lib/common/async/abort";
 import { openSealed } from "../../../lib/web";
 import { codeOf, key, MiB, pattern, range } from "../../support/data";
 import { useFolder } from "../../support/files";

@@ -1,4 +1,4 @@
-import { KiB } from "./bytes.js";
+import { KiB } from "../bytes.js";
 import { Pacer } from "./pacer.js";
 
 export const PIECE_SIZE = 256 * KiB;

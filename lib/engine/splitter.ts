@@ -1,4 +1,4 @@
-import { NO_BYTES } from "./bytes.js";
+import { NO_BYTES } from "../common/bytes.js";
 
 /** Regroups bytes that arrive in pieces of any size into groups of a chosen size. */
 export class Splitter {

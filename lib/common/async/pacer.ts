@@ -1,6 +1,6 @@
 import { setImmediate } from "node:timers/promises";
-import { KiB } from "./bytes.js";
-import { StreamError } from "./errors.js";
+import { KiB } from "../bytes.js";
+import { StreamError } from "../errors.js";
 
 /** Encrypting or decrypting this many bytes takes about a millisecond. */
 export const BYTES_PER_TURN = 512 * KiB;

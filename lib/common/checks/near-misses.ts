@@ -1,4 +1,4 @@
-import { warnOnce } from "./warnings.js";
+import { warnOnce } from "../warnings.js";
 
 /**
  * Warns of each name that is a letter or two away from an option's name. It does not throw, because

@@ -1,9 +1,9 @@
-import * as seekcrypt from "../../lib";
-import { rangeResponse, sendRange, serveDirectory } from "../../lib/http";
-import { openSealed, sealedResponse } from "../../lib/web";
-import { key } from "../support/data";
-import { useFolder } from "../support/files";
-import { ask, useServers } from "../support/http";
+import * as seekcrypt from "../../../lib";
+import { rangeResponse, sendRange, serveDirectory } from "../../../lib/http";
+import { openSealed, sealedResponse } from "../../../lib/web";
+import { key } from "../../support/data";
+import { useFolder } from "../../support/files";
+import { ask, useServers } from "../../support/http";
 
 const { AesStream, encrypt, HttpStream, MemoryStream } = seekcrypt;
 const { path, write } = useFolder();

@@ -1,4 +1,4 @@
-import { badOption } from "./errors.js";
+import { badOption } from "../errors.js";
 
 // Browsers load this file too. They must not call the checks that return a Buffer.
 

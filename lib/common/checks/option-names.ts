@@ -1,6 +1,6 @@
 import { checkObject } from "./arguments.js";
 import { warnOfNearMisses } from "./near-misses.js";
-import { warnOnce } from "./warnings.js";
+import { warnOnce } from "../warnings.js";
 
 /**
  * This lists the name of every option outside `seekcrypt/web`, grouped by the calls that take it. A

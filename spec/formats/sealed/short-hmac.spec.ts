@@ -1,6 +1,6 @@
 import crypto, { createHmac } from "node:crypto";
-import { shortHmac } from "../../lib/common/short-hmac";
-import { hex, pattern, range } from "../support/data";
+import { shortHmac } from "../../../lib/formats/sealed/short-hmac";
+import { hex, pattern, range } from "../../support/data";
 
 const { hash } = crypto;
 afterEach(() => Object.assign(crypto, { hash }));

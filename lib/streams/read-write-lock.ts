@@ -1,4 +1,4 @@
-import { Queue } from "./queue.js";
+import { Queue } from "../common/async/queue.js";
 
 /**
  * This lock runs many shared tasks at once, or one exclusive task, in the order of their arrival.
