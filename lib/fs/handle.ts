@@ -1,7 +1,7 @@
 import type { Mode, ReadStream, StatOptions, TimeLike, WriteStream } from "node:fs";
 import { createInterface } from "node:readline";
 import { Readable } from "node:stream";
-import { KiB } from "../common/bytes.js";
+import { KiB, MiB, NO_BYTES, slices } from "../common/bytes.js";
 import type { ReadAt } from "../common/async/pieces.js";
 import { Queue } from "../common/async/queue.js";
 import type { AesStream } from "../streams/aes-stream.js";
@@ -17,8 +17,8 @@ import {
 } from "./arguments.js";
 import type { Flags, Options } from "./arguments.js";
 import { reportingAs, systemError } from "./errors.js";
+import type { Call } from "./errors.js";
 import { storedFileOf } from "./open-file.js";
-import { piecesOf } from "./publish.js";
 import { checkReadSize, withSize } from "./read.js";
 import { NO_DESCRIPTOR, readStreamOver, writeStreamOver } from "./streams.js";
 
@@ -34,6 +34,8 @@ export class Handle {
   readonly #readAt: ReadAt;
   readonly #calls = new Queue();
   #cursor = 0;
+  /** It resolves once every `writeFile` that reads from an iterable has ended. */
+  #iterablesWritten: Promise<unknown> = Promise.resolve();
   #closing: Promise<void> | undefined;
 
   constructor(stream: AesStream, flags: Flags) {
@@ -87,10 +89,23 @@ export class Handle {
 
   async writeFile(data: unknown, given?: unknown): Promise<void> {
     const options = toOptions(given);
-    for await (const piece of piecesOf(toContent(data, options))) {
-      await this.#write([piece], undefined, options.signal);
-    }
-    if (options.flush) await this.sync();
+    const { signal } = options;
+    const content = toContent(data, options);
+    const write = (bytes: Buffer, isLast: boolean) =>
+      this.#enqueue({ syscall: "write", signal }, async () => {
+        await this.#writeNow([...slices(bytes, MiB)], undefined, signal);
+        if (isLast && options.flush) await this.#stream.flush();
+      });
+    if (this.#closing) throw systemError("EBADF", { syscall: "write" });
+    if (Buffer.isBuffer(content)) return write(content, true);
+
+    // Each piece is queued by itself, because the iterable may call this handle too.
+    const writing = (async () => {
+      for await (const piece of content) await write(piece, false);
+      await write(NO_BYTES, true);
+    })();
+    this.#iterablesWritten = Promise.allSettled([this.#iterablesWritten, writing]).then(() => null);
+    return writing;
   }
 
   appendFile(data: unknown, options?: unknown): Promise<void> {
@@ -136,7 +151,8 @@ export class Handle {
   }
 
   close(): Promise<void> {
-    return (this.#closing ??= this.#run("close", () => this.#stream.close()));
+    const close = () => this.#enqueue({ syscall: "close" }, () => this.#stream.close());
+    return (this.#closing ??= this.#iterablesWritten.then(close));
   }
 
   [Symbol.asyncDispose](): Promise<void> {
@@ -173,27 +189,33 @@ export class Handle {
     });
   }
 
+  #write(parts: Buffer[], position: number | undefined): Promise<number> {
+    return this.#run("write", () => this.#writeNow(parts, position));
+  }
+
   /** @param position If it is missing, the write starts at the cursor and moves it. */
-  #write(parts: Buffer[], position: number | undefined, signal?: AbortSignal): Promise<number> {
-    const write = async () => {
-      const { write: mayWrite, append, commitsEachWrite } = this.#flags;
-      const start = append ? await this.#stream.getLength() : (position ?? this.#cursor);
-      let count = 0;
-      for (const part of parts.filter(({ length }) => length > 0)) {
-        if (!mayWrite) throw systemError("EBADF");
-        await this.#stream.writeAt(start + count, part);
-        count += part.length;
-      }
-      if (position === undefined && count > 0) this.#cursor = start + count;
-      if (commitsEachWrite) await this.#stream.flush();
-      return count;
-    };
-    return this.#run("write", write, signal);
+  async #writeNow(parts: Buffer[], position: number | undefined, signal?: AbortSignal) {
+    const { write: mayWrite, append, commitsEachWrite } = this.#flags;
+    const start = append ? await this.#stream.getLength() : (position ?? this.#cursor);
+    let count = 0;
+    for (const part of parts.filter(({ length }) => length > 0)) {
+      if (!mayWrite) throw systemError("EBADF");
+      signal?.throwIfAborted();
+      await this.#stream.writeAt(start + count, part);
+      count += part.length;
+      if (position === undefined) this.#cursor = start + count;
+    }
+    if (commitsEachWrite) await this.#stream.flush();
+    return count;
   }
 
   #run<T>(syscall: string, task: () => Promise<T>, signal?: AbortSignal): Promise<T> {
     if (this.#closing) return Promise.reject(systemError("EBADF", { syscall }));
-    return this.#calls.run(() => reportingAs({ syscall, signal }, task));
+    return this.#enqueue({ syscall, signal }, task);
+  }
+
+  #enqueue<T>(call: Call, task: () => Promise<T>): Promise<T> {
+    return this.#calls.run(() => reportingAs(call, task));
   }
 }
 

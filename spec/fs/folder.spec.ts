@@ -261,6 +261,24 @@ describe.each([false, true])("with hideNames: %s", (hideNames) => {
   });
 });
 
+it("keeps a handle's writeFile in order, and closes only after it", async () => {
+  const fs = await openFolder(path("data"), { key });
+  const file = await fs.open("f", "w");
+  const large = pattern(2 * MiB + 1);
+  await Promise.all([file.writeFile(large), file.write("b"), file.appendFile("c"), file.close()]);
+  expect(await fs.readFile("f")).toBeBytes(Buffer.concat([large, Buffer.from("bc")]));
+
+  const other = await fs.open("f", "w");
+  async function* slowly() {
+    yield "first ";
+    await sleep(20);
+    yield "second";
+  }
+  await Promise.all([other.writeFile(slowly()), other.close()]);
+  expect(await fs.readFile("f", "utf8")).toBe("first second");
+  expect(await codeOf(other.writeFile(["late"]))).toBe("EBADF");
+});
+
 it("refuses bad arguments with Node's codes", async () => {
   const calls = (fs, at) => [
     ...[fs.readFile({}), fs.readFile("a\0"), fs.readFile(""), fs.readFile(at, "klingon")],
