@@ -21,6 +21,7 @@ import type { Call } from "./errors.js";
 import { storedFileOf } from "./open-file.js";
 import { checkReadSize, withSize } from "./read.js";
 import { NO_DESCRIPTOR, readStreamOver, writeStreamOver } from "./streams.js";
+import type { Sink } from "./streams.js";
 
 /** This is the size of the buffer that Node's `read` makes when it is given none. */
 const DEFAULT_READ_SIZE = 16 * KiB;
@@ -36,6 +37,8 @@ export class Handle {
   #cursor = 0;
   /** It resolves once every `writeFile` that reads from an iterable has ended. */
   #iterablesWritten: Promise<unknown> = Promise.resolve();
+  /** The caller may have changed the file by other means than a write stream. */
+  #hasDirectWrites = false;
   #closing: Promise<void> | undefined;
 
   constructor(stream: AesStream, flags: Flags) {
@@ -44,7 +47,25 @@ export class Handle {
     this.#readAt = sequenceOf(stream);
   }
 
+  /** Returns what a write stream needs of a handle. It is static so that users do not see it. */
+  static sinkOf(handle: Handle): Sink {
+    return {
+      async writev(buffers, position) {
+        const write = () => handle.#writeNow(buffers, toPosition(position));
+        return { bytesWritten: await handle.#run("write", write) };
+      },
+      sync: () => handle.sync(),
+      close: () => handle.close(),
+      async discard() {
+        // An abort undoes all since the last commit, which must not include appends or others' writes.
+        const mustKeep = handle.#hasDirectWrites || handle.#flags.append || handle.#closing;
+        if (!mustKeep) await handle.#stream.abort();
+      },
+    };
+  }
+
   asAesStream(): AesStream {
+    this.#hasDirectWrites = true;
     return this.#stream;
   }
 
@@ -97,6 +118,7 @@ export class Handle {
         if (isLast && options.flush) await this.#stream.flush();
       });
     if (this.#closing) throw systemError("EBADF", { syscall: "write" });
+    this.#hasDirectWrites = true;
     if (Buffer.isBuffer(content)) return write(content, true);
 
     // Each piece is queued by itself, because the iterable may call this handle too.
@@ -114,6 +136,7 @@ export class Handle {
 
   async truncate(given?: unknown): Promise<void> {
     const length = toLength(given);
+    this.#hasDirectWrites = true;
     await this.#run("ftruncate", async () => {
       if (!this.#flags.write) throw systemError("EINVAL");
       await this.#stream.setLength(length);
@@ -164,7 +187,7 @@ export class Handle {
   }
 
   createWriteStream(options?: unknown): WriteStream {
-    return writeStreamOver(async () => this, "", toOptions(options));
+    return writeStreamOver(async () => Handle.sinkOf(this), "", toOptions(options));
   }
 
   readLines(options?: unknown) {
@@ -190,6 +213,7 @@ export class Handle {
   }
 
   #write(parts: Buffer[], position: number | undefined): Promise<number> {
+    this.#hasDirectWrites = true;
     return this.#run("write", () => this.#writeNow(parts, position));
   }
 

@@ -102,7 +102,7 @@ function contentMethods(folder: Folder) {
       async function open(): Promise<Sink> {
         const request = requestOf(path, options.flags ?? "w", options);
         const isLog = request.flags.append && request.flags.write;
-        return isLog ? openAppending(request) : openHandle(folder, request);
+        return isLog ? openAppending(request) : Handle.sinkOf(await openHandle(folder, request));
       }
       return writeStreamOver(open, path, options);
     },

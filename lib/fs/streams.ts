@@ -19,7 +19,8 @@ export interface Sink {
   writev(buffers: Buffer[], position: unknown): Promise<{ bytesWritten: number }>;
   sync(): Promise<void>;
   close(): Promise<void>;
-  asAesStream?(): { abort(): Promise<void> };
+  /** Undoes the writes that are not yet committed, if that loses nothing else. */
+  discard?(): Promise<void>;
 }
 
 type Done = (error: Error | null, count?: number, buffer?: unknown) => void;
@@ -41,7 +42,7 @@ export function readStreamOver(open: () => Promise<Source>, path: string, option
   return stream;
 }
 
-/** The stream commits before it emits `finish`. If it is destroyed earlier, it commits nothing more. */
+/** The stream commits before it emits `finish`. If it is destroyed earlier, it asks the sink to discard. */
 export function writeStreamOver(open: () => Promise<Sink>, path: string, options: Options) {
   refuseDescriptor(options);
   let sink: Sink;
@@ -58,7 +59,7 @@ export function writeStreamOver(open: () => Promise<Sink>, path: string, options
     writev,
     close: (_fd: number, done: Done) =>
       settle(done, async () => {
-        if (!stream.writableFinished) await sink.asAesStream?.().abort();
+        if (!stream.writableFinished) await sink.discard?.();
         return sink.close().then(() => 0);
       }),
   };

@@ -279,6 +279,24 @@ it("keeps a handle's writeFile in order, and closes only after it", async () => 
   expect(await codeOf(other.writeFile(["late"]))).toBe("EBADF");
 });
 
+it.each([
+  ["w", () => undefined, "old"],
+  ["w", (file) => file.write("own "), "own part"],
+  ["r+", (file) => file.truncate(0), "part"],
+  ["r+", (file) => file.asAesStream().writeAt(4, Buffer.from("!")), "part!"],
+  ["a", () => undefined, "oldpart"],
+])("loses no other write when a handle's stream is destroyed (%#)", async (flag, use, expected) => {
+  const fs = await openFolder(path("data"), { key });
+  await fs.writeFile("f", "old");
+  const file = await fs.open("f", flag);
+  await use(file);
+  const stream = file.createWriteStream();
+  await new Promise((resolve) => stream.write("part", resolve));
+  await once(stream.destroy(), "close");
+  await file.close();
+  expect(await fs.readFile("f", "utf8")).toBe(expected);
+});
+
 it("refuses bad arguments with Node's codes", async () => {
   const calls = (fs, at) => [
     ...[fs.readFile({}), fs.readFile("a\0"), fs.readFile(""), fs.readFile(at, "klingon")],
