@@ -7,8 +7,9 @@ export function totalLength(parts: readonly Uint8Array[]): number {
 }
 
 /**
- * Joins bytes in memory of their own. `Buffer.concat` and `Buffer.from` put small results in a
- * pool, where any other Buffer's `.buffer` would show a key or a plaintext.
+ * Concatenates the parts into a Buffer with its own ArrayBuffer. `Buffer.concat` and `Buffer.from`
+ * put small results in Node's shared pool, where a key or plaintext could be read through the
+ * `.buffer` of an unrelated Buffer.
  */
 export function join(parts: readonly Uint8Array[]): Buffer {
   const joined = Buffer.allocUnsafeSlow(totalLength(parts));

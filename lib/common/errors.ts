@@ -111,7 +111,8 @@ export class StreamError extends Error {
 }
 
 /**
- * These facts about an error let the command word it again, with flags in place of option names.
+ * Facts about an error that let the command-line tool write its own message, which names
+ * command-line flags in place of the library's options.
  */
 export interface Advice {
   /** This option or argument is at fault. The error's message starts with its name. */
@@ -120,7 +121,7 @@ export interface Advice {
   problem?: string;
   /** Passing one of these options would help. */
   remedies?: { option: string; value?: string | number | boolean }[];
-  /** If this is true, the command does not suggest `verify` or any other of its usual remedies. */
+  /** If this is true, the command-line tool suggests no remedy, not even running `verify`. */
   hopeless?: boolean;
 }
 

@@ -38,7 +38,8 @@ export class Collector {
   constructor(private readonly size: number) {}
 
   get result(): Buffer {
-    // The unused rest is cleared, because the caller can reach it through the result's `buffer`.
+    // The unused end is zeroed, because it is uninitialised memory that the caller could read
+    // through the result's `buffer`.
     return this.length === this.size
       ? this.#bytes
       : this.#bytes.fill(0, this.length).subarray(0, this.length);
@@ -51,14 +52,18 @@ export class Collector {
       this.#bytes = part;
       return;
     }
-    // It is allocated this late because memory that outlives a wait for I/O is slow to collect.
+    // The output is allocated when the first part arrives, and not in the constructor. A buffer
+    // that stays alive during a wait for I/O takes the garbage collector longer to free.
     if (this.#bytes === NO_BYTES) this.#bytes = Buffer.allocUnsafeSlow(this.size);
     this.#bytes.set(part, offset);
     free([part]);
   }
 }
 
-/** This holds the ciphertext of a 256 KiB read, with a default chunk to spare on either side. */
+/**
+ * A scratch buffer has room for the ciphertext of a 256 KiB read, plus one chunk of the default
+ * size at each end.
+ */
 const SCRATCH_SIZE = 400 * KiB;
 /** This many scratch buffers are kept for reuse, which is enough for a busy server. */
 const MAX_IDLE = 64;
@@ -92,8 +97,8 @@ export function withScratchSync<T>(size: number, task: (scratch: Buffer) => T): 
 function openDrain(): MessagePort {
   const { port1 } = new MessageChannel();
   port1.close();
-  // Until glibc has seen a large block freed, it returns freed memory to the kernel, and each new
-  // buffer then costs page faults. Freeing one such block here raises that threshold.
+  // glibc returns freed memory to the kernel once it passes a threshold, and each new buffer then
+  // costs page faults. Freeing one large block, as this does, makes glibc raise that threshold.
   port1.postMessage(null, [Buffer.allocUnsafeSlow(4 * MiB).buffer]);
   return port1;
 }

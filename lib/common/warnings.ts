@@ -1,6 +1,9 @@
 const given = new Set<string>();
 
-/** Emits a process warning, once per message. It is for work that goes on, but not as was asked. */
+/**
+ * Emits a process warning, once per message. Use it when a call still succeeds but does not do
+ * exactly what was asked, for example when it ignores an option.
+ */
 export function warnOnce(code: `SEEKCRYPT_${string}`, message: string): void {
   if (given.has(message)) return;
   given.add(message);

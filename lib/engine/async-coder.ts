@@ -42,7 +42,7 @@ export class AsyncCoder {
     return new AsyncCoder(settings.format.headerSize, start, signal);
   }
 
-  /** The codec is defined from the first time that this coder emits output. */
+  /** The file's codec. It is undefined at first, but is always set before `emit` is called. */
   get codec(): Codec | undefined {
     return this.#coder?.codec;
   }

@@ -22,7 +22,7 @@ export interface PlainRange {
 export const EVERYTHING: PlainRange = { start: 0, end: Infinity };
 export const NOTHING: PlainRange = { start: 0, end: 0 };
 
-/** This is called for each chunk that fails its check. Zeros then stand in for that chunk. */
+/** This is called for each chunk that fails its check. That chunk's plaintext is read as zeros. */
 export type OnDamage = (index: number) => void;
 
 /**
@@ -101,7 +101,8 @@ export interface SealedRun {
 /**
  * Encrypts and tags the plaintext that starts at `position`. If `endsFile` is true, it also makes
  * an empty last chunk where the format needs one.
- * @param digest If the run has the last chunk, this must cover all full chunks outside the run.
+ * @param digest The file's digest without the chunks made here. The file's last chunk stores the
+ *   digest, so when that chunk is made, this value must cover all the other full chunks.
  */
 export function sealRun(
   codec: Codec,

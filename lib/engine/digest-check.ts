@@ -1,15 +1,17 @@
 import { mixedVersions } from "../formats/sealed/errors.js";
 
 /**
- * Checks that all chunks of a file belong to one commit. It XORs the term of each chunk that a
- * reader meets, once per chunk, and at the end of the file the result must be zero.
+ * Checks that all chunks of a file belong to one commit. Each full chunk has a term, a number
+ * derived from its tag, and the last chunk stores the XOR of those terms as its own term. So the
+ * XOR of all terms, each added once, must be zero.
  */
 export class DigestCheck {
   #index = -1;
   #term = 0n;
 
   /**
-   * @param sum If the reader will not visit the empty last chunk, pass the digest that it states.
+   * @param sum The starting value. If the file's last chunk is empty and will not be passed to
+   *   `add`, pass the digest that is stored in that chunk.
    */
   constructor(private sum = 0n) {}
 

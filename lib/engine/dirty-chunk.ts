@@ -7,7 +7,10 @@ export class DirtyChunk {
   to = 0;
   /** This is true while the chunk has changes that have not been stored. */
   isUnsaved = false;
-  /** If `complete` has read the stored chunk, this is what that chunk added to the digest. */
+  /**
+   * The value that the stored version of this chunk contributes to the file's digest. It is set
+   * only if `complete` had to read that version.
+   */
   storedTerm: bigint | undefined;
 
   /** @param storedLength The store holds this many plaintext bytes of the chunk. */

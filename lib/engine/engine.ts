@@ -29,7 +29,10 @@ export interface OpenRequest {
   readonly access: Readonly<Access>;
   /** Other writers may be filling parts of the file, so the file need not be whole yet. */
   readonly allowRangeWrite: boolean;
-  /** A reader keeps the commit that it opened while other programs append to the file. */
+  /**
+   * If this is true, reads go on while other programs append to the file, and see the content as it
+   * was at the open.
+   */
   readonly allowAppends: boolean;
   /** A writer waits this many milliseconds for another writer to give up the lock. */
   readonly lockTimeout?: number;

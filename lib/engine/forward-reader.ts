@@ -18,7 +18,8 @@ export class ForwardReader implements Engine {
   #chunks = 0;
   #ended = false;
   /**
-   * A failed fetch stays here and fails every later read, because a retry would skip the damage.
+   * The latest fetch of a chunk. If it rejected, every later read rejects too, because fetching
+   * again would go on to the next chunk and silently skip the damaged one.
    */
   #fetching: Promise<void> | undefined;
 

@@ -16,8 +16,9 @@ interface Known {
   /** The caller has made this codec for a new file, or has read the header itself. */
   codec?: Codec | undefined;
   /**
-   * Salmon's constructors write with `codec` whatever the store holds. The store may hold other
-   * parts of the same file, and it need not be readable. The value says what the engine writes.
+   * If this is set, the engine writes with `codec` and neither reads nor truncates the store, which
+   * may be write-only or hold other parts of the same file. Salmon's constructors need that. The
+   * value says whether the engine writes the header as well as the chunks.
    */
   adopt?: "header too" | "chunks only" | undefined;
 }
@@ -89,7 +90,8 @@ export async function assertSameFile(store: Store, codec: Codec, nonceWasGiven: 
 
 /**
  * Reads the header, and returns the codec for it.
- * @param made If the header is this codec's, the codec is reused, which saves unlocking the file.
+ * @param made A codec that the caller already has. If its header equals the stored one, it is
+ *   returned, which saves deriving the file's keys again.
  */
 async function readCodec(store: Store, settings: Settings, made?: Codec): Promise<Codec> {
   const header = await store.read(0, settings.format.headerSize);

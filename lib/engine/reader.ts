@@ -37,7 +37,10 @@ export class Reader implements Engine {
     this.length = codec.layout.plainSizeWithin(storedSize);
   }
 
-  /** Sets `length` after checking the stored size and, if the format has one, the end mark. */
+  /**
+   * Sets `length` after checking that a whole file can have the stored size. If the format marks
+   * the end of a file in its last chunk, this verifies that chunk too.
+   */
   async proveLength(): Promise<void> {
     const { layout, authenticated, digest } = this.codec;
     this.length = layout.plainSizeOf(this.storedSize);
@@ -55,8 +58,9 @@ export class Reader implements Engine {
   }
 
   /**
-   * Returns the value that a digest check must start from. If the last chunk is empty, no read
-   * visits it, so the digest that it states has to be counted in beforehand.
+   * Returns the value that a `DigestCheck` must start from. The last chunk stores the file's
+   * digest, which the check needs. If that chunk has no plaintext, no read visits it, so the check
+   * starts from the digest. Otherwise it starts from zero.
    */
   get unreadTerm(): bigint {
     return this.length % this.codec.layout.chunkSize === 0 ? this.digest : 0n;
@@ -82,13 +86,16 @@ export class Reader implements Engine {
     return async (position, length) => {
       if (position === 0) [check, checkedTo] = [new DigestCheck(this.unreadTerm), 0];
       const count = this.#fitting(position, length);
-      // A read of an empty file gets no further, but it has read the whole file, so it is checked.
+      // A read adds to the digest check only if it passes `checkedTo`. No read of an empty file can
+      // do that, but such a read covers the whole file, so it counts too.
       const goesFurther = position + count > checkedTo || this.length === 0;
       const advancing = position <= checkedTo && goesFurther ? check : undefined;
       const bytes = await this.readStored(position, count, advancing?.add);
-      // The check comes before the last bytes are returned, so a mixed file is never read whole.
+      // The digest is checked before the last bytes are returned, so that nobody can finish reading
+      // a file whose chunks come from different commits.
       if (position + count === this.length) advancing?.assertOneVersion();
-      // Another read may have started the check again meanwhile.
+      // A concurrent read at position 0 may have replaced `check`. This read's progress must not
+      // count towards the new check.
       if (advancing && advancing === check) checkedTo = position + count;
       return bytes;
     };
@@ -151,7 +158,10 @@ export class Reader implements Engine {
     interrupt(this.store);
   }
 
-  /** Cuts a run into parts that each take about one turn of the event loop. */
+  /**
+   * Splits a run of chunks into shorter runs of about `BYTES_PER_TURN` bytes, so that the caller
+   * can yield to the event loop between them.
+   */
   *#turnsOf({ first, stored, endsFile }: Run): Generator<Run> {
     const { storedChunkSize } = this.codec.layout;
     const step = Math.ceil(BYTES_PER_TURN / storedChunkSize) * storedChunkSize;

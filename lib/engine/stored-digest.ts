@@ -3,12 +3,16 @@ import { TAG_SIZE } from "../common/primitives.js";
 import type { Reader } from "./reader.js";
 import type { WriteBuffer } from "./write-buffer.js";
 
-/** The terms of this many newly written chunks are remembered, to save reading their tags back. */
+/**
+ * For this many recently written chunks, the value that each added to the digest is cached.
+ * Replacing one of them then needs no read of its old tag from the store.
+ */
 const REMEMBERED_TERMS = 1024;
 
 /**
- * Tracks the digest of the full chunks that a writer has stored. The digest is only ever updated.
- * Computing it again from the stored chunks would make a file that mixes commits look valid.
+ * Tracks the file's digest while a writer changes it. The digest is the XOR of one value, or term,
+ * per full chunk. It is updated chunk by chunk and never recomputed from the store, because that
+ * would make a tampered file, with chunks from different commits, look valid.
  */
 export class StoredDigest {
   value: bigint;
@@ -27,9 +31,9 @@ export class StoredDigest {
   }
 
   /**
-   * Takes a chunk out of the digest, before that chunk is replaced or cut off.
-   * @param verified If any of the chunk's old plaintext is kept, this must be the term that was
-   * found when that plaintext was verified.
+   * Takes a chunk's contribution out of the digest, before that chunk is replaced or cut off.
+   * @param verified That contribution, as computed when the chunk was read and verified. It must be
+   *   given if any of the chunk's old plaintext is kept.
    */
   async remove(index: number, verified: bigint | undefined): Promise<void> {
     if (index >= this.count) return;

@@ -11,8 +11,8 @@ export class WriteBuffer {
   #start = 0;
   #size = 0;
   /**
-   * A failed write stays here. It may have been started by a read, and the next commit must fail
-   * too.
+   * The write to the store that is under way. If it rejects, it is kept so that every later `drain`
+   * rejects too. A read can also call `drain`, and the next commit must not miss that failure.
    */
   #writing: Promise<void> | undefined;
 

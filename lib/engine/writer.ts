@@ -32,8 +32,8 @@ export class Writer implements Engine {
   readonly buffer: WriteBuffer;
   length: number;
   /**
-   * The file has never been longer than this. For an existing file that is unknown, so it is
-   * Infinity.
+   * The greatest length that the file has ever had, and so how much of its keystream may have been
+   * used. It is Infinity for a file that existed before, whose earlier lengths are unknown.
    */
   keystreamUsed: number;
 
@@ -146,7 +146,8 @@ export class Writer implements Engine {
     for (const [index, chunk] of this.#dirty) {
       if (index !== last || this.#layout.bytewise) await this.#evict(index, chunk);
     }
-    // If the last chunk could not be overwritten later, only the final commit may store it.
+    // A later write would have to overwrite the last chunk. If the store or the format does not
+    // allow that, the last chunk stays in memory until the final commit.
     const mayEnd = final || (this.store.seekable && this.codec.rewriting !== "impossible");
     if (mayEnd) await this.#storeLastChunk(last);
     await this.#drainAndShrink();
@@ -168,12 +169,13 @@ export class Writer implements Engine {
   async #storeLastChunk(index: number): Promise<void> {
     const { endMark } = this.#layout;
     if (endMark === "required" && this.#isNew) {
-      // An end mark says that the file is complete, so all earlier chunks must be durable first.
+      // The last chunk marks a new file as complete, so all earlier chunks must be durable first.
       await this.buffer.drain();
       await (isCrashSafe(this.store) ? this.store.sync() : this.store.commit());
     }
-    // An end mark is encrypted again even if it is unchanged, because its new tag identifies the
-    // commit. The chunk stays in memory, so that the next append need not read it.
+    // If the last chunk marks the end of the file, it is encrypted again even when unchanged,
+    // because its new tag identifies this commit. It stays in memory, so the next append need not
+    // read it.
     const chunk = endMark === "none" ? this.#dirty.get(index) : this.#dirtyChunk(index);
     if (chunk && (chunk.isUnsaved || endMark !== "none")) await this.#storeDirty(index, chunk);
   }
@@ -196,14 +198,16 @@ export class Writer implements Engine {
         }
         chunk = this.#dirtyChunk(index);
         chunk.write(from, piece);
-        // Writes that have filled a chunk to its end are unlikely to return, so it is stored now.
+        // Once a write reaches the end of a chunk, more writes to that chunk are unlikely, so it is
+        // stored now. The exception is an overwrite whose chunk would first have to be read.
         const isDone = to === chunkSize && (chunk.isWhole || chunk.grows || bytewise);
         if (isDone) await this.#evict(index, chunk);
       }
       this.length = Math.max(this.length, position + done);
       this.keystreamUsed = Math.max(this.keystreamUsed, this.length);
       if (this.#dirty.size > this.#maxDirty) await this.#evictOldest();
-      // A rest is where an abort takes effect. It is here because a commit must not be cut off.
+      // `rest` yields to the event loop, and throws if the stream was aborted. It is called here
+      // and not in `#store`, because commits use `#store` too and must not be stopped halfway.
       if (this.#pacer.spend(0)) await this.#pacer.rest();
     }
   }
@@ -216,8 +220,8 @@ export class Writer implements Engine {
   }
 
   /**
-   * Moves the end of the file to `position` without filling the gap. If this writer has begun the
-   * present last chunk, it first fills that chunk with zeros.
+   * Moves the end of the file to `position` without filling the gap. If the present last chunk is
+   * partly written and still in memory, the rest of that chunk is first filled with zeros.
    */
   async #skipTo(position: number): Promise<void> {
     const last = this.#layout.chunkAt(this.length);

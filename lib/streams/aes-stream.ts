@@ -183,7 +183,8 @@ export class AesStream extends StoreStream {
   }
 
   /**
-   * Returns a view of the cipher's state. Await a call of the stream before asking for its nonce.
+   * Returns an object that shows the cipher's key, nonce, counter and block. Asking it for the
+   * nonce or counter throws until the header has been read or written, so await `getNonce()` first.
    */
   getTransformer(): SalmonTransformer {
     return this.#salmon.transformer();

@@ -30,7 +30,10 @@ interface Parts {
   beforeEdit?: ((codec: Codec) => Promise<void>) | undefined;
 }
 
-/** Presents the plaintext of an encrypted store, the base, as a store. It owns the base. */
+/**
+ * A store that reads and writes the plaintext of `base`, which is the store that holds the
+ * encrypted bytes. Closing or aborting this store does the same to `base`.
+ */
 export class CipherStore
   implements PlaintextStore, WritableStore, CountingStore, InterruptibleStore
 {
@@ -41,7 +44,7 @@ export class CipherStore
   readonly base: Store;
   readonly settings: Settings;
   readonly name: string | undefined;
-  /** This starts as the request says. Salmon's `setAllowRangeWrite` changes it later. */
+  /** The first value comes from the open options. `setAllowRangeWrite` can change it later. */
   allowRangeWrite: boolean;
   /** This many bytes of ciphertext are gathered into one write of the base. */
   bufferSize = DEFAULT_CAPACITY;
@@ -146,7 +149,8 @@ export class CipherStore
     const nonce = codec.nonce?.toString("hex") ?? "";
     return {
       id: revisionId ?? (stored.id && `${stored.id} ${nonce}`),
-      // The base's time would be wrong for a writer, whose latest changes may still be in memory.
+      // A writer reports no mtime. Its latest changes may still be in memory, so the base's mtime
+      // could be older than the content.
       modified: this.writable ? undefined : stored.modified,
     };
   }
@@ -184,8 +188,8 @@ export class CipherStore
   }
 
   /**
-   * Rethrows an error. If the error says that the file is damaged, but another program has changed
-   * the file, it reports that change instead.
+   * Rethrows an error. An IntegrityError can also be caused by another program changing the file.
+   * If that has happened, this throws an error that says so instead.
    */
   readonly #rethrow = (error: unknown): never => {
     if (error instanceof IntegrityError && isCrashSafe(this.base)) this.base.assertUnchanged();

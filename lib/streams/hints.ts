@@ -21,8 +21,9 @@ export function hintFor(value: unknown): string {
 }
 
 /**
- * Returns the error to report for data that was not read by its path. Only a path leads to the
- * journal, and without that a file whose writer was killed looks damaged although nothing is lost.
+ * Adds a hint about the journal to an IntegrityError, for data that was not opened by its path. The
+ * journal is a file beside the encrypted one, and is found only through the path. Without it, a
+ * file whose writer was killed looks damaged although nothing is lost.
  */
 export function mentionJournal(error: unknown, format: Pick<Format, "journaled">): unknown {
   if (!(error instanceof IntegrityError) || !format.journaled) return error;

@@ -19,8 +19,8 @@ export interface OpenOptions extends CipherOptions {
   /** Stops the wait for a key service, a password or a lock. It has no effect on the open stream. */
   signal?: AbortSignal;
   /**
-   * Keeps reading the commit that was opened while other programs append to the file. It needs a
-   * Sealed file of version 2 that is opened by its path, for reading.
+   * Lets reads go on while other programs append to the file. They see the content as it was at the
+   * open. It needs a Sealed file of version 2 that is opened by its path, for reading.
    */
   allowAppends?: boolean;
 }

@@ -8,7 +8,10 @@ import { waitForLock } from "../store/lock/wait.js";
 import { CipherStore } from "./cipher-store.js";
 import { openSource } from "./source.js";
 
-/** Another program's commit can make an open fail, so a path is tried this many times. */
+/**
+ * Opening a path fails if another program commits to the file at that moment, so it is tried up to
+ * this many times.
+ */
 const OPEN_ATTEMPTS = 3;
 
 /** Opens the source, and returns a store of its plaintext. On failure it closes what it opened. */
@@ -21,7 +24,8 @@ export async function openCipherStore(source: unknown, request: OpenRequest): Pr
   // happen before the old file is discarded.
   const isNewLog = access.append && settings.format.journaled && isMissingPath(source);
   const created = access.truncate || isNewLog ? await settings.format.create(settings) : undefined;
-  // A new file that is opened for appending gets its name only once it is a valid, empty file.
+  // A new file that is opened for appending is created with the bytes of an empty encrypted file
+  // already in it, so that its path never shows an invalid file.
   const initialContent = isNewLog && created ? emptyFileOf(created) : undefined;
   for (let attempt = 1; ; attempt++) {
     try {
@@ -29,7 +33,8 @@ export async function openCipherStore(source: unknown, request: OpenRequest): Pr
         openSource(source, { ...access, initialContent }, settings.format.journaled);
       const opened = await waitForLock(open, request.lockTimeout ?? 0, settings.signal);
       return await undoOnFailure(async () => {
-        // A retry holds on to one commit, so it succeeds even if the writer never pauses.
+        // A retry uses `pinCommit`, which keeps reading one commit while later ones are appended.
+        // The open can then succeed even if the writer never pauses.
         const { store: base, codec = created } =
           allowAppends || attempt > 1
             ? await pinCommit(opened.store, settings, allowAppends)

@@ -3,7 +3,10 @@ import type { Store } from "../store/store.js";
 
 /** A store that presents the plaintext of an encrypted file. `CipherStore` implements it. */
 export interface PlaintextStore extends Store {
-  /** A warning about lost writes calls the file by this name. Only a writable file has one. */
+  /**
+   * The file's name, for the warning about uncommitted writes at exit. It is undefined unless the
+   * store writes to a file on disk.
+   */
   readonly name: string | undefined;
   /** This is false if `commit` cannot store the last bytes, which then wait for `close`. */
   readonly commitsInFull: boolean;

@@ -21,7 +21,10 @@ import { isLibraryMethod, noteLibraryMethods, sequenceOf, stateOf } from "./stre
 import { toWritable } from "./adapters/writable.js";
 import type { WriteStreamOptions } from "./adapters/writable.js";
 
-/** A longer cursor read goes in pieces, so that its bytes are not all in memory twice. */
+/**
+ * `read` fetches at most this many bytes at a time. Each piece is copied into the caller's buffer,
+ * so the limit keeps a long read from needing twice its size in memory.
+ */
 const MAX_PIECE = 16 * MiB;
 
 /**
@@ -174,7 +177,8 @@ export abstract class RandomAccessStream {
         else target.set(bytes, filled);
         filled += bytes.length;
       }
-      // Only a read that succeeded moves the cursor, so damage is met again, not skipped.
+      // The cursor moves only after the whole read has succeeded. A retry after an error then reads
+      // the same damaged bytes again, and does not skip them.
       this.#state.position += filled;
       if (this.#state.afterTransfer) await this.#state.afterTransfer();
       return filled === 0 ? -1 : filled;
@@ -266,8 +270,8 @@ export abstract class RandomAccessStream {
    */
   asReadStream(options?: ReadStreamOptions): Readable;
   asReadStream(given: ReadStreamOptions | BufferEncoding = {}): Readable {
-    // `fs.createReadStream` takes a string for the encoding. The public type leaves that form
-    // out, because a subclass's override need not handle it.
+    // Like `fs.createReadStream`, this accepts an encoding in place of the options. The public
+    // signature leaves that form out, so that a subclass's override does not have to accept it.
     const options = typeof given === "string" ? { encoding: given } : given;
     warnOfMisspellings("adapter", options);
     this.#state.movedTo = undefined;
@@ -323,8 +327,9 @@ export abstract class RandomAccessStream {
     return hasOwnCursor(this) && supplies(this, "write");
   }
 
-  // The next three methods run within a cursor call. They reach a subclass's methods through
-  // `callSubclass`, so that those can call the stream without waiting for that same cursor call.
+  // The next three methods run inside a queued call such as `read` or `seek`. They call a
+  // subclass's methods through `callSubclass`, so that if such a method calls the stream again, the
+  // inner call skips the queue and does not deadlock.
 
   #readAt(position: number, length: number): Promise<Buffer> {
     const read = () => (this.#sequence ??= sequenceOf(this))(position, length);

@@ -8,7 +8,10 @@ import { asPlaintext } from "./plaintext-store.js";
 import { RandomAccessStream } from "./random-access-stream.js";
 import { noteLibraryMethods, stateOf } from "./stream-state.js";
 
-/** This throws if a change is not allowed. Nothing has changed yet, so the stream stays usable. */
+/**
+ * Throws or rejects if a write or resize is not allowed. It is called before the store is touched,
+ * so a refused change leaves the stream usable.
+ */
 export type CheckChange = (kind: "write" | "resize", position: number) => Promise<void> | undefined;
 
 /**
@@ -105,7 +108,8 @@ export abstract class StoreStream extends RandomAccessStream {
       } catch (error) {
         this.#failure ??= { error };
       }
-      // If the abort itself cut a change off, that failure is expected and is not reported.
+      // An abort makes a write that is under way fail with ERR_CLOSED. That failure is expected, so
+      // it is not thrown. Any other recorded failure is.
       if (!(aborted && hasCode(this.#failure?.error, "ERR_CLOSED"))) this.#assertSound();
     });
   }

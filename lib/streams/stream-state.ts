@@ -5,7 +5,10 @@ import { Queue } from "../common/async/queue.js";
 import { pendingChangesOf } from "../store/store.js";
 import type { Store } from "../store/store.js";
 
-/** This identifies the call of a subclass's method that the running code was started by, if any. */
+/**
+ * Holds a token for the `callSubclass` call, if any, that the running code descends from. It shows
+ * whether a call of a stream comes from inside one of that stream's subclass methods.
+ */
 const currentCall = new AsyncLocalStorage<object>();
 let callsUnderWay = 0;
 
@@ -17,7 +20,8 @@ export class StreamState {
   closed = false;
   aborted = false;
   /**
-   * A failed Writable aborted the stream and changes were lost, so the owner's `close` must fail.
+   * This is true if a Writable from `asWriteStream` failed, aborted the stream, and so discarded
+   * uncommitted changes. `close` then rejects, to tell the stream's owner of the loss.
    */
   lostChanges = false;
   closing: Promise<void> | undefined;
@@ -28,7 +32,10 @@ export class StreamState {
    */
   direct:
     (Pick<Store, "size" | "revision"> & { sequence(source?: ReadAt): Store["read"] }) | undefined;
-  /** The stream's base is writable, so closing even a reading stream may commit changes. */
+  /**
+   * This is true if the stream below this encrypted stream is writable. Closing this stream closes
+   * that one, which may commit changes even if this stream only reads.
+   */
   hasWritableBase = false;
   /** If this is true, a `copyTo` into the stream ends with a flush, as it does in Salmon. */
   flushesAfterCopy = false;
@@ -41,27 +48,35 @@ export class StreamState {
   /** This is given the error of a failed read, and throws one that says more. */
   explainFailure: ((error: unknown) => never) | undefined;
   /**
-   * An encrypted stream on top of this one asks for the cursor to be here, as in Salmon. A read
-   * ignores the request, because programs for this library read a base back without rewinding it.
+   * A pending position for the cursor, set by an encrypted stream on top of this one, because
+   * Salmon's streams move their base's cursor. `write`, `seek` and `getPosition` apply it. Reads
+   * discard it, so that a program can read back what was encrypted without rewinding first.
    */
   movedTo: number | undefined;
 
   readonly #calls = new Queue();
   #subclassCall: object | undefined;
 
-  /** Runs `task` after the cursor calls made so far. */
+  /**
+   * Runs `task` after the calls already queued on the stream, such as `read`, `write` and `seek`.
+   * It rejects instead if the stream is closed by then.
+   */
   inOrder<T>(task: () => Promise<T>): Promise<T> {
     return this.evenIfClosed(() => (this.closed ? Promise.reject(closedError()) : task()));
   }
 
-  /** Runs `task` after the cursor calls made so far, even if the stream has been closed. */
+  /** Runs `task` after the calls already queued on the stream, even if the stream is closed. */
   evenIfClosed<T>(task: () => Promise<T>): Promise<T> {
-    // If a subclass calls back from within a cursor call, queueing the task would deadlock.
+    // A queued call may be waiting for a subclass's method, which in turn calls the stream. That
+    // inner call runs at once, because queueing it behind the outer one would deadlock.
     const isNested = this.#subclassCall && this.#subclassCall === currentCall.getStore();
     return isNested ? task() : this.#calls.run(task);
   }
 
-  /** Calls a subclass's method from within a cursor call, and lets that method call the stream. */
+  /**
+   * Calls a subclass's method from inside a queued call such as `read`. Any calls that the method
+   * makes on the stream skip the queue, where they would deadlock.
+   */
   async callSubclass<T>(method: () => Promise<T>): Promise<T> {
     if (this.#subclassCall) return method();
     callsUnderWay++;

@@ -51,7 +51,10 @@ export function createDecryptStream(options: JobOptions): Transform {
   return new CoderTransform(AsyncCoder.decrypting(settings), settings);
 }
 
-/** Output waits this long for more, since each piece costs its consumer a system call. */
+/**
+ * A small amount of output is buffered for this long, so that it can be pushed together with what
+ * follows. Each separate push may cost the consumer a system call.
+ */
 const LINGER_MS = 2;
 
 class CoderTransform extends Transform {
@@ -70,8 +73,9 @@ class CoderTransform extends Transform {
 
   override _transform(data: Buffer, _encoding: string, done: TransformCallback): void {
     inNextMicrotask(() => this.#coder.push(data, this.#hold)).then(() => {
-      // Node applies backpressure only to a write that pushed output itself. Our timer pushes
-      // between writes, so this code has to hold the next write back when the reader is full.
+      // Node delays the next write only if this write called `push` itself, but our timer also
+      // pushes between writes. So while the readable side is full, `done` is kept for `_read` to
+      // call.
       if (this.#isFull) this.#takeMore = done;
       else done();
     }, this.#failing(done));
@@ -80,7 +84,8 @@ class CoderTransform extends Transform {
   override _read(size: number): void {
     const takeMore = this.#takeMore;
     [this.#isFull, this.#takeMore] = [false, undefined];
-    // The held write is released first, because Node may hold it again until `super._read` runs.
+    // The callback that `_transform` kept is called first. Transform may answer it by delaying the
+    // write's completion until the next `super._read`, so that call has to come second.
     takeMore?.();
     super._read(size);
   }

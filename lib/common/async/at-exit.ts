@@ -15,7 +15,8 @@ function tasksOn(event: "exit" | "beforeExit") {
 }
 
 /**
- * Registers a task to run at exit, and returns a function that cancels it. The newest runs first.
+ * Registers a task to run when the process exits, and returns a function that cancels it. Tasks run
+ * in reverse order of registration.
  */
 export const atExit = /* @__PURE__ */ tasksOn("exit");
 

@@ -22,7 +22,7 @@ export class Pacer {
     if (this.#interrupted) throw new StreamError("ERR_CLOSED", "The stream was aborted.");
   }
 
-  /** Makes the work fail at its next rest. */
+  /** Makes every later call of `rest` reject with ERR_CLOSED, which stops the work. */
   interrupt(): void {
     this.#interrupted = true;
   }
@@ -41,8 +41,9 @@ export async function copyInTurns(
 }
 
 /**
- * Runs the task after the current callback has returned. A Readable that is piped to the caller can
- * then start its next read first, so that the read overlaps the task.
+ * Runs the task in a microtask, after the current callback has returned. When a stream's write
+ * handler uses this, a Readable piped into that stream can start its next read first, so the read's
+ * I/O overlaps the task.
  */
 export function inNextMicrotask<T>(task: () => Promise<T>): Promise<T> {
   return Promise.resolve().then(task);

@@ -14,7 +14,8 @@ export async function* readPieces(
 ): AsyncGenerator<Buffer, void> {
   const pacer = new Pacer();
   for (let position = start; position < end;) {
-    // Each piece ends at a multiple of `size`, so that later pieces start where chunks do.
+    // Each piece but the last ends at a multiple of `size`. Later pieces then start on a boundary
+    // between the encrypted file's chunks, provided that the chunk size divides `size`.
     const length = end - position <= size ? end - position : size - (position % size);
     const piece = await read(position, length);
     if (piece.length === 0) return;

@@ -1,8 +1,12 @@
 import { badOption } from "../errors.js";
 
-// Browsers load this file too. They must not call the checks that return a Buffer.
+// Browsers load this file too. They have no Buffer, so code that runs there must not call the
+// checks that return one.
 
-/** Recognises a Uint8Array by its tag, because `instanceof` fails for one from another realm. */
+/**
+ * Recognises a Uint8Array by its `Symbol.toStringTag`, because `instanceof` fails for one from
+ * another realm, such as a `vm` context.
+ */
 export function isUint8Array(value: unknown): value is Uint8Array {
   return ArrayBuffer.isView(value) && tagOf(value) === "Uint8Array";
 }

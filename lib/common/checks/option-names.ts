@@ -25,8 +25,9 @@ export const OPTION_NAMES = {
 };
 type Taker = keyof typeof OPTION_NAMES;
 
-// Programs share one options object between calls, so another call's option is not a mistake. The
-// library passes `stretchCache` to itself, and listing it saves a slow search for a similar name.
+// No name in this set is reported as a misspelling, whichever call gets it, because programs share
+// one options object between calls. `stretchCache` is an internal option. It is included so that it
+// does not set off the slow search for a similar name.
 const KNOWN = new Set([...Object.values(OPTION_NAMES), "stretchCache"].join(" ").split(/\s+/));
 
 export function checkOptions(taker: Taker, options: unknown): void {
@@ -40,7 +41,8 @@ export function warnOfMisspellings(taker: Taker, options: unknown): void {
 }
 
 /**
- * Warns if the option `name` was given. A similar call takes that option, but `taker` ignores it.
+ * Warns that the function named `taker` ignores the option `name`, if that option was given. It is
+ * for options that a caller may expect to work because a similar function takes them.
  */
 export function warnIfGiven(taker: string, options: object, name: string, advice: string): void {
   if ((Reflect.get(options, name) ?? undefined) === undefined) return;

@@ -1,8 +1,8 @@
-// Since TypeScript 5.7, the type of a byte array says whether its memory may be shared between
-// threads. Since 5.9, web APIs refuse a type that allows sharing, as a plain `Buffer` does. We
-// cannot return `Buffer<ArrayBuffer>`, because it does not compile before 5.7, and because programs
-// supply a plain `Buffer` in its place, for example from an override of `readAt`. Only a `buffer`
-// of type `any` is accepted in both directions.
+// These are the types of the bytes that the library returns. Since TypeScript 5.9, web APIs refuse
+// a plain `Buffer`, because its type allows a SharedArrayBuffer. `Buffer<ArrayBuffer>` is no cure:
+// it does not compile before 5.7, and an override of `readAt` could not return a plain `Buffer` for
+// it. With `buffer` typed as `any`, web APIs accept the type, and a plain `Buffer` can be assigned
+// to it.
 
 // eslint-disable-next-line @typescript-eslint/no-explicit-any
 type EitherMemory = any;

@@ -5,11 +5,14 @@ import { sameWrites } from "../../store/stamp.js";
 import type { Commits, CommitView } from "../../store/journal/commit-view.js";
 import { openChunk } from "../chunks.js";
 
-/** A busy writer can spoil a read of the last chunk, so the read is tried up to this many times. */
+/**
+ * A read of the last chunk can fail because a writer is replacing it at that moment, so the read is
+ * tried up to this many times.
+ */
 const MAX_READS = 64;
 /**
- * A proof uses tags that are not verified, so an edit that is later undone can make it fail. The
- * file counts as changed only after this many failed proofs.
+ * The check that a commit only appended reads tags without verifying them, so an edit that is later
+ * rolled back can make it fail once. The file counts as changed only after this many failures.
  */
 const MAX_FAILED_PROOFS = 4;
 
@@ -26,7 +29,10 @@ export function endingOf(codec: Codec, index: number, stored: Buffer): Ending {
   return { index, stored, plaintext, digest: term };
 }
 
-/** Follows a file from commit to commit, and proves that each one only appended to the last. */
+/**
+ * Follows a file from commit to commit, and checks that each new commit only appended to the
+ * content of the one before.
+ */
 export class AppendProof {
   /** This is the commit in which `ending` was last found. */
   view: CommitView | undefined;
@@ -97,8 +103,9 @@ export class AppendProof {
   }
 
   /**
-   * Checks a file that was written to after it left its path, where we cannot see its journal. If
-   * the tags of all full chunks add up to the digest, no unfinished edit has changed them.
+   * Returns false if the file may hold an unfinished edit. That is a risk if it was written to
+   * after being moved or deleted, because its journal can no longer be found. In that case the tags
+   * of all full chunks are read, and must give the digest that the last chunk stores.
    */
   async #hidesNoEdit(ending: Ending, view: CommitView): Promise<boolean> {
     const { mayHideAnEdit, stamp } = view.state;

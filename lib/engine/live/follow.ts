@@ -8,7 +8,10 @@ import type { Engine } from "../engine.js";
 import { PinnedStore } from "./pinned-store.js";
 import { Reader } from "../reader.js";
 
-/** If a file is moved during a commit, a follower waits this long for the commit to finish. */
+/**
+ * If a followed file is moved or deleted in the middle of a commit, the reader waits for that
+ * commit until this long after the file's ctime, and then fails.
+ */
 const LAST_COMMIT_MS = 2000;
 
 /** Returns a function that reads the opened commit, and then whatever later commits append. */
@@ -25,7 +28,8 @@ export function follow(opened: Engine | undefined): ReadAt {
   return async (position, length) => {
     // Reading also advances the proof, so the proof may be at a later commit than `current`.
     const isLatest = () => proof.ending === current?.ending && proof.view?.isCurrent();
-    // We ask this before we look for a new commit, so that a moved file's last commit is not
+    // Whether the file was moved or deleted is checked before looking for a new commit. In the
+    // other order, a commit and a move could both fall between the two steps, and that commit be
     // missed.
     const hasLeftItsPath = proof.view?.isStillAtItsPath() === false;
     if (!current || (position >= current.length && !isLatest())) {

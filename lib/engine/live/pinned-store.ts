@@ -13,8 +13,8 @@ import { AppendProof } from "./append-proof.js";
 import type { Ending } from "./append-proof.js";
 
 /**
- * Returns a store that keeps to the file's current commit, even while a writer appends. It returns
- * `base` unchanged if the file was not opened by path, has no digest, or has a damaged end.
+ * Returns a store that goes on showing the file as it is now, even while a writer appends. It
+ * returns `base` unchanged if the file was not opened by path, has no digest, or has a damaged end.
  */
 export async function pinCommit(
   base: Store,
@@ -36,9 +36,11 @@ export async function pinCommit(
     );
     return { store, codec };
   } catch (error) {
-    // Opening the file in the ordinary way would only send the same request to a key service again.
+    // A wrong key is thrown at once. If `base` were returned, the caller would try the key again,
+    // which could repeat a request to a key service that has already failed.
     if (hasCode(error, "ERR_WRONG_KEY")) throw error;
-    // The caller then opens the file in the ordinary way, which reports what is wrong.
+    // For a file that is damaged, malformed or changing, `base` is returned. The caller then opens
+    // it in the ordinary way, which reports what is wrong.
     if (isVerdict(error) || hasCode(error, "ERR_SOURCE_CHANGED")) return { store: base, codec };
     throw error;
   }

@@ -45,8 +45,9 @@ export function checkEncoding(encoding: unknown): BufferEncoding | undefined {
 }
 
 /**
- * Returns the function by which a reader closes the stream that it was lent. Closing commits, so a
- * stream stays open for its owner if it was changed meanwhile, or has changes and the read failed.
+ * Returns the function that closes the stream once a read of it has ended. Closing commits any
+ * changes, so a stream with uncommitted changes is left open for its owner if the read failed, or
+ * if more changes were made during the read.
  */
 export function closerOf(stream: AdaptedStream): (succeeded: boolean) => Promise<void> {
   const state = stateOf(stream);
@@ -61,7 +62,8 @@ export function closerOf(stream: AdaptedStream): (succeeded: boolean) => Promise
 }
 
 /**
- * A follower checks for new commits this often. A file watcher would miss other machines' writes.
+ * With the `follow` option, the file is polled for new commits this often. `fs.watch` is not used,
+ * because it misses writes that other machines make to a network drive.
  */
 const FOLLOW_INTERVAL_MS = 100;
 
@@ -93,8 +95,8 @@ function openRange(stream: AdaptedStream, options: ReadStreamOptions) {
     ? following(stream, stopping.signal)
     : sequenceOf(stream);
 
-  // The cursor is asked for now, so that later cursor calls do not move the range. A closed stream
-  // still tells its position, so the empty task is there to refuse such a stream.
+  // The cursor's position is requested now, so that a later seek or read does not move the range.
+  // `getPosition` works on a closed stream too, so the empty `inOrder` task is added to reject one.
   const position = Promise.all([stream.getPosition(), stateOf(stream).inOrder(async () => 0)]);
   position.catch(() => undefined);
   const close = closerOf(stream);

@@ -34,8 +34,8 @@ export function toWritable(stream: AdaptedStream, options: WriteStreamOptions): 
       throw unsupported("commitEvery needs a base that can seek, and a format that can be edited.");
     }
     return new CommitTimer(interval, async () => {
-      // A stream that is closing needs no commit here, because its close commits or reports why
-      // not.
+      // If the stream is already closing, the flush is skipped. The close will either commit the
+      // writes or report the error.
       if (!state.closing)
         await stream.flush().catch((error: unknown) => writable.destroy(error as Error));
     });
@@ -62,8 +62,8 @@ export function toWritable(stream: AdaptedStream, options: WriteStreamOptions): 
       timer?.stop();
       report(autoClose ? stream.close() : timer ? stream.flush() : Promise.resolve(), callback);
     },
-    // An unfinished write aborts the stream even without `autoClose`. Otherwise a later `close`
-    // would commit half of the data as if it were complete.
+    // If the Writable is destroyed before it has ended, the stream is aborted, even without
+    // `autoClose`. Otherwise a later `close` would commit half of the data as if it were complete.
     destroy(error, callback) {
       timer?.stop();
       stopWatching();

@@ -52,7 +52,8 @@ export function positionalSettings(given: Positional): Settings {
 
 /**
  * Returns the store for one of Salmon's constructors. It does no I/O until it is first used.
- * @param known If the user reads and writes the header, as with `SalmonStream`, this is the codec.
+ * @param known The file's codec. It is given when the user's own code reads and writes the header,
+ *   as with `SalmonStream`, and the store then touches only the chunks.
  */
 export function positionalStore(
   baseStream: unknown,
@@ -100,11 +101,14 @@ export function shareBase(
     if (!store.engine && base instanceof CursorStore) await base.probe();
     if (!base.seekable) return;
     const layout = early.now() ?? (await early.find());
-    // Only Salmon's formats need this, and none of them has an end mark.
+    // Only Salmon's formats need the base's cursor moved. A format that marks the end of a file
+    // with a special last chunk (`endMark`) is not one of them.
     if (layout?.endMark !== "none") return;
-    // The engine takes an empty base for a new file, so it must see the base before that grows.
+    // Moving the cursor may make the base grow. The engine is opened first, because it recognises a
+    // new file by the base being empty.
     if (mayGrow) await store.ready();
-    // The base's cursor stops at the end of the data, unless the stream writes one part of a file.
+    // The base's cursor goes no further than the end of the data. The exception is a range write,
+    // where this stream fills one part of a file and may start beyond the present end.
     const end =
       store.writable && store.allowRangeWrite
         ? Infinity
@@ -116,7 +120,8 @@ export function shareBase(
 
   const [commit, close] = [base.commit.bind(base), base.close.bind(base)];
   state.afterSeek = moveBase;
-  // New data may still be buffered, so a base that could grow has its cursor moved at the commit.
+  // After a write, the new data may still be in our buffer, and moving the base's cursor past it
+  // could make the base grow. Such a base has its cursor moved at the commit instead.
   if (!mayGrow) state.afterTransfer = moveBase;
   base.commit = () => moveBase().then(commit);
   base.close = () => close().then(() => baseState.reopen());

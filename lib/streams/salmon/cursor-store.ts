@@ -47,7 +47,9 @@ export class CursorStore implements WritableStore {
   /** The queue keeps other calls from coming between a seek and the read or write that needs it. */
   readonly #queue = new Queue();
 
-  /** @param position A stream that cannot seek has its cursor here already. */
+  /**
+   * @param position Where the stream's cursor is now. It matters only if the stream cannot seek.
+   */
   constructor(
     private readonly stream: CursorStream,
     private position = 0,
@@ -129,7 +131,8 @@ export class CursorStore implements WritableStore {
       await this.#call("setPosition", position);
     } else {
       const reached = await this.#call("seek", position, "begin");
-      // A stream can miss the position if it expects Salmon's own SeekOrigin, which is a number.
+      // We pass the origin as the string "begin". A stream that expects Salmon's numeric SeekOrigin
+      // may misread that and seek elsewhere, so the position that it reports is checked.
       if (typeof reached === "number" && reached !== position) {
         throw unsupported(`seek went to ${reached}, not ${position}. Give the stream setPosition.`);
       }

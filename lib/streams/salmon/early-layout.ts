@@ -16,7 +16,7 @@ export class EarlyLayout {
   readonly #baseStream: object | undefined;
   #found: Layout | undefined;
 
-  /** @param known If the caller has the codec already, no header needs to be read. */
+  /** @param known If the caller already has the file's codec, its layout is used as it is. */
   constructor(store: CipherStore, baseStream?: object, known?: Codec) {
     this.#store = store;
     this.#baseStream = baseStream;

@@ -35,7 +35,8 @@ export function salmonMethods(
   const lacks = (what: string) => unsupported(`The ${format.title} format has no ${what}.`);
   let failsSilently = false;
   state.hasWritableBase = store.base.writable;
-  // In other formats, a flush would commit half an edit, or could not store the last chunk.
+  // `copyTo` flushes its target only in these two formats. In the others, that flush could commit
+  // an edit that is only half done, or would be unable to store the last chunk.
   state.flushesAfterCopy = store.writable && ["salmon", "generic"].includes(format.name);
 
   async function codec(): Promise<Codec> {

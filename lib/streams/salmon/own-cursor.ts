@@ -58,7 +58,10 @@ export async function copyByCursor(
 
 const queues = new WeakMap<Subclass, Queue>();
 
-/** Lends `task` the stream as a store, and then puts the cursor back, if the stream can seek. */
+/**
+ * Runs `task` with the stream wrapped as a store. Afterwards it moves the stream's cursor back to
+ * where it was, if the stream can seek. Calls for the same stream run one at a time.
+ */
 function keepingCursor<T>(stream: Subclass, task: (store: CursorStore) => Promise<T>): Promise<T> {
   const queue = queues.get(stream) ?? new Queue();
   queues.set(stream, queue);

@@ -1,10 +1,10 @@
-// Salmon answers some questions synchronously, and we answer them with a promise. A program that
-// was written for Salmon does not await that promise.
+// Some methods, such as `getChunkSize`, are synchronous in Salmon but return a promise here. The
+// helpers below are for programs that were written for Salmon and do not await that promise.
 
 /**
- * Returns a promise of a size that also works as a number. A plain promise that is used without
- * `await` would silently give NaN or an empty array. This one gives the size, or throws.
- * @param known This is the size, if it is known without waiting.
+ * Returns a promise of a size that also works as a number. Without `await`, a plain promise would
+ * silently give NaN or an empty array. This one gives `known`, or throws if that is undefined.
+ * @param known The size, if it is known without waiting.
  */
 export function promisedSize(
   known: number | undefined,
