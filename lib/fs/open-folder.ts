@@ -20,6 +20,7 @@ import { checkPath } from "../store/disk.js";
 import { realPathOf, realPathOnceCreated } from "../store/file-names.js";
 import { checkLockTimeout } from "../store/lock/wait.js";
 import { methodsOf } from "./methods.js";
+import { refusePlaintextFolder } from "./plaintext.js";
 import { findOwnFile, FolderStretchCache, hasOtherSecret, withSaltOf } from "./secrets.js";
 import type { EncryptedFolder, OpenFolderOptions } from "./types.js";
 
@@ -56,6 +57,7 @@ export async function openFolder(
   // This refuses a public key, which could write the files but never read them.
   sealed.check(given, false);
 
+  await refusePlaintextFolder(path);
   const names = await (hideNames ? openHidden(path, given) : openOrdinary(path));
   const realRoot = realPathOf(path);
   const ownFile = await findOwnFile(realRoot, names, given);

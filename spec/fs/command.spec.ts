@@ -37,6 +37,22 @@ describe.each([false, true])("with hideNames: %s", (hideNames) => {
     ]);
   });
 
+  it.each(["v/a.md", "v/notes/a.md"])(
+    "refuses a folder that has only plaintext: %s",
+    async (name) => {
+      put(name, "not encrypted yet");
+      const before = list("v");
+      await expect(open({ key: KEYS.k })).rejects.toThrow(/a\.md.*seekcrypt encrypt/);
+      expect(list("v")).toEqual(before);
+    },
+  );
+
+  it("takes a folder that has only a .gitkeep, with no warning", async () => {
+    put("v/.gitkeep", "");
+    await (await open({ key: KEYS.k })).writeFile("a", "new");
+    expect(warnings).toEqual([]);
+  });
+
   it("never loses a second secret in silence", async () => {
     for (const name of ["a", "b", "c"]) put(`d/${name}`, "old content");
     await ok(`${encrypt} --recovery-key-file r`);
