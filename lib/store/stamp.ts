@@ -1,4 +1,5 @@
 import type { BigIntStats, Stats } from "node:fs";
+import { isWindows } from "./platform.js";
 
 // Code that asks whether a file has changed takes two stamps and calls `sameStamp`. That comparison
 // has two parts which are also useful alone: `sameFile` and `sameWrites`.
@@ -20,7 +21,9 @@ export function stampOf(status: Stats, exact: () => Identity | undefined): Stamp
   const isExact = Number.isSafeInteger(status.ino) && Number.isSafeInteger(status.dev);
   const { dev, ino } = (isExact ? undefined : exact()) ?? status;
   return Object.assign(status as Omit<Stats, keyof Identity>, {
-    dev: BigInt(dev),
+    // On Windows, some versions of Node give a volume's 64-bit serial number for a path, and only
+    // its low 32 bits for a descriptor.
+    dev: isWindows() ? BigInt.asUintN(32, BigInt(dev)) : BigInt(dev),
     ino: BigInt(ino),
   });
 }
