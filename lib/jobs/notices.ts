@@ -105,8 +105,8 @@ export class Notices {
       const [path = "", ...others] = paths.sort();
       if (others.length === 0) return { notice, path, message: MESSAGES[notice] };
       const named = others.slice(0, MAX_NAMED - 1).join(", ");
-      const unnamed = paths.length > MAX_NAMED ? ` and ${paths.length - MAX_NAMED} more` : "";
-      const scope = `(One of ${paths.length} files, with ${named}${unnamed}.)`;
+      const unnamed = paths.length > MAX_NAMED ? `, and ${paths.length - MAX_NAMED} more` : "";
+      const scope = `(This is about ${paths.length} files. The others are ${named}${unnamed}.)`;
       return { notice, path, message: `${scope} ${MESSAGES[notice]}` };
     });
   }

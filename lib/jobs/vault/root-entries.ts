@@ -31,7 +31,7 @@ export async function assertRoomForVault(root: string): Promise<void> {
       ? `${quoted(root)} is a vault that has lost its key files. Restore one from a backup, or ` +
           "convert what is left to a new vault."
       : `${quoted(root)} cannot become a vault, because it already holds ${quoted(obstacle)}. ` +
-          "Choose an empty folder, or convert this one to a new vault.",
+          "Make the vault in an empty folder, and encrypt or convert these files into it.",
   );
 }
 

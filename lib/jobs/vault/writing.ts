@@ -60,7 +60,8 @@ export async function openVaultForWriting(
 ): Promise<WritableVault> {
   const settings = trustedForWriting(given);
   const isNewFolder = !existsSync(systemPath(root));
-  if (isNewFolder || keyFilePaths(root).length === 0) {
+  const isNewVault = isNewFolder || keyFilePaths(root).length === 0;
+  if (isNewVault) {
     if (!isNewFolder) await assertRoomForVault(root);
     if (options.dryRun) {
       const names = new VaultNames(root, [new NameCipher(randomBytes(KEY_SIZE))], options);
@@ -79,7 +80,7 @@ export async function openVaultForWriting(
   const isEmpty = await assertOwnEntries(names);
 
   // A new vault has no spare key file yet, so that is not reported as a fault.
-  const warnings = isEmpty ? [] : faultsOf(root, keyFiles);
+  const warnings = isNewVault || isEmpty ? [] : faultsOf(root, keyFiles);
   if (options.dryRun) return { names, warnings, isNewFolder, lackRecoveryKey: [] };
   const repaired = await repairKeyFiles(root, keyFiles, options.mode);
   const lackRecoveryKey = await giveRecoveryKey(keyFiles, repaired, settings, options);

@@ -148,3 +148,17 @@ onPosix.describe("serveDirectory", () => {
     expect((await ask(`${url}/cafe%CC%81/b.txt`)).status).toBe(404);
   });
 });
+
+it("does not call the spare key file of a new vault damaged, beside another program's file", async () => {
+  write("d/a", "a");
+  write("v/README", "another program's");
+  const { warnings = [] } = await hide();
+  expect(warnings.filter(({ message }) => /key file/.test(message))).toEqual([]);
+});
+
+it("shows plain names in a warning about many files", async () => {
+  for (const number of range(7)) write(`d/photo${number}`, "a");
+  await hide({ update: true });
+  const { warnings } = await rekeyDirectory(path("v"), { key, newKey: otherKey });
+  expect(warnings[0].message.match(/photo\d/g)).toHaveLength(4);
+});
