@@ -42,9 +42,10 @@ export class SalmonStream extends StoreStream {
   readonly #codec: KeystreamCodec;
 
   /**
-   * @param headerData These bytes come before the data in the base. Write them there yourself
-   * first. Pass the same bytes when decrypting, because the first chunk's tag covers them.
-   * @param chunkSize With integrity, null or 0 means 262,144.
+   * @param headerData These bytes come before the encrypted data in `baseStream`. Write them there
+   *   yourself first. Pass the same bytes when decrypting, because the first chunk's tag covers
+   *   them.
+   * @param chunkSize If `integrity` is true, null or 0 selects the default of 262,144 bytes.
    */
   constructor(
     key: Uint8Array,
@@ -92,7 +93,10 @@ export class SalmonStream extends StoreStream {
     return this.getLength();
   }
 
-  /** Resolves to the length of the base with its header and tags, counting buffered writes too. */
+  /**
+   * Resolves to the encrypted length in the base stream, including the header, the tags and any
+   * writes that are still buffered.
+   */
   async actualLength(): Promise<number> {
     stateOf(this).assertOpen();
     if (!this.canWrite()) return this.#salmon.store.base.size();
@@ -113,7 +117,10 @@ export class SalmonStream extends StoreStream {
     return this.#salmon.store.bufferSize;
   }
 
-  /** Sets how much ciphertext is gathered into one write of the base. 0 writes each chunk alone. */
+  /**
+   * Sets how many bytes of ciphertext are buffered before they are written to the base stream. With
+   * 0, each chunk is written separately.
+   */
   setBufferSize(bufferSize: number): void {
     this.#salmon.store.bufferSize = checkInteger("bufferSize", bufferSize, 0, MAX_BUFFER_SIZE);
   }

@@ -4,7 +4,8 @@ import { hmac, KEY_SIZE } from "../common/primitives.js";
 import type { Settings } from "./settings.js";
 
 /**
- * Fingerprints are made under this random key, so a leaked one cannot be used to guess a password.
+ * Fingerprints of settings are HMACs under this random key, which never leaves the process. So a
+ * leaked fingerprint cannot be used to test guesses at a password.
  */
 let processKey: Buffer | undefined;
 

@@ -32,7 +32,9 @@ export interface OpenedChunk {
 }
 
 /**
- * In Sealed 2, each full chunk has a secret term, and the last chunk stores the XOR of all terms.
+ * Binds the chunks of a Sealed 2 file together. Each full chunk has a "term", a keyed hash of its
+ * index and tag. The last chunk stores the "digest", the XOR of all terms, which lets a reader
+ * detect chunks that come from different versions of the file.
  */
 export interface Digest {
   termOf(index: number, tag: Buffer): bigint;
@@ -53,17 +55,22 @@ export interface Codec {
   readonly authenticated: boolean;
   /** This says whether a chunk can be written a second time, and whether that is safe. */
   readonly rewriting: "safe" | "reuses-keystream" | "impossible";
-  /** This is true if a wrong secret or a damaged header shows only when chunk 0 is opened. */
+  /**
+   * This is true if the header cannot be verified by itself, so a wrong secret or a damaged header
+   * is detected only when chunk 0 is opened.
+   */
   readonly firstChunkProvesHeader: boolean;
   readonly nonce?: Buffer;
-  /** This is the scrypt cost of the slot that opened the file, or 0 if it was not a password's. */
+  /** This is the scrypt cost of the password that opened the file, or 0 if a key opened it. */
   readonly scryptCost?: number;
   /**
-   * This says whether both slots are in use. It is set only when an existing Sealed file is opened.
+   * This is true if both key slots of the header are in use, so two secrets open the file. It is
+   * set only when an existing Sealed file is opened.
    */
   readonly hasTwoSecrets?: boolean;
   /**
-   * Returns the counter block for a plaintext offset. Only a format with one keystream has this.
+   * Returns the AES-CTR counter block for a plaintext offset. Only the formats that encrypt the
+   * whole file with one keystream (Salmon and Generic) have this function.
    */
   readonly counterAt?: (position: number) => Buffer;
   readonly digest?: Digest;
@@ -71,9 +78,9 @@ export interface Codec {
   readonly recipe: Recipe;
 
   /**
-   * Encrypts the plaintext at `position`, and returns the parts to store. `position` is the start
-   * of a chunk, unless the layout is bytewise. `digest` is stored only in the last chunk of a
-   * Sealed 2 file. For a full Sealed chunk, the last of the parts is its tag.
+   * Encrypts the plaintext at `position`, and returns the buffers to store, in order. `position` is
+   * the start of a chunk, unless `layout.bytewise` is true. Only the last chunk of a Sealed 2 file
+   * stores `digest`. For a full Sealed chunk, the last buffer is its tag.
    */
   seal(position: number, plaintext: Buffer, digest: bigint): Buffer[];
   /** Verifies a whole stored chunk, and decrypts its plaintext from offset `from` up to `to`. */
@@ -105,8 +112,8 @@ export type OptionName =
   | "nonce";
 
 /**
- * Settings are the caller's options after checking. Their bytes are copies, so the caller may reuse
- * its own.
+ * These are the caller's options after validation. Every Buffer is a copy, so the caller may change
+ * or wipe the buffers that it passed in.
  */
 export interface Settings {
   format: Format;
@@ -120,7 +127,7 @@ export interface Settings {
   integrity: boolean | undefined;
   nonce: Buffer | undefined;
   stretchCache: StretchCache;
-  /** The signal ends a wait for a key service or for scrypt. */
+  /** Aborting this signal stops any wait for a key service or for scrypt. */
   signal: AbortSignal | undefined;
 }
 
@@ -134,8 +141,8 @@ export interface Format<R extends Recipe = Recipe> {
   /** This is true if a wrong key gives an error. Otherwise it gives wrong plaintext. */
   readonly noticesWrongKey: boolean;
   /**
-   * This is true if edits can use a journal, which requires every commit to change the file's last
-   * bytes.
+   * This is true if in-place edits can be protected by a crash-recovery journal. The journal works
+   * only for a format in which every commit changes the last bytes of the file.
    */
   readonly journaled: boolean;
 

@@ -5,8 +5,9 @@ import type { Settings } from "./settings.js";
 import { assertHeader, openCodec } from "./table.js";
 
 /**
- * Returns whether one of the secrets opens a file. A public key cannot open one, so it counts if a
- * slot names it. The function throws if the header is damaged or the context is wrong.
+ * Returns whether one of the secrets in `settings` opens this header. A public key cannot decrypt,
+ * so it counts as a match if a key slot is marked as made for it. The function throws if the header
+ * is damaged or the context is wrong.
  */
 export async function hasSecret(header: Buffer, settings: Settings): Promise<boolean> {
   assertHeader(settings.format, header);

@@ -11,9 +11,9 @@ interface Geometry {
   /** A stored chunk is padded to a multiple of this. */
   padTo?: number;
   /**
-   * This says whether a short chunk, which may be empty, marks the end of the file. With
-   * `optional`, a writer adds one, but a reader also accepts a file without it. With `none`, no
-   * chunk is empty.
+   * This says whether the file ends with a short, possibly empty, chunk that marks its end. With
+   * `optional`, a writer adds that chunk, but a reader also accepts a file without it. With `none`,
+   * the file simply stops after its data, and no chunk is empty.
    */
   endMark: "required" | "optional" | "none";
 }

@@ -1,6 +1,7 @@
 import { isUtf8 } from "node:buffer";
 
-// These guesses only choose the wording of an error. They never decide how a file is read.
+// This file guesses what an unrecognised file is from its first bytes. The guesses only choose the
+// wording of an error. They never decide how a file is read.
 
 const OTHER_PROGRAMS: Record<string, RegExp> = {
   age: /^(age-encryption\.org\/|-----BEGIN AGE )/,
@@ -22,9 +23,12 @@ const COMPRESSED_STARTS = Object.values({
   zstd: "28b52ffd",
 });
 
-/** MyAES starts with a nonce of this size, which may be text or a time. */
+/**
+ * A MyAES file starts with a nonce of this size. The nonce may be text or a timestamp, so the test
+ * for randomness skips it.
+ */
 const NONCE_SIZE = 8;
-/** A sample must have this many bytes before its repeated values say anything about randomness. */
+/** The test for randomness counts distinct byte values, and needs at least this many bytes. */
 const LEAST_SAMPLE = 32;
 
 /** Returns the name of the program that encrypted a file, if the file's first bytes reveal it. */

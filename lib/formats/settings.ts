@@ -29,7 +29,10 @@ export interface CipherOptions {
   recoveryKey?: Key;
   /** The default format is `"sealed"`. Any other format opens only if you name it. */
   format?: EncryptionFormat;
-  /** A Sealed file is tied to this name or record, which is not stored in it. */
+  /**
+   * This value, such as a file name or a record ID, is bound to a Sealed file but not stored in it.
+   * The file opens only if the same value is given again.
+   */
   context?: string | Uint8Array;
   /** Each chunk of a new Sealed or Salmon file holds this many bytes of plaintext. */
   chunkSize?: number;

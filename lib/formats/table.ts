@@ -21,8 +21,8 @@ export function formatNamed(name: unknown = EncryptionFormat.Sealed): Format {
 }
 
 /**
- * Returns the format whose magic starts these bytes. Use it only for advice, because an attacker
- * could replace a file with one in a weaker format.
+ * Returns the format whose magic bytes begin `start`. Use the result only to advise the user, never
+ * to choose how to decrypt: an attacker could replace a file with one in a weaker format.
  */
 export function recognise(start: Buffer): Format | undefined {
   return Object.values(FORMATS).find(({ magic }) => magic?.equals(start.subarray(0, magic.length)));
@@ -32,7 +32,9 @@ export function recognise(start: Buffer): Format | undefined {
 export function settingsFor(options: CipherOptions, creating: boolean): Settings {
   checkOptions("cipher", options);
   const settings = toSettings(formatNamed(options.format), options);
-  // A reader makes this check after it has seen the header, which may give a more helpful error.
+  // Options that the format does not use are refused here, except when reading a format that has
+  // magic bytes. Then `openCodec` refuses them after it has checked the header, because "this file
+  // is in another format" is the more helpful error.
   if (creating || !settings.format.magic) refuseForeignOptions(settings);
   settings.format.check(settings, creating);
   return settings;
@@ -52,8 +54,8 @@ export function assertHeader(format: Format, header: Buffer): void {
 }
 
 /**
- * Returns the codec of an existing file. `header` is the file's start, and is short only if the
- * file is.
+ * Returns the codec of an existing file. `header` holds the file's first bytes. It may be shorter
+ * than the format's header only if the whole file is that short.
  */
 export async function openCodec(settings: Settings, header: Buffer): Promise<Codec> {
   assertHeader(settings.format, header);

@@ -18,7 +18,10 @@ import { faultOf } from "./public-key.js";
 
 export { MAX_SECRET_FILE };
 
-/** A caller must ask for PEM keys, because programs that do not ask rely on getting bytes. */
+/**
+ * With `pem: true`, a PEM key is accepted and returned as a KeyObject. This is opt-in, because
+ * other callers rely on the result being bytes.
+ */
 interface PemOption {
   pem: boolean;
 }
@@ -136,8 +139,8 @@ async function readSecretFile<T>(given: string | URL, parse: (bytes: Buffer) => 
 }
 
 /**
- * Returns whether a text is clearly a path, and not a secret that was passed by mistake. It must
- * end like a key file's name, or lie in a folder that exists.
+ * Returns whether a text is clearly a path, and not a secret that was passed by mistake. It counts
+ * as a path if it has a key file's extension, or if its parent folder exists.
  */
 function isClearlyPath(path: string): boolean {
   if (/\p{Cc}/u.test(path)) return false;

@@ -12,7 +12,7 @@ export const MAX_SECRET_FILE = 65_536;
 const HEX_KEY = /^(?:0x)?([0-9a-f]{64})$/i;
 /** The last character of a key in base64 holds two spare bits, which must be zero. */
 const BASE64_KEY = /^[\w+/-]{42}[AEIMQUYcgkosw048]=?$/;
-/** A program such as `grep --color=always` leaves these around a key. */
+/** This matches terminal colour codes, which `grep --color=always` can leave around a key. */
 // eslint-disable-next-line no-control-regex
 const COLOUR_CODE = /\x1b\[[\d;]*[mK]/g;
 
@@ -67,12 +67,14 @@ function parseKeyText(text: string): Uint8Array | PemKey {
 }
 
 /**
- * Removes the quotes and escapes that deploy tools add to a value. They may put it on one line, and
- * escape its line ends and slashes several times. No key contains a quote or a backslash.
+ * Removes the quotes and escapes that deployment tools add to a value. Such tools may turn line
+ * breaks into `\n` and slashes into `\/`, sometimes with several backslashes. Undoing this is safe,
+ * because no key contains a quote or a backslash.
  */
 function unescaped(text: string): string {
   const bare = text.trim().replace(/^(["'])(.*)\1$/s, "$2");
-  // In a text of several lines, a backslash may belong to a comment that names a Windows path.
+  // A text that still has real line breaks is not unescaped, because a backslash in it may be part
+  // of a Windows path in a comment line.
   return /[\r\n]/.test(bare) ? bare : bare.replace(/\\+[rn]/g, "\n").replace(/\\+\//g, "/");
 }
 

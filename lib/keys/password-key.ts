@@ -46,8 +46,8 @@ export function passwordKey(password: string, options: PasswordKeyOptions = {}):
 }
 
 /**
- * Returns a wrapper whose slot secret is the result of scrypt on the password. The options in `own`
- * override those of each call.
+ * Returns a KeyWrapper that protects a file's key with the scrypt hash of the password. The options
+ * in `own` override those that are passed to `wrap` and `unwrap`.
  */
 export function passwordWrapper(password: string, own: Partial<SlotOptions> = {}): KeyWrapper {
   const bytes = checkTextOrBytes("password", password.normalize("NFC"));

@@ -9,19 +9,22 @@ const MAX_SCRYPT_COST = 20;
 export const DEFAULT_COST = 17;
 const DEFAULT_MAX_COST = 18;
 /**
- * Node puts this character in place of input from the environment or a terminal that is not UTF-8.
+ * Node substitutes this character for bytes that are not valid UTF-8 when it reads an environment
+ * variable or terminal input.
  */
 const REPLACEMENT = "\ufffd";
 
 /** Returns the parameters of scrypt for a cost. */
 export function scryptParameters(cost: number) {
   const [N, r] = [2 ** cost, 8];
-  // scrypt needs a little more than 128 * N * r bytes, which is above the libraries' default limits.
+  // scrypt needs a little more than 128 * N * r bytes, which can exceed the default memory limit of
+  // an scrypt implementation. So `maxmem` is set to twice that amount.
   return { N, r, p: 1, maxmem: 2 * 128 * N * r };
 }
 
 /**
- * Returns the default limit on a file's cost, raised if need be to the cost that the caller writes.
+ * Returns the default for `maxScryptCost`. It is never below `scryptCost`, the cost that the caller
+ * uses for new files, so the caller can always reopen its own files.
  */
 export function limitAllowing(scryptCost = DEFAULT_COST): number {
   return Math.max(DEFAULT_MAX_COST, scryptCost);
@@ -38,7 +41,8 @@ export function checkCost(name: string, cost: unknown): number {
 }
 
 /**
- * Refuses a new password that was decoded wrongly, because other passwords decode to the same text.
+ * Throws if a new password contains U+FFFD, which replaces bytes that were not valid UTF-8.
+ * Different passwords would decode to that same text, and all of them would open the file.
  */
 export function assertChoosable(password: string | undefined): void {
   if (!password?.includes(REPLACEMENT)) return;
@@ -71,7 +75,8 @@ export function hintFor(password: string | undefined): string | undefined {
 }
 
 /**
- * Throws if a file's cost is over the limit. The cost is unverified, and decides scrypt's memory.
+ * Throws if a file's scrypt cost is over the limit. The cost comes from a header that is not yet
+ * verified, so without a limit a hostile file could make scrypt use a huge amount of memory.
  */
 export function assertAffordable(cost: number, limit: number): void {
   if (cost <= limit) return;

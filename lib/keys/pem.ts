@@ -7,7 +7,10 @@ import { PAIR_IS_NEEDED } from "./x25519-rules.js";
 const BEGIN = "-----BEGIN ";
 const BLOCK = /-----BEGIN (PUBLIC|PRIVATE) KEY-----([^-]*)-----END \1 KEY-----/;
 
-/** Users may give one of these by mistake, so the error names it. */
+/**
+ * These patterns match other kinds of key that a user may pass by mistake. Each has the description
+ * that the error message uses.
+ */
 const OTHER_KEYS: [RegExp, string][] = [
   [/^AGE-(SECRET-KEY|PLUGIN)-\S{40}|^age1[a-z\d]{58}/m, "an age key"],
   [
@@ -43,7 +46,8 @@ export function findPemKey(text: string): PemKey | undefined {
     );
   }
   const [, type, body = ""] = BLOCK.exec(text) ?? [];
-  // An environment variable may hold its line ends as spaces, or as backslashes and a letter.
+  // A PEM key from an environment variable may have spaces, or a literal `\n` or `\r`, in place of
+  // its line breaks.
   const der = type && decodeBase64(body.replace(/\s|\\+[rn]/g, ""));
   if (!der) throw damagedPem();
   return { type: type === "PUBLIC" ? "public" : "private", der };

@@ -23,7 +23,8 @@ const ALGORITHMS: Record<string, string> = { ed25519: "Ed25519", ed448: "Ed448",
 const wrappers = new WeakMap<KeyObject, KeyWrapper>();
 
 /**
- * Returns a wrapper whose slot secret comes from X25519 of this key and a key that is used once.
+ * Returns a KeyWrapper for an X25519 public or private key. It protects each file's key with a
+ * secret from an X25519 exchange between this key and a new ephemeral key pair.
  */
 export function publicKeyWrapper(name: string, key: KeyObject): KeyWrapper {
   let wrapper = wrappers.get(key);

@@ -1,7 +1,7 @@
 import { newSlot, unwrapFrom, wrapInto } from "./slot.js";
 import type { KeyWrapper } from "./slot.js";
 
-/** Returns a wrapper that uses the 32-byte key itself as the slot secret. */
+/** Returns a KeyWrapper that protects a file's key with this 32-byte key, without scrypt. */
 export function rawKeyWrapper(key: Buffer): KeyWrapper {
   return {
     kind: "key",

@@ -17,7 +17,10 @@ export type Key = Uint8Array | KeyObject | OpaqueKey;
 /** If there are several keys, any of them opens a file, and the first makes a new one. */
 export type Keys = Key | readonly Key[];
 
-/** A Secret is a checked copy of the caller's key or password. Only Sealed accepts `wrappers`. */
+/**
+ * A Secret is a validated copy of what the caller gave: one key as bytes, a password, or `wrappers`
+ * for a list of keys or any other kind of key. Only the Sealed format accepts `wrappers`.
+ */
 export type Secret =
   | { key: Buffer; password?: never; wrappers?: never }
   | { password: string; key?: never; wrappers?: never }

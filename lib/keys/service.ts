@@ -44,7 +44,10 @@ export function serviceKey(options: ServiceKeyOptions): OpaqueKey {
   return new OpaqueKey(serviceWrapper(checkWellFormed("id", id), mac.bind(options)));
 }
 
-/** Returns a wrapper whose slot secret is the service's MAC of the slot's salt. */
+/**
+ * Returns a KeyWrapper that protects a file's key with a secret from the key service. That secret
+ * is the service's MAC of a fixed label and the random salt in the file's key slot.
+ */
 function serviceWrapper(id: string, mac: ServiceKeyOptions["mac"]): KeyWrapper {
   const mark = createHash("sha256").update(id).digest().subarray(0, PARAMETER_SIZE);
   const failure = (what: string, options?: ErrorOptions) =>
@@ -65,7 +68,8 @@ function serviceWrapper(id: string, mac: ServiceKeyOptions["mac"]): KeyWrapper {
 
   return {
     kind: "service",
-    // The identity is random, because two keys with the same id may have different credentials.
+    // `identity` decides whether two keys count as the same secret. It is random and not taken from
+    // `id`, because two keys with the same `id` may have different credentials.
     identity: randomBytes(KEY_SIZE),
     hint: "Check its id, and that the master key and its version are those that made the file.",
 

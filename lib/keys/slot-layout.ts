@@ -1,4 +1,5 @@
-// This file says where the fields of a slot lie. Browsers load it too, so it uses nothing of Node's.
+// A Sealed header has two key slots, each of which can hold the file's key, encrypted under one
+// secret. This file gives the layout of a slot. Browsers load it too, so it uses no Node API.
 
 export const SLOT_SIZE = 104;
 export const COST_AT = 1;
@@ -29,12 +30,15 @@ export function costOf(slot: Uint8Array): number {
 export function fieldsOf<Bytes extends Uint8Array>(slot: Bytes) {
   const field = (start: number, end: number) => slot.subarray(start, end) as Bytes;
   return {
-    /** A password slot keeps its scrypt salt here. Other kinds say here whose slot this is. */
+    /**
+     * A password slot stores its scrypt salt here. A public-key or service slot stores a short hash
+     * that identifies the key it was made for. A raw-key slot leaves it as zeros.
+     */
     parameter: field(PARAMETER_AT, SALT_AT),
     /** The salt is random, except in a public-key slot, where it is the ephemeral public key. */
     salt: field(SALT_AT, WRAPPED_KEY_AT),
     wrappedKey: field(WRAPPED_KEY_AT, CHECK_AT),
-    /** The check is the start of an HMAC over these bytes. */
+    /** These are all the bytes before `check`, which holds a truncated HMAC of them. */
     checked: field(0, CHECK_AT),
     check: field(CHECK_AT, SLOT_SIZE),
   };

@@ -13,7 +13,8 @@ export interface SlotOptions {
 }
 
 /**
- * A KeyWrapper holds one of the user's secrets. It stores file keys in slots, and reads them back.
+ * A KeyWrapper holds one of the user's secrets. It encrypts a file's random key into a "slot", a
+ * record in the file's header, and decrypts that key from a slot again.
  */
 export interface KeyWrapper {
   readonly kind: SlotKind;
@@ -28,7 +29,10 @@ export interface KeyWrapper {
   wrap(fileKey: Buffer, options: SlotOptions): Promise<Buffer>;
   /** Returns the file key if this secret opens the slot. A public key does not have this method. */
   unwrap?: (slot: Buffer, options: SlotOptions) => Promise<Buffer | undefined>;
-  /** Returns whether the slot names this public key. Anyone can write a slot that does. */
+  /**
+   * Returns whether the slot is marked as made for this public key. The mark is not authenticated:
+   * anyone who knows the public key can write it.
+   */
   recognises?: (slot: Buffer) => boolean;
   /** Returns X25519 of a private key and its own public key. Nobody else can compute that value. */
   agreeWithSelf?: () => Buffer;
@@ -49,7 +53,10 @@ export function newSlot(kind: SlotKind): Buffer {
   return slot;
 }
 
-/** Completes a new slot by writing the encrypted file key and the check into it. */
+/**
+ * Completes a new slot by writing into it the encrypted file key, and an HMAC (`check`) by which a
+ * reader can tell whether its secret is right.
+ */
 export function wrapInto(slot: Buffer, secret: Buffer, fileKey: Buffer): Buffer {
   const { salt, wrappedKey, checked, check } = fieldsOf(slot);
   const { wrapKey, checkKey } = slotKeys(secret, salt);

@@ -55,7 +55,8 @@ let running = 0;
 const waiting = new Set<() => void>();
 
 /**
- * Waits until scrypt may start. It gets at most half of the thread pool, which also does file I/O.
+ * Waits until another scrypt run may start. Runs take at most half of libuv's thread pool (but at
+ * least one thread), because file I/O needs the same pool.
  */
 async function takeTurn(): Promise<void> {
   const threads = Number(process.env.UV_THREADPOOL_SIZE) || DEFAULT_POOL_SIZE;

@@ -11,8 +11,9 @@ export const IMPOSSIBLE_PUBLIC_KEY =
   "an X25519 public key that no private key has, so it is damaged or forged.";
 
 /**
- * Returns whether a public key is below 2^255 - 19. X25519 accepts larger values, but a reader
- * derives the reduced value from its private key, so a slot made for a larger one would never open.
+ * Returns whether a public key, read as a number, is below 2^255 - 19. X25519 accepts larger values
+ * and reduces them. But a slot's secret also depends on the key's exact bytes, and a reader
+ * computes the reduced form from its private key, so a slot for a larger value would never open.
  */
 export function isCanonical(publicKey: Uint8Array): boolean {
   return publicKey.reduceRight((sum, byte) => (sum << 8n) | BigInt(byte), 0n) < 2n ** 255n - 19n;

@@ -2,8 +2,9 @@ import type { Bytes } from "../formats/sealed/portable/bytes.js";
 import type { BlobLike } from "../store/blob-store.js";
 
 /**
- * Returns exactly these bytes of a Blob, in memory that nothing else can reach. It returns undefined
- * if the platform reports that the file behind the Blob has changed or gone.
+ * Reads `length` bytes of a Blob at `position`, into memory that no other code can change. It
+ * returns undefined if the read is short, or if the platform reports that the file behind the Blob
+ * has changed or gone.
  */
 export async function readBlob(
   blob: BlobLike,
@@ -14,7 +15,8 @@ export async function readBlob(
     const slice = blob.slice(position, position + length);
     const bytes = new Uint8Array(await slice.arrayBuffer());
     if (bytes.length !== length) return undefined;
-    // A real Blob gives new memory each time. An imitation may keep its own, and change it later.
+    // A native Blob returns a new ArrayBuffer each time. A Blob-like object may return a buffer
+    // that it keeps and changes later, so its bytes are copied.
     return slice.arrayBuffer === Blob.prototype.arrayBuffer ? bytes : bytes.slice();
   } catch (error) {
     // Chromium and Node report a changed file with the first two names. Firefox uses the third,

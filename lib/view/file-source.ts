@@ -27,7 +27,8 @@ export async function fileSource(given: string): Promise<ViewSource> {
       },
     );
     try {
-      // A file in /proc holds more than its stated size. Asking for one more byte reveals that.
+      // A read that reaches the end asks for one extra byte. That detects a file which holds more
+      // than `stat` reports, as files in /proc do.
       const extra = position + length === size ? 1 : 0;
       const bytes = await new DiskFile(handle).read(
         position,
@@ -49,7 +50,7 @@ export async function fileSource(given: string): Promise<ViewSource> {
   return { size, time, read };
 }
 
-/** The `bigint` time is cut to whole milliseconds, as a browser's `lastModified` is. */
+/** Returns the mtime in whole milliseconds, the same precision as `File.lastModified`. */
 function timeOf({ mtimeMs }: BigIntStats): number {
   return Number(mtimeMs);
 }

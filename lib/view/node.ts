@@ -27,7 +27,7 @@ export interface EncryptedViewOptions extends Pick<
 > {
   /** Give the `state` of an earlier view of this source, to get the same encrypted bytes again. */
   resume?: Uint8Array | null | undefined;
-  /** The signal ends this call, and every later read. */
+  /** Aborting this signal cancels the `encryptedView` call, and every later read of the view. */
   signal?: AbortSignal;
 }
 
@@ -36,7 +36,8 @@ export interface EncryptedView {
   /** This is the length of the encrypted file. */
   readonly size: number;
   /**
-   * Pass this as `resume` to continue later. If the view was made with a public key, it is secret.
+   * Pass these bytes as the `resume` option to recreate this view later. If the view was made with
+   * a public key, they contain the file's key and must be kept secret.
    */
   readonly state: WebBuffer;
   /** Returns bytes of the encrypted file. The result is short only where that file ends. */

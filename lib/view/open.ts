@@ -17,17 +17,23 @@ import type { State } from "./state.js";
 /** A view always writes this version of Sealed. */
 const VERSION = 2;
 
-/** Each platform implements this for the secret that makes the file. */
+/**
+ * These are the operations that a view needs on the caller's key or password. Node and browsers
+ * each have their own implementation.
+ */
 export interface ViewSecret {
   /** This is true for a public key, which can make a slot but cannot open it. */
   isPublicKey: boolean;
-  /** Returns whether one of the slots is for the caller's recovery key, or true if there is none. */
+  /**
+   * Returns whether one of the key slots belongs to the caller's recovery key. It also returns true
+   * if the caller gave no recovery key.
+   */
   coversRecoveryKey(slots: Bytes[]): Promise<boolean>;
   /** Returns the slots of a new file. */
   wrap(fileKey: Bytes): Promise<Uint8Array[]>;
   /** Returns the file key, or throws if no slot opens. It is not called for a public key. */
   unwrap(slots: Bytes[]): Promise<Bytes>;
-  /** Returns whether the slot names this public key. */
+  /** Returns whether the key slot is marked as made for this public key. */
   recognises(slot: Bytes): Promise<boolean>;
   /** Returns X25519 of a private key and its own public key, or no bytes for any other secret. */
   agreeWithSelf(): Promise<Uint8Array>;
@@ -115,7 +121,8 @@ async function fileKeyOf({ header, fileKey }: State, secret: ViewSecret): Promis
   const slots = slotsOf(header);
   const refuse = (message: string) => new SecurityError("ERR_WRONG_KEY", message);
   if (!secret.isPublicKey) {
-    // Anyone can make a state around a file key of their own, so such a key is not trusted here.
+    // A state that contains a file key is refused here. Anyone can forge such a state with a file
+    // key that they know, and could then decrypt everything that the view encrypts.
     if (fileKey) throw refuse("The state was made with a public key. Resume it with that key.");
     return secret.unwrap(slots);
   }
@@ -129,8 +136,9 @@ async function deriveViewKeys(fileKey: Bytes, settings: ViewSettings<unknown>) {
   const salt = await primitives.sha256(context);
   const ivKey = await primitives.hkdf(fileKey, salt, "seekcrypt/2 view", KEY_SIZE);
   const ivMac = await primitives.hmacWith(ivKey);
-  // Anyone can make a header that a private key opens, and would know its file key. So the tag of
-  // a state also covers a value that only the holder of the private key can compute.
+  // Anyone with the public key can forge a header, with a file key that they know, which the
+  // private key will open. To keep a state with such a header from being resumed, the state's tag
+  // also covers `agreeWithSelf()`, which only the holder of the private key can compute.
   const stateTagOf = async (body: Bytes) =>
     ivMac(Uint8Array.of(PURPOSE.state), body, await secret.agreeWithSelf());
   return { ...(await deriveKeys(primitives, fileKey, VERSION, context)), ivMac, stateTagOf };

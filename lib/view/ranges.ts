@@ -1,7 +1,7 @@
 import { checkInteger, checkObject } from "../common/checks/arguments.js";
 import { warnOfNearMisses } from "../common/checks/near-misses.js";
 
-// An encrypted view and the browser's reader offer the same two ways to read, which are built here.
+// This file builds `readAt` and `stream` for both `encryptedView` and the browser's `openSealed`.
 
 /** `end` is inclusive. A missing `start` or `end` means the start or the end of the file. */
 export interface ByteRange {
@@ -17,7 +17,10 @@ export interface RangeReader<Bytes> {
   pieces(start: number, end: number, signal: AbortSignal): AsyncGenerator<Bytes, void>;
 }
 
-/** Returns the public `size`, `readAt` and `stream`, which check their arguments for the reader. */
+/**
+ * Returns the public `size`, `readAt` and `stream` of a reader. The two methods validate their
+ * arguments, and clamp the range to `size` before they call the reader.
+ */
 export function rangeMethods<Bytes>(reader: RangeReader<Bytes>) {
   const { size } = reader;
 

@@ -1,6 +1,7 @@
 /**
  * Yields the results of the tasks in order, and keeps up to `limit` later tasks running. The first
- * task runs alone, because a player often cancels a long range once it has the first bytes.
+ * task runs alone, because a media player often requests a long range and cancels it after the
+ * first bytes, which would waste any work done ahead.
  */
 export async function* readAhead<T>(
   tasks: Iterable<() => Promise<T>>,

@@ -109,7 +109,8 @@ export class ViewReader<Output extends Uint8Array> implements RangeReader<Output
   }
 
   /**
-   * The last chunk holds a digest of all the others, so this first seals any that were not read.
+   * Encrypts the last chunk. That chunk stores a digest of all the others, so this first encrypts
+   * every chunk that has not been read yet, and discards the output.
    */
   async #sealLast(cancelled: AbortSignal | undefined): Promise<Segment> {
     const { source, layout, sealer, signal } = this.#parts;
@@ -122,10 +123,12 @@ export class ViewReader<Output extends Uint8Array> implements RangeReader<Output
     };
     await sealAll(this.#unsealedBatches());
     const position = layout.plainOffsetOf(this.#lastIndex);
-    // This read is made even if it is empty, because it also checks the source's size and time.
+    // The source is read even if the last chunk is empty, because `source.read` also checks that
+    // the source's size and mtime have not changed.
     const fields = await sealer.sealLast(await source.read(position, source.size - position));
-    // Without its last chunk the file is not valid, so a torn one is stopped here. The Sealer throws
-    // if any chunk comes out differently the second time.
+    // If the platform may not report a changed source, every full chunk is read and encrypted a
+    // second time, and the Sealer throws if one differs. The last chunk is then never returned, so
+    // output that mixes two versions of the source cannot become a valid file.
     if (source.mayMissChanges && !this.#wasReadTwice) {
       await sealAll(this.#batches(0, this.#lastIndex));
       this.#wasReadTwice = true;

@@ -14,18 +14,27 @@ import { viewSourceChanged } from "./source.js";
 // 2. One Sealer never returns two versions of a chunk. It records a fingerprint of each chunk that
 //    it returns, and throws ERR_SOURCE_CHANGED if the chunk later comes out differently.
 
-/** The first byte of each message under the IV key says what the message is for. */
+/**
+ * `ivMac` computes HMACs for three purposes. Each message starts with one of these bytes, so that
+ * an HMAC made for one purpose cannot be used for another.
+ */
 export const PURPOSE = { fullChunk: 0, lastChunk: 1, state: 2 } as const;
 
 export class Sealer {
   readonly #keys: FileKeys;
   readonly #ivMac: Mac;
   readonly #lastIndex: number;
-  /** This holds 16 bytes for each chunk: the term of a full chunk, and the IV of the last chunk. */
+  /**
+   * This holds 16 bytes per chunk that identify the version first returned. For a full chunk they
+   * are its contribution to the file's digest (its term), and for the last chunk they are its IV.
+   */
   readonly #fingerprints: Uint8Array;
   /** This holds a 1 for each chunk whose fingerprint has been recorded. */
   readonly #isRecorded: Uint8Array;
-  /** This is the XOR of the terms that have been recorded. It is replaced, and never changed. */
+  /**
+   * This is the file's digest so far: the XOR of one `term` from each full chunk sealed. Each
+   * update makes a new array, so a reference that is kept across an `await` does not change.
+   */
   #digest: Bytes = new Uint8Array(DIGEST_SIZE);
   #termCount = 0;
 
@@ -59,7 +68,8 @@ export class Sealer {
     const [index, digest] = [this.#lastIndex, this.#digest];
     if (this.#termCount !== index)
       throw new Error("The last chunk needs every other chunk's term.");
-    // The digest is stored under a mask that depends only on the IV, so the IV must cover it too.
+    // The digest is encrypted by XOR with a mask that is derived from the IV. So the digest goes
+    // into the IV too, or two different digests could be stored under the same mask.
     const prefix = concat(Uint8Array.of(PURPOSE.lastChunk), uint64(index), digest);
     const { iv, plaintext } = await this.#copyAndDeriveIv(prefix, content);
     const fields = await sealLastChunk(this.#keys, index, iv, plaintext, digest);
@@ -79,8 +89,8 @@ export class Sealer {
   }
 
   /**
-   * Records a chunk's first fingerprint, and throws if a later one differs. It has no `await`, so
-   * two reads that run together cannot both take their own version for the first.
+   * Records a chunk's first fingerprint, and throws if a later one differs. The method is
+   * synchronous, so two concurrent reads of a chunk cannot both record their version as the first.
    */
   #compareOrRecord(index: number, fingerprint: Bytes): "recorded" | "same" {
     const record = this.#fingerprints.subarray(index * DIGEST_SIZE, (index + 1) * DIGEST_SIZE);

@@ -7,9 +7,15 @@ export interface ViewSource {
   readonly size: number;
   /** This is the modification time in whole milliseconds, or 0 if the source has none. */
   readonly time: number;
-  /** The platform may go on reading after the file has changed, with no error and the old time. */
+  /**
+   * This is true if the platform may keep reading a file that has changed, without an error and
+   * without updating its modification time.
+   */
   readonly mayMissChanges?: boolean;
-  /** Returns exactly these bytes. It throws if the source's size or time is no longer as above. */
+  /**
+   * Returns exactly `length` bytes from `position`. It throws if the source's size or modification
+   * time no longer matches `size` and `time`.
+   */
   read(position: number, length: number): Promise<Uint8Array>;
 }
 
@@ -21,7 +27,8 @@ export function blobSource(blob: BlobLike & { lastModified?: number }): ViewSour
     time,
     mayMissChanges: !reportsChangedFiles(),
     async read(position, length) {
-      // A platform need not look at the file for an empty slice, so one earlier byte is read too.
+      // Reading an empty slice may not touch the file, and so would not detect a change. An empty
+      // read therefore also fetches the byte before `position`, and discards it.
       const extra = length === 0 && position > 0 ? 1 : 0;
       const bytes = await readBlob(blob, position - extra, length + extra);
       if (!bytes || blob.size !== size || timeOf() !== time) throw viewSourceChanged();
@@ -31,9 +38,9 @@ export function blobSource(blob: BlobLike & { lastModified?: number }): ViewSour
 }
 
 /**
- * Whether this platform is taken to refuse a read of a picked file that has changed. Chromium does,
- * and Firefox does not. No feature shows the difference, so this goes by the user agent, and any
- * other browser counts as one that does not.
+ * Returns whether this platform fails a read of a File that has changed on disk since the user
+ * chose it. Chromium does, and Firefox does not. This cannot be feature-detected, so the user agent
+ * decides: Chromium, Node, Bun, Deno and an absent user agent give true.
  */
 function reportsChangedFiles(): boolean {
   const { navigator } = globalThis as { navigator?: { userAgent?: string } };

@@ -4,8 +4,8 @@ import type { Bytes } from "../formats/sealed/portable/bytes.js";
 const UNIT = 4096;
 
 /**
- * Reuses memory for work in progress. In Chromium, a new array of 64 KiB takes about as long to
- * allocate as to hash. Memory from a pool must never reach the library's caller.
+ * Reuses temporary buffers, because in Chromium allocating 64 KiB takes about as long as hashing
+ * it. A pooled buffer is overwritten later, so it must never be returned to the library's caller.
  */
 export class BufferPool {
   /** The list is held weakly, so the garbage collector frees the memory of a pool that is idle. */

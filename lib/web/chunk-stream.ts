@@ -7,7 +7,10 @@ import { BufferPool } from "./buffer-pool.js";
 /** A write waits while more than this much input is still being encrypted or decrypted. */
 const MAX_BYTES_IN_FLIGHT = 2 ** 20;
 
-/** A ChunkCoder encrypts or decrypts a stream in blocks. It may use a block only until its call for it ends. */
+/**
+ * A ChunkCoder encrypts or decrypts a stream in blocks. It must not use an input block after the
+ * promise for that block has settled, because the block's memory is reused.
+ */
 export interface ChunkCoder {
   /** Returns the bytes that the output starts with. */
   start?(): Promise<Bytes>;
@@ -33,7 +36,8 @@ export function chunkStream(
 
   function submit(input: Bytes, controller: TransformStreamDefaultController<Bytes>): void {
     const output = handled(coder.block(input));
-    // The output goes out as soon as it is its turn, without waiting for another write.
+    // A block's output is emitted once it is ready and the previous block's output has been
+    // emitted. It does not wait for the next write.
     const emitted = Promise.resolve(inFlight.at(-1)).then(async () => {
       for (const piece of await output) controller.enqueue(piece);
       pool.giveBack(input);
@@ -45,7 +49,10 @@ export function chunkStream(
     inFlight.push(emitted);
   }
 
-  /** Runs one step of the stream. A step that fails ends the stream, so the signal is let go. */
+  /**
+   * Runs one transformer callback. A failure ends the stream, so this then removes the abort
+   * listener from `signal`.
+   */
   async function step(task: () => Promise<void>): Promise<void> {
     try {
       await task();

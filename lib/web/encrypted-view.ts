@@ -23,7 +23,8 @@ export interface EncryptedView {
   /** This is the length of the encrypted file. */
   readonly size: number;
   /**
-   * Pass this as `resume` to continue later. If the view was made with a public key, it is secret.
+   * Pass these bytes as the `resume` option to recreate this view later. If the view was made with
+   * a public key, they contain the file's key and must be kept secret.
    */
   readonly state: Bytes;
   /** Returns bytes of the encrypted file. The result is short only where that file ends. */

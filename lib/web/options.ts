@@ -25,11 +25,14 @@ interface CommonOptions {
   key?: Key | readonly Key[];
   /** A password takes the place of `key`. It is stretched with scrypt. */
   password?: string;
-  /** The file is tied to this name or record, which is not stored in it. */
+  /**
+   * This value, such as a file name or a record ID, is bound to the file but not stored in it. The
+   * file opens only if the same value is given again.
+   */
   context?: string | Uint8Array;
   /** A file may ask for at most this scrypt cost. The default is 18, which takes 256 MiB. */
   maxScryptCost?: number;
-  /** The signal ends this call, and every later read. */
+  /** Aborting this signal cancels the call, and every later read from the object it returned. */
   signal?: AbortSignal;
 }
 
@@ -50,7 +53,8 @@ export interface EncryptOptions extends CommonOptions {
 }
 
 /**
- * A Secret is a key or a password that has been checked and copied. `kind` names its kind of slot.
+ * A Secret is a key or a password that has been validated and copied. `kind` is the kind of key
+ * slot that it makes and opens in a file's header.
  */
 export type Secret =
   | { kind: "key"; bytes: Bytes }
@@ -60,7 +64,10 @@ export type Secret =
 export type DecryptSettings = ReturnType<typeof toDecryptSettings>;
 export type EncryptSettings = ReturnType<typeof toEncryptSettings>;
 
-/** Checks and copies a reader's options. `otherNames` lists the options that the caller handles. */
+/**
+ * Validates and copies the options for decrypting. `otherNames` lists further option names,
+ * separated by spaces, that the calling function handles, so they are not reported as typos.
+ */
 export function toDecryptSettings(options: DecryptOptions, otherNames = "") {
   const common = toCommonSettings(options, `fileKey ${otherNames}`);
   assertOneOf(options, ["key", "password", "fileKey"]);
@@ -72,7 +79,10 @@ export function toDecryptSettings(options: DecryptOptions, otherNames = "") {
   return { ...common, secrets, fileKey: undefined };
 }
 
-/** Checks and copies a writer's options. `otherNames` lists the options that the caller handles. */
+/**
+ * Validates and copies the options for encrypting. `otherNames` lists further option names,
+ * separated by spaces, that the calling function handles, so they are not reported as typos.
+ */
 export function toEncryptSettings(options: EncryptOptions, otherNames = "") {
   const common = toCommonSettings(options, `recoveryKey chunkSize scryptCost ${otherNames}`);
   for (const name of ["fileKey", "hashKey", "nonce"]) {

@@ -32,7 +32,7 @@ export const webCrypto: Primitives = {
 
   async ctrWith(secret) {
     const key = await crypto.subtle.importKey("raw", secret, "AES-CTR", false, ["encrypt"]);
-    // Sealed counts with all 128 bits of the counter block.
+    // `length: 128` makes the whole 16-byte block the counter, as the Sealed format requires.
     return async (counter, data) =>
       new Uint8Array(
         await crypto.subtle.encrypt({ name: "AES-CTR", counter, length: 128 }, key, data),

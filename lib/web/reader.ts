@@ -8,13 +8,14 @@ import { readAhead } from "../view/read-ahead.js";
 import type { Source } from "./source.js";
 
 /**
- * The first batch of a read is small, so that its bytes come soon. Each later one is twice as
- * large.
+ * A read fetches chunks in batches. The first batch has this many bytes, which is small so that it
+ * arrives soon. Each later batch is twice as large, up to a limit.
  */
 const FIRST_BATCH = 2 ** 18;
 /**
- * Each request has a high fixed cost in a browser, so large batches are faster. But no byte of a
- * batch is used until all of it has come, so on a slow link a large one would stall a player.
+ * These are the largest batches, in bytes, on a slow and on a fast connection. Each request has a
+ * high fixed cost in a browser, so large batches are faster. But a batch is used only once all of
+ * it has arrived, so on a slow connection a large one would stall a media player.
  */
 const [SLOW_LINK_BATCH, FAST_LINK_BATCH] = [2 ** 21, 2 ** 23];
 /** The link counts as fast if the latest batch came within this time. */
@@ -70,7 +71,8 @@ export class Reader implements RangeReader<Bytes> {
 
   async *pieces(start: number, end: number, cancelled: AbortSignal): AsyncGenerator<Bytes, void> {
     for await (const { chunk, part } of this.#parts(start, end, undefined, cancelled)) {
-      // The caller owns each piece's memory, so it must hold nothing else, and we must not keep it.
+      // The caller may change or transfer a piece's whole ArrayBuffer. So the piece is copied if it
+      // is only part of a chunk, or if it is from the last chunk, which this reader keeps.
       yield chunk === this.#last || part.length < chunk.plaintext.length ? part.slice() : part;
     }
   }
@@ -81,7 +83,8 @@ export class Reader implements RangeReader<Bytes> {
   async *#parts(start: number, end: number, known?: OpenedChunk, cancelled?: AbortSignal) {
     this.#signal?.throwIfAborted();
     const { layout } = this.#file;
-    // A read of the whole file XORs each chunk's term into the digest, which must leave zeros.
+    // A read of the whole file also checks that the chunks belong together. It starts from the
+    // digest in the last chunk, and XORs in each chunk's `term`. The result must be all zeros.
     let remainder = start === 0 && end === this.size ? this.#last.digest : undefined;
     if (start === end) {
       if (remainder?.some(Boolean)) throw mixedVersions();
@@ -97,7 +100,8 @@ export class Reader implements RangeReader<Bytes> {
       this.#signal?.throwIfAborted();
       const offset = layout.plainOffsetOf(chunk.index);
       if (remainder && chunk.term) remainder = xor(remainder, chunk.term);
-      // The check comes before the last bytes, because a caller that has them all may miss an error.
+      // The digest is checked before the final bytes are yielded, because a caller that has
+      // received every byte may stop reading and never see the error.
       if (offset + chunk.plaintext.length === end && remainder?.some(Boolean))
         throw mixedVersions();
       yield { chunk, part: chunk.plaintext.subarray(Math.max(0, start - offset), end - offset) };

@@ -6,7 +6,10 @@ interface Scheduler {
   postTask?<T>(task: () => Promise<T>, options: { priority: "background" }): Promise<T>;
 }
 
-/** Returns the secret of a password slot. Web Crypto has no scrypt, so this loads a library. */
+/**
+ * Runs scrypt on the password, with the salt and cost that the key slot stores. Web Crypto has no
+ * scrypt, so this loads a library.
+ */
 export async function stretch(
   slot: Bytes,
   password: string,
@@ -19,8 +22,9 @@ export async function stretch(
       dkLen: KEY_SIZE,
       onProgress: () => signal?.throwIfAborted(),
     });
-  // The library pauses every 10 ms with `scheduler.yield`, where a browser has that. Such a pause
-  // lets timers and network events run only if the task that pauses has a lower priority than they do.
+  // `scryptAsync` pauses every 10 ms with `scheduler.yield`, if the browser has that. Timers and
+  // network events run during such a pause only if the paused task has a lower priority than they
+  // do, so scrypt is started as a background task.
   const { scheduler } = globalThis as { scheduler?: Scheduler };
   return scheduler?.postTask?.(run, { priority: "background" }) ?? run();
 }

@@ -9,15 +9,15 @@ export interface SealedResponseOptions {
   /** The default type is `application/octet-stream`. */
   contentType?: string;
   /**
-   * This gets the error behind a 500, or behind a body that broke off. It is not called if the
-   * client leaves.
+   * This is called with the error that caused a 500 response, or that ended a response body early.
+   * It is not called if the client aborts the request.
    */
   onError?: (error: unknown) => void;
 }
 
 /**
- * The answer to such a request would run as code in the page's origin, whatever its sandbox header
- * says.
+ * Requests whose `destination` matches this are refused. The browser would run the response as code
+ * in the page's origin, even if the response has a CSP `sandbox` header.
  */
 const SCRIPT_DESTINATION = /^(script|xslt|\w*worker|\w+worklet)$/;
 
@@ -67,7 +67,7 @@ export async function sealedResponse(
     return new Response(null, { status, headers });
   }
 
-  // An error in the hook must not change the answer.
+  // Calls `onError`, and ignores anything it throws so that it cannot affect the response.
   const report = (error: unknown) =>
     void Promise.resolve(error)
       .then(onError)

@@ -71,7 +71,10 @@ export async function wrapFileKey(fileKey: Bytes, settings: EncryptSettings): Pr
   return recoveryKey ? [first, await wrap("recoveryKey", recoveryKey)] : [first];
 }
 
-/** Returns whether a slot names this public key. Anyone can write a slot that does. */
+/**
+ * Returns whether a key slot is marked as made for the public key `recipient`. The mark is not
+ * authenticated: anyone who knows the public key can write it.
+ */
 export async function isMarkedFor(slot: Bytes, recipient: Bytes): Promise<boolean> {
   return (
     kindOf(slot) === "public-key" &&
@@ -80,7 +83,8 @@ export async function isMarkedFor(slot: Bytes, recipient: Bytes): Promise<boolea
 }
 
 /**
- * Returns the slot secret that the user's secret gives, or undefined if it cannot be this slot's.
+ * Turns the user's key or password into the bytes from which this slot's keys are derived. Returns
+ * undefined if it is already clear that the secret cannot open the slot.
  */
 async function secretOfStoredSlot(slot: Bytes, secret: Secret, limits: Limits) {
   if (secret.kind === "key") return secret.bytes;

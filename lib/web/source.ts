@@ -12,10 +12,7 @@ import { BufferPool } from "./buffer-pool.js";
 /** A Source reads the encrypted bytes of one version of a file. */
 export interface Source {
   size: number;
-  /**
-   * These are the first bytes of the file. They are fewer than were asked for only if the file is
-   * short.
-   */
+  /** These are the first `headSize` bytes of the file, or the whole file if it is shorter. */
   head: Bytes;
   /** Returns exactly these bytes, in memory that nothing else can reach. */
   read(position: number, length: number, signal?: AbortSignal): Promise<Bytes>;

@@ -76,7 +76,8 @@ function encryptor(settings: EncryptSettings): ChunkCoder {
       const index = nextIndex++;
       const sealed = await sealFullChunk(await keys, index, randomIv(), plaintext);
       digest = xor(digest, sealed.term);
-      // The fields go out as they are, because joining them would need new memory for every chunk.
+      // The IV, ciphertext and tag are emitted as separate arrays, because joining them would
+      // allocate new memory for every chunk.
       return sealed.fields;
     },
 
@@ -90,7 +91,8 @@ function decryptor(settings: DecryptSettings): ChunkCoder {
   let nextIndex = 0;
   let digest = new Uint8Array(DIGEST_SIZE);
   return {
-    // The chunk size is used only after the header's tag has passed.
+    // The first block is the header. Later blocks have the chunk size that the header states, which
+    // is used only after `unlock` has verified the header.
     nextSize: async () => (file ? (await file).layout.storedChunkSize : HEADER_SIZE),
 
     async block(stored) {

@@ -14,7 +14,10 @@ import type { DecryptSettings } from "./options.js";
 import { webCrypto } from "./primitives.js";
 import { unwrapFileKey } from "./slots.js";
 
-/** Checks a file's header, and derives its keys. `header` is short only if the whole file is. */
+/**
+ * Verifies a file's header, and derives its keys. `header` may be shorter than HEADER_SIZE only if
+ * the whole file is that short.
+ */
 export async function unlock(header: Bytes, settings: DecryptSettings): Promise<UnlockedFile> {
   assertSealed(header);
   const { version, chunkSize } = parseHeader(header);
@@ -23,7 +26,8 @@ export async function unlock(header: Bytes, settings: DecryptSettings): Promise<
   const keys = await deriveKeys(webCrypto, fileKey, version, settings.context);
   if (await hasValidTag(header, keys)) return { version, layout: sealedLayout(chunkSize), keys };
   if (!settings.fileKey) throw wrongContext();
-  // No slot has confirmed the caller's file key, so a wrong key looks the same as a wrong context.
+  // A `fileKey` from the caller was not verified against a key slot, so a bad header tag may mean
+  // either a wrong key or a wrong context.
   const message = "The file key or the context is not this file's, or the header is damaged.";
   throw new SecurityError("ERR_WRONG_KEY", message);
 }

@@ -3,7 +3,7 @@ import type { Bytes } from "../formats/sealed/portable/bytes.js";
 import { KEY_SIZE } from "../keys/slot-layout.js";
 import { isCanonical } from "../keys/x25519-rules.js";
 
-/** This is `CryptoKey`, in a spelling that works with the DOM's types and with Node's. */
+/** This is `CryptoKey`, written so that it compiles with the DOM's types and with Node's. */
 export type WebCryptoKey = Parameters<typeof crypto.subtle.deriveBits>[1];
 
 export const X25519 = { name: "X25519" };
@@ -41,7 +41,8 @@ export async function agree(
  */
 export async function publicBytesOf(key: WebCryptoKey): Promise<Bytes> {
   if (key.type === "public") return new Uint8Array(await crypto.subtle.exportKey("raw", key));
-  // A public key is X25519 of the private key and the number 9. This needs no extractable key.
+  // A public key is X25519 of the private key and the curve's base point, 9. Computing it this way
+  // works even if the private key is not extractable.
   return mustAgree(key, new Uint8Array(KEY_SIZE).fill(9, 0, 1));
 }
 
@@ -57,8 +58,8 @@ async function mustAgree(privateKey: WebCryptoKey, publicKey: Bytes): Promise<By
 }
 
 /**
- * Makes a key pair that is used once, and returns its public key and the secret that it shares with
- * the recipient. It returns undefined for a recipient that no private key has.
+ * Makes an ephemeral key pair, and returns its public key and the secret that it shares with the
+ * public key `recipient`. It returns undefined if no private key could have that public key.
  */
 export async function agreeOnce(recipient: Bytes) {
   const pair = await crypto.subtle

@@ -8,7 +8,10 @@ import type { GcmOptions } from "./framing.js";
 import { concat } from "./helpers.js";
 
 export interface AesGcmEncryptionOptions extends GcmOptions {
-  /** Lays out a frame after its length. The default is IV, ciphertext with tag, additional data. */
+  /**
+   * Builds the part of a frame that follows its length prefix. The default joins the IV, the
+   * ciphertext with its tag, and the additional data, in that order.
+   */
   concatData?: (
     iv: Uint8Array,
     encryptedChunk: Uint8Array,
@@ -78,7 +81,7 @@ export class AesGcmEncryptionStream extends TransformStream<Uint8Array, Uint8Arr
       async transform(chunk, controller) {
         const plaintext = bytesOfChunk(chunk);
         let offset = 0;
-        // An empty write is a frame too.
+        // The loop runs at least once, so an empty write also produces a frame.
         do controller.enqueue(await seal(plaintext.subarray(offset, (offset += maxPlaintext))));
         while (offset < plaintext.length);
       },

@@ -77,7 +77,10 @@ export class FrameReader {
     }
   }
 
-  /** Yields the frames that `data` completes. Open each before asking for the next. */
+  /**
+   * Yields the frames that `data` completes. Pass each frame to `open` before taking the next,
+   * because errors number the frames by how many have been opened.
+   */
   *push(data: Buffer): Generator<Uint8Array> {
     if (!this.#splitter) {
       if (data.length > 0) yield data;
@@ -155,7 +158,8 @@ export class FrameReader {
       );
     }
     const { overhead, lengthSize, tagLength } = this.#framing;
-    // A layout of the caller's own may leave out the IV and the additional data.
+    // A custom `separateData` may expect frames that have no IV and no additional data, so only the
+    // length prefix and the tag are required then.
     const least = this.#separateData ? lengthSize + tagLength / 8 : overhead + this.#dataSize;
     if (length < least)
       throw this.#damage(ifShort, `is ${length} bytes long, too short for its tag`);

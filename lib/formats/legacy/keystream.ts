@@ -26,7 +26,7 @@ export interface KeystreamRecipe extends Recipe {
   key: Uint8Array;
   /** The first counter block is this nonce, followed by zeros. */
   nonce: Uint8Array;
-  /** These bytes come before the first chunk, whose tag also covers them. */
+  /** These bytes are stored before the first chunk. That chunk's tag covers them too. */
   header: Uint8Array;
   /** A chunk size of 0 means that the file has no tags. */
   chunkSize: number;

@@ -3,8 +3,8 @@ import { join } from "../../common/bytes.js";
 import { BLOCK_SIZE, KEY_SIZE } from "../../common/primitives.js";
 import { expandKey, myAesCodec, NONCE_SIZE } from "./myaes.js";
 
-// This file derives the keys of a lenc folder, and decrypts its names. Its files are in the MyAES
-// format.
+// This file derives the keys of a folder that the Ruby gem lenc encrypted, and decrypts the file
+// names in it. The contents of those files are in the MyAES format.
 
 /** lenc keeps its settings in a file with one of these names, at the top of the folder. */
 export const SETTINGS_NAMES = [".lenc", "__lenc_repo__.txt"];
@@ -45,8 +45,8 @@ export function isEncryptedName(storedName: string): boolean {
 }
 
 /**
- * Returns the decrypted name, which has no tag. It returns undefined if damage or a wrong key
- * shows.
+ * Decrypts a file name from a lenc folder. It returns undefined if it detects damage or a wrong
+ * key. Names are not authenticated, so some damage goes undetected.
  */
 export function decryptLencName(nameKey: Buffer, storedName: string): Buffer | undefined {
   const base64 = storedName.slice(NAME_PREFIX.length).replace(/={1,2}$/, "");

@@ -30,12 +30,16 @@ interface MyAesRecipe extends Recipe {
 }
 
 export interface MyAesCodec extends Codec {
-  /** Checks the zeros in a chunk's first block, and returns its count of padding bytes. */
+  /**
+   * Decrypts a chunk's first block, and throws unless it starts with the expected seven zeros.
+   * Returns the byte after them, which is the chunk's number of padding bytes.
+   */
   checkPrefix(index: number, stored: Buffer): number;
 }
 
 /**
- * Repeats the key and cuts it to 32 bytes. A string's length is checked in characters, as in Ruby.
+ * Returns a 32-byte AES key, made by repeating or cutting the given key. The length limits count a
+ * string in characters, not bytes, as the Ruby gem lenc does.
  */
 export function expandKey(name: string, key: unknown): Buffer {
   const bytes = checkTextOrBytes(name, key);

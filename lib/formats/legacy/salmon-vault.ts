@@ -6,19 +6,26 @@ import { FormatError } from "../../common/errors.js";
 import { BLOCK_SIZE, ctr, hmac, KEY_SIZE, tagsMatch } from "../../common/primitives.js";
 import { wrongPassword } from "./wrong-password.js";
 
-// This file reads the key file and the names of a Salmon vault. Its files are in the Salmon format.
+// This file reads the key file of a Salmon vault (an encrypted folder), and decrypts the file names
+// in the vault. The contents of those files are in the Salmon format.
 
 export const CONFIG_NAME = "vault.slmn";
 export const CONFIG_SIZE = 160;
 export const CONTENT_FOLDER = "fs";
-/** This limit is 150 times Salmon's default, and takes some seconds to compute. */
+/**
+ * A key file may ask for at most this many PBKDF2 iterations. That is about 150 times Salmon's
+ * default, and takes some seconds to compute.
+ */
 const MAX_ITERATIONS = 10_000_000;
 
 const MAGIC = Buffer.from("SLM");
 const VERSION = 2;
 const [VERSION_AT, SALT_AT, ITERATIONS_AT, IV_AT, KEYS_AT, TAG_AT] = [3, 4, 28, 32, 48, 128];
 
-/** Each encrypted name starts with this header of a Salmon file without tags, and then a nonce. */
+/**
+ * Each encrypted name starts with these bytes, which begin the header of a Salmon file that has no
+ * tags. The name's nonce follows them.
+ */
 const NAME_PREFIX = Buffer.from([...MAGIC, VERSION, 0, 0, 0, 0]);
 const NAME_AT = 16;
 
@@ -55,7 +62,8 @@ export async function unlockVault(config: Buffer, password: string): Promise<Vau
   // Salmon does not normalise a password, and systems encode accents differently, so each form is
   // tried.
   for (const spelling of new Set([password, password.normalize(), password.normalize("NFD")])) {
-    // Given a string, pbkdf2 would copy it into Buffer's shared pool.
+    // The password is passed as bytes. pbkdf2 would copy a string into Buffer's shared pool, where
+    // the password could be read through unrelated Buffers.
     const bytes = checkTextOrBytes("password", spelling);
     const masterKey = await promisify(pbkdf2)(bytes, salt, iterations, KEY_SIZE, "sha256");
     const keys = ctr(masterKey, config.subarray(IV_AT, KEYS_AT), encrypted);
@@ -71,8 +79,8 @@ export async function unlockVault(config: Buffer, password: string): Promise<Vau
 }
 
 /**
- * Returns the decrypted name, which has no tag. It returns undefined if this is not a valid stored
- * name.
+ * Decrypts a file name from a Salmon vault, or returns undefined if `storedName` is not a valid
+ * encrypted name. Names are not authenticated, so some damage goes undetected.
  */
 export function decryptVaultName(driveKey: Buffer, storedName: string): Buffer | undefined {
   const base64 = storedName.replaceAll("-", "/");

@@ -8,7 +8,8 @@ import type { SealedRecipe } from "./codec-1.js";
 import { IV_SIZE, OVERHEAD } from "./header.js";
 
 /**
- * In the last chunk, the digest and the tag each take half of the 32 bytes that a tag usually has.
+ * A full chunk ends with a 32-byte tag. The last chunk splits those 32 bytes into two halves of
+ * this size: the file's digest, and then a shortened tag.
  */
 const HALF = TAG_SIZE / 2;
 const MASK_PREFIX = Buffer.of(0);
@@ -18,22 +19,24 @@ const INDEX_SIZE = 8;
 const firstHalf = (hex: string) => BigInt(`0x${hex.slice(0, 2 * HALF)}`);
 
 /**
- * Returns the codec of version 2. Its full chunks are as in version 1, and its last chunk also
- * holds a masked digest of their tags.
+ * Returns the codec of Sealed version 2. Full chunks are as in version 1. The last chunk also holds
+ * an encrypted digest of the full chunks' tags, which binds all the chunks together.
  */
 export function sealed2(recipe: SealedRecipe): Codec {
   const { chunkSize, cipherKey, endKey, digestKey } = recipe;
   const full = sealed1(recipe);
   const { layout } = full;
 
-  // Terms are keyed and the digest is masked, because an XOR of visible values is easy to forge.
+  // The digest is the XOR of one "term" per full chunk. An attacker who could see the terms could
+  // find another mix of chunks with the same XOR. So each term is an HMAC, and the stored digest is
+  // XORed with a secret mask.
   const termHmac = shortHmac(digestKey, TERM_PREFIX.length + INDEX_SIZE + TAG_SIZE);
   const maskHmac = shortHmac(digestKey, MASK_PREFIX.length + IV_SIZE);
   const maskOf = (iv: Buffer) => firstHalf(maskHmac(MASK_PREFIX, iv));
 
   /**
-   * Returns the last chunk's tag. It has a key of its own, because a full chunk without its last 16
-   * bytes would otherwise pass as a last chunk.
+   * Returns the last chunk's 16-byte tag. It uses `endKey` and not the key of the full chunks. With
+   * one key for both, a full chunk with its last 16 bytes cut off would pass as a valid last chunk.
    */
   function endTagOf(index: number, ...signed: Buffer[]): Buffer {
     return hmac(endKey, uint64(index), ...signed).subarray(0, HALF);

@@ -12,7 +12,10 @@ import { isMarkedFor, keepingCost, openSlot, wrapFileKey } from "./slots.js";
 export type SlotChange =
   { action: "replace" | "add"; next: Settings } | { action: "remove" | "removeOther" };
 
-/** This describes a header that the current secret has opened, and says whose each slot is. */
+/**
+ * This is a header that the current secret has opened. `own` lists the key slots of that secret,
+ * and `other` is the slot of a different secret, if there is one.
+ */
 type Unlocked = Awaited<ReturnType<typeof unlock>>;
 
 const EMPTY_SLOT = Buffer.alloc(SLOT_SIZE);
@@ -31,7 +34,8 @@ export async function rekeyHeaderIfDue(header: Buffer, current: Settings, change
     unlocked = await unlock(header, current, change);
   } catch (error) {
     if (!hasCode(error, "ERR_WRONG_KEY")) throw error;
-    // An earlier removal would have left an empty slot. If there is none, the secret is wrong.
+    // The current secret opens no slot, perhaps because the change was already made. A finished
+    // "remove" leaves an empty slot, so without an empty slot the secret is simply wrong.
     const isRemoved = change.action === "remove" && slotsOf(header).some(isEmpty);
     if ("next" in change ? await hasSecret(header, change.next) : isRemoved) return undefined;
     throw error;
@@ -52,8 +56,8 @@ async function unlock(header: Buffer, current: Settings, { action }: SlotChange)
   }
 
   const slots = slotsOf(header);
-  // Every slot of the current secret is collected, so that removing it leaves no second copy
-  // behind.
+  // The current secret may open both slots. `own` lists every slot that it opens, so that removing
+  // the secret clears all of them.
   const own: { slot: Buffer; wrapper: KeyWrapper }[] = [];
   let other: Buffer | undefined;
   for (const slot of slots) {
@@ -71,7 +75,8 @@ async function isDone(header: Buffer, { slots, own }: Unlocked, change: SlotChan
     return change.action === "removeOther" && own.length + slots.filter(isEmpty).length === 2;
   }
   if (change.action === "add") return hasSecret(header, change.next);
-  // A password is always written again, because the caller may only want to change its cost.
+  // Replacing a password never counts as already done, even if the new password is the same,
+  // because the caller may want to change only its scrypt cost.
   const [next] = wrappersOf(change.next.secret);
   return next.kind !== "password" && own.every(({ wrapper }) => isSameSecret(wrapper, next));
 }

@@ -69,8 +69,8 @@ export const sealed: Format<SealedRecipe> = {
       version,
       keys: deriveKeys(fileKey, version, settings.context),
     }));
-    // If the tag is valid, the header is not damaged. It is of a kind that this release cannot
-    // read.
+    // A valid tag means that the header is undamaged, and uses a version or feature that this
+    // release cannot read. Guessing would not help, so no codec is offered.
     if (versions.some(({ keys }) => hasValidTag(header, keys))) return [];
     return likelyChunkSizes(statedFields(header).chunkSize).flatMap((chunkSize) =>
       versions.map(({ version, keys }) => codecOf({ version, chunkSize }, keys)),

@@ -4,7 +4,10 @@ const BLOCK_SIZE = 64;
 const HASH_SIZE = 32;
 const [INNER_PAD, OUTER_PAD] = [0x36, 0x5c];
 
-/** Hashes in one call, which makes no object, where Node offers that: from version 20.12 on. */
+/**
+ * Returns the SHA-256 of `data`. It uses `crypto.hash` if Node has it (20.12 and later), because
+ * that avoids allocating a Hash object.
+ */
 function sha256(data: Buffer, encoding: "hex" | "binary"): string {
   const { hash } = crypto as Partial<typeof crypto>;
   return (
@@ -20,13 +23,14 @@ function paddedKey(key: Uint8Array, pad: number, room: number): Buffer {
 }
 
 /**
- * Returns a function that computes HMAC-SHA256 in hex, as RFC 2104 defines it, for messages of
- * `size` bytes. It gives the same result as `createHmac`, which for so few bytes spends most of its
- * time on making and collecting an object. docs/performance.md says what this gains.
- * @param key It has at most 64 bytes, and must not change afterwards.
+ * Returns a function that computes HMAC-SHA256 (RFC 2104) in hex, for messages of exactly `size`
+ * bytes. The result equals that of `createHmac`, which on short messages spends most of its time
+ * allocating and garbage-collecting an Hmac object. docs/performance.md has the measurements.
+ * @param key The key has at most 64 bytes, and must not change afterwards.
  */
 export function shortHmac(key: Uint8Array, size: number): (...parts: Uint8Array[]) => string {
-  // These are made at the first call, since a small file has no full chunk and needs no terms.
+  // These buffers are allocated on the first call, because for a small file the returned function
+  // may never be called.
   let inner: Buffer | undefined;
   let outer: Buffer | undefined;
   return (...parts) => {
@@ -37,9 +41,11 @@ export function shortHmac(key: Uint8Array, size: number): (...parts: Uint8Array[
       inner.set(part, at);
       at += part.length;
     }
-    // After a shorter message, the rest of the one before would be hashed as part of this one.
+    // `inner` is reused between calls, so a shorter message would be hashed together with leftover
+    // bytes of the previous message.
     if (at !== inner.length) throw new RangeError(`The message must have ${size} bytes.`);
-    // This loop is used because compiling `Buffer.write` on each thread costs more than it saves.
+    // The inner hash is copied into `outer` with a loop and not with `Buffer.write`, because each
+    // thread would spend more time compiling that method than it would save by using it.
     const first = sha256(inner, "binary");
     for (let i = 0; i < HASH_SIZE; i++) outer[BLOCK_SIZE + i] = first.charCodeAt(i);
     return sha256(outer, "hex");

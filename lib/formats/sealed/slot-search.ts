@@ -12,7 +12,9 @@ export async function findFileKey<Bytes extends Uint8Array, Wrapper extends Trie
   wrappers: readonly Wrapper[],
   open: (slot: Bytes, wrapper: Wrapper) => Promise<Bytes | undefined>,
 ): Promise<{ fileKey: Bytes; slot: Bytes; wrapper: Wrapper }> {
-  // If a slot could not be tried, the secret may still be right, so that error is reported instead.
+  // This holds the first error that kept a slot from being tried: too high an scrypt cost, or a
+  // failing key service. If no slot opens, it is thrown in place of "wrong key", because the secret
+  // may be right.
   let obstacle: Error | undefined;
   for (const wrapper of wrappers) {
     for (const slot of slots.filter((each) => kindOf(each) === wrapper.kind)) {

@@ -40,14 +40,17 @@ export async function unwrapFileKey(slots: Buffer[], settings: Settings) {
   );
 }
 
-/** Returns whether a slot names the wrapper's public key. Anyone can write a slot that does. */
+/**
+ * Returns whether a key slot is marked as made for the wrapper's public key. The mark is not
+ * authenticated: anyone who knows the public key can write it.
+ */
 export function isMarkedFor(slot: Buffer, wrapper: KeyWrapper): boolean {
   return kindOf(slot) === wrapper.kind && (wrapper.recognises?.(slot) ?? false);
 }
 
 /**
- * Returns settings in which a new password costs at least as much as the old one did, unless the
- * caller has chosen a cost.
+ * Returns the settings with `scryptCost` filled in for a new password. Unless the caller chose a
+ * cost, it is the higher of the default and `oldCost`, so changing a password never lowers it.
  */
 export function keepingCost(settings: Settings, oldCost = 0): Settings {
   return { ...settings, scryptCost: settings.scryptCost ?? Math.max(DEFAULT_COST, oldCost) };
@@ -59,7 +62,10 @@ function openersOf({ secret }: Settings): KeyWrapper[] {
   throw cannotReadWithPublicKey();
 }
 
-/** Returns whether one of the slots opens with this secret, or says that it is for this public key. */
+/**
+ * Returns whether the wrapper's secret opens one of the key slots, or one of them is marked as made
+ * for the wrapper's public key.
+ */
 export async function hasSlotFor(slots: Buffer[], wrapper: KeyWrapper, settings: Settings) {
   for (const slot of slots) {
     if (isMarkedFor(slot, wrapper) || (await openSlot(slot, wrapper, settings))) return true;

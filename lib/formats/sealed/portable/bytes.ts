@@ -1,7 +1,10 @@
 // The files in this folder implement Sealed without Node. Browsers read and write files with them,
 // and an encrypted view uses them on both platforms.
 
-/** Web APIs accept this type of byte array. TypeScript reads this spelling before and after 5.7. */
+/**
+ * This is a Uint8Array over a plain ArrayBuffer, which Web APIs require. It is not written as
+ * `Uint8Array<ArrayBuffer>`, because that does not compile before TypeScript 5.7.
+ */
 export type Bytes = ReturnType<Uint8Array["slice"]>;
 
 export function lengthOf(parts: Uint8Array[]): number {

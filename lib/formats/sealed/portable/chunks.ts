@@ -7,19 +7,31 @@ import type { FileKeys } from "./file-keys.js";
 // These functions seal and open single chunks, as "Chunks" in docs/formats.md defines them. Each
 // reads its input again after an `await`, so the caller must pass bytes that nobody else can change.
 
-/** A term, the digest and the last chunk's tag each have this many bytes. */
+/**
+ * This is the size in bytes of the file's digest, of each full chunk's contribution to that digest
+ * (its "term"), and of the last chunk's tag.
+ */
 export const DIGEST_SIZE = 16;
 
 export interface OpenedChunk {
   index: number;
   plaintext: Bytes;
-  /** In version 2, a full chunk adds this term to the digest. */
+  /**
+   * In version 2, a full chunk has this keyed hash of its index and tag. The file's digest is the
+   * XOR of the terms of all full chunks.
+   */
   term?: Bytes;
-  /** In version 2, the last chunk states this digest, which must be the XOR of all the terms. */
+  /**
+   * In version 2, the last chunk stores this digest. It must equal the XOR of every full chunk's
+   * `term`.
+   */
   digest?: Bytes;
 }
 
-/** Returns a full chunk's stored fields, in order, and its term. */
+/**
+ * Encrypts a full chunk. Returns the fields to store (IV, ciphertext and tag), and the chunk's
+ * `term`, which the caller XORs into the file's digest.
+ */
 export async function sealFullChunk(
   keys: FileKeys,
   index: number,
@@ -45,7 +57,7 @@ export async function sealLastChunk(
   return [iv, ciphertext, masked, tag.subarray(0, DIGEST_SIZE)];
 }
 
-/** A reader knows this much about a file once the header's tag has passed. */
+/** This is what a reader needs to decrypt chunks. It comes from a verified header. */
 export interface UnlockedFile {
   version: number;
   layout: Layout;
