@@ -2,7 +2,7 @@ import type { Notice, Problem, Warning } from "../notices.js";
 import type { Entry } from "./entry.js";
 import type { Names } from "./names.js";
 
-/** What the options of a job ask of its plan. */
+/** The options of a folder job that affect its plan, and how its target stores files. */
 export interface Rules {
   /** How the target folder stores the names of its entries. */
   names: Names;
@@ -25,17 +25,24 @@ interface OutputAction {
   path: string;
   /** The plain name of the output. It is empty for the root. */
   plainName: string;
-  /** The entry that the target's listing has at `path`, if there is one. */
+  /** The file or folder that was at `path` when the target was listed, if there was one. */
   existing?: Entry | undefined;
-  /** A folder is in the way of this file, or a file of this folder, and must be deleted first. */
+  /**
+   * This output can be made only after the job has deleted an entry that is in the way: a folder
+   * where a file must go, or a file where a folder must go.
+   */
   waitsForDeleting?: boolean;
 }
 
-/** Makes a folder, unless it exists. With `preserve`, it gets its source's attributes at the end. */
+/**
+ * Makes a folder unless it exists. With `preserve`, the folder gets its source's times and
+ * permissions at the end of the job.
+ */
 export interface FolderAction extends OutputAction {
   kind: "folder";
   /**
-   * The user named this folder, or it is reached through a link, so its permissions never widen.
+   * The folder is a target root that existed before the job, or a folder that a link leads to. It
+   * may hold the user's private files, so `preserve` never adds permissions to it.
    */
   isUsersOwn: boolean;
 }
@@ -44,25 +51,29 @@ export const FILE_KINDS = ["write", "compare", "amend", "leave"] as const;
 
 export interface FileAction extends OutputAction {
   /**
-   * "write": the target is missing or out of date.
-   * "compare": it is written only if its content differs.
-   * "amend": its content is right, but it lacks the recovery key or its source's permissions.
-   * "leave": there is nothing to do.
+   * What to do with the output file.
+   * "write": write it, because it is missing or out of date.
+   * "compare": write it only if its content differs from the source's.
+   * "amend": keep its content, and give it the recovery key or permissions that it lacks.
+   * "leave": do nothing.
    */
   kind: (typeof FILE_KINDS)[number];
   /** An earlier action whose new file has the same path on a file system that ignores case. */
   lookAlike?: FileAction | undefined;
 }
 
-/** Deals with a file or folder of the target whose source has gone. */
+/** Deletes or keeps a file or folder of the target whose source no longer exists. */
 export interface GoneAction {
   kind: "delete" | "keep";
   target: Entry;
-  /** The real path of the folder that held it when it was listed. */
+  /** The real path of the parent folder of `target`, at the time when `target` was listed. */
   realFolder: string;
 }
 
-/** A file and a folder of the target have one plain name, unless the job deletes one of them. */
+/**
+ * A file and a folder in the target that decrypt to the same name, such as `notes.enc` and `notes`.
+ * This is reported as a problem, unless the job deletes one of them.
+ */
 export interface Collision {
   kind: "collision";
   file: string;

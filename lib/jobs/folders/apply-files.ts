@@ -19,9 +19,10 @@ const NEW_FILE: FileResult = { change: "write", wasUpToDate: false, notices: [] 
 const LEFT_ALONE: FileResult = { change: "none", wasUpToDate: true, notices: [] };
 
 /**
- * Carries out the actions on files, whose folders exist by now. The disk may have changed since it
- * was listed, so each file that is not left alone goes through the ordinary job, which looks again.
- * @param onProgress Is given the bytes of the sources that have been dealt with.
+ * Carries out the actions on files. Their folders must exist already. Small new files go to worker
+ * threads. Other files that need work go through `transfer`, which examines them again, because the
+ * disk may have changed since it was listed.
+ * @param onProgress Is called with the number of source bytes that have been dealt with so far.
  */
 export async function applyToFiles(
   run: Run,
@@ -68,8 +69,8 @@ async function applyToFile({ job, options }: Run, action: FileAction, own: FileO
   const isTaken = () => lstatSync(systemPath(path), { throwIfNoEntry: false }) !== undefined;
   if (lookAlike && isTaken()) throw outputIsTaken(path, lookAlike.source.path);
   const { to } = job.route;
-  // With `delete`, a job spares files that are under another secret. Replacing such a file would
-  // destroy it just as well, so it is checked here too.
+  // With `delete`, a job never deletes a file that is encrypted with another secret. Overwriting
+  // such a file would destroy it too, so that is refused as well.
   const mayReplace = action.existing?.secondSecret !== undefined && action.kind !== "amend";
   if (options.delete && to && mayReplace && !(await isOurs(path, to))) throw notUnderSecret(path);
   const along = (route: Route) => transfer(source.path, path, route, own);

@@ -24,8 +24,9 @@ import type { Run } from "./run.js";
 import { isOurs } from "./secret-sample.js";
 
 /**
- * Deals with the entries whose source has gone, and resolves to the files among them that stay.
- * @param mayChange False if the job has stopped, so that everything stays as it is.
+ * Deletes or keeps the target's entries whose source no longer exists, as the plan says. Resolves
+ * to the paths of the files that were not deleted.
+ * @param mayChange False if the job has stopped early. Nothing is then deleted or changed.
  */
 export async function applyToGone(run: Run, plan: Action[], mayChange: boolean): Promise<string[]> {
   const actions = actionsOf(plan, "delete", "keep");
@@ -59,8 +60,8 @@ export async function applyToGone(run: Run, plan: Action[], mayChange: boolean):
 function sourcesWithoutOutput({ copied }: Run, plan: Action[]): Entry[] {
   const root = actionsOf(plan, "folder")[0]?.source;
   const files = (root ? entriesBelow(root) : []).filter(({ kind }) => kind === "file");
-  // These sources cannot be written until the entry in their way has been deleted. So their lack of
-  // an output is no reason to hold deleting back.
+  // These sources cannot be written until the entry in their way has been deleted. They are left
+  // out of the result, because a source in the result can prevent a deletion.
   const waiting = actionsOf(plan, "write").filter(({ waitsForDeleting }) => waitsForDeleting);
   const isDue = new Set(waiting.map(({ source }) => source));
   return files.filter((file) => !file.omitted && !copied.has(file) && !isDue.has(file));
@@ -75,7 +76,10 @@ async function reasonToKeep(
   return !job.route.to || (await isOurs(file.path, job.route.to)) ? undefined : "notOurs";
 }
 
-/** Adds the recovery key to a file whose source has gone, so that a restore with it is whole. */
+/**
+ * Adds the recovery key to an encrypted file that is kept although its source no longer exists. A
+ * restore that uses only the recovery key would otherwise miss this file.
+ */
 async function giveRecoveryKey(run: Run, file: Entry): Promise<void> {
   const { to } = run.job.route;
   const { dryRun, dropSecondSecret = false } = run.options;
@@ -111,7 +115,8 @@ function deleteFile(action: GoneAction, settings: Settings | undefined): Promise
       if (!status.isFile() || !sameWrites(status, target)) throw changedMeanwhile();
       await localDisk.remove(systemPath(path));
       if (!freeJournalName) return;
-      // The file needs its journal for as long as a power cut could bring the file back.
+      // The journal is removed only once the deletion is synced. Until then a power cut could bring
+      // the file back, and the file would need its journal.
       await syncFolder(realFolder);
       await freeJournalName();
     } finally {

@@ -19,8 +19,9 @@ import { makeFolder, parentsToChange, preserveFolder } from "./target-folders.js
 const STOPPED = "The job stopped there, so other files may not have been done.";
 
 /**
- * Carries out a plan, or in a dry run only reports it. Deleting starts once all that was written is
- * durable, so a source that was renamed has a copy at every moment. A full disk ends the job.
+ * Carries out a plan, or in a dry run only reports it. Old outputs are deleted only after the new
+ * ones are synced to the disk, so the target always holds a copy of a source file that was renamed.
+ * A full disk ends the job.
  */
 export async function applyPlan(
   plan: Action[],
@@ -45,7 +46,10 @@ export async function applyPlan(
   return reportOf(run, plan, gone);
 }
 
-/** Stores what the outputs' names need. Resolves to the actions for which that has worked. */
+/**
+ * Writes any extra files that are needed to decode the outputs' names, such as a vault's `.name`
+ * files. Resolves to the actions for which this succeeded. The others are recorded as problems.
+ */
 async function withNamesPrepared(run: Run, actions: (FolderAction | FileAction)[]) {
   const prepare = async (some: typeof actions) =>
     run.job.targetNames.prepare?.(some.flatMap(plainEntryOf));
@@ -55,7 +59,7 @@ async function withNamesPrepared(run: Run, actions: (FolderAction | FileAction)[
   } catch (error) {
     if (meansDiskIsFull(error)) throw error;
   }
-  // Going through them one by one shows which names are at fault.
+  // Preparing all the names at once failed. They are retried one by one, to find which ones fail.
   const prepared = [];
   for (const action of actions) {
     if (await attempt(run, action.source.path, () => prepare([action]))) prepared.push(action);
@@ -72,7 +76,7 @@ function sizeOf(actions: Action[]): number {
   return totalSize(actionsOf(actions, ...FILE_KINDS).map(({ source }) => source));
 }
 
-/** Makes the folders, writes the files, and makes all their names durable. */
+/** Makes the folders and writes the files, then fsyncs the folders that have new entries. */
 async function applyToOutputs(run: Run, actions: Action[], onProgress: (done: number) => void) {
   const { dryRun, signal } = run.options;
   const toSync = new Set<string>();
@@ -100,7 +104,8 @@ async function applyToFolder(run: Run, { source, path, existing }: FolderAction)
   };
   const isRoot = source.name === "";
   const isHopeless = missingFolders.has(dirname(path)) || (!existing && isDiskFull(run.problems));
-  // Without its root the job can do nothing, so that failure rejects.
+  // The job can do nothing without the target's root folder. So a failure to make the root is
+  // thrown, while a failure with any other folder is only recorded as a problem.
   if (isRoot) await make();
   else if (isHopeless || !(await attempt(run, source.path, make))) missingFolders.add(path);
 

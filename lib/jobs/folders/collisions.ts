@@ -15,7 +15,10 @@ export function subfoldersOf(folder: Entry | undefined): Map<string | undefined,
   return new Map(subfolders?.map((each) => [each.plainName, each]));
 }
 
-/** The name that a restore gives each usable entry of a folder. */
+/**
+ * Maps each usable entry of a folder to the name that it gets when decrypted. That is its plain
+ * name, except that a file gets a "(conflict ...)" name if a subfolder has the same plain name.
+ */
 export function shownNamesIn(folder: Entry): Map<Entry, string> {
   const subfolders = subfoldersOf(folder);
   const nameOf = ({ kind, name, plainName = name }: Entry) =>

@@ -59,7 +59,8 @@ export async function decryptDirectory(
     route: { from },
     sourceNames: SUFFIXED_NAMES,
     targetNames: PLAIN_NAMES,
-    // An update reads no unchanged file, so it could delete without ever trying the secret.
+    // An update does not decrypt unchanged files, so it might never notice a wrong secret. Before a
+    // job that deletes, the secret must therefore open at least one source file.
     checkSource: async (root) => options.delete && assertOpensSome(filesBelow(root), from, true),
   });
 }

@@ -12,9 +12,10 @@ export const FILES_PER_TURN = 256;
 type OnProgress = (done: number) => void;
 
 /**
- * Runs `task` on each file, many at a time, and reports their progress as one. Resolves to the
- * files that failed. After an abort it starts no more, and the caller checks its signal.
- * A full disk stops it too, and is reported for one file. The files in `done` only count as progress.
+ * Runs `task` on each file, many at a time, and reports their combined progress. Resolves to a
+ * problem for each file that failed. Files in `done` are skipped, but count towards the progress.
+ * No more files are started after an abort or once the disk is full. A full disk gives a single
+ * problem. An abort does not reject, so the caller must check the signal.
  */
 export async function forEachFile<File extends { path: string; size: number }>(
   files: File[],
@@ -71,7 +72,10 @@ export function totalSize(files: { size: number }[]): number {
   return files.reduce((sum, file) => sum + file.size, 0);
 }
 
-/** Runs `task` on the items, `lanes` at a time. Even after a failure, it waits for all lanes. */
+/**
+ * Runs `task` on the items, in `lanes` concurrent loops. If a task rejects, its loop stops, and the
+ * error is thrown once the other loops have finished.
+ */
 export async function inLanes<T>(
   items: T[],
   task: (item: T) => Promise<void>,

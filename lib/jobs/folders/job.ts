@@ -8,11 +8,11 @@ import type { Entry } from "./entry.js";
 import type { NameDecoder, Names } from "./names.js";
 
 export interface DirectoryOptions extends FileOptions {
-  /** Leave the targets that exist, to resume a run that was cut off. */
+  /** Skip each file whose output exists already. Use this to resume an interrupted run. */
   skipExisting?: boolean;
   /**
-   * With `update`: delete the targets whose source has gone. A source with no files in it deletes
-   * nothing, unless `overwrite` is given too.
+   * With `update`: delete the target's files whose source no longer exists. If the source folder
+   * has no files at all, nothing is deleted unless `overwrite` is given too.
    */
   delete?: boolean;
   /** What to leave out, as lines of a `.gitignore` file at the top of the folder. */
@@ -23,15 +23,19 @@ export interface DirectoryOptions extends FileOptions {
 export interface FolderJob {
   route: Route;
   /**
-   * How the source and the target store their names. A side that is in a vault uses the vault's.
+   * How the source and the target store their file names. If either folder is in a vault, the
+   * vault's encrypted names are used for that folder instead.
    */
   sourceNames: NameDecoder;
   targetNames: Names;
-  /** The source is another program's folder, which may hide its names. */
+  /** The source was written by another program, which may have encrypted its file names. */
   hadHiddenNames?: boolean;
-  /** Sees the listing of the source before anything is written, and may throw to stop the job. */
+  /** Is called with the source's listing before anything is written. It throws to stop the job. */
   checkSource?(root: Entry): Promise<unknown>;
-  /** Wraps the work on one file, for a job that picks each file's route or rewords its errors. */
+  /**
+   * Wraps the work on one file, so that a job can choose a route for each file or reword its
+   * errors. It must call `along`, which reads the file and writes its output by the given route.
+   */
   transfer?<T>(file: Entry, along: (route: Route) => Promise<T>): Promise<T>;
 }
 

@@ -6,7 +6,10 @@ import { removeAbandonedFiles } from "../io/partial-files.js";
 import type { Entry } from "./entry.js";
 import type { Run } from "./run.js";
 
-/** Removes what killed jobs have left in a folder of the target. It never rejects. */
+/**
+ * Removes the partial files that killed jobs left in a folder of the target. With `delete`, it also
+ * removes the lock files of files that no longer exist. It never rejects.
+ */
 export async function removeLeftovers({ options, notices }: Run, folder: Entry): Promise<void> {
   if (!folder.sidecars || options.dryRun) return;
   const { left } = await removeAbandonedFiles(folder.path);
@@ -15,8 +18,9 @@ export async function removeLeftovers({ options, notices }: Run, folder: Entry):
 }
 
 /**
- * A job that is killed just after deleting a file leaves that file's lock, and no writer will come
- * to clear it. Taking the lock and giving it up does so, and fails if its owner is alive.
+ * Removes lock files whose data file no longer exists. A job leaves one if it is killed just after
+ * deleting a file, and no later writer would clear it. Each is removed by taking the lock and
+ * releasing it, which fails harmlessly if the lock's owner is still alive.
  */
 async function removeOrphanedLocks({ path, sidecars = [], children }: Entry): Promise<void> {
   if (hasRawBytes(path)) return;

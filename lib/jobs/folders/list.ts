@@ -19,7 +19,8 @@ import type { WalkOptions } from "./walk.js";
 // The first step of a folder job gathers all that its plan needs to know. It changes nothing.
 
 /**
- * A target may be a whole disk. A job that does not need all of it lists only this many entries.
+ * A target may be as large as a whole disk. So a job that does not need a full listing stops after
+ * this many entries, apart from the folders that it will write to.
  */
 export const SAMPLED_ENTRIES = 5000;
 
@@ -28,11 +29,14 @@ export interface TargetListing {
   realPath: string;
   /** The target's top folder. It is undefined if that does not exist yet. */
   root: Entry | undefined;
-  /** The job has just made the folder, so it is not one that the user had. */
+  /** The job itself has just created the target folder, so it holds none of the user's files. */
   isNewFolder?: boolean | undefined;
 }
 
-/** Lists the folder that a job reads. Unlike any folder below it, the root must be readable. */
+/**
+ * Lists the folder that a job reads. It throws if that folder is unreadable. An unreadable
+ * subfolder only gets an `error` in the listing.
+ */
 export async function listSource(path: string, options: WalkOptions): Promise<Entry> {
   const root = await walk(path, options);
   if (root.error) throw root.error;
@@ -47,7 +51,10 @@ interface TargetOptions extends Pick<WalkOptions, "isExcluded" | "signal"> {
   isWhole: boolean;
 }
 
-/** Lists the folder that a job writes to. Links are followed where the source has a folder. */
+/**
+ * Lists the folder that a job writes to. A symbolic link in it is followed only if the source has a
+ * folder at the same relative path.
+ */
 export async function listTarget(
   path: string,
   source: Entry,
@@ -117,8 +124,9 @@ function plainFolderPaths(folder: Entry, path = ""): string[] {
 }
 
 /**
- * A target that ignores case or Unicode form may hold an output under another spelling than the
- * job would give it. Only the file system can tell, so it is asked about each name that comes close.
+ * Finds outputs that exist in the target under another spelling, as on a disk that ignores case or
+ * Unicode form, and adds the job's spelling to their `aliases`. Only the file system knows which
+ * spellings are the same file, so each near match is checked with `lstat`.
  */
 function findAliases(source: Entry, target: Entry, names: Names): void {
   if (target.children.length === 0) return;
@@ -161,7 +169,7 @@ function entryFoundAs(path: string, candidates: Entry[]): Entry | undefined {
   const inodeOf = (each: string) => tryOrUndefined(() => lstatSync(systemPath(each)).ino);
   const inode = candidates.length > 0 ? inodeOf(path) : undefined;
   if (inode === undefined) return undefined;
-  // Some network file systems give each spelling its own inode number. The first candidate is then
-  // taken.
+  // Some network file systems give each spelling of a name its own inode number, so no candidate
+  // may match. The first candidate is used in that case.
   return candidates.find((entry) => inodeOf(entry.path) === inode) ?? candidates[0];
 }

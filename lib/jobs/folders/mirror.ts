@@ -17,8 +17,8 @@ import { foreignFilesWarning, sampleSecret, startStretch } from "./secret-sample
 import { assertApart } from "./target-folders.js";
 
 /**
- * Takes each file below `source` along the job's route, to the same place below `target`.
- * It lists both trees, makes a plan from the two listings, and applies that plan.
+ * Encrypts, decrypts or converts each file below `source`, as `job.route` says, to the same place
+ * below `target`. It lists both trees, makes a plan from the listings, and applies that plan.
  */
 export async function mirrorTree(
   source: string | URL,
@@ -34,7 +34,8 @@ export async function mirrorTree(
   const { signal, update = false } = options;
   checkDirectoryOptions(options, job.route);
 
-  // An error here is ignored, because the check of the secret below meets it again and reports it.
+  // This starts the slow key derivation from a password early, so that it overlaps with the
+  // listing. Errors are ignored, because `checkSecretOfTarget` meets them again and reports them.
   if (to && update && !options.hideNames) startStretch(targetPath, to).catch(() => undefined);
   const isExcluded = await excluderFor(options.exclude);
   const input = await placeToRead(sourcePath, "folder", from);
@@ -78,7 +79,10 @@ const VISIBLE_NAMES =
   "The real names of files and folders are visible here, though the source hid them. " +
   "To hide them, convert with --hide-names (hideNames).";
 
-/** Warns if the target's files are under another secret. A job that deletes is refused instead. */
+/**
+ * Tries the secret on a few of the target's files, and returns a warning if it opens none of them.
+ * If the job deletes, a wrong secret or context throws instead.
+ */
 async function checkSecretOfTarget(
   root: Entry,
   plan: Action[],
@@ -97,8 +101,8 @@ async function checkSecretOfTarget(
     ? []
     : pathsOf([...earlierOutputs].filter(({ kind }) => kind === "file"));
   const ofOutputs = await sampleSecret(first, settings);
-  // If the earlier outputs all refuse the secret, a job that deletes must stop, whatever the other
-  // files say.
+  // If the secret opens none of the files that this job would replace, a job that deletes must
+  // stop, even if the secret opens other files. So those are not tried.
   const isSettled = ofOutputs.own ?? (options.delete && ofOutputs.foreign);
   const ofOthers = isSettled ? {} : await sampleSecret(pathsOf(others()), settings);
   const { own, hasOtherContext } = { ...ofOthers, ...ofOutputs };

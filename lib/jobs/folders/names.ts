@@ -13,16 +13,20 @@ export type EntryKind = "file" | "folder";
 export interface NameDecoder {
   /**
    * Returns the plain name. If there is none it throws, and the job skips the entry and all below
-   * it. If it throws a `StandInName`, the job reports the entry, but processes it under that name.
+   * it. The exception is a `StandInName` error, which holds a substitute name: the job then reports
+   * a problem, but processes the entry under the substitute.
    */
   toPlain(stored: string, kind: EntryKind): string;
-  /** Whether an entry at the top of a listing holds the folder's own settings, and no user's data. */
+  /**
+   * Whether an entry at the top of a listing is one of the folder's own files, such as a vault's
+   * key file, and not the user's data.
+   */
   isReserved?(name: string, folder: string): boolean;
-  /** The stored names do not show the plain ones. */
+  /** The stored names are encrypted, so they do not reveal the plain names. */
   readonly areHidden?: boolean;
 }
 
-/** The names of a kind of folder that a job can also write. */
+/** Converts names in both directions, for a kind of folder that a job can write as well as read. */
 export interface Names extends NameDecoder {
   toStored(plain: string, kind: EntryKind): string;
   /**
@@ -60,7 +64,10 @@ export const SUFFIXED_NAMES: Names = {
   },
 };
 
-/** The path without its `.enc`, if it has one after a name. */
+/**
+ * Returns the path without its `.enc` suffix. Returns undefined if there is no such suffix, or if
+ * removing it would leave a name that is empty or just one to three dots.
+ */
 export function plainNameOf(path: string): string | undefined {
   const hasName = /^(?!\.{1,3}enc$).+\.enc$/s.test(basename(path));
   return hasName ? path.slice(0, -ENCRYPTED_SUFFIX.length) : undefined;
@@ -72,7 +79,10 @@ export function childPath(folder: string, name: string): string {
   return folder.endsWith(sep) ? folder + name : folder + sep + name;
 }
 
-/** Returns the name, or throws if it could lead out of its folder. Names may come from a file. */
+/**
+ * Returns the name, or throws if it could lead out of its folder, as `..` or `a/b` would. A name
+ * that was decoded from a file's content cannot be trusted.
+ */
 export function checkName(name: string): string {
   if (/^\.{0,2}$|[/\0]/.test(name) || name.includes(sep)) {
     throw unsupported(`Skipped: ${quoted(name)} cannot be the name of a file.`);
@@ -96,8 +106,8 @@ export function shortHashOf(name: string): string {
 }
 
 /**
- * A name or path without case, Unicode form, or the dots and spaces that FAT drops from the end of
- * a name. Two names that fold to the same text are one name on some file system.
+ * Normalises a name or path for comparison. It removes differences of case and Unicode form, and
+ * the trailing dots and spaces that FAT drops. Two names with the same result may be one file.
  */
 export function folded(path: string): string {
   const lower = path.toLowerCase().toUpperCase().toLowerCase().normalize("NFD");

@@ -12,7 +12,10 @@ interface Planner {
   claims: Claims;
   /** The real paths that have been planned already, since links can lead to one folder twice. */
   seen: Set<string>;
-  /** The user asked for `delete`. Without it, entries whose source has gone are only reported. */
+  /**
+   * The job may delete: `delete` was given, and the source has files or `overwrite` was given too.
+   * Otherwise, entries whose source no longer exists are only reported.
+   */
   isDeleting: boolean;
 }
 
@@ -27,7 +30,8 @@ interface Scope {
 
 /** Plans what becomes of the target's entries that no source accounts for. It does no I/O. */
 export function planGone(source: Entry, root: Entry, claims: Claims, rules: Rules): Action[] {
-  // The mount point of a disk that is not attached looks just like a folder that was emptied.
+  // An empty source may just be the mount point of a disk that is not attached. So nothing is
+  // deleted for an empty source, unless `overwrite` is given.
   const isEmpty = filesBelow(source).every(({ name }) => hasLitterName(name));
   const isDeleting = Boolean(rules.delete) && (!isEmpty || Boolean(rules.overwrite));
   // The user may have moved an output and left a link in its place. The file that such a link leads
@@ -53,7 +57,7 @@ export function planGone(source: Entry, root: Entry, claims: Claims, rules: Rule
   return actions;
 }
 
-/** Plans the entries inside a folder that is itself being kept. */
+/** Plans which entries inside a folder of the target are deleted and which are kept. */
 function planContent(planner: Planner, folder: Entry, outer: Scope): Action[] {
   const isUncertain = planner.claims.uncertainFolders.has(outer.realFolder);
   const scope = isUncertain ? { ...outer, keepsAll: outer.keepsAll ?? "mayBeRenamed" } : outer;
@@ -83,8 +87,8 @@ function planGoneFolder(planner: Planner, folder: Entry, outer: Scope): Action[]
   if (isEmptied && planner.isDeleting && !isForeign && !keepsAll) {
     return [...actions, { kind: "delete", target: folder, realFolder: outer.realFolder }];
   }
-  // A folder that holds another program's data, such as `.git`, keeps its empty subfolders, which
-  // that program may need.
+  // This folder stays. Subfolders that had no files to begin with stay too, because the folder may
+  // belong to a program that needs them, as Git does in `.git`.
   return actions.filter(
     (action) =>
       action.kind !== "delete" ||
@@ -104,8 +108,8 @@ function planFile({ rules, seen, isDeleting }: Planner, file: Entry, scope: Scop
 
   const keep: Action = { kind: "keep", target: file, realFolder };
   if (!isDeleting) return [keep];
-  // An update gives each output its source's time. So a plaintext file that has the time of an
-  // ordinary write was made by the user, and not by us.
+  // An update copies each source's mtime to its output. So a plaintext file whose mtime comes from
+  // an ordinary write was made or edited by the user, and must not be deleted.
   const isUsersOwn = !rules.isEncrypted && !file.hasCarriedTime;
   const notice = scope.keepsAll ?? (isUsersOwn ? "notOurs" : undefined);
   return notice ? [keep, { kind: "notice", path, notice }] : [{ ...keep, kind: "delete" }];

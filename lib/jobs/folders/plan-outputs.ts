@@ -23,16 +23,19 @@ export interface Claims {
   /** Maps the path of each output to its source. */
   outputs: Map<string, Entry>;
   /**
-   * These may be the outputs of sources that are excluded or unreadable. Everything below them is
-   * kept too.
+   * The paths where an excluded or unreadable source would have its output. They are kept, and so
+   * is everything below them.
    */
   protectedPaths: Set<string>;
   /**
-   * The source of each of these folders holds a name that cannot be decoded. Any entry in them
-   * could be its output.
+   * Folders of the target whose source folder has an entry with an undecodable name. Any entry in
+   * such a folder could be the output of that source entry, so none is deleted.
    */
   uncertainFolders: Set<string>;
-  /** A new folder of the source cannot be listed, so any file may have been moved into it. */
+  /**
+   * The source has an unreadable folder that the target lacks. A file that seems to have gone from
+   * the source may have been moved into that folder, so nothing is deleted.
+   */
   hasUnreadNewFolder?: boolean;
 }
 
@@ -46,7 +49,8 @@ interface Place {
   /** A link has been followed on the way here. */
   isBehindLink: boolean;
   /**
-   * The source here, or a folder above it, has a made-up name, so nothing here may be overwritten.
+   * The source entry, or a folder above it, has a generated name because its own is undecodable or
+   * a duplicate. An unrelated file could have that generated name, so nothing is overwritten.
    */
   replacesNothing: boolean;
 }
@@ -55,7 +59,10 @@ interface Planner {
   rules: Rules;
   actions: Action[];
   claims: Claims;
-  /** The actions that make new files, by their folded real paths. */
+  /**
+   * The actions that make new files. The key is the real path after `folded`, so that paths which
+   * differ only in case or Unicode form have the same key.
+   */
   newFiles: Map<string, FileAction>;
   realSource: string;
   realTarget: string;
@@ -105,8 +112,8 @@ function planContent(planner: Planner, folder: Entry, parent: Place): void {
       else planFile(planner, source, place);
 
       if (rival) actions.push(renamed(source, rival, place));
-      // An update searches the whole target for a file and a folder of one plain name. So only a
-      // clash that this job is about to create is reported here.
+      // In an update, `collisionsIn` already finds each existing file and folder that share a plain
+      // name. So an update checks here only for a collision that a new output would create.
       if (place.existing && rules.update) continue;
       const other = placeOf(plainName, kind === "file" ? "folder" : "file").existing;
       if (other && other !== place.existing && other.kind !== kind && isUsable(other)) {
@@ -148,8 +155,9 @@ function placesIn(parent: Place, { names }: Rules): PlaceOf {
 }
 
 /**
- * Sorts a folder's sources. If two of them lead to the same output, the earlier one gets it. So
- * exact spellings come first, and made-up names last.
+ * Sorts a folder's source entries by priority, because the first one wins if two have the same
+ * output path. Ordinary entries come first, then those whose output exists under another spelling,
+ * and last those with a generated substitute name (`nameFlaw`).
  */
 function inOrderOfClaim(folder: Entry, { existing }: Place, { names }: Rules): readonly Entry[] {
   const aliased = existing?.children.filter((entry) => entry.aliases) ?? [];
@@ -206,8 +214,8 @@ function planFolder(planner: Planner, source: Entry, found: Place): void {
 }
 
 /**
- * Throws if a link in the target leads to the source, and warns if it leads outside the target.
- * Such a link is followed, because people move subfolders to other disks.
+ * Checks a symbolic link in the target. It throws if the link leads to the source. A link that
+ * leads outside the target only gets a warning, because people move subfolders to other disks.
  */
 function checkLink({ actions, realSource, realTarget }: Planner, path: string, leadsTo: string) {
   if (isWithin(realSource, leadsTo) || isWithin(leadsTo, realSource)) {
@@ -218,7 +226,11 @@ function checkLink({ actions, realSource, realTarget }: Planner, path: string, l
   actions.push({ kind: "warning", path, message });
 }
 
-/** The place as it will be once an entry of the wrong kind has gone, if the job may delete that. */
+/**
+ * Handles a file that is where a folder must go, or the reverse. If the job may delete that entry,
+ * this returns a copy of `place` that is empty and has `waitsForDeleting` set. Otherwise it returns
+ * `place` itself.
+ */
 function afterDeleting(place: Place, wrongKind: EntryKind, rules: Rules): Place {
   const { existing, isBehindLink } = place;
   const isInTheWay = existing?.kind === wrongKind && isUsable(existing);
@@ -264,8 +276,8 @@ function workOn(source: Entry, existing: Entry, rules: Rules): FileAction["kind"
   if (rules.skipExisting) return "leave";
   if (!rules.overwrite && !rules.update) throw alreadyExists(path);
   if (kind === "link") throw linkToFile(path);
-  // An entry that was listed as litter has not had its header read, so it cannot count as up to
-  // date.
+  // The listing does not read the header of an entry that it skipped, such as one that looks like
+  // another program's file. Such an entry cannot be shown to be up to date, so it is rewritten.
   if (!rules.update || !isUsable(existing)) return "write";
 
   const freshness = freshnessOf(source, existing, rules);

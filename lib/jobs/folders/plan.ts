@@ -26,8 +26,8 @@ export function planFolderJob(source: Entry, target: TargetListing, rules: Rules
 }
 
 /**
- * Reports the target's entries whose names cannot be decoded, except those whose name the job is
- * about to write again.
+ * Returns a problem for each entry of the target whose name is undecodable or a duplicate. The
+ * job's own outputs are left out, because the job rewrites the `.name` files that they need.
  */
 function flawedNames(actions: Action[], root: Entry): Action[] {
   const flawed = entriesBelow(root).filter(({ nameFlaw, omitted }) => nameFlaw && !omitted);
@@ -39,7 +39,10 @@ function flawedNames(actions: Action[], root: Entry): Action[] {
   });
 }
 
-/** Points out the new files that will lack a second secret which other files of the target have. */
+/**
+ * Returns a notice for each file that will be written without a second secret, such as an extra
+ * password, if some existing file in the target has one that the job was not given.
+ */
 function weakerNewFiles(actions: Action[], root: Entry, rules: Rules): Action[] {
   if (rules.dropSecondSecret) return [];
   if (!entriesBelow(root).some(({ secondSecret }) => secondSecret === "other")) return [];

@@ -2,12 +2,12 @@ import { freshnessOf } from "../update/freshness.js";
 import { LONGEST_STEP } from "../update/time-steps.js";
 import type { Entry } from "./entry.js";
 
-/** A time that is a multiple of this may have been rounded, as exFAT and FAT do it. */
+/** An mtime that is a multiple of this may have been rounded by the file system (FAT, exFAT). */
 const FINEST_ROUNDING_MS = 10;
 
 /**
- * Returns a test for whether a target may be the copy of one of these sources, under an older name.
- * A file keeps its size and its time when it is renamed, so those are what it compares.
+ * Returns a function that tests whether a file in the target may be the output of one of `sources`,
+ * from before that source was renamed. It compares size and mtime, which a rename does not change.
  */
 export function copiesOf(sources: Entry[]): (target: Entry) => boolean {
   const stepOf = ({ mtimeMs }: Entry) => Math.floor(mtimeMs / LONGEST_STEP);

@@ -4,7 +4,7 @@ import type { Entry } from "./entry.js";
 import type { DirectoryOptions, FolderJob } from "./job.js";
 import type { PlannedChange } from "./report.js";
 
-/** What the steps that apply a plan share: the job, and what has come of it so far. */
+/** The state of a plan that is being applied: the job, its options, and the results so far. */
 export interface Run {
   job: FolderJob;
   options: DirectoryOptions;
@@ -14,9 +14,12 @@ export interface Run {
   notices: Notices;
   /** What has been changed in the target, or in a dry run, what would be. */
   changes: PlannedChange[];
-  /** The files of the source that have their output. */
+  /** The source files whose output has been written, or was already there and has been kept. */
   copied: Set<Entry>;
-  /** The folders that could not be made. Each is one problem, and not one for each of its files. */
+  /**
+   * The folders that could not be made. Their files are skipped, so that each folder is reported as
+   * one problem.
+   */
   missingFolders: Set<string>;
 }
 
@@ -33,7 +36,10 @@ export function startRun(job: FolderJob, options: DirectoryOptions): Run {
   };
 }
 
-/** Runs one step. If it fails, that is a problem of `path`, and this resolves to false. */
+/**
+ * Runs `step`, and resolves to whether it succeeded. An error is recorded as a problem for `path`
+ * and not thrown, unless the job has been aborted.
+ */
 export async function attempt(run: Run, path: string, step: () => unknown): Promise<boolean> {
   try {
     await step();

@@ -16,19 +16,19 @@ import { namesInFolder } from "./walk.js";
 
 // These functions try a secret on a few files, to notice a wrong one before a job does harm with it.
 
-/** The most files that are tried. It is small because each may need a password to be stretched. */
+/** The most files that a secret is tried on. It is small because each try may run scrypt. */
 const MAX_SAMPLES = 5;
 
 export interface Sample {
-  /** The first file that is under the secret, if one was found. */
+  /** The first file that the secret opens, if one was found. */
   own?: string;
-  /** The first file that is under another secret, if none was found that is under this one. */
+  /** The first file that needs another secret. Set only if the given secret opened no file. */
   foreign?: string;
-  /** The first file that is under the secret has another context. */
+  /** The secret fits the file in `own`, but that file was encrypted with a different `context`. */
   hasOtherContext?: boolean;
 }
 
-/** Tries the secret that new files get on a few encrypted files, spread over `paths`. */
+/** Tests whether the secret in `settings` opens existing files, by trying a few from `paths`. */
 export async function sampleSecret(paths: string[], settings: Settings): Promise<Sample> {
   if (!settings.format.noticesWrongKey) return {};
   const foreign: string[] = [];
@@ -39,7 +39,7 @@ export async function sampleSecret(paths: string[], settings: Settings): Promise
       if (foreign.push(path) === MAX_SAMPLES) break;
     } catch (error) {
       if (codeOf(error) === "ERR_WRONG_CONTEXT") return { own: path, hasOtherContext: true };
-      // Going on would ask a service that is down about every file in the folder.
+      // The key service has failed. Going on would repeat the failing call for every file.
       if (codeOf(error) === "ERR_KEY_SERVICE") throw error;
     }
   }
@@ -47,8 +47,9 @@ export async function sampleSecret(paths: string[], settings: Settings): Promise
 }
 
 /**
- * Starts stretching a password with the salt of a folder's first file, which `sampleSecret` will
- * ask for later. The stretch runs on another thread, so the listings are made in the meantime.
+ * Starts deriving the key for a folder's first file from the password, so that the result is cached
+ * when `sampleSecret` needs it. scrypt runs on another thread, so the caller can list folders
+ * meanwhile.
  */
 export async function startStretch(folder: string, settings: Settings): Promise<void> {
   if (settings.secret.password === undefined) return;
@@ -62,7 +63,10 @@ export async function startStretch(folder: string, settings: Settings): Promise<
     await isUnderSecret(path, settings);
 }
 
-/** The same paths, but starting with some that lie far apart, since strays often sort together. */
+/**
+ * Yields every path, starting with a few that are evenly spaced over the list. Files with another
+ * secret often sort next to each other, so the first few paths would be a poor sample.
+ */
 function* spreadOut(paths: string[]): Generator<string> {
   const at = (i: number) => paths[Math.round((i * (paths.length - 1)) / (MAX_SAMPLES - 1))] ?? [];
   const first = new Set(Array.from({ length: MAX_SAMPLES }, (_, i) => at(i)).flat());
@@ -70,7 +74,7 @@ function* spreadOut(paths: string[]): Generator<string> {
   yield* paths.filter((path) => !first.has(path));
 }
 
-/** Whether a file is under the secret and the context that new files get. */
+/** Whether a file was encrypted with the secret and the context in `settings`. */
 export async function isOurs(path: string, settings: Settings): Promise<boolean> {
   try {
     return await isUnderSecret(path, settings);
@@ -93,8 +97,9 @@ export function foreignFilesWarning(folder: string, example: string): Warning {
 }
 
 /**
- * Throws if some file refuses the secret and none takes it. Other faults are the job's to report.
- * @param isDeleting The job deletes, so it also throws if all files fail for other reasons.
+ * Tries the secret on the files until one opens. If none opens and at least one rejected the
+ * secret, it throws. Other errors, such as a damaged file, are left for the job to report.
+ * @param isDeleting The job deletes files, so this throws if none opens, whatever the errors were.
  */
 export async function assertOpensSome(
   files: { path: string }[],

@@ -16,12 +16,12 @@ import type { TimeSteps } from "../update/time-steps.js";
 import type { FileOptions } from "../file-options.js";
 import { FILES_PER_TURN, inLanes, totalSize } from "./each-file.js";
 
-// The ordinary job sends each file through Node's thread pool eight times, which is most of what a
-// small file costs. Here this thread only makes the headers, so that the secret stays with it and
-// may be of any kind. Workers do the rest with blocking calls.
+// This is a fast path for many small files. The normal path makes eight calls through Node's thread
+// pool for each file, which is most of a small file's cost. Here workers use blocking calls
+// instead. The calling thread makes the headers, so the secret need not be sent to a worker.
 
 const MAX_SIZE = 256 * KiB;
-/** A worker takes about as long to start as this many files take without one. */
+/** Starting a worker takes about as long as encrypting this many files without a worker. */
 const FILES_PER_WORKER = 200;
 const FILES_PER_BATCH = 32;
 /** A worker syncs one batch and writes the next, while the headers of a third are made. */
@@ -36,8 +36,9 @@ interface NewFile {
 }
 
 /**
- * Encrypts the small ones among `files`, whose targets must be new, and resolves to those that it
- * made. A file that meets any trouble is left for the ordinary job, which reports the trouble.
+ * Encrypts the small ones among `files` on worker threads, and resolves to those that succeeded.
+ * Their targets must not exist yet. Errors are not reported here: the caller retries the remaining
+ * files in the normal way, which reports them.
  */
 export async function encryptSmallFiles<File extends NewFile>(
   files: File[],
@@ -64,7 +65,8 @@ export async function encryptSmallFiles<File extends NewFile>(
     const made = await runOn(worker, batch, settings, attributes).catch(() => []);
     for (const file of made) done.add(file);
     onProgress?.((progress += totalSize(made)), total);
-    // If no file could be made, as on a file system without links, more batches would be wasted.
+    // A worker gets no replacement batch if every file in this one failed. The next would probably
+    // fail too, as on a file system without hard links.
     if (made.length > 0) idle.push(worker);
   }
 
@@ -97,7 +99,8 @@ function runOn<File extends NewFile>(
 
 /**
  * Returns the files that are small enough for a worker.
- * @param timeSteps An update passes this, to leave out the targets on a disk with coarse times.
+ * @param timeSteps Given for an update. A file is then also left out if its target's file system
+ *   rounds mtimes, as FAT does.
  */
 async function smallOnes<File extends NewFile>(
   files: File[],

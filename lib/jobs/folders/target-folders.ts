@@ -9,7 +9,7 @@ import type { OutputOptions } from "../io/output.js";
 import type { FolderAction } from "./actions.js";
 
 const OWNER_BITS = 0o700;
-/** The bits of a folder's mode that are carried over. They include sticky and set-group-id. */
+/** The bits of a folder's mode that `preserve` copies. They include sticky and set-group-id. */
 const FOLDER_BITS = 0o3777;
 const SPECIAL_BITS = 0o7000;
 
@@ -42,7 +42,7 @@ export function parentsToChange(path: string): string[] {
 export async function makeFolder(path: string, options: OutputOptions): Promise<void> {
   const existing = statSync(systemPath(path), { throwIfNoEntry: false });
   if (existing?.isDirectory()) {
-    // An earlier run may have carried over a mode that forbids writing.
+    // An earlier run with `preserve` may have copied a read-only mode from the source folder.
     const isClosed = (existing.mode & OWNER_BITS) !== OWNER_BITS;
     if (options.preserve && isClosed) setAttributes(path, undefined, existing.mode | OWNER_BITS);
     return;

@@ -28,15 +28,24 @@ const NO_CHILDREN: readonly Entry[] = [];
 /** In these options, a plain path is relative to the root, with `/` between its plain names. */
 export interface WalkOptions {
   names: NameDecoder;
-  /** For a folder of encrypted files, their format. Other programs' litter is then passed over. */
+  /**
+   * The format of the files, if they are encrypted. When it is set, files that other programs have
+   * added, such as `.DS_Store`, are marked as omitted.
+   */
   format?: Format | undefined;
-  /** A vault below the root gets an error, and is not listed, since it has names of its own. */
+  /**
+   * Do not list a vault below the root, and give its entry an error. A vault encrypts its names
+   * with its own key, so `names` cannot decode them.
+   */
   skipsVaults?: boolean;
-  /** A folder's plain path ends in `/`. Nothing below an excluded folder is looked at. */
+  /** Whether to skip an entry and all below it. A folder's path is passed with a final `/`. */
   isExcluded?: ((plainPath: string) => boolean) | undefined;
   /** Whether a folder must be listed even past `limit`, and even if it is a link to a folder. */
   isNeeded?: (plainPath: string) => boolean;
-  /** After this many entries, only needed folders are listed. Those nearest the top come first. */
+  /**
+   * After this many entries, only folders that pass `isNeeded` are listed. The walk is
+   * breadth-first, so the entries nearest the root are the ones that get listed.
+   */
   limit?: number;
   signal?: AbortSignal | undefined;
 }
@@ -46,7 +55,7 @@ interface Visit {
   folder: Entry;
   /** The folder's plain path. It ends in `/`, except for the root, where it is empty. */
   plainPath: string;
-  /** The folder, or one above it, has the name of litter. */
+  /** This folder, or one above it, is named like one that another program makes for itself. */
   mayBeLitter: boolean;
 }
 
@@ -94,7 +103,10 @@ export async function walk(root: string, options: WalkOptions): Promise<Entry> {
 /** The options under which `walk` lists the entries of the root, and nothing below them. */
 export const TOP_ONLY = { limit: 0, isNeeded: (plainPath: string) => plainPath === "" };
 
-/** The names in a folder, sorted. A byte that is not UTF-8 is escaped, as in all our paths. */
+/**
+ * Returns the sorted names in a folder. Bytes that are not valid UTF-8 are escaped by `decodeName`,
+ * so that `systemPath` can restore them.
+ */
 export function namesInFolder(folder: string): string[] {
   const names = readdirSync(systemPath(folder));
   // Node puts U+FFFD for bytes that are not UTF-8.
@@ -142,7 +154,10 @@ function readEntry(path: string, name: string): Entry | undefined {
   }
 }
 
-/** Gives the entry its plain name, and says whether it is omitted. Returns a folder's visit. */
+/**
+ * Sets the entry's `plainName`, and sets `omitted` if jobs should skip the entry. If the entry is a
+ * folder whose content must be listed, it returns the `Visit` for that folder.
+ */
 function classify(entry: Entry, parent: Visit, options: WalkOptions): Visit | undefined {
   const { names, format, isExcluded } = options;
   if (entry.kind === "link") followIfNeeded(entry, parent, options);
@@ -158,8 +173,8 @@ function classify(entry: Entry, parent: Visit, options: WalkOptions): Visit | un
     parent.mayBeLitter || (Boolean(format ?? names.areHidden) && hasLitterName(entry.name));
   const isReserved = parent.plainPath === "" && names.isReserved?.(entry.name, parent.folder.path);
   if (isReserved) entry.omitted = "reserved";
-  // In a vault the user's own files have encrypted names, so a name such as `.DS_Store` is always
-  // litter.
+  // In a vault the user's own files have encrypted names, so a file with a name such as `.DS_Store`
+  // was always put there by another program.
   else if (names.areHidden && mayBeLitter) entry.omitted = "litter";
   else if (isExcluded?.(plainPath)) entry.omitted = "excluded";
   else if (isFolder && !entry.error) return { folder: entry, plainPath, mayBeLitter };
@@ -173,9 +188,9 @@ function takeStandIn(entry: Entry, flaw: StandInName): void {
 }
 
 /**
- * Two hidden names can stand for one plain name, if they differ in case or are under two keys.
- * The one in lower case, or else the first, keeps the name. The other becomes a conflicting copy.
- * An entry's own name always goes before a stand-in name.
+ * Renames entries that decrypt to the same plain name, as stored names do if they differ only in
+ * case or use different keys. One entry keeps the name, and the others get "(conflict ...)" names.
+ * A real name wins over a generated one, then a lower-case stored name wins, then the first entry.
  */
 function renameTwins(entries: Entry[]): void {
   const claimOf = ({ name, nameFlaw }: Entry) =>
@@ -232,8 +247,9 @@ function entryKindOf(status: Stats | undefined): Entry["kind"] {
 }
 
 /**
- * Whether a file that is named like litter starts like an encrypted file. A user's own `._a` is
- * stored as `._a.enc`, and macOS gives that name to its litter too.
+ * Whether a file that is named like another program's may really be one of our encrypted files. For
+ * example, `._a.enc` may be the user's `._a`, encrypted, or the metadata that macOS keeps for
+ * `a.enc`. The first bytes tell them apart.
  */
 function mayBeEncrypted({ path, name, kind }: Entry, format: Format): boolean {
   const start = kind === "file" ? tryOrUndefined(() => readStart(path, LONGEST_HEADER)) : undefined;

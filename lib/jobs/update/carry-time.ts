@@ -5,9 +5,9 @@ import { withInput } from "../io/input.js";
 import { examineTarget, statusAt } from "../io/target-path.js";
 
 /**
- * Gives a file the times of its source, so that `hasCarriedTime` is true of it afterwards. A time
- * after the file's creation would look like that of a write, and a rekey would not keep it. In that
- * case the file is replaced by a copy of its own bytes, which is created after that time.
+ * Sets a file's times to those of its source, in such a way that `hasCarriedTime` can tell that the
+ * mtime was copied. A rekey preserves only such an mtime. An mtime later than the file's creation
+ * looks like an ordinary write, so in that case the file is replaced by a newly created copy.
  * @param journaled Whether the file is of a format that has a journal.
  */
 export async function carryTime(path: string, times: Times, journaled: boolean): Promise<void> {

@@ -14,8 +14,9 @@ import type { FileFacts, SecondSecret } from "./freshness.js";
 let lastLayout: { id: string; layout: Layout } | undefined;
 
 /**
- * Reads a source's layout, and whether it has a journal. Call it after taking the file's status: a
- * commit that is under way may not move the time again, so only its journal shows it.
+ * Reads a source's layout, and checks whether it has a journal. Call it after `stat`, not before. A
+ * writer may be halfway through a commit and finish without changing the mtime that `stat` saw, and
+ * then only the journal shows that the file was being edited.
  * @param settings Missing if the source is plaintext.
  */
 export function sourceFacts(
@@ -43,8 +44,9 @@ export async function targetFacts(
 }
 
 /**
- * Tells which second secret a header has. The main secret is not tried, because each earlier run
- * used its own salt, and a password would be stretched for each.
+ * Tells whether a header has the job's recovery key, some other second secret, or neither. It does
+ * not try the main secret: files from different runs have different salts, so a password would cost
+ * one scrypt call for each earlier run.
  */
 export async function secondSecretOf(header: Buffer, settings: Settings): Promise<SecondSecret> {
   const { recoveryKey } = settings;

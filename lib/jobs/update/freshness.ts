@@ -1,9 +1,9 @@
 import type { Layout } from "../../formats/layout.js";
 import { isSameTime } from "../io/attributes.js";
 
-// An update gives each target the modification time of its source. A target is up to date while it
-// has that time and the same plaintext size, and neither takes a secret to check. This file does no
-// I/O, so both a folder's plan and the update of one file can use it.
+// An update gives each target the mtime of its source. A target is up to date while it has that
+// mtime and the same plaintext size, and both can be checked without the secret. This file does no
+// I/O, so it serves the planning of a folder job as well as the update of one file.
 
 /**
  * What a Sealed file has beside its main secret: nothing, the recovery key that the job was given,
@@ -44,8 +44,8 @@ export function freshnessOf(
   if (checksum) return "unsure";
   const gap = Math.abs(source.mtimeMs - target.mtimeMs);
   if (isSameTime(source.mtimeMs, target.mtimeMs) || gap < timeStepMs) return "fresh";
-  // The target's time may differ only because it was rekeyed. Writing it again would drop the
-  // secret that the rekey added, so the contents are compared first.
+  // The mtimes differ, but that may be only because the target was rekeyed. Rewriting the target
+  // would drop the secret that the rekey added, so the caller must compare the contents first.
   const mayBeRekeyed = target.secondSecret !== undefined && !target.hasCarriedTime;
   return mayBeRekeyed || target.secondSecret === "other" ? "unsure" : "stale";
 }

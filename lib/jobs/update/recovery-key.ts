@@ -5,14 +5,14 @@ import type { Notice } from "../notices.js";
 import { rewriteHeader } from "../rewrite-header.js";
 import { secondSecretOf } from "./facts.js";
 
-/** Whether the secret can open the files that it makes, which a public key cannot. */
+/** Whether the secret can decrypt as well as encrypt. A public key alone cannot. */
 export function canRead({ secret }: Settings): boolean {
   return !secret.wrappers || secret.wrappers.some(({ unwrap }) => unwrap);
 }
 
 /**
- * Adjusts the settings for new files so that they can also read such files, whose scrypt cost may
- * be above the default limit.
+ * Turns settings for writing files into settings for reading those files back. It raises the
+ * default limit on the scrypt cost, if necessary, to allow the cost that they are written with.
  */
 export function forReading(settings: Settings): Settings {
   const maxScryptCost = settings.maxScryptCost ?? limitAllowing(settings.scryptCost);
@@ -20,9 +20,9 @@ export function forReading(settings: Settings): Settings {
 }
 
 /**
- * Adds the recovery key of `settings` to a Sealed file. If the file has its source's date, it keeps
- * that.
- * @param replacesOther The key may take the slot of another second secret.
+ * Adds the recovery key of `settings` to a Sealed file. If the file's mtime was copied from its
+ * source, that mtime is preserved.
+ * @param replacesOther If the file has another second secret, remove that to make room for the key.
  */
 export async function addRecoveryKey(
   path: string,

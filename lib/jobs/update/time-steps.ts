@@ -6,8 +6,9 @@ import { withPartialPath } from "../io/partial-files.js";
 /** The coarsest resolution of file times, in milliseconds, which is that of FAT. */
 export const LONGEST_STEP = 2000;
 /**
- * The trial times. One lies just after a multiple of the longest step, and one just before the
- * next. So one of them moves by a whole step, whether the file system rounds up or down.
+ * The mtimes that are set on a test file to measure rounding. One lies just after a multiple of
+ * `LONGEST_STEP`, and one just before the next. So one of them moves by a whole step, whether the
+ * file system rounds up or down.
  */
 const PROBE_TIMES = [1e12 + 0.001, 1e12 + LONGEST_STEP - 0.001];
 
@@ -22,8 +23,8 @@ export class TimeSteps {
   constructor(private readonly isDryRun = false) {}
 
   /**
-   * Resolves to the folder's time step in milliseconds. It is 0 if the trial fails, so that any
-   * difference between two times then counts as a change.
+   * Resolves to the resolution of mtimes on the folder's file system, in milliseconds. It is 0 if
+   * that cannot be measured, so that any difference between two mtimes then counts as a change.
    */
   of(folder: string): Promise<number> {
     if (this.isDryRun) return Promise.resolve(guess(folder));

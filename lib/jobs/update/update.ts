@@ -27,7 +27,8 @@ interface File extends FileFacts {
 
 /**
  * Brings a target up to date, as far as that can be done without writing its content.
- * @returns What was done, or else the times with which the target must be written.
+ * @returns The result, if the target's content was already right. Otherwise `mustWrite`, which
+ *   tells the caller to write the target and give it these times.
  */
 export async function updateInPlace(
   sourceOperand: unknown,
@@ -46,15 +47,16 @@ export async function updateInPlace(
   const { timeSteps = new TimeSteps(options.dryRun), checksum } = options;
   const folder = dirname(found.kind === "file" ? found.path : to);
   /**
-   * Finds the target's time step. That needs a write, so it is skipped if the times are too far
-   * apart for rounding to explain.
+   * Resolves to the mtime resolution of the target's file system. Measuring it writes a test file,
+   * so this gives 0 instead if `timeMs` equals the source's mtime, or is too far from it for
+   * rounding to matter.
    */
   const stepNear = async (timeMs: number, steps: number) => {
     const isNear = Math.abs(timeMs - source.mtimeMs) < steps * LONGEST_STEP;
     return isNear && !isSameTime(timeMs, source.mtimeMs) ? timeSteps.of(folder) : 0;
   };
-  // A source that was modified just now could change again and keep the same time. Its target gets
-  // an earlier time on purpose, so that the next run looks at the file again.
+  // A source that was modified just now could change again without its rounded mtime changing. So
+  // its target gets an earlier mtime on purpose, and the next run will not take it as up to date.
   const now = Date.now();
   const isRecent = Math.abs(now - source.mtimeMs) < 2 * (await stepNear(now, 2));
   const earlier = source.isBeingEdited || isRecent ? 2 * LONGEST_STEP : 0;
@@ -112,8 +114,8 @@ async function amend(
   }
   if (dryRun) return result;
   setAttributes(target.path, undefined, newMode);
-  // Changing the mode moves the file's ctime, which can make a carried date look like the time of a
-  // write. So that date is set again afterwards.
+  // chmod updates the ctime, after which `hasCarriedTime` may no longer recognise an mtime that was
+  // copied from the source. So `carryTime` sets that mtime again.
   const wanted = times ?? (newMode !== undefined && target.hasCarriedTime ? target : undefined);
   if (wanted) await carryTime(target.path, wanted, to?.format.journaled ?? false);
   return result;
@@ -144,7 +146,10 @@ async function haveSameContent(source: File, target: File, route: Route, options
   }
 }
 
-/** The error for a target that is left as it is, because the secret may be the wrong one. */
+/**
+ * The error for a target that the secret does not open. Such a target is not replaced, because the
+ * user may have given the wrong secret.
+ */
 export function notUnderSecret(target: string): Error {
   const message =
     `The secret or the context does not open ${quoted(target)}, so that was not replaced. ` +

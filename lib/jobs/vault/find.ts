@@ -15,8 +15,9 @@ export interface VaultPath {
 
 /**
  * Finds the vault that is at or above a path, which need not exist. It needs no secret.
- * @param mayList Also list the folder itself, which finds a vault that has lost its `names` folder
- *   and whose key files were renamed. Callers that will list it anyway pass true.
+ * @param mayList Also read the listing of `path` itself. This is slower, but recognises a vault
+ *   even if its `names` folder is lost and its key files were renamed. Callers that will list the
+ *   folder anyway pass true.
  */
 export function findVault(path: string, mayList = false): VaultPath | undefined {
   const parts: string[] = [];
@@ -31,7 +32,8 @@ export function findVault(path: string, mayList = false): VaultPath | undefined 
     const folder = real;
     const listing = mayList && isFirst ? tryOrUndefined(() => namesInFolder(folder)) : undefined;
     if (isVaultRoot(real, listing)) {
-      // Messages should name the vault as the user did, unless a link lies on the way.
+      // `root` appears in messages, so it keeps the caller's spelling of the path. The real path is
+      // used only if a symbolic link makes that spelling lead to a different folder.
       return { root: tryOrUndefined(() => realPathOf(given)) === real ? given : real, parts };
     }
     parts.unshift(basename(real));
@@ -41,8 +43,9 @@ export function findVault(path: string, mayList = false): VaultPath | undefined 
 }
 
 /**
- * Throws if a job would write plain names into a vault. Users must ask for hidden names on every
- * write. Otherwise, a vault that had been emptied would silently be refilled with plain names.
+ * Throws if `target` is in a vault. It is called for jobs that write unencrypted names. A vault
+ * does not turn `hideNames` on by itself: if its files were ever all removed, the same command
+ * would then silently write unencrypted names.
  */
 export function refuseVault(target: string, writes: "ciphertext" | "plaintext", mayList = false) {
   const root = findVault(target, mayList)?.root;

@@ -15,7 +15,8 @@ import { namesInFolder } from "../folders/walk.js";
 import { withInput } from "../io/input.js";
 import { isKeyFileName } from "./layout.js";
 
-// A key file is a small Sealed file that holds the vault's version and the key of its names.
+// A key file is a small Sealed file that holds the vault's format version and the key that encrypts
+// the vault's file names.
 
 const VERSION = 1;
 const CONTEXT = Buffer.from("seekcrypt/1 vault");
@@ -25,9 +26,12 @@ const MAX_KEY_FILE_SIZE = 64 * KiB;
 
 export type KeyFile = { path: string } & (
   | { state: "open"; nameKey: Buffer }
-  /** The secret opens one of its slots, so it is ours, but its content is unusable. */
+  /** The secret fits the file's header, but the content is unusable. */
   | { state: "damaged"; error: Error }
-  /** It cannot be read, or no slot opens. It may have been rekeyed, so it is never replaced. */
+  /**
+   * The file is unreadable, or the secret does not fit it. It may just have been rekeyed to another
+   * secret, so it is never replaced.
+   */
   | { state: "closed"; error: Error }
 );
 
@@ -67,8 +71,9 @@ async function readKeyFile(path: string, settings: Settings): Promise<KeyFile> {
     if (hasCode(error, "ERR_KEY_SERVICE")) throw error;
     const mayHaveOpened = hasCode(error, "ERR_WRONG_CONTEXT", "ERR_CORRUPT", "ERR_TRUNCATED");
     if (!mayHaveOpened) return { path, state: "closed", error };
-    // These errors normally mean that a slot opened and the content is damaged. But a file whose
-    // header is cut short gives them too, and nothing shows that it is ours.
+    // These errors normally mean that the secret fitted and the content is damaged. But a header
+    // that is cut short or all zeros can cause them too. Such a file counts as "closed", because
+    // nothing shows that it belongs to this secret.
     const header = readStart(path, HEADER_SIZE);
     const hasSlots = header.length === HEADER_SIZE && header.some((byte) => byte !== 0);
     return { path, state: hasSlots ? "damaged" : "closed", error };

@@ -8,8 +8,9 @@ export const SPARE_KEY_FILE = "vault.seekcrypt-copy";
 export const NAMES_FOLDER = "names";
 
 /**
- * A sync program that keeps two versions of a key file adds text to the name of one. A name that
- * ends in `.enc` is that of an ordinary encrypted file, as in a backup of a vault.
+ * Whether a name is that of a key file. Extra text is allowed, because a sync program adds some to
+ * the name of a conflicting copy. A name that ends in `.enc` does not count: that is an ordinary
+ * encrypted file, as in an encrypted backup of a vault.
  */
 export function isKeyFileName(name: string): boolean {
   return /^vault.*\.seekcrypt/is.test(name) && !/\.enc$/i.test(name) && !hasSidecarName(name);

@@ -8,7 +8,10 @@ import { BLOCK_SIZE, ctr, hkdf, hmac, KEY_SIZE, tagsMatch } from "../../common/p
 // gives the same stored name, and a path can be looked up without listing any folder.
 
 export const MAX_NAME_SIZE = 1024;
-/** A file's name of up to this many bytes is stored in the entry's own name. */
+/**
+ * A file name of up to this many bytes is encrypted straight into the name on the disk. A longer
+ * one goes in a separate `.name` file.
+ */
 const MAX_INLINE_SIZE = 64;
 const TAG_SIZE = 16;
 const FILE_SUFFIX = ".enc";
@@ -37,7 +40,10 @@ export interface SealedName {
 /** What an entry's stored name stands for. */
 export interface OpenedName {
   name: Buffer;
-  /** The entry has more text after a stored name, as the conflicting copy of a sync program has. */
+  /**
+   * The name on the disk has extra text after the encrypted name, as when a sync program names a
+   * conflicting copy.
+   */
   isConflict: boolean;
   /** The encrypted form of the name, as `seal` would return it. */
   sealedName: SealedName;

@@ -14,8 +14,8 @@ import { nameFilePath } from "./layout.js";
 import { MAX_NAME_SIZE } from "./name-cipher.js";
 import type { SealedName } from "./name-cipher.js";
 
-// The encrypted name of a folder, or the long one of a file, is kept in a `.name` file. These are
-// never removed, so renaming or removing an entry is a single call of the system.
+// The encrypted name of a folder, or of a file with a long name, is kept in a `.name` file. `.name`
+// files are never removed, so renaming or removing an entry takes a single system call.
 
 /**
  * Reads a `.name` file. Returns undefined if it is missing, unreadable or of an impossible size.
@@ -30,7 +30,7 @@ export function readNameFile(root: string, tag: string): Buffer | undefined {
   });
 }
 
-/** Makes the `.name` files whole and durable. Those that are right already are left alone. */
+/** Writes and fsyncs the `.name` file for each name, unless it has the right content already. */
 export async function writeNameFiles(root: string, names: SealedName[], mode = PRIVATE_MODE) {
   const due = names.filter(({ tag, sealed }) => !readNameFile(root, tag)?.equals(sealed));
   const paths = new Map(due.map(({ tag, sealed }) => [nameFilePath(root, tag), sealed]));
@@ -48,7 +48,8 @@ export async function writeNameFiles(root: string, names: SealedName[], mode = P
 }
 
 /**
- * Throws if the folder is a link. In a vault from someone else, it could make us write elsewhere.
+ * Throws if the folder is a symbolic link. A vault from someone else could use such a link to make
+ * us write outside the vault.
  */
 function assertNoLink(folder: string): void {
   if (!lstatSync(systemPath(folder), { throwIfNoEntry: false })?.isSymbolicLink()) return;

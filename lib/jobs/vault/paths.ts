@@ -12,7 +12,7 @@ import type { VaultNames } from "./vault-names.js";
 
 // These functions turn a path of plain names into the path under which a vault stores it.
 
-/** Matches the made-up names that entries get when their own name is lost or taken. */
+/** Matches the substitute name that an entry gets if its own is undecodable or a duplicate. */
 const STAND_IN = /^undecoded-[0-9a-f]{8}$| \(conflict [0-9a-f]{8}\)/;
 
 /**
@@ -22,7 +22,7 @@ const STAND_IN = /^undecoded-[0-9a-f]{8}$| \(conflict [0-9a-f]{8}\)/;
 export async function findEntry(names: VaultNames, folder: string, plain: string) {
   const found = findByOwnName(names, folder, plain);
   if (found !== undefined || !STAND_IN.test(plain)) return found;
-  // Only a listing shows which entry a stand-in name belongs to.
+  // Substitute names are generated while a folder is listed, so finding one takes a listing.
   const listing = await walk(folder, { ...TOP_ONLY, names });
   return [...shownNamesIn(listing)].find(([, shown]) => shown === plain)?.[0].name;
 }
@@ -35,8 +35,8 @@ function findByOwnName(names: VaultNames, folder: string, plain: string): string
 }
 
 /**
- * The path of an existing entry. Each part may be a plain name, or else a stored one.
- * It throws `ENOENT` if there is none.
+ * Returns the path on the disk of an existing entry in the vault. Each of `parts` may be a plain
+ * name or a stored (encrypted) name. It throws `ENOENT` if there is no such entry.
  */
 export async function pathToRead(names: VaultNames, parts: readonly string[]): Promise<string> {
   const { path, missing } = await follow(names, parts, async (folder, part) => {
@@ -54,8 +54,9 @@ function notFound(names: VaultNames, parts: readonly string[]): Error {
 }
 
 /**
- * The path under which an entry is stored or will be, and the entries on the way that are still to
- * be made. A plain name must not stand for both a file and a folder, so it throws if one would.
+ * Resolves to the path on the disk where an entry is or will be stored, and to the entries along
+ * that path that do not exist yet. It throws if a file exists where the path needs a folder, or the
+ * reverse.
  */
 export async function pathToWrite(names: VaultNames, parts: readonly string[], kind: EntryKind) {
   const { path: nearest, missing } = await follow(names, parts, async (folder, part) => {
@@ -82,8 +83,10 @@ export async function pathToWrite(names: VaultNames, parts: readonly string[], k
 }
 
 /**
- * Follows the parts as far as they exist.
- * @param find Gives the name on the disk for one part, or undefined if the folder has no such entry.
+ * Walks down from the vault's root along `parts`. Resolves to the deepest path on the disk that
+ * exists, and to the parts that remain.
+ * @param find Gives the name on the disk for one part, or undefined if the folder has no such
+ *   entry.
  */
 async function follow(
   { root }: VaultNames,

@@ -12,9 +12,9 @@ const KEY_FILE_SIZE = 256 + 48 + 33;
 const STICKY = 0o1000;
 
 /**
- * Whether a folder is the root of a vault. That takes no secret to see.
- * @param listing The names in the folder, if the caller has them. Without them, a vault is missed
- *   that has lost both its `names` folder and the usual names of its key files.
+ * Whether a folder is the root of a vault. The check needs no secret.
+ * @param listing The names in the folder, if the caller has them. Without them, a vault is not
+ *   recognised if its `names` folder is lost and its key files have been renamed too.
  */
 export function isVaultRoot(folder: string, listing?: readonly string[]): boolean {
   const has = (name: string) => listing?.includes(name) ?? exists(join(folder, name));
@@ -39,12 +39,15 @@ export function exists(path: string): boolean {
   return tryOrUndefined(() => existsSync(systemPath(path))) ?? false;
 }
 
-/** Whether a folder is empty or holds only `.name` files in groups, as a vault's `names` does. */
+/**
+ * Whether a folder looks like a vault's `names` folder: it is empty, or holds only subfolders with
+ * two-character names, which in turn hold `.name` files.
+ */
 function holdsNameFiles(folder: string): boolean {
   if (!tryOrUndefined(() => statSync(systemPath(folder)).isDirectory())) return false;
   const groups = listed(folder);
   if (!groups.every((name) => /^[a-z2-7]{2}$/i.test(name))) return false;
-  // Only the first group is checked, because a large vault has a thousand.
+  // Only the first subfolder's files are checked, because a large vault has a thousand subfolders.
   return groups.slice(0, 1).every((group) => listed(join(folder, group)).every(isNameFile));
 }
 
@@ -57,8 +60,8 @@ function isWholeStoredName(name: string): boolean {
 }
 
 /**
- * Whether another user could have made this entry, as in /tmp. It is then ignored, or a stranger
- * could block every job below the folder by faking a vault.
+ * Whether another user made this entry in a shared, sticky folder such as /tmp. Such an entry is no
+ * proof of a vault, or a stranger could block every job below the folder by faking one.
  */
 function mayBePlanted(folder: string, name: string): boolean {
   const { mode, uid } = statSync(systemPath(folder));
@@ -70,7 +73,10 @@ function statusOf(folder: string, name: string) {
   return tryOrUndefined(() => lstatSync(systemPath(join(folder, name))));
 }
 
-/** The names in a folder, without litter and sidecars. There are none if it cannot be read. */
+/**
+ * Lists a folder, leaving out our journals, locks and partial files, and other programs' files such
+ * as `.DS_Store`. It returns an empty list if the folder cannot be read.
+ */
 function listed(folder: string): string[] {
   const names = tryOrUndefined(() => readdirSync(systemPath(folder))) ?? [];
   return names.filter((name) => !hasLitterName(name) && !hasSidecarName(name));

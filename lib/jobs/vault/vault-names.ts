@@ -10,18 +10,21 @@ import type { NameCipher, SealedName } from "./name-cipher.js";
 import { readNameFile, writeNameFiles } from "./name-files.js";
 
 /**
- * The size of the caches. A job asks for each name several times, and a server for the same few all
- * day.
+ * How many encrypted names are cached. A job asks for each name several times, and a server asks
+ * for the same few names over and over.
  */
 const REMEMBERED_NAMES = 16_384;
 /** Matches a part of a path, in a message, that has the shape of a stored name. */
 const STORED_PART = /(?<![^\s/\\"'])[a-z2-7]{26,128}(\.enc)?(?=$|[/\\"')]|[,:.](?:$|[\s)]))/gi;
 
-/** The names of one vault. */
+/** Converts between the plain names of one vault's entries and their encrypted names on disk. */
 export class VaultNames implements Names {
   readonly areHidden = true;
   readonly #sealed = new Lru<string, SealedName>(REMEMBERED_NAMES);
-  /** The `.name` files that a dry run would have written, by their tags. Its report needs them. */
+  /**
+   * The content of the `.name` files that a dry run would have written, by their tags. They are
+   * needed to show plain names in the dry run's report.
+   */
   readonly #unwritten = new Map<string, Buffer>();
 
   /**
@@ -67,7 +70,9 @@ export class VaultNames implements Names {
     return this.#seal(plain).stored[kind];
   }
 
-  /** Each name under which the vault may store an entry. There is one for each name key. */
+  /**
+   * Returns every name on the disk that a plain name may have: one for each of the vault's keys.
+   */
   spellingsOf(plain: string, kind: EntryKind): string[] {
     if (this.ciphers.length === 1) return [this.#sealIfValid(plain)?.stored[kind] ?? []].flat();
     return this.ciphers.flatMap((cipher) => cipher.seal(bytesOf(plain))?.stored[kind] ?? []);

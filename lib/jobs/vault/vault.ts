@@ -11,15 +11,16 @@ import { VaultNames } from "./vault-names.js";
 /** A vault whose key files have been read. */
 export interface Vault {
   names: VaultNames;
-  /** What is amiss with its key files. */
+  /** Warnings about key files that are missing, damaged, do not open or hold different keys. */
   warnings: Warning[];
-  /** The secret opens none of its key files, and the job goes on without its names. */
+  /** The secret opens none of the key files, so the job goes on without decrypting any names. */
   isLocked?: boolean;
 }
 
 /**
- * Opens a vault for reading. If its key files are lost, it opens with no names, since its contents
- * do not depend on them. It throws if there are key files and the secret fits none.
+ * Opens a vault for reading. It throws if there are key files and the secret fits none. If the key
+ * files are lost, the vault still opens: its names cannot be decrypted, but the files' contents
+ * can.
  */
 export async function openVault(root: string, settings: Settings): Promise<Vault> {
   const keyFiles = await readKeyFiles(root, settings);
@@ -48,7 +49,7 @@ export function assertSecretFits(keyFiles: KeyFile[]): void {
   if (obstacle) throw obstacle;
 }
 
-/** The different name keys, with that of the main key file first. */
+/** Returns the distinct name keys that the key files hold, with the main key file's first. */
 export function nameKeysOf(keyFiles: KeyFile[]): Buffer[] {
   const rank = ({ path }: KeyFile) => Number(basename(path) !== KEY_FILE);
   const keys = keyFiles
