@@ -142,8 +142,8 @@ export class DiskFile {
   }
 
   /**
-   * Returns the file's stamp. It runs after every read, and an asynchronous call costs ten times
-   * more.
+   * Returns the file's status from `fstat`. The call is synchronous, because it runs after every
+   * read and an asynchronous one costs ten times more.
    */
   stamp(): Stamp {
     return stampOfDescriptor(this.handle.fd);
@@ -239,8 +239,8 @@ export const localDisk = {
   },
 
   /**
-   * Returns whether the path exists. Unlike `stamp`, this does not make Linux record a finer time
-   * at the file's next write.
+   * Returns whether the path exists, without calling `stat`. After a `stat`, Linux records a more
+   * precise mtime at the file's next write, which makes the next fsync slower.
    */
   has(path: SystemPath): boolean {
     return existsSync(path);

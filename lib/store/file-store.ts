@@ -18,7 +18,10 @@ export class FileStore implements WritableStore, DirectStore {
   readonly seekable: boolean;
   /** This many bytes have been read from or written to a pipe or terminal. */
   #transferred = 0;
-  /** If this is false, the handle may be read-only or in append mode. The first change checks. */
+  /**
+   * If this is false, the handle may be read-only or in append mode, and the first write or
+   * truncate tests for that.
+   */
   #isModeKnown: boolean;
 
   /**

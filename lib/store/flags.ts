@@ -17,7 +17,10 @@ export interface Access {
   append: boolean;
   /** A file that the open creates gets these permissions, less the umask. */
   mode?: number | string | undefined;
-  /** A journaled file that the open creates holds these bytes before it appears under its name. */
+  /**
+   * If the open creates a journaled file, it writes these bytes under a temporary name first, so
+   * the file is never seen without them.
+   */
   initialContent?: Buffer | undefined;
 }
 

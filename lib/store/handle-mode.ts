@@ -44,7 +44,10 @@ export function assertWritesInPlace(fd: number): void {
   if (isAppended) throw appendMode();
 }
 
-/** Throws if the handle cannot truncate. On Windows, a trial write could then not be undone. */
+/**
+ * Throws if the handle cannot truncate its file. Windows refuses that in append mode, and a trial
+ * write that was appended could then not be removed again.
+ */
 function assertCanTruncate(fd: number, size: number): void {
   try {
     ftruncateSync(fd, size);

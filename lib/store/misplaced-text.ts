@@ -21,13 +21,17 @@ const NOT_PATHS = [
   /^\s*(?=.*[A-Z])(?=.*[a-z])[\w+/-]{43}\s*$/,
 ];
 
-/** A real file may have such a name, so the answer decides only what an error message shows. */
+/**
+ * Guesses whether `path` is really a key or other content that was passed by mistake. A real file
+ * may have such a name, so the answer decides only what an error message shows.
+ */
 function looksMisplaced(path: string): boolean {
   return path.length > LONGEST_USUAL_PATH || NOT_PATHS.some((pattern) => pattern.test(path));
 }
 
 /**
- * Returns the error of a call on `path`. If `path` may be a secret, it returns a copy without it.
+ * Returns `error`, which a file system call on `path` threw. If `path` looks like a secret that was
+ * passed by mistake, it returns a copy of the error that does not contain `path`.
  */
 export function withoutMisplacedText(error: unknown, path: string | Buffer): unknown {
   const code = codeOf(error);

@@ -23,7 +23,8 @@ import type { Store } from "./store.js";
 export async function openPath(path: string, access: Access, journaled: boolean): Promise<Store> {
   const existing = access.write ? localDisk.stamp(path) : undefined;
   if (existing?.isFile() === false) return FileStore.open(path, access);
-  // Changing part of a chunk means reading it, whatever the caller's flags.
+  // The file is opened for reading whatever the caller's flags say, because changing part of an
+  // encrypted chunk requires reading the whole chunk first.
   const readable = { ...access, read: true, append: false };
   if (!journaled) return FileStore.open(path, readable);
   return access.write ? openForWriting(path, readable, !existing) : openForReading(path, readable);
@@ -41,8 +42,9 @@ async function openForReading(path: string, access: Access): Promise<Store> {
 }
 
 /**
- * Makes a reader use the file's orphaned journals. If a later writer starts a journal under the
- * file's own name, the reader switches to that one.
+ * Returns `target` with a `journalPath` that leads to one of the `orphans`, the journals that the
+ * file left under other names when it was moved or copied. If a writer later starts a journal under
+ * the file's own name, `journalPath` leads to that one instead.
  */
 function throughOrphans(target: JournaledPath, orphans: Orphan[]): JournaledPath {
   const [first] = orphans;
@@ -61,7 +63,10 @@ function throughOrphans(target: JournaledPath, orphans: Orphan[]): JournaledPath
   };
 }
 
-/** Nothing is created or discarded before the lock is held, since another writer may hold it. */
+/**
+ * Opens a file for writing, with a lock and a journal. The file is not created or truncated until
+ * we have the lock, since another writer may be using it.
+ */
 async function openForWriting(path: string, access: Access, wasAbsent: boolean): Promise<Store> {
   const openFile = async () => (await FileStore.open(path, { ...access, truncate: false })).file;
   const pathToBe = wasAbsent && access.create ? pathOfNewFile(path) : undefined;
@@ -77,7 +82,8 @@ async function openForWriting(path: string, access: Access, wasAbsent: boolean):
         if (initialContent) file = await createWhole(path, realPath, initialContent, access);
         isNew = file !== undefined;
         file ??= await openFile();
-        // HFS+ stores a new name in another Unicode form, and the next writer will lock that form.
+        // HFS+ may store a new file's name in another Unicode form. The next writer will lock the
+        // stored form of the name, so we must lock that form too.
         const stored = realPathOfOpened(path);
         if (stored !== realPath) {
           await unlock();
@@ -97,7 +103,10 @@ async function openForWriting(path: string, access: Access, wasAbsent: boolean):
   );
 }
 
-/** Finds the orphans that a writer must recover from. Their own writer must have ended. */
+/**
+ * Returns the journals that the file left under other names, and that a writer must apply first.
+ * Throws `ERR_LOCKED` if a writer still has the file open under another name.
+ */
 async function orphansToRecover(target: JournaledPath): Promise<Orphan[]> {
   const orphans = await findOrphans(target, true);
   if (orphans.length === 0) return orphans;
@@ -106,7 +115,10 @@ async function orphansToRecover(target: JournaledPath): Promise<Orphan[]> {
   return orphans;
 }
 
-/** The call is synchronous, since the open has just brought the path into the kernel's cache. */
+/**
+ * Resolves the links in a path that has just been opened. A synchronous call is fast enough, since
+ * the open has brought the path into the kernel's cache.
+ */
 function realPathOfOpened(path: string): string {
   try {
     return realpathSync.native(path);

@@ -46,7 +46,8 @@ export function pathOfDescriptor(fd: number): string | undefined {
 }
 
 /**
- * Returns a descriptor that refers to whatever is at `path`, and cannot read it. It needs Linux.
+ * Opens `path` with `O_PATH`, without following a final link. The descriptor keeps referring to
+ * that file or folder after a rename, but cannot read or write it. This works only on Linux.
  */
 export function pin(path: string): number {
   const O_PATH = 0o10000000;
@@ -90,7 +91,8 @@ export function isLocal(realPath: string): boolean {
   if (isWindows()) return !realPath.startsWith("\\\\");
   const type = fileSystemOf(realPath);
   if (isLinux()) return LOCAL_FILE_SYSTEMS.has(type);
-  // macOS and the BSDs have no fixed numbers, so only the root's kind of file system counts.
+  // macOS and the BSDs have no fixed numbers for file system types, so a path counts as local only
+  // if its file system has the same type as that of `/`.
   return type !== undefined && type === fileSystemOf("/");
 }
 
@@ -131,7 +133,10 @@ export const isForbidden = (error: unknown) => hasCode(error, "ERR_ACCESS_DENIED
 /** Returns whether an error is one that Windows gives while another program has the file open. */
 export const isInUse = (error: unknown) => hasCode(error, "EPERM", "EACCES", "EBUSY");
 
-/** These pauses add up to about 2.5 seconds. Virus scanners and indexers let a file go sooner. */
+/**
+ * These are the pauses between retries on a file that is in use. They add up to about 2.5 seconds,
+ * which is longer than virus scanners and indexers keep a file open.
+ */
 const PAUSES_MS = [5, 10, 20, 40, 80, 160, 320, 640, 1280];
 
 /**

@@ -1,4 +1,5 @@
-// A file that is made under a temporary name, and then given its own, is never seen half made.
+// These functions create a file under a temporary name, and give it its final name once it is
+// complete. No other process can then see the file half written.
 import { linkSync, lstatSync, unlinkSync } from "node:fs";
 import { dirname, join } from "node:path";
 import { hasCode, undoOnFailure } from "../common/errors.js";
@@ -9,7 +10,10 @@ import type { Access } from "./flags.js";
 import { claimName, thisProcess } from "./lock/owner.js";
 import { partialNameFor } from "./sidecar.js";
 
-/** The name says which process made it, so a later job can remove what a killed one left. */
+/**
+ * Returns a unique temporary path in the folder of `path`. The name identifies this process, so if
+ * the process is killed, a later job can tell that the file is abandoned and remove it.
+ */
 export function temporaryPathBeside(path: string): string {
   return join(dirname(path), partialNameFor(claimName(thisProcess())));
 }
@@ -53,8 +57,9 @@ export async function createWhole(path: string, realPath: string, content: Buffe
     return true;
   }, discard);
   if (!isPublished) return discard().then(() => undefined);
-  // Linux reports the first descriptor's file as deleted, so we open the file again by its name.
-  // That fails if the file's mode forbids writing, and then we keep the first descriptor.
+  // Linux reports a descriptor that was opened under the removed temporary name as deleted, so we
+  // open the file again by its final name. If that fails, as when the file's mode forbids writing,
+  // we keep the first descriptor.
   const reopened = await FileStore.open(path, { ...access, create: false }).catch(() => undefined);
   if (!reopened) return new DiskFile(made.handle, path);
   await made.close();

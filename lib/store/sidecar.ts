@@ -11,10 +11,16 @@ const JOURNAL_SUFFIX = ".seekcrypt-journal";
 const LOCK_SUFFIX = ".seekcrypt-lock";
 const PARTIAL_SUFFIX = ".seekcrypt-partial";
 const JOURNAL_MAGIC = Buffer.from("SEEKJRN");
-/** A partial file is named after its writer's claim. Version 0.1 used 16 random hex digits. */
+/**
+ * Matches the name of an unfinished output. Its middle part identifies the process that wrote it
+ * (see `claimName`), or is 16 random hex digits if version 0.1 wrote it.
+ */
 const PARTIAL_NAME = /^\.([0-9a-f]{16}|\d+(?:-\w+){4,})\.seekcrypt-partial$/;
 
-/** Adds the suffix to `path`. If the name would be too long, its hash is used in its place. */
+/**
+ * Appends `suffix` to `path`. If the file name would become too long, the suffix is appended to a
+ * hash of the name instead.
+ */
 function sidecar(path: string, suffix: string): string {
   const name = systemPath(basename(path));
   if (Buffer.byteLength(name) + suffix.length <= MAX_NAME_BYTES) return path + suffix;
@@ -31,7 +37,10 @@ export function fileOfJournal(path: string): string | undefined {
   return path.endsWith(JOURNAL_SUFFIX) ? path.slice(0, -JOURNAL_SUFFIX.length) : undefined;
 }
 
-/** Returns the claim in a partial file's name, or undefined for any other name. */
+/**
+ * Returns the part of an unfinished output's name that identifies the process that wrote it.
+ * Returns undefined if `name` is not the name of such a file.
+ */
 export function claimOfPartial(name: string): string | undefined {
   return PARTIAL_NAME.exec(name)?.[1];
 }
@@ -62,7 +71,10 @@ export function readStart(path: string, length: number): Buffer {
   }
 }
 
-/** The files in a lock's folder are all empty, so a file with content must be a user's. */
+/**
+ * Tells whether `folder` could be one of our locks. A lock holds only empty files, so a file with
+ * content must be a user's, unless the system left it there, like `.DS_Store`.
+ */
 function holdsOnlyClaims(folder: string): boolean {
   const names = readdirSync(systemPath(folder), "buffer").map(decodeName);
   return names.every(

@@ -30,7 +30,7 @@ export interface Store {
   abort(): Promise<void>;
 }
 
-/** A revision tells the present content of a store from earlier and later contents. */
+/** A revision identifies the present content of a store, as an ETag and a date do in HTTP. */
 export interface Revision {
   /** This changes whenever the content does. It may be private, so hash it before showing it. */
   id?: string | undefined;
@@ -59,7 +59,10 @@ export interface CrashSafeStore extends WritableStore {
   sync(): Promise<void>;
   /** Repairs what a crash left. This changes the file, so call it only after checking the key. */
   recover(): Promise<void>;
-  /** Throws if another program has changed the file. Such a change would look like damage. */
+  /**
+   * Throws if another program has changed the file. Without this check, such a change would be
+   * mistaken for corruption.
+   */
   assertUnchanged(): void;
 }
 

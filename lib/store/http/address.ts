@@ -5,13 +5,17 @@ export type UrlSource = string | URL | (() => string | URL | Promise<string | UR
 
 export interface Address {
   /**
-   * The user and password are removed, because `fetch` refuses them with an error that quotes them.
+   * This is the URL without its user name and password. `fetch` refuses a URL that has them, with
+   * an error that quotes them.
    */
   url: URL;
   authorization: string | undefined;
   /** Messages use this form of the URL, which has no credentials and no query string. */
   label: string;
-  /** The address has redirected in a browser, which hides where a redirect leads. */
+  /**
+   * This is true once a request to this address was redirected in a browser. A browser hides the
+   * Location header, so later requests let `fetch` follow the redirect itself.
+   */
   redirectsOpaquely?: boolean;
   /** A redirect led to this address. It keeps the label of the URL that the caller gave. */
   isMirror?: boolean;

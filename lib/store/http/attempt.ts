@@ -22,7 +22,10 @@ export interface Origin {
   object?: RemoteObject;
   /** A redirect last led to this address. Requests go straight there for as long as it answers. */
   mirror?: Address | undefined;
-  /** This holds the ETag and date of each mirror that has the same file, by the mirror's URL. */
+  /**
+   * A mirror is a redirect's target, and may give the same file its own ETag and date. This maps
+   * the URL of each mirror whose copy has been verified to that ETag and date.
+   */
   readonly copies: Map<string, RemoteObject>;
   readonly samples?: Samples | undefined;
 }
@@ -32,7 +35,7 @@ export interface Transfer {
   start: number;
   bytes: Uint8Array;
   done: number;
-  /** These are the failures since the transfer last made real progress. */
+  /** These are the failed requests since the last one that delivered at least 64 KiB. */
   setbacks: Setback[];
 }
 
@@ -79,7 +82,7 @@ export async function attempt(
     if (version === "other" || (version === "unknown" && !precondition)) {
       const samples = answering.isMirror && origin.samples?.identifying();
       if (!samples) return { kind: version };
-      // The requests for the samples have timers of their own.
+      // We stop this request's timeout, because `admitCopy` makes requests with their own timeouts.
       clearTimeout(silence);
       const mismatch = await admitCopy(origin, answering, extent.object, samples, stop);
       if (mismatch) return mismatch;
@@ -100,8 +103,9 @@ export async function attempt(
 }
 
 /**
- * Each mirror may give the same file its own ETag and date. This accepts a mirror's validators if
- * its copy has the pinned length and contains the samples. Otherwise it returns the setback.
+ * Checks whether a mirror has the same file, although its ETag or date differs. If its copy has the
+ * same length and contains `samples`, which are bytes that we read earlier, its ETag and date are
+ * recorded in `origin.copies`. Otherwise this returns the reason for the failure.
  */
 async function admitCopy(
   origin: Origin,
@@ -157,7 +161,8 @@ async function receive(
     transfer.bytes.set(part, done);
     done += part.length;
     position += piece.length;
-    // Until the file's version is known, partial progress is not kept. A retry might get another.
+    // Partial progress is recorded only once the file's length and version are known. Until then, a
+    // retry might get another version of the file, and we could not tell.
     if (origin.object) transfer.done = done;
     onPiece();
     return bodyEnd === undefined ? position <= MAX_SKIP : !isWhole || position < wantedEnd;

@@ -23,7 +23,10 @@ export interface HttpStreamOptions {
   signal?: AbortSignal;
 }
 
-/** A response that breaks off before this many bytes uses up a retry, though its bytes are kept. */
+/**
+ * A response that breaks off before this many bytes counts against `retries`, though its bytes are
+ * kept. A longer one resets the count.
+ */
 const REAL_PROGRESS = 2 ** 16;
 
 /** Fetches byte ranges of one version of a remote file, and retries after temporary failures. */
@@ -37,7 +40,8 @@ export class RangeClient {
   #address: Promise<Address> | undefined;
 
   /**
-   * @param magic A Sealed file starts with these bytes. Only such a file is recognised on a mirror.
+   * @param magic These are the first bytes of every file in the Sealed format. Only a file in that
+   *   format can be recognised when a redirect leads to a server that gives it another ETag.
    */
   constructor(source: UrlSource, options: HttpStreamOptions, magic: Uint8Array) {
     this.#source = source;
@@ -52,7 +56,10 @@ export class RangeClient {
     this.#signals = [...(options.signal ? [options.signal] : []), this.#closing.signal];
   }
 
-  /** Describes the remote file once the first fetch is done. Do not start a second fetch before. */
+  /**
+   * This is the remote file's length, ETag and date, once the first fetch is done. Do not start a
+   * second fetch until then, because later answers are checked against these values.
+   */
   get object(): RemoteObject | undefined {
     return this.#origin.object;
   }
@@ -81,7 +88,8 @@ export class RangeClient {
         if (mirror) {
           hasLeftMirror = true;
           if (this.#origin.mirror === mirror) this.#origin.mirror = undefined;
-          // Going back to the first URL is not a retry, unless the mirror has asked for a pause.
+          // The redirect's target failed, so we go back to the caller's URL at once. That does not
+          // count as a retry, unless the target sent Retry-After.
           if (setback.wait === undefined) continue;
         }
         const wait = waitAfter(setback, transfer.setbacks, this.#retries, address.label);
@@ -104,8 +112,8 @@ export class RangeClient {
   }
 
   /**
-   * Makes a request to a mirror. Any failure counts as temporary, since the first URL may lead
-   * elsewhere.
+   * Makes a request straight to the address that an earlier redirect led to. Any error counts as
+   * temporary, since the caller's URL may now redirect to another server that works.
    */
   #attemptMirror(
     mirror: Address,

@@ -1,16 +1,17 @@
-/** The server's first answer says this about the remote file. Every later answer must agree. */
+/** Describes the remote file as the server's first response did. Later responses must agree. */
 export interface RemoteObject {
   length: number;
   etag: string | null;
   lastModified: string | null;
 }
 
-/** One answer says this about the remote file. The length is missing if the answer omits it. */
+/** Describes the remote file as one response does. `length` is undefined if it is not stated. */
 export type Description = Omit<RemoteObject, "length"> & { length: number | undefined };
 
 /**
- * Says whether an answer is of the pinned version of the file. The result is "unknown" if the first
- * answer had an ETag or a date, and this one has nothing to compare with it.
+ * Tells whether a response (`found`) is of the same version of the file as the first response
+ * (`pinned`). The result is "unknown" if the first had a strong ETag or a date, and this one has
+ * nothing to compare with that.
  */
 export function compareVersions(
   pinned: RemoteObject,

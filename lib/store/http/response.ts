@@ -39,7 +39,8 @@ export function checkResponse({ status, headers, type }: Response, asked: Asked)
     end: length,
     isWhole: true,
   });
-  // No range of an empty object can be served, so an origin answers with the whole or with 416.
+  // An empty file has no range to serve, so a server answers with an empty 200 or with 416. A 416
+  // that states a total of zero, or none, therefore means that the file is empty.
   if (status === 416 && !range?.total) return whole(0);
 
   if (isEncoded(headers.get("content-encoding"))) {

@@ -40,7 +40,7 @@ export function setbackOf(
       };
     const cause = `${label} ${refused}. If the URL is signed, it may have expired.`;
     const message = `${cause} To renew it during a read, pass url as a function that returns a new one.`;
-    // The command gets advice of its own, because its user cannot pass a function.
+    // The command-line tool shows this advice instead, because its user cannot pass a function.
     const advice = { problem: `${cause} Get one that lasts longer.`, hopeless: true };
     throw withAdvice(new StreamError("ERR_HTTP", message, status), advice);
   }

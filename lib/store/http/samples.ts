@@ -36,12 +36,16 @@ export class Samples {
     }
   }
 
-  /** Returns what a copy must contain, or undefined if what was read cannot identify the file. */
+  /**
+   * Returns the bytes that a mirror's copy must contain to count as the same version of the file.
+   * Returns undefined if the bytes read so far cannot identify that version.
+   */
   identifying(): Sample[] | undefined {
     const head = this.#head;
     if (!head || !this.#magic.every((byte, i) => byte === head.bytes[i])) return undefined;
     if (this.#tail) return [head, this.#tail];
-    // The header alone does not say which commit the other reads were from.
+    // The header is the same in every version of the file. It is enough only if we have read
+    // nothing else, since other bytes could be from a different version than the mirror has.
     return this.#hasReadMore ? undefined : [head];
   }
 }

@@ -6,7 +6,10 @@ import { JournalView } from "./journal-view.js";
 import { readVersion } from "./file-ends.js";
 import type { JournaledPath } from "./journaled-path.js";
 
-/** A file that keeps changing for this many checks in a row counts as changed. */
+/**
+ * A reader retries a check that a writer disturbed. After this many tries in a row, it gives up and
+ * reports that the file has changed.
+ */
 export const MAX_CHECKS = 16;
 /**
  * File times advance in ticks. A tick is a few milliseconds, or two seconds on a file system whose
@@ -30,7 +33,8 @@ export interface FileState {
   tail: Buffer;
   head?: Buffer;
   /**
-   * This shows the journal of an edit that is under way, was cut off, or has just been committed.
+   * This is the file's journal, if it has one. The journal's edit may be under way, interrupted by
+   * a crash, or just committed.
    */
   view?: JournalView;
   /** This is true if the file may hold writes that are not committed. */
@@ -39,7 +43,10 @@ export interface FileState {
   isSettled: boolean;
 }
 
-/** Returns when the content was committed. During an edit, the file's time does not show that. */
+/**
+ * Returns the file's mtime as the time of its last commit. During an edit the time is left out,
+ * because uncommitted writes change the mtime too.
+ */
 export function revisionOf({ isMidEdit, stamp }: Guess | FileState): Revision {
   return { modified: isMidEdit ? undefined : new Date(stamp.mtimeMs) };
 }
@@ -51,8 +58,8 @@ export interface Guess extends Omit<FileState, "tail"> {
    */
   isStale: boolean;
   /**
-   * This is true if the file has left its path and was then written to. That edit's journal would
-   * be under a name that we do not know.
+   * This is true if the file was moved or deleted, and may have uncommitted writes. The journal of
+   * those writes would be under a name that we do not know.
    */
   mayHideAnEdit: boolean;
 }
@@ -84,8 +91,8 @@ export class ChangeDetector {
     await view?.catchUp();
     const belongs = await view?.journal.belongsTo(file);
     const isStale = view !== undefined && !(await view.journal.isInPlace(this.target));
-    // Later edits may have changed the file's ends, so an old journal can only be used to show the
-    // content from before its own edit.
+    // If the journal has been removed or reused, later edits may have changed the file. Our copy of
+    // it can then show only the content from before its own edit, so we ignore its commit.
     if (view && isStale) view.journal.commit = undefined;
     if (!(isStale ? view?.journal.outlivesItsEdit : belongs)) view = undefined;
     const isSettled = !view && isOverATickOld(stamp, now);
@@ -128,8 +135,9 @@ export class ChangeDetector {
   }
 
   /**
-   * If the file has left its path, we cannot see the journal of a new edit. We can rule such an
-   * edit out only if nothing has been written since our last check.
+   * Tells whether the file may hold an edit whose journal we cannot find, because the file has been
+   * moved or deleted. We can rule that out only if our last check saw no unfinished edit, and
+   * nothing has been written since.
    */
   #mayHideAnEdit(stamp: Stamp): boolean {
     if (sameFile(this.target.disk.stamp(this.target.path), stamp)) return false;

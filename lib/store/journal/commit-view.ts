@@ -50,9 +50,9 @@ export class CommitView {
   }
 
   /**
-   * Turns bytes that were read before this view was taken into committed bytes, in place. Returns
-   * false if the file now holds other bytes there. That second read is needed because an edit that
-   * was undone in the meantime leaves no journal.
+   * Turns `bytes`, which were read before this view was made, into committed bytes, in place. It
+   * first reads the range again, and returns false if the bytes differ: they may have come from an
+   * edit that has since been undone, and whose journal is gone.
    */
   async confirm(bytes: Buffer, position: number): Promise<boolean> {
     if (!bytes.equals(await readPadded(this.file, position, bytes.length))) return false;

@@ -30,7 +30,10 @@ export class Edit {
    * cut off need not be saved in the journal.
    */
   length: number;
-  /** The file has this size and head until the commit point, unless another program changes it. */
+  /**
+   * The file on the disk should have this size and these first bytes until the edit commits. Any
+   * difference means that another program has changed the file.
+   */
   readonly onDisk: Expected;
   /**
    * This is the largest size that the file has reached, counting the writes that are still in
@@ -42,7 +45,10 @@ export class Edit {
   #held: Extent[] = [];
   #heldBytes = 0;
   #content: JournalContent | undefined;
-  /** This journal content already has the file's last pages. It is used if the edit stays small. */
+  /**
+   * These journal records for the file's last pages were built during the previous commit. They are
+   * used if this edit stays small, and save reading those pages again.
+   */
   #prepared: JournalContent | undefined;
   #journal: JournalWriter | undefined;
 
@@ -79,8 +85,8 @@ export class Edit {
     const start = Math.max(position, HEAD_SIZE);
     if (start >= end) return;
     const held = data.subarray(start - position);
-    // The tail must not change before the commit. Putting the old tail into the write is simpler
-    // than splitting the write around it.
+    // The file's old last bytes (its tail) must stay on the disk until the commit. Copying them
+    // over the data to be written is simpler than splitting the write around them.
     overlay(held, start, this.before.tail, tailAt);
     this.#held.push({ position: start, data: held });
     this.#heldBytes += held.length;
@@ -129,8 +135,9 @@ export class Edit {
   }
 
   /**
-   * Returns false if another program destroyed the file. The journal must then be kept, because a
-   * copy that was made during the edit may need it.
+   * Undoes or finishes the edit from its journal. Returns false if another program has replaced the
+   * file's content, emptied it or deleted it. The journal must then be kept, because a copy of the
+   * file that was made during the edit may need it.
    */
   async #settle(journalFile: DiskFile): Promise<boolean> {
     await this.journals.guard.removeLateWrites();
@@ -149,7 +156,8 @@ export class Edit {
     const journal = (this.#journal ??= await this.journals.begin());
     if (this.#hasTouchedFile) this.#assertHasJournal(journal);
     for (const write of this.#held) {
-      // Many small writes can lie under far more old bytes than they hold.
+      // Even a tiny write saves a whole old page, so the journal records can take far more memory
+      // than the writes do. We write the records out whenever they reach the limit.
       if (content.unwrittenBytes >= this.limits.heldBytes) {
         await journal.append(this.#takeRecords(content));
       }
@@ -158,7 +166,8 @@ export class Edit {
     if (commit) content.add(commit);
     await journal.append(this.#takeRecords(content), onThisThread);
     await journal.makeDurable();
-    // This check comes last, to leave another program the least time before the writes.
+    // These checks come just before the writes, so that another program has as little time as
+    // possible to move or change the file unnoticed.
     this.journals.guard.assertAtPath();
     this.#assertUnaltered();
     this.#hasTouchedFile = true;
@@ -172,8 +181,9 @@ export class Edit {
   }
 
   /**
-   * Returns the records to write next. If they were read from a file that had just been emptied,
-   * they would damage a copy of that file, so the file is checked first.
+   * Returns the journal records to write next. If their pages were read from the file, it first
+   * checks that no other program has emptied the file. The pages would then be zeros, and recovery
+   * would write those zeros into any copy of the file that needs this journal.
    */
   #takeRecords(content: JournalContent): Buffer[] {
     if (content.hasReadPages) this.#assertUnaltered();
@@ -185,11 +195,15 @@ export class Edit {
     const { guard } = this.journals;
     const { size, head } = this.onDisk;
     guard.assertVersion(this.before, size);
-    // A write of ours may have put the size and the tail back into a file that was emptied.
+    // If another program emptied the file, a later write of ours may have restored its size and
+    // last bytes. Only the first bytes would then show the loss, so we check them too.
     if (this.#hasTouchedFile) guard.assertHead(head);
   }
 
-  /** A long edit must not go on with a journal that recovery would not find. */
+  /**
+   * Throws if the file or its journal has been moved or removed. Recovery after a crash would not
+   * find the journal, so the edit must not go on.
+   */
   #assertHasJournal({ file }: JournalWriter): void {
     const { target, journals } = this;
     journals.guard.assertAtPath();

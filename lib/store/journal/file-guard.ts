@@ -27,25 +27,37 @@ export class FileGuard {
 
   constructor(private readonly target: JournaledPath) {}
 
-  /** Recovery looks for a journal under the file's name, so no edit may go on under another name. */
+  /**
+   * Throws if the file is no longer at its path. Recovery looks for the journal under the file's
+   * name, so an edit must not go on after a rename.
+   */
   assertAtPath(): void {
     if (!this.#isAtPath()) throw this.error(MOVED);
   }
 
-  /** A file that was only moved passes this check, since it can be read where it now is. */
+  /**
+   * Throws if the file has been deleted, or lacks the expected size or first bytes. A file that was
+   * only moved passes, since it can still be read at its new path.
+   */
   assertReadable({ size, head }: Expected): void {
     if (!this.hasName()) throw this.error(MOVED);
     this.#assertSize(size);
     this.assertHead(head);
   }
 
-  /** The tail names the file's version, so this also notices another file of the same size. */
+  /**
+   * Throws unless the file has this size and still has `tail` at `tailAt`. Those bytes differ for
+   * every file and commit, so this also notices other content of the same size.
+   */
   assertVersion({ tail, tailAt }: Version, size: number): void {
     this.#assertSize(size);
     if (!this.target.file.readNow(tailAt, TAIL_SIZE).equals(tail)) throw this.error(ALTERED);
   }
 
-  /** The head reveals that the file was emptied, even if a write of ours has restored its size. */
+  /**
+   * Throws unless the file starts with `head`. This notices that another program emptied the file,
+   * even if a later write of ours has restored its size.
+   */
   assertHead(head: Buffer): void {
     if (!this.target.file.readNow(0, HEAD_SIZE).equals(head)) throw this.error(ALTERED);
     this.#uncheckedWrites = [];

@@ -1,5 +1,6 @@
-// Every open by path looks for journals that its file has left behind under other names. This
-// module lists them, and keeps the listings, so that opening many files does not take quadratic time.
+// A file that is moved or copied during an edit leaves its journal under the old name, so every
+// open by path searches the folder for such journals. This module lists them, and caches the
+// listings, so that opening many files in one folder does not take quadratic time.
 import { readdirSync } from "node:fs";
 import { dirname, join } from "node:path";
 import { hasCode } from "../../common/errors.js";
@@ -18,11 +19,17 @@ import { decodeHeader, HEADER_SIZE } from "./records.js";
 import { throwIfTransient } from "./recovery.js";
 import { asidePathOf } from "./removal.js";
 
-/** A folder whose own size is larger is not listed. On ext4, that is about 20,000 entries. */
+/**
+ * A folder is not searched for journals if `stat` gives it a larger size than this. On ext4, that
+ * is about 20,000 entries.
+ */
 const MAX_FOLDER_SIZE = 1024 * 1024;
 /** A folder with no more entries than this is listed again after every change. */
 const SMALL_FOLDER_ENTRIES = 256;
-/** Listing a larger folder may take this much time at once, and then this share of the time. */
+/**
+ * These limit the time spent on listing a large folder again and again. The listings may take
+ * `BUDGET_MS` in a burst, and after that only `BUDGET_SHARE` of the time that passes.
+ */
 const BUDGET_MS = 100;
 const BUDGET_SHARE = 0.01;
 const REMEMBERED_FOLDERS = 256;
@@ -30,7 +37,10 @@ const REMEMBERED_FOLDERS = 256;
 export interface ListedJournal {
   path: string;
   stamp: Stamp;
-  /** These are the ends of the file before the journal's edit, or undefined if we cannot read them. */
+  /**
+   * These are the first and last bytes that the journal's file had before the edit. They are
+   * undefined if the journal cannot be read.
+   */
   before: FileEnds | undefined;
   /** These random bytes tell this journal from any other that takes its name. */
   salt?: Buffer;
@@ -41,7 +51,10 @@ interface Listing {
   folder: Stamp;
   /** This is when the listing began, in milliseconds since 1970. */
   listedAt: number;
-  /** The time that listings have used is earned back by this value of `performance.now()`. */
+  /**
+   * Each listing uses up part of a time budget that slowly refills. This is the value of
+   * `performance.now()` at which the budget will be full again.
+   */
   budgetFullAt: number;
 }
 
@@ -73,7 +86,10 @@ export function journalsThatMayFit(target: JournaledPath, isWriter: boolean): Li
   return select(listing);
 }
 
-/** Returns undefined if `ask` fails, but throws the errors that another try might not meet. */
+/**
+ * Returns the result of `ask`, or undefined if it throws. Errors that may be temporary, such as EIO
+ * or EMFILE, are thrown on.
+ */
 export function unlessInaccessible<T>(ask: () => T): T | undefined {
   try {
     return ask();
@@ -104,8 +120,8 @@ function list(path: string, folder: Stamp, lastBudgetFullAt = 0): Listing {
 }
 
 /**
- * Examines the journal at a listed path. Another process may have set it aside since the listing,
- * so the journals that were set aside from that name are examined after it.
+ * Reads the header of the journal at `path`, and then of each journal that was renamed from there
+ * to an `.orphan-N` name. Another process may have done such a rename since the folder was listed.
  */
 function withAside(path: string): ListedJournal[] {
   return Array.from(pathsOfJournal(path), examine).filter((journal) => journal !== undefined);
@@ -118,7 +134,10 @@ export function locateJournal({ path, salt }: ListedJournal): string | undefined
   return undefined;
 }
 
-/** Yields each path that the journal which was at `path` can have, in the order that it takes them. */
+/**
+ * Yields each path where the journal that was at `path` may be now: first `path` itself, and then
+ * the existing `.orphan-N` names to which a writer may have renamed it.
+ */
 function* pathsOfJournal(path: string): Generator<string> {
   yield path;
   const file = fileOfJournal(path) ?? path;

@@ -11,8 +11,8 @@ import { REUSABLE_SIZE } from "./records.js";
 import { closeAndRemove, pathOfOwnJournal } from "./removal.js";
 
 /**
- * A busy writer's journal gets room for this many pages at once. If it grew together with its file,
- * it would be fragmented on the disk, and slower to sync.
+ * When commits follow one another closely, a new journal is created with room for this many pages.
+ * If it grew in step with the edited file, it would be fragmented on the disk, and slower to sync.
  */
 const RESERVED_PAGES = 6;
 
@@ -59,9 +59,10 @@ export class JournalKeeper {
   }
 
   /**
-   * Removes the journal of a committed edit, or keeps it as the spare.
-   * @param changedTail This says whether the commit changed the file's tail. Only then is reuse
-   * safe, because a partly overwritten journal can no longer be taken for an unfinished edit.
+   * Removes the journal of a committed edit, or keeps its file for the next edit to overwrite.
+   * @param changedTail This says whether the commit changed the bytes that used to end the file.
+   *   Only then is reuse safe: otherwise a crash could leave a half overwritten journal that still
+   *   matches the file, and recovery would undo the committed edit.
    */
   async end({ file, size }: JournalWriter, changedTail: boolean): Promise<void> {
     const isFresh = performance.now() - this.#createdAt < this.limits.reuseMs;
@@ -98,7 +99,10 @@ export class JournalKeeper {
     return spare?.file;
   }
 
-  /** Deletes the spare journal at exit. Handlers run newest first, so the lock is still held. */
+  /**
+   * Deletes the journal that was kept for reuse, when the process exits. Exit handlers run newest
+   * first, so this runs before the one that releases the file's lock.
+   */
   #removeAtExit(spare: DiskFile): void {
     // On Windows, a reader that has the journal open would keep its name in use. The journal is
     // left for the next writer to remove.

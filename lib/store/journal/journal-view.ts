@@ -10,17 +10,23 @@ const PAGES_PER_BLOCK = 256;
 /** Shows a reader the committed content of a file that has a journal, without writing. */
 export class JournalView {
   /**
-   * Maps each saved page to the first journal slot that holds it, plus one, or to zero. The map is
-   * kept in blocks, so it needs four bytes for each page.
+   * Maps each page number to the index of the first journal record that saved the page, plus one.
+   * Zero means that the page is not saved. Blocks of typed arrays keep this to four bytes a page.
    */
   readonly #blocks = new Map<number, Uint32Array>();
 
-  /** These show other unfinished edits of the same commit, whose pages are restored too. */
+  /**
+   * These are the journals of other unfinished edits that began from the same commit. `restore`
+   * puts back the pages that they saved too.
+   */
   readonly #others: JournalView[] = [];
 
   private constructor(readonly journal: Journal) {}
 
-  /** Opens the journal and its orphans. The journal may turn out to be another file's. */
+  /**
+   * Opens the file's journal, and those in `target.orphans`, which the file left under other names.
+   * It does not check that the main journal was made for this file.
+   */
   static async open(target: JournaledPath): Promise<JournalView | undefined> {
     const journal = await Journal.open(target);
     if (!journal) return undefined;

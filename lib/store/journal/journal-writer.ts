@@ -28,7 +28,8 @@ export async function createJournal(target: JournaledPath, size: number): Promis
       await file.shareLike({ mode, uid, gid });
       await file.write(0, Buffer.alloc(size));
       if (!isHandedOver) return;
-      // If our file was moved meanwhile, the name may be the next writer's journal by now.
+      // If the edited file was moved meanwhile, the writer of a new file at its old path may have
+      // created a journal under this name, and the rename must not replace that journal.
       if (disk.has(journalPath)) throw sourceChanged("The file");
       renameSync(path, journalPath);
     },

@@ -46,7 +46,8 @@ export class Journal {
     for (;;) {
       const { journalPath } = target;
       const journal = await Journal.#openAt({ ...target, journalPath });
-      // An orphan may have been set aside meanwhile, and its old name taken by another journal.
+      // `journalPath` can be a getter that follows a journal through renames. If it changed during
+      // the open, we may have opened another journal that took the old name, so we retry.
       if (target.journalPath === journalPath) return journal;
       await journal?.file.close();
     }
@@ -61,8 +62,8 @@ export class Journal {
       reportUntrusted(target, stamp);
       return false;
     };
-    // The check also comes before the open, because we may not be allowed to open a stranger's
-    // file.
+    // We check the journal's owner before the open as well as after it, because opening another
+    // user's file may fail for lack of permission.
     if (!isUsable(disk.stamp(journalPath))) return undefined;
     // Without O_NONBLOCK, a FIFO under this name would hang the open. Without O_NOFOLLOW, a
     // stranger's link could point at a file whose owner we trust.
@@ -163,7 +164,8 @@ export class Journal {
   }
 
   /**
-   * A writer changes the file's ends last, so any change there means that the edit is committed.
+   * Tells whether the file shows that the edit was committed. A writer changes the file's first and
+   * last bytes, or shortens it, only after all other writes are durable, so any such change counts.
    */
   #hasTakenEffect({ head, tail }: FileEnds, size: number): boolean {
     const { version, before } = this.header;
@@ -189,7 +191,8 @@ export class Journal {
   }
 
   /**
-   * Tries every slot that is still missing, since an earlier read may have seen it half written.
+   * Decodes the records in `start`, the journal's first bytes. It tries every record that we still
+   * lack, since an earlier read may have seen one half written.
    */
   #scanStart(start: Buffer, onPage?: OnPage): void {
     const { header } = this;

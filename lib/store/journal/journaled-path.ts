@@ -10,7 +10,10 @@ export interface JournaledPath {
   orphans?: Orphan[];
 }
 
-/** A journal that a file needs. Its path can change, since a new writer at its name sets it aside. */
+/**
+ * An orphan is a journal that a moved or copied file left under its old name, and still needs. Its
+ * path can change, because a writer of a new file at that name renames the journal.
+ */
 export interface Orphan {
   /** This is where the journal was when it was found. */
   foundAt: string;
@@ -18,7 +21,10 @@ export interface Orphan {
   locate(): string | undefined;
 }
 
-/** Returns `target` with a `journalPath` that follows the orphan. Spreading it fixes that path. */
+/**
+ * Returns a copy of `target` whose `journalPath` is a getter for the orphan's current path. A
+ * spread of the result (`{ ...result }`) reads the getter once, and no longer follows renames.
+ */
 export function withOrphan(target: JournaledPath, orphan: Orphan): JournaledPath {
   return {
     ...target,

@@ -32,12 +32,16 @@ export class JournaledStore implements CrashSafeStore {
   readonly #limits: EditLimits;
   readonly #journals: JournalKeeper;
   #edit: Edit | undefined;
-  /** This empty edit starts from our last commit. The lock keeps other writers from making one. */
+  /**
+   * This is the edit that the next write will use. It starts from our last commit, which stays the
+   * latest because the lock keeps other writers out.
+   */
   #nextEdit: Edit | undefined;
   /** This writes a file that was empty, until its first commit. */
   #newFile: NewFile | undefined;
   /**
-   * These are the length and tail of the last commit at the open. The caller verifies that commit.
+   * These are the length and last bytes that the committed content had when the file was opened.
+   * The caller verifies that content, so the first edit must start from the same version.
    */
   readonly #opened: { length: number; tail: Buffer };
 
@@ -117,7 +121,8 @@ export class JournaledStore implements CrashSafeStore {
 
   async commit(): Promise<void> {
     if (this.#newFile) {
-      // The version is read first, so that the commit's own check covers it.
+      // We read the file's first and last bytes before the commit, because the commit ends by
+      // checking that no other program has changed the file. That check then covers this read too.
       const next = await this.#editFrom(this.#newFile.written.size);
       await this.#newFile.commit();
       [this.#newFile, this.#nextEdit] = [undefined, next];

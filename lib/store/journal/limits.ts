@@ -2,24 +2,29 @@ import { KiB, MiB } from "../../common/bytes.js";
 import { DEFAULT_PAGE_SIZE } from "./records.js";
 
 /**
- * These limits bound an edit. The crash simulator lowers them, so that a small file reaches each.
+ * These are the sizes and times that limit an edit. The tests that simulate crashes lower them, so
+ * that even a small file reaches every limit.
  */
 export const DEFAULT_LIMITS = {
   pageSize: DEFAULT_PAGE_SIZE,
   /**
-   * A busy writer's small edits use this page size. Smaller pages save fewer unchanged bytes, but
-   * need more records for a large write.
+   * Small edits use this page size when commits follow one another closely. With smaller pages the
+   * journal copies fewer unchanged bytes, but needs more records for a large write.
    */
   smallPageSize: 4 * KiB,
   /** Writes wait in memory up to this much, so that many of them share one sync of the journal. */
   heldBytes: 4 * MiB,
   /**
-   * An edit remembers this many saved pages, which bounds its memory. Others may be saved twice.
+   * An edit remembers at most this many pages as already saved in the journal, which bounds its
+   * memory. A page that it has forgotten may be saved a second time.
    */
   rememberedPages: 65_536,
   /** Commits that follow one another within this time share a journal's file. */
   keepMs: 100,
-  /** A journal's file is reused for at most this long, so it follows changes of owner or mode. */
+  /**
+   * A journal's file is reused for at most this long. A journal copies the edited file's owner and
+   * mode only when it is created, so this bounds how long they can be out of date.
+   */
   reuseMs: 1000,
 };
 export type EditLimits = typeof DEFAULT_LIMITS;

@@ -13,8 +13,9 @@ import { isJournalOfFile, stateOfEdit, throwIfTransient } from "./recovery.js";
 import { isTrusted, reportUntrusted } from "./trust.js";
 
 /**
- * Returns the orphans that the file needs, newest first. If there are any, and the
- * journal at the file's own name holds an unfinished edit too, it comes before them.
+ * Returns the journals that the file left under other names and still needs, newest first. If there
+ * are any, and the journal under the file's own name holds an unfinished edit too, that journal
+ * comes first in the list.
  */
 export async function findOrphans(target: JournaledPath, isWriter: boolean): Promise<Orphan[]> {
   const journals = journalsThatMayFit(target, isWriter);
@@ -28,12 +29,14 @@ export async function findOrphans(target: JournaledPath, isWriter: boolean): Pro
     } else if (await servesAnotherFile(candidate)) {
       continue;
     } else if (!isTrusted(candidate, stamp)) {
-      // Once the file has a new tail, it no longer needs this journal.
+      // An untrusted journal is reported only if the file still has the last bytes that the journal
+      // recorded. If they have changed, the file no longer needs this journal.
       const tail = target.file.readNow(before.tailAt, TAIL_SIZE);
       if (tail.equals(before.tail) && orphan.locate()) reportUntrusted(candidate, stamp);
     } else if ((await stateOfEdit(candidate)) === "unfinished") {
-      // A commit of the other file makes its journal seem not to fit for a moment, so we ask again.
-      // If the journal is still there afterwards, all these answers were about the same one.
+      // While the file that the journal is named after is being committed, the journal can briefly
+      // seem not to be that file's, so we ask again. If `locate` still finds the journal
+      // afterwards, all these checks were of the same journal.
       if (!(await servesAnotherFile(candidate)) && orphan.locate()) orphans.push(orphan);
     }
   }
@@ -43,7 +46,10 @@ export async function findOrphans(target: JournaledPath, isWriter: boolean): Pro
   return needsOwn ? [{ foundAt: journalPath, locate }, ...orphans] : orphans;
 }
 
-/** A journal fits a copy of its file too, but it is no orphan while the original is beside it. */
+/**
+ * Tells whether the journal belongs to another file, which is still at the path that the journal is
+ * named after. The journal would match a copy of that file too, but must not be applied to it.
+ */
 async function servesAnotherFile(candidate: JournaledPath): Promise<boolean> {
   const path = otherFileBeside(candidate);
   if (path === undefined) return false;
@@ -59,7 +65,10 @@ function otherFileBeside({ journalPath, file }: JournaledPath): string | undefin
   return found?.isFile() && found.size > 0 && !sameFile(found, file.stamp()) ? path : undefined;
 }
 
-/** This is no error, because one such journal would then block every file in its folder. */
+/**
+ * Warns of a journal that cannot be read. It does not throw, because one such journal would then
+ * keep every file in its folder from being opened.
+ */
 function warnOfUnreadable(path: string): void {
   warnOnce(
     "SEEKCRYPT_ORPHAN_JOURNAL",

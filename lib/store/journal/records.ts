@@ -38,7 +38,8 @@ export interface Header {
   version: number;
   pageSize: number;
   /**
-   * Every record's checksum covers the salt, so the remains of an earlier journal are not valid.
+   * These random bytes go into every record's checksum. When a journal's file is reused, the
+   * records left from the earlier journal therefore fail their checksums.
    */
   salt: Buffer;
   before: Version;

@@ -62,13 +62,15 @@ async function rollBack(file: DiskFile, journal: Journal): Promise<void> {
     const saved = await journal.readPage(slot);
     if (saved) await file.write(saved.position, saved.bytes);
   }
-  // The old content is back, so only a new time can tell a reader that its last read may be wrong.
+  // A reader may have read bytes of the edit that we have just undone. The content no longer shows
+  // that anything happened, so we advance the mtime to make that reader read again.
   await file.touch();
   await file.sync();
 }
 
 /**
- * Finishes or undoes the journal's edit. Returns false, and changes nothing, if it does not fit.
+ * Finishes the journal's edit if it was committed, and undoes it otherwise. Returns false, and
+ * changes nothing, if the journal was made for another file or version.
  */
 export async function settle(target: JournaledPath, journal: Journal): Promise<boolean> {
   await journal.scan();
@@ -79,9 +81,10 @@ export async function settle(target: JournaledPath, journal: Journal): Promise<b
 }
 
 /**
- * Brings the file to its last commit, and frees the journal's name. The caller holds the lock.
- * @param assertAtPath This throws if the file has been moved. The journal at its old name may then
- *   be that of the next file's writer, and must be left alone.
+ * Brings the file to its last commit, and then deletes or renames the journal, so that a new one
+ * can be created. The caller holds the lock.
+ * @param assertAtPath This throws if the file has been moved. The journal at the old name may then
+ *   belong to a new file there, and must be left alone.
  */
 export async function recover(target: JournaledPath, assertAtPath?: () => void): Promise<void> {
   const found = target.disk.stamp(target.journalPath);
@@ -92,7 +95,10 @@ export async function recover(target: JournaledPath, assertAtPath?: () => void):
   await ((isSettled ?? !isStrangers) ? removeJournal(target, found) : setJournalAside(target));
 }
 
-/** Applies the file's orphans. They stay, since they may fit other copies of the file too. */
+/**
+ * Undoes or finishes the edits in the journals that the file left under other names. Those journals
+ * are not deleted, since other copies of the file may need them too.
+ */
 export async function recoverFromOrphans(target: JournaledPath): Promise<void> {
   for (const orphan of target.orphans ?? []) {
     const orphaned = withOrphan(target, orphan);
@@ -119,22 +125,29 @@ export function stateOfEdit(target: JournaledPath): Promise<"finished" | "unfini
   });
 }
 
-/** Tells whether the journal is known to fit the file. An untrusted or unreadable one is not. */
+/**
+ * Tells whether the journal is known to have been made for this file. Returns false if the journal
+ * cannot be read, or if its owner is not trusted.
+ */
 export async function isJournalOfFile(target: JournaledPath): Promise<boolean> {
   const found = target.disk.stamp(target.journalPath);
   if (!found || !isTrusted(target, found)) return false;
   return (await stateOfEdit(target).catch(throwIfTransient)) !== undefined;
 }
 
-/** An I/O error or a lack of resources says nothing about a journal, so the caller must fail. */
+/**
+ * Throws `error` if it is an I/O error or a lack of resources, and ignores any other. Such an error
+ * may be temporary, so the caller must not conclude from it that a journal can be skipped.
+ */
 export function throwIfTransient(error: unknown): undefined {
   if (hasCode(error, "EIO", "EMFILE", "ENFILE", "ENOMEM")) throw error;
   return undefined;
 }
 
 /**
- * Call this before you discard the file's content, and the function that it returns afterwards.
- * That function deletes the file's own journal, and sets another file's journal aside.
+ * Call this before emptying the file, while its content still shows whether the journal is its own.
+ * Afterwards call the returned function, which deletes the file's own journal, or renames the
+ * journal if it is another file's.
  */
 export async function prepareToDiscard(target: JournaledPath): Promise<() => Promise<void>> {
   const found = target.disk.stamp(target.journalPath);

@@ -1,4 +1,5 @@
-// A journal is deleted only when no file can need it any more. Otherwise it is set aside.
+// A journal is deleted only when no file can need it any more. Otherwise it is "set aside": renamed
+// to an `.orphan-N` name in the same folder, where a moved or copied file can still find it.
 import { unlinkSync } from "node:fs";
 import { hasCode } from "../../common/errors.js";
 import { quoted } from "../../common/text/quoting.js";
@@ -21,12 +22,18 @@ export function removeJournal(target: Names, examined: Identity): Promise<void> 
   });
 }
 
-/** Returns the path of a journal that was set aside from the file at `path`. They count from 1. */
+/**
+ * Returns the `.orphan-N` path under which a journal is kept after it was found beside `path` but
+ * belonged to another file. `number` is the N, and starts at 1.
+ */
 export function asidePathOf(path: string, number: number): string {
   return journalPathOf(`${path}.orphan-${number}`);
 }
 
-/** Frees the journal's name, and keeps the journal where its file can still find it. */
+/**
+ * Renames the journal to the first free `.orphan-N` name, and warns. A new journal can then use the
+ * old name, and the moved or copied file that needs this one can still find it.
+ */
 export function setJournalAside(target: Names): Promise<void> {
   const { disk, path } = target;
   return ifPresent(target, async (journalPath) => {
@@ -60,9 +67,9 @@ export async function closeAndRemove(target: Names, journal: DiskFile): Promise<
 }
 
 /**
- * Deletes a journal whose identity the caller has just checked. On a local disk, the next writer
- * may take the journal's name as soon as our file is moved, so the call must not wait for the
- * thread pool. Elsewhere the lock protects the name, or the removal needs several steps.
+ * Deletes a journal whose inode the caller has just checked. On a local disk the unlink is
+ * synchronous, because once our file is moved, another writer may put its own journal at this path.
+ * On a network drive the lock prevents that, and on Windows the removal needs several steps.
  */
 async function removeAtOnce({ disk }: Names, path: string | Buffer): Promise<void> {
   if (isWindows() || !isLocal(path.toString())) return disk.remove(path);

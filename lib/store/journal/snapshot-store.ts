@@ -22,7 +22,7 @@ export class SnapshotStore implements DirectStore, StoreWithCommits {
   #opened: FileState | undefined;
   #latest: FileState | undefined;
 
-  /** The store keeps to the commit that is the latest when it is first used. */
+  /** The store reads the commit that is the latest at its first use, and never a later one. */
   constructor(private readonly target: JournaledPath) {
     this.#detector = new ChangeDetector(target);
   }

@@ -6,8 +6,9 @@ import { STICKY } from "../disk.js";
 import type { Stamp } from "../stamp.js";
 import type { JournaledPath } from "./journaled-path.js";
 
-// A journal is not authenticated, so anyone who can read a file can make a journal that cuts it
-// short. In a sticky folder such as /tmp, they can also put that journal beside the file.
+// A journal is not authenticated, so anyone who can read a file can forge a journal that makes
+// recovery truncate it. In a sticky folder such as /tmp, they can also put that journal beside the
+// file. A journal is therefore used only if its owner could have changed the file anyway.
 
 const GROUP_WRITE = 0o020;
 const OTHERS_WRITE = 0o002;

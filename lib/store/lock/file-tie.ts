@@ -1,7 +1,7 @@
-// A lock belongs to a name, but a writer needs it only for the file that it has open. So the writer
-// leaves an empty file beside its claim, called the tie, whose name holds that file's inode number.
-// Once the locked name leads to another file, as in a copied folder or after a log was rotated, the
-// claim no longer blocks other writers. Versions 0.1 and 0.2 ignore ties.
+// A lock belongs to a path, but a writer needs it only for the file that it has open. So the writer
+// adds an empty file to the lock's folder, called the tie, whose name holds the open file's inode
+// number. Once the path leads to another file, as in a copied folder or after a log was rotated,
+// that writer no longer blocks others. Versions 0.1 and 0.2 ignore ties.
 import { livenessFileOf } from "./owner.js";
 
 const TIE = /^(\.\w+)-(\d+)$/;

@@ -1,6 +1,6 @@
-// A liveness file lies beside a claim, and its owner keeps it open: a listening socket on Linux, an
-// exclusively opened file elsewhere. The kernel closes it when the owner dies. Unlike a pid, it
-// means the same in every container, and is never reused.
+// A liveness file shows whether a lock's owner is still running. The owner keeps it open in the
+// lock's folder: a listening socket on Linux, an exclusively opened file elsewhere. The kernel
+// closes it when the owner dies. Unlike a pid, it works across containers and is never reused.
 import { randomBytes } from "node:crypto";
 import { once } from "node:events";
 import { chmodSync, closeSync, constants, existsSync, fstatSync, openSync } from "node:fs";
@@ -13,7 +13,10 @@ import { exclusiveOpenFlags, isLinux, isLocal, withPinned } from "../platform.js
 import type { Fate } from "./owner.js";
 
 interface Kind {
-  /** This letter ends the file's name, because one system cannot check another system's kind. */
+  /**
+   * This letter ends the liveness file's name and says which kind it is, because one operating
+   * system cannot check the kind that another uses.
+   */
   letter: string;
   /** Creates the liveness file, and returns the function that closes it. */
   open(path: string): Promise<() => void>;
@@ -26,11 +29,15 @@ export interface LivenessFile {
   close(): void;
 }
 
-/** The name starts with a dot, because version 0.1 takes every other name for a claim. */
+/**
+ * Recognises the name of a liveness file. Such a name starts with a dot, because version 0.1 takes
+ * any other file in a lock's folder for a writer's claim to the lock.
+ */
 export const isLivenessFile = (name: string): boolean => /^\.[0-9a-f]{12}[sx]$/.test(name);
 
 /**
- * Returns undefined where a liveness file cannot work, as on a network file system or in a sandbox.
+ * Creates a file in `folder` and keeps it open, so that other processes can tell that this one is
+ * alive. Returns undefined where that cannot work, as on a network file system or in a sandbox.
  */
 export async function openLivenessFile(folder: string): Promise<LivenessFile | undefined> {
   const kind = kindFor(folder);
@@ -51,8 +58,8 @@ export async function checkLiveness(folder: string, name: string): Promise<Fate>
   const path = join(folder, name);
   const fate = await kind.check(path).catch(() => "unknown" as const);
   if (fate !== "unknown") return fate;
-  // A missing file counts as dead: Node removes a socket when its thread ends normally, and
-  // archives leave sockets out.
+  // If the liveness file is missing, its owner counts as dead. Node removes a socket when its
+  // thread ends normally, and a folder restored from an archive has no sockets.
   return lstat(path).then(
     () => "unknown",
     (error: unknown) => (hasCode(error, "ENOENT") ? "dead" : "unknown"),
@@ -70,8 +77,9 @@ function kindFor(folder: string): Kind | undefined {
 }
 
 /**
- * Only Linux uses a socket. On macOS and the BSDs, a listener whose queue is full refuses
- * connections just as a dead one does.
+ * This kind of liveness file is a Unix socket, which accepts connections while its owner lives.
+ * Only Linux uses it: on macOS and the BSDs, a listener whose queue is full refuses connections
+ * just as a dead one does.
  */
 const listeningSocket: Kind = {
   letter: "s",
@@ -120,8 +128,8 @@ const fits = (address: string) => Buffer.byteLength(address) <= MAX_ADDRESS_BYTE
 /** Calls `use` with a path that leads to `path` and is short enough for a socket's address. */
 async function withAddress<T>(path: string, use: (address: string) => Promise<T>): Promise<T> {
   if (fits(path)) return use(path);
-  // If a sandbox forbids this check, we try /proc anyway, and the socket call fails if it is
-  // missing.
+  // Linux's /proc/self/fd gives the folder a short path. If a sandbox forbids checking for /proc,
+  // we try it anyway, and the socket call fails if it is missing.
   if (tryOrUndefined(() => existsSync("/proc/self/fd")) ?? true) {
     const folder = await open(dirname(path), constants.O_DIRECTORY);
     return use(`/proc/self/fd/${folder.fd}/${basename(path)}`).finally(() => folder.close());
@@ -146,7 +154,8 @@ function exclusiveFile(flags: { hold: number; test: number }): Kind {
     const { O_CREAT, O_EXCL, O_WRONLY } = constants;
     const fd = openSync(path, O_CREAT | O_EXCL | O_WRONLY | flags.hold);
     if ((await check(path)) === "alive") return () => closeSync(fd);
-    // A runtime or file system that ignores the flag would make us look dead.
+    // The second open did not find the file locked, so the runtime or file system may ignore the
+    // lock flag. Other processes would then take this one for dead.
     closeSync(fd);
     throw new Error("The file is not held.");
   }

@@ -53,7 +53,10 @@ interface Claim {
 /** Calling it gives up the lock. */
 export interface Unlock {
   (): Promise<void>;
-  /** From now on the lock holds only while its path leads to this file. */
+  /**
+   * Limits the lock to `file`. If the locked path later leads to another file, this lock does not
+   * block the writers of that file.
+   */
   tieTo(file: Identity): void;
 }
 
@@ -81,8 +84,8 @@ export async function lock(path: string): Promise<Unlock> {
 
 /**
  * Throws if `file`, which is now at `path`, still has a writer that opened it under another name in
- * the same folder. Such a writer's lock is tied to the file. A writer of version 0.1 or 0.2 leaves
- * no tie, so the locks of `formerPaths` count without one.
+ * the same folder. That writer's lock is found by the inode number that it records. Versions 0.1
+ * and 0.2 record none, so the locks of `formerPaths`, the file's earlier names, are checked too.
  */
 export async function assertNoWriterUnderOtherName(
   path: string,
@@ -97,7 +100,8 @@ export async function assertNoWriterUnderOtherName(
     const entries = await readdir(folder).catch(ignoring("ENOENT", "ENOTDIR", "EACCES"));
     const isTied = entries?.some((entry) => isTieTo(file.ino, entry));
     if (!isTied && !formerLocks.includes(folder)) continue;
-    // The writer of a new file at that name has no tie until it has made the file, so we wait a little.
+    // A lock that records no inode may belong to a writer that is still creating a new file under
+    // the old name. That writer will soon record its inode, so we retry before we throw.
     for (let attempt = 1; ; attempt++) {
       const owner = await findOtherOwner(folder, "", () => file).catch(ignoring("ENOENT"));
       if (!owner) break;
@@ -116,7 +120,8 @@ function hold(claim: Claim): Unlock {
   const cancel = atExit(() => withdrawAtExit(claim));
   return Object.assign(() => withdraw(claim).finally(cancel), {
     tieTo({ ino }: Identity) {
-      // A claim without a tie blocks every other writer, so it is safe to ignore a failure here.
+      // The tie file records which inode the lock is for. Without it the lock blocks every other
+      // writer of the path, so a failure to write it is safe to ignore.
       const tie = (claim.tie = tieName(claim.name, ino));
       tryOrUndefined(() => writeFileSync(join(claim.folder, tie), "", { flag: "wx" }));
     },
@@ -131,7 +136,10 @@ function warnOfMount(path: string): void {
   );
 }
 
-/** Returns undefined if the last holder has just removed the folder, or we may not write in it. */
+/**
+ * Creates this process's claim, an empty file in the lock's `folder`. Returns undefined if the
+ * lock's last holder has just removed the folder, or if we may not write in it.
+ */
 async function leaveClaim(folder: string): Promise<Claim | undefined> {
   await makeFolder(folder);
   const liveness = await openLivenessFile(folder);
@@ -147,8 +155,9 @@ async function leaveClaim(folder: string): Promise<Claim | undefined> {
 }
 
 /**
- * Returns false if the claim could have a liveness file but lacks one, so the caller must try
- * again. Before the claim was made, another contender may have removed that file or its folder.
+ * Returns false if the claim lacks a liveness file (which shows others that we are running)
+ * although one can be made here. The caller must then claim the lock again. Another contender may
+ * have removed that file or its folder just before the claim was made.
  */
 async function hasLivenessIfPossible(claim: Claim): Promise<boolean> {
   const { folder, liveness } = claim;
@@ -157,7 +166,10 @@ async function hasLivenessIfPossible(claim: Claim): Promise<boolean> {
   return !claim.liveness;
 }
 
-/** Returns where the claim's folder is now. */
+/**
+ * Closes the descriptor that tracks the lock's folder through renames, and returns the folder's
+ * current path.
+ */
 function unpin(claim: Claim): string {
   const { pinned } = claim;
   if (pinned === undefined) return claim.folder;
@@ -184,7 +196,8 @@ async function withdraw(claim: Claim): Promise<void> {
  */
 function withdrawAtExit(claim: Claim): void {
   try {
-    // After `process.exit`, a write can still be under way on another thread.
+    // After `process.exit`, a write can still be under way on the thread pool. The lock must then
+    // stay, so that no other writer starts before that write ends.
     if (process.getActiveResourcesInfo().some((kind) => kind.startsWith("FSReq"))) return;
     const folder = unpin(claim);
     for (const name of [claim.name, claim.liveness?.name, claim.tie]) {
@@ -197,9 +210,9 @@ function withdrawAtExit(claim: Claim): void {
 }
 
 /**
- * Creates the lock's folder. A kill before its mode is set leaves a folder that other users cannot
- * write in, but they can remove it and make another. In a sticky parent they cannot, so there the
- * folder is made under a temporary name, and renamed once it has its mode.
+ * Creates the lock's folder. If we are killed before its mode is set, other users cannot write in
+ * it, but they can remove it and make another. A sticky parent such as /tmp forbids that removal,
+ * so there the folder is made under a temporary name, and renamed once it has its mode.
  */
 async function makeFolder(folder: string): Promise<void> {
   const parent = tryOrUndefined(() => statSync(dirname(folder)));
@@ -222,7 +235,10 @@ async function makeFolder(folder: string): Promise<void> {
   }
 }
 
-/** Through a link, we would make and remove claims in a folder that someone else has chosen. */
+/**
+ * Throws if the lock's folder is a symbolic link. Following it would make us create and delete
+ * files in a folder that someone else has chosen.
+ */
 function refuseLink(folder: string): void {
   if (!tryOrUndefined(() => lstatSync(folder).isSymbolicLink())) return;
   throw new StreamError("ERR_LOCKED", `${quoted(folder)} is a link, and not a lock. Delete it.`);

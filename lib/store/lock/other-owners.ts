@@ -35,7 +35,8 @@ export async function findOtherOwner(
       continue;
     }
     const tie = names.find((name) => isTieOf(claim, name));
-    // A tie counts only on a local disk, since two machines may see different inode numbers.
+    // A tie file limits its owner's lock to one inode. We honour that limit only on a local disk,
+    // since two machines may see different inode numbers for one file.
     if (tie === undefined || !isLocal(dirname(folder))) return owner;
     const file = wanted();
     if (file && tie === tieName(claim, file.ino)) return owner;
@@ -49,8 +50,8 @@ export async function findOtherOwner(
 }
 
 /**
- * Describes the claim's owner. Returns undefined if the owner is dead or has given up the claim. A
- * claim's age never decides that.
+ * Returns a description of the process that made `claim`, for an error message. Returns undefined
+ * if that process is dead or has given up the claim. A claim never expires just because it is old.
  */
 async function describeUnlessDead(folder: string, claim: string): Promise<string | undefined> {
   const status = await retryWhileInUse(() => stat(join(folder, claim))).catch(ignoring("ENOENT"));
@@ -60,8 +61,9 @@ async function describeUnlessDead(folder: string, claim: string): Promise<string
   const fates = [fateOf(owner, status.mtimeMs)];
   const file = livenessFileOf(claim);
   if (isLivenessFile(file)) fates.push(await checkLiveness(folder, file));
-  // If nobody holds the liveness file, it was copied or closed, so the claim is void even if its
-  // process is alive. A missing file proves less, since a cleanup job may have removed it.
+  // If the liveness file exists but no process has it open, the lock was copied or released, so the
+  // claim is void even if its process is alive. A missing liveness file does not prove that, since
+  // a cleanup job may have removed it.
   if (fates[1] === "dead" && localDisk.has(join(folder, file))) return undefined;
 
   const isNear = sharesPids(owner);

@@ -47,9 +47,10 @@ function describeThisProcess(): Owner {
 }
 
 /**
- * Returns the name of a claim. The name holds the whole description, so the file has no content
- * that a crash could tear. Version 0.1 parses it too, so the fields must not change. The last field
- * makes the name unique, and names the liveness file if there is one.
+ * Returns the name of the empty file with which `owner` claims a lock. The name holds all of
+ * `owner`, so there is no content that a crash could leave half written. Version 0.1 parses the
+ * name too, so the fields must not change. The last field is unique, and names `livenessFile` if
+ * given.
  */
 export function claimName(owner: Owner, livenessFile?: string): string {
   const { pid, thread, started, namespace, boot, machine } = owner;
@@ -57,7 +58,10 @@ export function claimName(owner: Owner, livenessFile?: string): string {
   return [pid, thread, started, namespace, boot, machine, id].join("-");
 }
 
-/** This also accepts the claims of later versions, but not the files that file managers leave. */
+/**
+ * Tells whether a file in a lock's folder is a process's claim to the lock. The pattern is loose
+ * enough for the claims of later versions, but rejects files such as `.DS_Store`.
+ */
 export const isClaim = (name: string): boolean => /^\d+-/.test(name);
 
 /** Returns the name that the claim's liveness file has, if there is such a file. */
@@ -105,7 +109,8 @@ function lacksThread({ pid, thread }: Owner): boolean {
 function endedWithLastBoot(owner: Owner, claimedAt: number): boolean {
   const us = thisProcess();
   if (owner.machine !== us.machine || owner.boot === us.boot) return false;
-  // A claim made since our boot comes from a running clone of this machine, and not from its past.
+  // A claim with another boot id that was made after we booted cannot be from this machine's
+  // previous boot. It comes from a clone of this machine, which may still be running.
   const bootedAt = Date.now() - (tryOrUndefined(uptime) ?? Infinity) * 1000;
   return ![owner.boot, us.boot].includes(UNKNOWN) && claimedAt < bootedAt;
 }
@@ -115,7 +120,8 @@ function statusOf(pid: number): { started: string; isZombie: boolean } | undefin
   // The command's name comes first, in brackets, and may itself hold brackets and spaces.
   const fields = line?.slice(line.lastIndexOf(")") + 2).split(" ");
   const [state, threads, started] = [fields?.[0], fields?.[17], fields?.[19]];
-  // A killed process shows as a zombie while its other threads may still be writing.
+  // A killed process shows as a zombie while its other threads may still be writing, so it counts
+  // as ended only when a single thread is left.
   return started ? { started, isZombie: state === "Z" && threads === "1" } : undefined;
 }
 
