@@ -4,13 +4,16 @@ import { commitAll, openFile } from "./open-file.js";
 import type { FileRequest } from "./open-file.js";
 import { inTurn, watchQueue } from "./turns.js";
 
-/** Appends to one file that share a commit. Others can join until the file has been opened. */
+/** A group of appends to one file that share a commit. More can join until the file is open. */
 interface Batch {
   /** Each append has an object of its own, since two may pass the same Buffer. */
   waiting: Set<{ bytes: Buffer }>;
-  /** An append must not overtake another call, so it can join only the last batch in the queue. */
+  /**
+   * Whether no other call was queued after this batch. An append may join only then, or it would
+   * overtake that call.
+   */
   isLastInQueue: () => boolean;
-  /** It is aborted once every append of the batch has been. */
+  /** Aborts the whole batch, which happens once each of its appends has been aborted. */
   controller: AbortController;
   hasStarted: boolean;
   committed: Promise<void>;
@@ -57,7 +60,10 @@ export function appenderFor(folder: Folder): Append {
   };
 }
 
-/** An abort counts only until the batch starts to write, so an aborted append has added nothing. */
+/**
+ * Adds an append to a batch. Its signal can withdraw it only until the batch starts to write, so an
+ * aborted append never adds any bytes.
+ */
 function joinBatch(batch: Batch, bytes: Buffer, signal: AbortSignal | undefined): Promise<void> {
   const append = { bytes };
   batch.waiting.add(append);

@@ -11,7 +11,9 @@ export interface Call {
   signal?: AbortSignal | undefined;
 }
 
-/** These errors reach the caller as they are. */
+/**
+ * The errors in this set are passed to the caller unchanged, and not reworded as `node:fs` errors.
+ */
 const finalErrors = new WeakSet<object>();
 
 /** Returns an error such as the system gives for `code`. */
@@ -24,7 +26,7 @@ export function systemError(code: string, { syscall, path, dest }: Partial<Call>
   return Object.assign(new Error(message), { errno, code, syscall, ...names });
 }
 
-/** Marks an error that is not about the call's own path, such as one from the caller's stream. */
+/** Marks an error to be passed on unchanged, such as one that the caller's own stream threw. */
 export function asFinal(error: unknown): unknown {
   if (typeof error === "object" && error !== null) finalErrors.add(error);
   return error;

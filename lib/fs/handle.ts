@@ -37,7 +37,7 @@ export class Handle {
   #cursor = 0;
   /** It resolves once every `writeFile` that reads from an iterable has ended. */
   #iterablesWritten: Promise<unknown> = Promise.resolve();
-  /** The caller may have changed the file by other means than a write stream. */
+  /** Set once the user has written through the handle itself, and not through a write stream. */
   #hasDirectWrites = false;
   #closing: Promise<void> | undefined;
 
@@ -57,7 +57,8 @@ export class Handle {
       sync: () => handle.sync(),
       close: () => handle.close(),
       async discard() {
-        // An abort undoes all since the last commit, which must not include appends or others' writes.
+        // Discarding undoes everything since the last commit. That is not allowed if it would also
+        // undo appended lines, or writes that did not come from this stream.
         const mustKeep = handle.#hasDirectWrites || handle.#flags.append || handle.#closing;
         if (!mustKeep) await handle.#stream.abort();
       },
@@ -159,7 +160,8 @@ export class Handle {
 
   utimes(accessed: TimeLike, modified: TimeLike): Promise<void> {
     return this.#run("futime", async () => {
-      // A later commit of the earlier writes would move the time again.
+      // Pending writes are committed first, because committing them later would overwrite the new
+      // mtime.
       await this.#stream.flush();
       await storedFileOf(this.#stream).utimes(accessed, modified);
     });

@@ -213,7 +213,7 @@ function requestOf(path: unknown, flags: unknown, { mode, signal }: Options): Fi
 function openHandle(folder: Folder, request: FileRequest): Promise<Handle> {
   const { path, flags, signal } = request;
   return reportingAs({ syscall: "open", path, signal }, async () => {
-    // A reader takes no turn. It only tries again if a commit spoils its open.
+    // A reader does not wait in the queue. It only retries if a writer commits while it is opening.
     const stream = await (flags.write || flags.create
       ? inTurn(folder, [path], { signal }, (retry) => openFile(folder, request, retry))
       : openFile(folder, request, untilUndisturbed));

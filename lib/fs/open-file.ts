@@ -60,7 +60,7 @@ async function makeEmpty(folder: Folder, place: Place, mode: number, signal?: Ab
 }
 
 async function openExisting(folder: Folder, place: Place, { flags, signal }: FileRequest) {
-  // This error makes the caller try again, and so make a file that has been removed meanwhile.
+  // The file was removed after we made it. This error makes the caller retry, and create it again.
   if (!place.found && flags.create) throw sourceChanged("The file");
   const { kind, stored, status } = existing(place);
   if (kind === "folder") throw systemError("EISDIR");

@@ -25,11 +25,14 @@ export interface Found {
   /** Its path on the disk. */
   stored: string;
   status: Stats;
-  /** It is a conflicting copy or its name is lost, so it is shown under a name that is not its own. */
+  /**
+   * The entry is shown under a substitute name, because it is a sync program's conflicting copy or
+   * its own name cannot be decrypted.
+   */
   hasStandInName?: boolean;
 }
 
-/** Where a plain path leads. */
+/** The result of following a plain path: its parent folder, its last name, and what is there. */
 export interface Place {
   /** The path on the disk of the folder that has the last name. */
   parent: string;
@@ -102,8 +105,10 @@ async function otherSpellingOf(folder: Folder, parent: string, name: string) {
 }
 
 /**
- * It throws for a link or a device, which could lead out of the root.
- * @param length A name that is short enough for a folder can be too long with a file's suffix.
+ * Returns the file or folder at a path on the disk. It throws for a link or a device, which could
+ * lead out of the root.
+ * @param length Pass this to treat a name that is too long as missing. Adding `.enc` can make it
+ *   so.
  */
 function entryAt(stored: string, length?: "may be too long"): Found | undefined {
   let status: Stats | undefined;
@@ -118,7 +123,10 @@ function entryAt(stored: string, length?: "may be too long"): Found | undefined 
   throw systemError(status.isSymbolicLink() ? "ELOOP" : "EACCES");
 }
 
-/** Returns the path on the disk for a new entry, once its name can be decoded there. */
+/**
+ * Returns the path on the disk for a new entry. In a vault it first writes the `.name` file that
+ * holds the entry's encrypted name, if one is needed.
+ */
 export async function prepareEntry(folder: Folder, { parent, name }: Place, kind: EntryKind) {
   const { root, names } = folder;
   const stored = join(parent, names.toStored(name, kind));
@@ -143,7 +151,8 @@ export async function list({ names, settings }: Folder, stored: string, isRecurs
   const depth = isRecursive ? { skipsVaults: true } : TOP_ONLY;
   const top = await walk(stored, { names, format: settings.format, ...depth });
   if (top.error) throw top.error;
-  // Where names are not hidden, the caller may itself have made a folder such as "lost+found".
+  // A name such as "lost+found" is normally skipped as another program's. Outside a vault, the user
+  // may have made a folder of that name, so it is listed.
   for (const entry of names.areHidden ? [] : entriesBelow(top)) {
     if (entry.kind === "folder") delete entry.omitted;
   }

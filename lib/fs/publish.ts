@@ -12,7 +12,7 @@ import type { Place } from "./paths.js";
 import { hasOtherSecret, warnIfNewFileLacksSecret } from "./secrets.js";
 
 export interface NewFile {
-  /** It is called at most once, and only when the file is about to be written. */
+  /** Returns the content. It is called at most once, when the file is about to be written. */
   pieces: () => AsyncIterable<Buffer>;
   /** The exact permissions of the file. */
   mode: number;

@@ -20,7 +20,9 @@ import { existing, locate } from "./paths.js";
 const MAX_READ_SIZE = 2 ** 31 - 1;
 /** A stored file of up to this size is read into memory before any of it is decrypted. */
 const MAX_SMALL_SIZE = MiB;
-/** After this many reads that a commit has spoiled, a reader tries to keep writers out. */
+/**
+ * After this many reads have failed because a writer committed, the reader takes the file's lock.
+ */
 const UNLOCKED_ATTEMPTS = 3;
 
 export function checkReadSize(size: number): number {
@@ -44,7 +46,8 @@ export async function readWhole(folder: Folder, path: string, signal: AbortSigna
     try {
       return await withInput(stored, true, async ({ store: base }) => {
         if (!base) throw systemError("EACCES");
-        // Pinning costs more, but a pinned commit can still be read after an append.
+        // After a failed try, the read holds on to one commit. That costs more, but survives
+        // appends.
         const { store, codec } = failures > 0 ? await pinCommit(base, settings) : { store: base };
         const reader = await openReader(store, settings, codec);
         const bytes = await reader.read(0, checkReadSize(reader.length));

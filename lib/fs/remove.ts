@@ -52,7 +52,10 @@ function isFolderError(path: string): unknown {
   return asFinal(Object.assign(new Error(message), details));
 }
 
-/** An entry with a stand-in name may be the only copy of something, so it must be renamed first. */
+/**
+ * Returns the path to delete. It throws for an entry whose real name is lost or in conflict, since
+ * that may be the only copy of something.
+ */
 function deletable({ stored, hasStandInName }: Found): string {
   if (hasStandInName) throw systemError("EPERM");
   return stored;

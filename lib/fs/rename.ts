@@ -49,7 +49,8 @@ async function moveFile(folder: Folder, from: string, to: string): Promise<void>
   await settleJournal(from);
   // Every process takes the two locks in the same order, so two renames cannot block each other.
   await withLocks(isSameEntry(from, to) ? [from] : [from, to].sort(), async () => {
-    // A writer has crashed since the journal was settled. This error makes the caller start again.
+    // A journal here means that a writer crashed after we recovered the file. This error makes the
+    // caller start again.
     if (localDisk.has(journalPathOf(from))) throw sourceChanged("The file");
     const freeJournalName = await planForJournal(to);
     warnIfRenameLosesSecret(folder, from, to);

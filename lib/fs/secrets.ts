@@ -17,10 +17,16 @@ import type { Folder } from "./folder.js";
 
 // These functions keep all the files of a folder under the same secrets.
 
-/** The search for files on which to try the secret stops after this many entries, if it has any. */
+/**
+ * The search for files on which to try the secret stops after this many entries, unless it has
+ * found none.
+ */
 const SEARCHED_ENTRIES = 1000;
 
-/** Gives new files the salt of the folder's older ones, so that one stretch opens all of them. */
+/**
+ * A cache of scrypt results that gives new files the salt of the folder's older ones, so that
+ * scrypt runs only once for all of them.
+ */
 export class FolderStretchCache extends StretchCache {
   folderSalt: Buffer | undefined;
 

@@ -4,8 +4,9 @@ import { waitForLock } from "../store/lock/wait.js";
 import type { Folder } from "./folder.js";
 import { splitPath } from "./paths.js";
 
-// Within a process, the calls that change one path run in the order in which they were made. Other
-// processes and open handles are kept apart by the file's lock, for which a call waits in its turn.
+// Within a process, calls that change one path are queued, and run in the order in which they were
+// made. The file's lock keeps out other processes and open handles. A call waits for that lock when
+// it reaches the front of the queue.
 
 /** Repeats an attempt while another writer holds the lock, until the folder's timeout. */
 export type Retry = <T>(attempt: () => Promise<T>) => Promise<T>;
@@ -16,7 +17,10 @@ export interface TurnOptions {
   coversBelow?: boolean;
 }
 
-/** It resolves when a call has ended. If the call gave up on a lock, the value is when its wait began. */
+/**
+ * Resolves when a queued call has ended. If that call timed out waiting for a lock, the value is
+ * the time at which it began to wait.
+ */
 type Turn = Promise<number | undefined>;
 
 // A key is the folder's root followed by a plain path, so all who open one folder share its queues.
@@ -40,8 +44,8 @@ export async function inTurn<T>(
   );
   let waitingSince: number | undefined;
   const result = unlessAborted(signal, () => earlier).then((failedWaits) => {
-    // A long queue is no reason to time out. But the time behind a call that waited in vain counts,
-    // or each call in the queue would add a whole timeout of its own.
+    // Time in the queue does not count towards the lock timeout, unless an earlier call timed out
+    // on the lock. Otherwise each queued call would wait out a whole timeout of its own.
     const since = failedWaits.find((each) => each !== undefined);
     waitingSince = since === undefined ? undefined : Math.max(since, calledAt);
     return task(async (attempt) => {

@@ -41,7 +41,8 @@ async function replace(folder: Folder, request: FileRequest, content: Content, r
     const mode = place.found ? place.found.status.mode & PERMISSION_BITS : afterUmask(request.mode);
     const file = { pieces, mode, exclusive: flags.exclusive, signal };
     return publish(folder, place, file).catch((error: unknown) => {
-      // Another attempt would store only what is left of the caller's stream.
+      // A retry would store only the unread rest of the caller's stream, so the error is returned
+      // as final.
       if (isUsedUp) return { error };
       throw error;
     });
