@@ -32,13 +32,19 @@ export interface Answer {
   status: number;
   /** The names are in lower case. */
   headers: Record<string, string>;
-  /** The first piece of the body is read before any header is sent, so damage there gives a 500. */
+  /**
+   * The first piece of the body. It is read before any header is sent, so that damage in it can
+   * still be answered with a 500.
+   */
   first?: Buffer;
   /** This is present if more pieces follow. It throws if the content ends early. */
   rest?: AsyncGenerator<Buffer, void>;
 }
 
-/** A server gets this message in place of the cause, because some servers show it to the client. */
+/**
+ * The error message for a body that fails midway. The HTTP server or framework is given this
+ * instead of the real cause, because some show the message to the client.
+ */
 export const BROKEN_OFF = "The response was broken off.";
 
 /** Returns an answer whose body is only the name of its status. */
@@ -69,7 +75,10 @@ export function reportError(hook: ((error: unknown) => unknown) | undefined, err
     .catch(() => undefined);
 }
 
-/** Returns the function that ends an answer's use of its stream. It may be called again. */
+/**
+ * Returns a function that closes the stream, unless `autoClose` is false. Calling it more than once
+ * is safe.
+ */
 export function releaserOf(stream: RandomAccessStream, options: RangeOptions): () => Promise<void> {
   warnOfMisspellings("answer", options);
   const autoClose = checkBoolean("autoClose", options.autoClose ?? true);
@@ -99,7 +108,8 @@ export async function prepareAnswer(
   if (status === 412) return refusal(status, method);
   if (status === 416) return refusal(status, method, { "content-range": `bytes */${length}` });
 
-  // A 304 carries these too: its headers replace the stored ones, and an app may set a laxer policy.
+  // A 304 gets the sandbox headers too. A browser updates its cached headers from a 304, so a laxer
+  // Content-Security-Policy set by the application would otherwise replace ours.
   const type = custom["content-type"] ?? "application/octet-stream";
   const headers = sandboxHeaders(type);
   if (validators.lastModified) headers["last-modified"] = httpDate(validators.lastModified);
@@ -116,7 +126,8 @@ export async function prepareAnswer(
   const { start, end } = decision;
   if (method === "HEAD" || start === end) return { status, headers };
   const read = content.readerOf(start, end);
-  // As in `readPieces`, a long range is cut at multiples of the piece size, which are chunk edges.
+  // In a long range, the first piece ends at a multiple of PIECE_SIZE, as in `readPieces`. The
+  // later pieces then start on chunk boundaries.
   const count = end - start <= PIECE_SIZE ? end - start : PIECE_SIZE - (start % PIECE_SIZE);
   const first = await read(start, count);
   if (first.length === 0) throw endedEarly(start);
@@ -152,13 +163,19 @@ export function customHeaders(options: RangeOptions): Answer["headers"] {
   return headers;
 }
 
-/** A proxy that compresses or converts a body breaks its offsets, and its ETag's promise. */
+/**
+ * Adds `no-transform` to a Cache-Control value. If a proxy compressed or converted the body, byte
+ * ranges and the ETag would no longer match it.
+ */
 function withNoTransform(cacheControl: string): string {
   if (/(^|,)\s*no-transform\s*(,|$)/i.test(cacheControl)) return cacheControl;
   return cacheControl ? `${cacheControl}, no-transform` : "no-transform";
 }
 
-/** The caller's own values outrank the content's. A time in the future is cut back to now. */
+/**
+ * Returns the ETag and Last-Modified to use, preferring the caller's values to the content's. A
+ * time in the future is replaced by the current time.
+ */
 function validatorsOf(content: Content, etag = content.etag, modified?: Date): Validators {
   const time = Math.min((modified ?? content.modified)?.getTime() ?? NaN, Date.now());
   return { etag, lastModified: Number.isNaN(time) ? undefined : new Date(time) };

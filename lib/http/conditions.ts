@@ -26,19 +26,22 @@ export function isNotModified(header: HeaderOf, { etag, lastModified }: Validato
   return secondsAfter(lastModified, header("if-modified-since")) < 1;
 }
 
-/** Whether the part that the client already has is of this very content. */
+/**
+ * Evaluates If-Range: whether a Range may be honoured, because the header is absent or shows that
+ * the client's partial copy is of the current version.
+ */
 export function mayAnswerInPart(header: HeaderOf, { etag, lastModified }: Validators): boolean {
   const ifRange = header("if-range");
   if (ifRange === undefined) return true;
   if (ifRange.includes('"')) return matchesStrongly(ifRange, etag);
-  // A date is a strong validator only if one version alone can have borne it (section 8.8.2.2):
-  // the content dates from the very start of that second, and the second is over.
+  // A date has whole seconds, so two versions could share it (RFC 9110, section 8.8.2.2). It is
+  // accepted only if the content was modified exactly on that second, and the second is over.
   return secondsAfter(lastModified, ifRange) === 0 && Date.now() - Number(lastModified) >= 1000;
 }
 
 /**
- * Whether a header is `*`, or lists a tag that matches. Members may be empty, have spaces and tabs
- * around them, and hold commas within their quotes. One that is no entity tag matches nothing.
+ * Whether an If-Match or If-None-Match value is `*`, or lists a tag for which `matches` is true.
+ * Items may be empty, have whitespace around them, or have commas inside their quotes.
  */
 function listMatches(list: string, matches: (tag: string) => boolean): boolean {
   const members = list.match(/(?:[^,"]|"[^"]*"?)+/g) ?? [];

@@ -4,14 +4,14 @@
 const PASSIVE_TYPE = /^(?:(?:video|audio|image)\/[\w.-]+|application\/pdf)\s*(?:;[^,]*)?$/i;
 const SANDBOX = "sandbox; default-src 'none'; img-src data:; style-src 'unsafe-inline'";
 
-/** Keeps a user's file of this type from running script in the origin that serves it. */
+/** Returns headers that stop a served file of this type from running script in our origin. */
 export function sandboxHeaders(type: string): Record<string, string> {
   const headers: Record<string, string> = { "x-content-type-options": "nosniff" };
   if (!PASSIVE_TYPE.test(type)) headers["content-security-policy"] = SANDBOX;
   return headers;
 }
 
-/** States which bytes a 200 or 206 holds. `end` is exclusive. */
+/** Returns the headers that say which bytes a 200 or 206 holds. `end` is exclusive. */
 export function rangeHeaders(
   { status, start, end }: { status: number; start: number; end: number },
   length: number,

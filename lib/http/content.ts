@@ -8,10 +8,10 @@ import { isLibraryMethod, sequenceOf, stateOf } from "../streams/stream-state.js
 /** The plaintext that an answer is made from. */
 export interface Content {
   readonly length: number;
-  /** The entity tag, with its quotes. It is missing if changes of the content cannot be told. */
+  /** The entity tag, with its quotes. It is missing if there is no way to detect a change. */
   readonly etag: string | undefined;
   readonly modified: Date | undefined;
-  /** Whether each piece that is read is new memory, of which nothing else has a view. */
+  /** True if each read returns a Buffer that nothing else uses, so it can be freed once sent. */
   readonly givesNewMemory: boolean;
   /** Returns the function with which one answer reads from `start` to `end`, in order. */
   readerOf(start: number, end: number): ReadAt;
@@ -24,14 +24,18 @@ export async function contentOfStream(stream: RandomAccessStream): Promise<Conte
     length,
     etag: etagOf(revision),
     modified: revision.modified,
-    // Any other stream may hand out bytes that it keeps.
+    // Only AesStream's own `readAt` is known to return new Buffers. Any other stream may return
+    // memory that it goes on using.
     givesNewMemory:
       stream instanceof AesStream && stream.canSeek() && isLibraryMethod(stream, "readAt"),
     readerOf: () => sequenceOf(stream),
   };
 }
 
-/** An id is made of ciphertext or file status, never of plaintext. The hash hides even those. */
+/**
+ * Makes an ETag from the id of a file's version. The id comes from ciphertext or `stat` fields,
+ * never from plaintext, and it is hashed so that the client does not see even those.
+ */
 export function etagOf({ id }: Revision): string | undefined {
   return id && `"${createHash("sha256").update(id).digest("base64url").slice(0, 27)}"`;
 }

@@ -3,7 +3,7 @@ import type { HeaderOf, Validators } from "./conditions.js";
 
 // `seekcrypt/web` uses this file too, so it imports nothing of Node.
 
-/** A status, and for 200 and 206 the bytes that it stands for, with `end` exclusive. */
+/** The status to answer with. A 200 or 206 also has the bytes to send, with `end` exclusive. */
 type Decision = { status: 200 | 206; start: number; end: number } | { status: 304 | 412 | 416 };
 
 /** Decides what to answer to a GET or HEAD, in the order of RFC 9110, section 13.2.2. */
@@ -20,7 +20,8 @@ export function decide(
   const specs = method === "GET" ? byteRangeSpecs(header("range")) : undefined;
   if (!specs || !mayAnswerInPart(header, validators)) return whole;
 
-  // A suffix of an empty file is satisfiable, yet no Content-Range can state it.
+  // For an empty file, a range such as "-5" is valid, so 416 would be wrong. But Content-Range
+  // cannot describe zero bytes, so the answer is a 200.
   if (length === 0 && specs.some((spec) => /^-0*[1-9]/.test(spec))) return whole;
   const [first, ...others] = specs
     .map((spec) => rangeOf(spec, length))

@@ -1,8 +1,8 @@
 import type { IncomingMessage, ServerResponse } from "node:http";
 import type { Socket } from "node:net";
 
-// A pipelined response that is still waiting for its turn gets no "close" event, so the socket is
-// watched too: by one listener, however many responses wait on it.
+// The callbacks to run when a socket closes. A pipelined response that is still queued gets no
+// "close" event, so its socket must be watched. All responses on a socket share one listener.
 const watchers = new WeakMap<Socket, Set<() => void>>();
 
 export function isDisconnected(req: IncomingMessage, res: ServerResponse): boolean {
@@ -30,7 +30,10 @@ export function watchDisconnect(
   };
 }
 
-/** Waits until a pipelined response may be sent, so that a queue of them holds no files or data. */
+/**
+ * With HTTP pipelining, waits until the earlier responses on the connection are done, or the client
+ * has left. Waiting before opening a file keeps queued requests from holding files and memory.
+ */
 export async function awaitTurn(req: IncomingMessage, res: ServerResponse): Promise<void> {
   if (res.socket !== null || isDisconnected(req, res)) return;
   let stopWatching = (): void => undefined;

@@ -14,17 +14,20 @@ import { RangeQueue } from "./range-queue.js";
 import { ServedFile } from "./served-file.js";
 
 const MAX_KEPT = 64;
-/** An open file holds several chunks in memory, so one with larger chunks is not kept. */
+/** An open file caches several chunks, so a file with chunks larger than this is not kept open. */
 const MAX_KEPT_CHUNK_SIZE = MiB;
 /**
- * A file is kept for this long after it was opened, however busy it is. That bounds how late we
- * learn of a change that no stamp shows, such as a key service that has begun to refuse.
+ * A file is shared for at most this long after it was opened, however busy it is. That limits how
+ * late we notice a change that `stat` cannot show, such as a key service revoking access.
  */
 const KEPT_MS = 1000;
 
 interface KeptFile {
   file: ServedFile;
-  /** The options that opened it. A server with one secret brings this same object each time. */
+  /**
+   * The options that opened the file. A server with a fixed secret passes this same object for
+   * every request, so comparing identity saves computing a fingerprint.
+   */
   options: Readonly<CipherOptions>;
   /** A hash of the secret and the context that opened it. */
   fingerprint: string;
@@ -42,8 +45,8 @@ export class OpenFiles {
   }
 
   /**
-   * Lends `task` the plaintext of the file that is at `realPath` now. It resolves to false if no
-   * regular file is there.
+   * Calls `task` with the plaintext of the file at `realPath`, which stays open until the task
+   * ends. It resolves to false, without calling `task`, if no regular file is there.
    * @param options If the same object is passed again, nothing in it may have changed.
    */
   async use(
@@ -53,7 +56,8 @@ export class OpenFiles {
   ): Promise<boolean> {
     const stamp = unlessMissing(() => localDisk.stamp(realPath));
     if (!stamp?.isFile()) return false;
-    // While a file has a journal, a commit need not change the file's own stamp.
+    // An open file is shared only if `stat` is sure to show any later change. That is not so within
+    // a clock tick of the last change, or while a journal exists: a commit may change only that.
     const isAtRest = isOverATickOld(stamp, Date.now()) && !localDisk.stamp(journalPathOf(realPath));
     const file =
       (isAtRest ? this.#share(realPath, stamp, options) : undefined) ??
@@ -67,7 +71,9 @@ export class OpenFiles {
     return true;
   }
 
-  /** Returns the kept file, if it has not changed and was opened with the same secret. */
+  /**
+   * Returns the already open file for `path`, if it is unchanged and was opened with this secret.
+   */
   #share(path: string, stamp: Stamp, options: CipherOptions): ServedFile | undefined {
     const kept = this.#kept.get(path);
     if (!kept || !sameStamp(kept.file.stamp, stamp)) return undefined;
@@ -76,7 +82,11 @@ export class OpenFiles {
     return hasSameSecret ? kept.file.retain() : undefined;
   }
 
-  /** @param stamp The file's stamp just before this call, if any later change is sure to alter it. */
+  /**
+   * Opens a file, and keeps it open for later requests if that is safe.
+   * @param stamp The file's `stat` result from just before this call. Pass undefined if a later
+   *   change to the file might not show in `stat`.
+   */
   async #open(path: string, options: CipherOptions, stamp: Stamp | undefined) {
     const file = await ServedFile.open(path, options, this.#queue, stamp);
     // On Windows, nobody could replace a file while we kept it open.

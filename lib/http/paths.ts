@@ -10,8 +10,8 @@ import { spellingOf } from "./spelling.js";
  */
 const FORBIDDEN = sep === "/" ? /[/\0]/ : /[/\0\\:]/;
 /**
- * A name that starts with three dots is taken for a title, and not for a hidden file. A name with
- * two stays hidden, because Kubernetes keeps secrets in `..data`.
+ * Matches a name such as "...and Justice", which is served although it starts with a dot. A name
+ * that starts with only two dots stays hidden, because Kubernetes keeps secrets in `..data`.
  */
 const ELLIPSIS = /^\.{3}.*[^. ]/s;
 

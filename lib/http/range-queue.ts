@@ -7,14 +7,17 @@ import type { DecryptedRange, RangeTask } from "../jobs/parallel/range-task.js";
 import { allowedThreads, checkThreads } from "../jobs/parallel/workers.js";
 import { tryOrUndefined } from "../common/errors.js";
 
-/** This many tasks keep a worker busy for as long as a turn of a busy event loop takes. */
+/**
+ * The most tasks queued on one worker. They keep it busy until this thread's next turn of the event
+ * loop, even if that loop is busy.
+ */
 const TASKS_PER_WORKER = 16;
-/** Workers start once this many bytes have had to wait for other ranges within one period. */
+/** Workers are started once this many bytes were queued behind other ranges within PERIOD_MS. */
 const BUSY_BYTES = 4 * MiB;
 const PERIOD_MS = 500;
 /** A read from the kernel's cache takes far less than this, so a slower one waited for a disk. */
 const SLOW_MS = 0.5;
-/** After a slow read, this thread makes no blocking read for this many times as long. */
+/** After a slow read, this thread avoids blocking reads for that read's duration times this. */
 const PAUSE_FACTOR = 4;
 
 interface Waiting {
@@ -24,9 +27,9 @@ interface Waiting {
 }
 
 /**
- * Shares the ranges that one server decrypts between this thread and the pool. In each turn of
- * the event loop this thread takes the oldest range, and workers take those that would have to
- * wait for it. A lone request therefore never pays for the way to a worker and back.
+ * Divides a server's decryption of byte ranges between this thread and the worker pool. In each
+ * turn of the event loop this thread takes the oldest range, and workers take those queued behind
+ * it. So a lone request never pays for a round trip to a worker.
  */
 export class RangeQueue {
   readonly #workerCount: number;
@@ -41,8 +44,8 @@ export class RangeQueue {
   }
 
   /**
-   * Resolves to undefined if the range could not be read this way, for whatever reason. The caller
-   * then reads it through the engine, which does not block and which reports any error.
+   * Reads and decrypts a range. It resolves to undefined if that failed or was skipped, for any
+   * reason. The caller must then use its ordinary asynchronous reader, which reports any error.
    */
   decrypt(task: RangeTask, codec: Codec): Promise<DecryptedRange | undefined> {
     return new Promise((resolve) => {
@@ -51,7 +54,10 @@ export class RangeQueue {
     });
   }
 
-  /** Keeps the oldest range for this thread, fills the workers' queues, and then does its share. */
+  /**
+   * Sets the oldest range aside for this thread, and gives the others to workers that have room.
+   * Then it decrypts ranges on this thread, up to about BYTES_PER_TURN.
+   */
   readonly #takeTurn = (): void => {
     let own = this.#waiting.shift();
     for (;;) {
@@ -73,8 +79,9 @@ export class RangeQueue {
   }
 
   /**
-   * A blocking read costs a fraction of one through Node's thread pool, as long as the kernel has
-   * the bytes in its cache. A slow one starts a pause, which bounds how much a disk can block us.
+   * Does a blocking read and times it. For cached data that is far cheaper than a read through
+   * Node's thread pool. A slow read means that the disk was used, so blocking reads are then
+   * suspended for a while, to limit how long the event loop is stalled.
    */
   readonly #timedRead: typeof readBlocking = (fd, target, position) => {
     const start = performance.now();
@@ -86,7 +93,10 @@ export class RangeQueue {
     }
   };
 
-  /** Starts the workers if the server is busy. It tries once in a period, in case they fail. */
+  /**
+   * Counts the bytes of a range that has to wait, and starts the workers when the count reaches
+   * BUSY_BYTES. That happens at most once per period, so a failing start is not retried constantly.
+   */
   #countWait({ start, end }: RangeTask): void {
     const now = performance.now();
     if (now - this.#period.start > PERIOD_MS) this.#period = { start: now, bytes: 0 };

@@ -11,7 +11,10 @@ import {
 import type { RangeOptions } from "./answer.js";
 import { contentOfStream } from "./content.js";
 
-/** A server may drop a response that it never began to send, without cancelling its body. */
+/**
+ * Releases the stream when a response body is garbage-collected. A server may drop a response that
+ * it never began to send, without cancelling its body.
+ */
 const abandoned = new FinalizationRegistry<() => Promise<void>>((release) => void release());
 
 /**
@@ -40,7 +43,8 @@ export async function rangeResponse(
   let finished = false;
   const finish = () => {
     finished = true;
-    // Naming `request` here keeps it alive. A Request that is collected stops relaying aborts.
+    // Using `request.signal`, not `signal`, keeps `request` from being garbage-collected. The
+    // signal of a collected Request no longer fires.
     request.signal.removeEventListener("abort", onAbort);
     return release();
   };

@@ -5,7 +5,8 @@ import { free } from "../common/memory.js";
 
 type Methods = Record<string, unknown>;
 
-// These are noted at load, so that a later patch of a prototype is not taken for Node's own.
+// Node's own write methods, saved when this module loads, so that a later monkey-patch of the
+// prototypes can be detected.
 const RESPONSE_METHODS = methodsOf(OutgoingMessage.prototype, ["write"]);
 const SOCKET_METHODS = methodsOf(Socket.prototype, ["write", "_write", "_writev"]);
 

@@ -68,8 +68,8 @@ export async function sendRange(
 }
 
 /**
- * Answers a GET or HEAD whose turn on its connection has come. It rejects on a failure, which the
- * caller must then answer, unless the client has left by then.
+ * Sends the answer to a GET or HEAD. Call `awaitTurn` first. On a failure it rejects, and the
+ * caller must send the error response. If the client has disconnected, failures are ignored.
  */
 export async function sendAnswer(
   req: IncomingMessage,
@@ -146,7 +146,10 @@ export function sendWhole(res: ServerResponse, { status, headers, first }: Answe
   res.writeHead(status, headers).end(first);
 }
 
-/** What the caller has set on the response, as with Express's `res.type`, outranks our defaults. */
+/**
+ * Adds to `options` the headers that the application has already set on `res`, as with Express's
+ * `res.type`, so that our defaults do not replace them.
+ */
 function withPresetHeaders(res: ServerResponse, options: RangeOptions): RangeOptions {
   let headers = options.headers;
   for (const name of PRESET_HEADERS) {

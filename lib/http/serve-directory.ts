@@ -31,7 +31,10 @@ export interface ServeOptions<Request extends IncomingMessage = IncomingMessage>
   extends
     Omit<CipherOptions, "key" | "recoveryKey" | "chunkSize" | "scryptCost">,
     Pick<RangeOptions, "cacheControl" | "headers"> {
-  /** The folder of `.enc` files, a vault, or a plain path to a folder in a vault. */
+  /**
+   * The folder to serve: a folder of `.enc` files, a vault (a folder with encrypted names), or a
+   * folder inside a vault, written with its unencrypted names.
+   */
   root: string | URL;
   /**
    * The key, or a function that chooses one. The function gets each request and its decoded path,
@@ -123,8 +126,8 @@ export function serveDirectory<Request extends IncomingMessage = IncomingMessage
     const file = await findFile(names, given);
     if (!file) return false;
     const { path, spelled } = file;
-    // If the disk spells the path differently, access is checked again for that spelling. This
-    // happens only for files that exist, so a refusal must look like a missing file.
+    // If the disk spells the path differently, as in another case, access is checked again for that
+    // spelling. Only existing files get here, so a refusal must be a 404: a 403 would reveal them.
     const secrets =
       spelled === names.join("/")
         ? given
@@ -194,7 +197,10 @@ export function contentTypeOf(name: string): string {
   return type === "audio/x-flac" ? "audio/flac" : type;
 }
 
-/** Checks what can be checked at start-up, and returns the options for each request. */
+/**
+ * Checks the secret options at start-up, and returns a function that gives the cipher options for a
+ * request. That function resolves to undefined if the `key` function refuses the request.
+ */
 function secretSource<Request extends IncomingMessage>(options: ServeOptions<Request>) {
   const { key, password, format, context, hashKey, integrity, nonce, maxScryptCost } = options;
   const stretchCache = options.stretchCache ?? new StretchCache();

@@ -31,8 +31,9 @@ export class ServedFile implements Content {
   readonly settings: Settings;
   readonly chunkSize: number;
   /**
-   * While the file still has this stamp, its bytes are those of the commit that was opened. It is
-   * missing if the stamp cannot show that, as on a network drive or while a writer is at work.
+   * The file's `stat` result when it was opened. While `stat` still gives the same, the file is
+   * unchanged. It is missing if `stat` cannot be relied on, as on a network drive or during an
+   * edit.
    */
   readonly stamp: Stamp | undefined;
   readonly #reader: Reader;
@@ -48,7 +49,8 @@ export class ServedFile implements Content {
 
   /**
    * Opens a file. The caller is its first user, and must `release` it.
-   * @param before The file's stamp just before this call, if any later change is sure to alter it.
+   * @param before The file's `stat` result from just before this call. Pass undefined if a later
+   *   change to the file might not show in `stat`.
    */
   static async open(
     path: string,
@@ -60,7 +62,8 @@ export class ServedFile implements Content {
     const describe = async () => {
       const { engine: reader, settings, base } = store;
       if (!(reader instanceof Reader)) throw new Error("The path no longer leads to a file.");
-      // Over a network, only an open gets a fresh stamp.
+      // A network file system may answer `stat` from a cache until the file is opened again, so
+      // `stat` is trusted to show changes only for a local file.
       const isTrusted = before && isLocal(path) && sameStamp(before, base.file?.stamp());
       const stamp = isTrusted ? before : undefined;
       return new ServedFile({ reader, settings, revision: await store.revision(), queue, stamp });
@@ -74,7 +77,10 @@ export class ServedFile implements Content {
     return this;
   }
 
-  /** The last user to release the file closes it. It was only read, so no failure loses data. */
+  /**
+   * Removes a user, and closes the file after the last one. An error in closing is ignored, since
+   * the file was only read.
+   */
   release(): void {
     if (--this.#users === 0) this.#reader.store.abort().catch(() => undefined);
   }
@@ -84,13 +90,15 @@ export class ServedFile implements Content {
     const digest = isWhole ? new DigestCheck(this.#reader.unreadTerm) : undefined;
     return async (position, count) => {
       if (this.#users === 0) throw new Error("The file has been closed.");
-      // A read can outlive its request. A descriptor that was closed under it might be reused.
+      // Keep the file open during the read, which can outlast its request. Otherwise the descriptor
+      // could be closed and its number reused for another file.
       this.retain();
       try {
         const bytes =
           (await this.#readDirectly(position, count, digest?.add)) ??
           (await this.#reader.readStored(position, count, digest?.add));
-        // This comes before the last bytes go out, so that nobody takes the result for whole.
+        // Check before returning the last bytes, so that a client never gets a complete response
+        // from a file whose chunks come from different commits.
         if (position + count === end) digest?.assertOneVersion();
         return bytes;
       } finally {
@@ -99,16 +107,20 @@ export class ServedFile implements Content {
     };
   }
 
-  /** Reads from the file's descriptor. It resolves to undefined where the engine must read. */
+  /**
+   * The fast path: reads and decrypts straight from the file's descriptor, perhaps on a worker. It
+   * resolves to undefined if the caller must use the ordinary `Reader` instead.
+   */
   async #readDirectly(start: number, count: number, onTerm?: OnTerm): Promise<Buffer | undefined> {
     const { codec, storedSize, store } = this.#reader;
     const { file } = store;
-    // The engine's cache serves reads that are smaller than a chunk.
+    // A read smaller than a chunk is left to the `Reader`, which caches decrypted chunks.
     if (!this.stamp || !file || count < this.chunkSize || this.#hasChanged) return undefined;
     const [fd, end, needsTerms] = [file.handle.fd, start + count, onTerm !== undefined];
     const task = { recipe: codec.recipe, fd, storedSize, start, end, needsTerms };
     const range = await this.#queue.decrypt(task, codec);
-    // Chunks of an edit that is not committed pass their tags too, so only the stamp rules them out.
+    // Chunks from a writer's uncommitted edit have valid tags too. So the bytes are used only if
+    // `stat` shows that the file has not changed since it was opened.
     if (!sameStamp(this.stamp, file.stamp())) this.#hasChanged = true;
     if (!range || this.#hasChanged) return undefined;
     for (const [index, term] of range.terms) onTerm?.(index, term);

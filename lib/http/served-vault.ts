@@ -24,17 +24,28 @@ export interface OpenedRoot {
 export class ServedVault {
   #found: VaultPath | undefined;
   #expiresAt = 0;
-  /** By the fingerprint of the secret, so that no request uses names that another's secret opened. */
+  /**
+   * The opened vault, cached by a fingerprint of the secret, so that a request never gets names
+   * that were decrypted with someone else's secret.
+   */
   readonly #opened = new Lru<string, Promise<OpenedRoot>>(KEPT_SECRETS);
-  /** A server with one secret always brings the same object, so its fingerprint is worked out once. */
+  /**
+   * Caches the fingerprint of each options object. A server with a fixed secret passes the same
+   * object for every request, so its fingerprint is computed once.
+   */
   readonly #fingerprints = new WeakMap<CipherOptions, string>();
 
   constructor(private readonly root: string) {}
 
-  /** Undefined if the root is in no vault. */
+  /**
+   * Opens the vault with a request's secret. It returns undefined if the root is not in a vault, or
+   * if the format is not Sealed.
+   */
   open(secrets: CipherOptions): Promise<OpenedRoot> | undefined {
     if (performance.now() >= this.#expiresAt) {
-      // Listing a large root once a second would stall the server, so only the first look does it.
+      // The second argument lets `findVault` list the root. Doing that every second would stall the
+      // server on a large ordinary folder, so it is allowed only the first time, or for a known
+      // vault.
       this.#found = findVault(this.root, this.#expiresAt === 0 || this.#found !== undefined);
       this.#expiresAt = performance.now() + KEPT_MS;
       this.#opened.clear();
@@ -54,8 +65,9 @@ async function openRoot({ root, parts }: VaultPath, secrets: CipherOptions): Pro
 }
 
 /**
- * Looks up the plain names of a request. Either Unicode form finds a name, so `plain` has the
- * spelling that the vault holds. Resolves to undefined if there is no such entry.
+ * Translates the names in a request's path to the vault's encrypted names (`stored`). Each is tried
+ * as given, in NFC and in NFD, and `plain` has the forms that matched. Resolves to undefined if
+ * there is no such entry.
  */
 export async function lookUp({ names, path }: OpenedRoot, wanted: string[]) {
   const found = { stored: [] as string[], plain: [] as string[] };

@@ -5,8 +5,8 @@ import { localDisk } from "../store/disk.js";
 import { sameFile } from "../store/stamp.js";
 import { unlessMissing } from "./missing.js";
 
-// A file system may take several spellings for one name. On Linux, `realpath` gives back the one
-// that it was given, so only a listing tells which is the disk's own.
+// A file system may accept several spellings of one name, for example by ignoring case. On Linux,
+// `realpath` returns the spelling that it was given, so only `readdir` shows the stored one.
 
 /**
  * Some file systems ignore these in a name: invisible characters, and dots and spaces at its end.

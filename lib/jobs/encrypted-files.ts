@@ -16,8 +16,8 @@ interface Options extends Pick<WalkOptions, "signal" | "limit" | "isNeeded"> {
 
 /**
  * Lists the encrypted files below a folder, for a job that has no target, such as verify. Any other
- * file is a problem, unless it is litter. If the folder is the root of a vault, its key files are
- * returned in `keyFiles`.
+ * file is reported in `problems`, except for other programs' clutter, such as `.DS_Store`. If the
+ * folder is the root of a vault, its key files are returned in `keyFiles`.
  */
 export async function listEncryptedFiles(path: string, { vault, ...options }: Options) {
   const root = await listSource(path, {
@@ -27,7 +27,8 @@ export async function listEncryptedFiles(path: string, { vault, ...options }: Op
   });
   const problems = entriesBelow(root).flatMap((entry): Problem[] => {
     const error = entry.omitted ? undefined : (entry.error ?? entry.nameFlaw);
-    // Without the vault's key no name decodes, and that is no fault of the entry.
+    // If the vault could not be unlocked, no name can be decrypted, so that is not reported as a
+    // problem of each entry.
     const isExcused = vault?.isLocked && error instanceof StandInName;
     return error && !isExcused ? [{ path: entry.path, error }] : [];
   });

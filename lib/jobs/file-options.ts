@@ -20,8 +20,9 @@ export interface FileOptions extends JobOptions, RunOptions, OutputOptions {
   /** With `update`: compare the contents of source and target, and not their times. */
   checksum?: boolean;
   /**
-   * Write to a vault, where the names of files and folders are encrypted too. A folder job makes the
-   * vault if need be. The target of a single file is a plain path through a vault that exists.
+   * Write to a vault, which is a folder where the names of files and folders are encrypted too. A
+   * folder job creates the vault if need be. For a single file the vault must exist, and the target
+   * is a path into it, written with the unencrypted names.
    */
   hideNames?: boolean;
   /** Check what can be checked without writing, and change nothing. */
@@ -35,7 +36,10 @@ export interface FileOptions extends JobOptions, RunOptions, OutputOptions {
   onResult?: (result: FileResult) => void;
   /** @internal The inputs of one command share this, so that each vault is opened once. */
   targetVaults?: TargetVaults;
-  /** @internal The files of one job share this, so that each file system is measured once. */
+  /**
+   * @internal The files of one job share this, so that the precision of each file system's
+   *   timestamps is measured once.
+   */
   timeSteps?: TimeSteps;
 }
 

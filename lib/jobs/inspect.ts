@@ -6,7 +6,7 @@ import type { SlotKind } from "../keys/slot-layout.js";
 import type { StreamSource } from "../streams/source.js";
 import { withInput } from "./io/input.js";
 
-/** What a file says about itself. Whoever can write to the file can make it say anything. */
+/** The facts in a file's header. None is verified, so whoever can write the file can forge them. */
 export interface FileInfo {
   format: EncryptionFormat;
   /** The version of the Sealed format. Other formats have none. */

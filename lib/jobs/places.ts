@@ -17,23 +17,24 @@ import { pathToRead, pathToWrite } from "./vault/paths.js";
 import { openVault } from "./vault/vault.js";
 import { openVaultForWriting } from "./vault/writing.js";
 
-// A path that a user gives may lead into a vault. The functions here open that vault, so that the
-// jobs get a path on the disk and the `Names` that apply there, and need no case of their own.
+// A path that a user gives may lead into a vault, a folder whose file names are encrypted. The
+// functions here open that vault and translate the path to the one on the disk, so that the jobs
+// need no special code for vaults.
 
 /** A file or folder that a job reads or writes. */
 export interface Place {
   /** Its path on the disk. */
   path: string;
-  /** The vault's names, if the path is in a vault. */
+  /** Converts between plain and encrypted names. It is present if the path is in a vault. */
   names?: Names & { reveal(text: string): string };
-  /** The job has just made this folder, so it is not one that the user had. */
+  /** True if this job has just created the folder. */
   isNewFolder?: boolean;
   problems: Problem[];
   warnings: Warning[];
 }
 
 /**
- * Finds what a job is to read.
+ * Finds the path on the disk that a job is to read, and opens its vault if that is needed.
  * @param settings Missing if the job reads plaintext. A vault is then a folder like any other.
  */
 export async function placeToRead(
@@ -41,8 +42,8 @@ export async function placeToRead(
   kind: EntryKind,
   settings: Settings | undefined,
 ): Promise<Place> {
-  // A file's content decrypts without its name. So a file that is given by its stored path is read
-  // without opening the vault.
+  // The vault is needed only to translate names, not to decrypt content. So it is not opened for a
+  // file whose path exists on the disk as given.
   const mayNeedVault = kind === "folder" || !existsSync(systemPath(path));
   const found = settings?.format === sealed && mayNeedVault && findVault(path, true);
   if (!found) return { path, problems: [], warnings: [] };
@@ -51,9 +52,10 @@ export async function placeToRead(
 }
 
 /**
- * Finds where a job is to write. With `hideNames`, a folder that is in no vault becomes one.
+ * Finds the path on the disk that a job is to write. With `hideNames`, a target folder that is not
+ * inside a vault is made into a vault.
  * @param settings Missing if the job writes plaintext.
- * @param source The folder that the job reads, which must lie apart from the whole vault.
+ * @param source The folder that the job reads. It must not contain the vault or be inside it.
  */
 export async function placeToWrite(
   path: string,
@@ -86,8 +88,9 @@ export async function placeToWrite(
 }
 
 /**
- * Checks a path argument. A missing path that looks like a secret is refused, unless it leads
- * through a vault, where a plain path never exists on the disk.
+ * Checks a path argument. `checkPath` refuses a missing path that looks like a secret passed by
+ * mistake. Such a path is accepted here if it leads into a vault, where the names on the disk are
+ * encrypted, so that the path as the user writes it never exists.
  */
 export function checkPlainPath(name: "source" | "folder" | "target", value: unknown): string {
   try {
@@ -107,12 +110,12 @@ export function needsVault(): Error {
   return badOption(TypeError, "hideNames", "must go with a folder, or with a path in a vault");
 }
 
-/** Replaces the stored names in a path or message with their plain names. */
+/** Replaces a vault's encrypted names in a path or message with their plain names. */
 export function revealText(text: string, places: Pick<Place, "names">[]): string {
   return places.reduce((revealed, { names }) => names?.reveal(revealed) ?? revealed, text);
 }
 
-/** Changes an error so that it shows plain names. */
+/** Replaces a vault's encrypted names with plain ones in an error's message, path and advice. */
 export function revealError<E>(error: E, places: Pick<Place, "names">[]): E {
   if (!places.some(({ names }) => names) || !hasMessage(error)) return error;
   for (const field of ["message", "path"]) {
@@ -124,14 +127,17 @@ export function revealError<E>(error: E, places: Pick<Place, "names">[]): E {
   return error;
 }
 
-/** `instanceof Error` is false for Node's own errors inside a `vm` context. */
+/**
+ * Recognises an error by its `message`, because `instanceof Error` is false for Node's own errors
+ * inside a `vm` context.
+ */
 function hasMessage(value: unknown): value is Error {
   return typeof value === "object" && value !== null && "message" in value;
 }
 
 /**
- * Runs a job, and puts plain names into its report or error. The problems and warnings of the
- * places themselves are added to the report.
+ * Runs a job, and replaces a vault's encrypted names with plain ones in its report or error. The
+ * problems and warnings in `places` are added to the report.
  */
 export async function reportOn(
   places: Place[],

@@ -19,7 +19,10 @@ import type { RunOptions } from "./parallel/runner.js";
 import { plaintextOf, startsWith } from "./same-content.js";
 import { runInOrder } from "./streaming.js";
 
-/** From `start` to `end` inclusive, or the `last` so many bytes. A long end is cut to fit. */
+/**
+ * The bytes from `start` to `end` inclusive, or the final `last` bytes. A range that runs past the
+ * end of the file stops there.
+ */
 export type ByteRange = { start: number; end?: number } | { last: number };
 
 /** Says how a job reads its source and writes its target. A side without settings is plaintext. */
@@ -28,18 +31,22 @@ export interface Route {
   to?: Settings;
   range?: ByteRange | undefined;
   acceptMixed?: boolean;
-  /** A plain source that is appended to while it is read is stored up to its first length. */
+  /**
+   * Accept a plaintext source that is appended to while it is read. The target then holds the bytes
+   * that the source had at the start.
+   */
   allowsGrowth?: boolean;
 }
 
 /**
- * Decrypts, encrypts or both, from an open input to an open output. A source that changes
- * meanwhile is an error, unless the route allows growth and the source has only grown.
- * Resolves to what the user must be told of the result.
+ * Decrypts, encrypts or both, from an open input to an open output. A source that changes meanwhile
+ * is an error, unless the route allows growth and the source has only grown. Resolves to the
+ * notices to show to the user.
  */
 export async function recode(input: Input, output: Output, route: Route, options: RunOptions) {
   const { store } = input;
-  // A plain file that states no size, as in /proc, may still have content.
+  // A plaintext file of size 0 is read as a stream, since files in /proc report that size and still
+  // have content.
   const codecs =
     store && (route.from ?? (await store.size()) > 0)
       ? await runInBatches(store, output, route, options)
@@ -63,8 +70,9 @@ interface Codecs {
 }
 
 /**
- * Whether the source is longer than it was, and still begins with what was written. Its size and
- * time cannot tell a log from a database that also changed in place, so both files are read again.
+ * Whether the source has only been appended to: it is longer now, and still begins with the
+ * plaintext that the job wrote. Size and mtime cannot rule out that earlier bytes changed too, so
+ * the source and the output are read again and compared.
  */
 async function hasOnlyGrown(input: Input, output: Output, { to }: Route, codec?: Codec) {
   const { store, identity } = input;

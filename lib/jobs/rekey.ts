@@ -41,20 +41,21 @@ export interface RekeyOptions extends JobOptions {
   /** Remove the file's other secret, which you need not know. */
   removeOther?: boolean;
   /**
-   * Whether a file keeps its modification time. By default it does if that time was carried over
-   * from its original, as `preserve` and `update` do. Any other file gets a fresh time.
+   * Whether a file keeps its mtime. By default it does if the mtime was copied from the original
+   * file, as `preserve` and `update` do. Any other file gets the time of the rekey.
    */
   times?: "keep" | "fresh";
 }
 
 export interface RekeyDirectoryOptions extends RekeyOptions {
-  /** It counts files and not bytes, since every file takes about the same time. */
+  /** Reports progress in files, not bytes, since every file takes about the same time. */
   onProgress?: (done: number, total: number) => void;
 }
 
 /**
  * Changes the secrets of a Sealed file by rewriting only its header. The file key stays the same,
- * so an old copy of the header and its secret still open the file. `convertFile` ends that.
+ * so an old copy of the header and its secret still open the file. To prevent that, re-encrypt
+ * the file with `convertFile`.
  *
  * @example
  * ```js
@@ -111,7 +112,7 @@ export async function rekeyDirectory(
   });
 }
 
-/** Checks the options, and returns the steps of `rekeyDirectory`, which the command shares. */
+/** Checks the options, and returns the steps of `rekeyDirectory`. The CLI uses them too. */
 export function resumableRekey(options: RekeyDirectoryOptions) {
   const current = forReading(currentOf(options));
   const change = changeOf(options, current);
@@ -119,18 +120,21 @@ export function resumableRekey(options: RekeyDirectoryOptions) {
 
   /**
    * Rekeys a list of files.
-   * @param keyFiles The key files of vaults. They go first, so that the new secret never opens
-   *   contents whose names it cannot read. The report does not count them.
-   * @param named The files that must open with the old secret, and never count as done already.
+   * @param keyFiles The files that hold the keys to vaults' file names. They are rekeyed first, so
+   *   the new secret never opens a file whose name it cannot decrypt. They are not counted.
+   * @param named The paths that must open with the old secret. Any other file is skipped if it
+   *   already has the wanted secrets.
    */
   async function rekeyAll(paths: string[], keyFiles: string[], named?: ReadonlySet<string>) {
-    // Key files have a context of their own, so they would not notice that a wrong one was given.
+    // Try the caller's `context` option on the ordinary files before any key file is changed. Key
+    // files use a context of their own, so rekeying them would succeed even with a wrong one.
     const files = keyFiles.length > 0 ? paths.map((path) => ({ path })) : [];
     await assertOpensSome(files, current).catch(ignoring("ERR_WRONG_KEY"));
     const first = await rekeyEach(keyFiles, { ...options, onProgress: undefined }, (header) =>
       rekeyHeaderIfDue(header, keyFileSettings(current), forKeyFiles),
     );
-    // A key file that is damaged or under another secret is no reason to stop, but a locked one is.
+    // Go on if a key file is damaged or has another secret. After any other failure, such as a key
+    // file that is locked, the ordinary files are left as they are.
     const hasFailed = first.problems.some(({ error }) => !isVerdict(error));
     const report = await rekeyEach(hasFailed ? [] : paths, options, (header, path) =>
       (named?.has(path) ? rekeyHeader : rekeyHeaderIfDue)(header, current, change),
@@ -174,13 +178,13 @@ async function rekeyEach(
 /** A file that has several names, which are its hard links. */
 interface Inode {
   /**
-   * The names of one file are rekeyed in turn. The lock cannot see to that, as each name has its
-   * own.
+   * Makes the hard links of one file be rekeyed one at a time. The file lock cannot do that,
+   * because each path has its own lock.
    */
   queue: Queue;
   /** How many of the file's hard links the job has not come across. */
   namesElsewhere: number;
-  /** The name under which the job changed it. */
+  /** The path through which the job changed the file, if it did. */
   changedAs?: string;
 }
 

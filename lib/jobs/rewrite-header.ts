@@ -22,7 +22,7 @@ type Rewrite = (header: Buffer) => Promise<Buffer | undefined>;
 
 interface Options {
   signal?: AbortSignal | undefined;
-  /** Whether to keep the file's time. By default it is kept only if it was copied from a source. */
+  /** Whether to keep the mtime. By default it is kept only if it was copied from another file. */
   times?: "keep" | "fresh" | undefined;
 }
 
@@ -49,8 +49,9 @@ export async function rewriteHeader(
   const realPath = realPathOf(path);
   return withFolderKept(dirname(realPath), options.times, async () => {
     const outcome = await withOwnerWrite(realPath, run);
-    // A kept date may have been in the future and have passed by now. It would then look like the
-    // time of a write, so this checks for that.
+    // A kept mtime may have been in the future when it was copied, and be in the past now. It then
+    // looks like the time of an ordinary write, and the next rekey would not keep it. `carryTime`
+    // makes it recognisable as a copied time again.
     const after = outcome.keptTime ? localDisk.stamp(systemPath(realPath)) : undefined;
     const looksWritten = after && sameFile(after, before) && !hasCarriedTime(after);
     if (looksWritten && hasCarriedTime(before) && before.nlink === 1)
@@ -73,7 +74,8 @@ function withStore<T>(source: StreamSource, task: (store: WritableStore) => Prom
 
 /**
  * Writes the new header through the journal.
- * @param before The file's status from before it was made writable, since that moves its ctime.
+ * @param before The file's status before any chmod that made it writable. A chmod changes the
+ *   ctime, which is needed to tell whether the mtime was copied from another file.
  */
 async function commitHeader(
   store: WritableStore,
@@ -85,12 +87,13 @@ async function commitHeader(
   assertHeader(sealed, header);
   const rewritten = await rewrite(header);
   signal?.throwIfAborted();
-  // The lock is held now, so no other writer's commit can be hidden by putting this time back.
+  // The mtime to restore is read now, while we hold the lock. An earlier reading could predate
+  // another writer's commit, and restoring it would hide that commit.
   const status = store.file?.stamp();
   const isCarried = status && hasCarriedTime(before?.mtimeMs === status.mtimeMs ? before : status);
   const kept = times === "keep" || (times === undefined && isCarried) ? status : undefined;
-  // Only the owner can set a file's time. Setting the current time first makes another user fail
-  // before the header changes.
+  // Only the owner can restore the mtime afterwards. For anyone else, try it now with the file's
+  // existing times, so that a refusal comes before the header is changed.
   if (rewritten && kept && kept.uid !== process.geteuid?.()) await setTimes(store.file, kept);
   // After a crash the journal may hold a newer header than the file does, so it is applied first.
   if (isCrashSafe(store)) await store.recover();

@@ -12,9 +12,10 @@ export interface Plaintext {
 }
 
 /**
- * The plaintext in a store, which is verified as it is read.
+ * Returns a reader of a store's plaintext. Encrypted content is verified as it is read.
  * @param settings Missing if the store holds plaintext.
- * @param codec The file's own, for a caller whose secret may be unable to open it.
+ * @param codec The file's codec, if the caller already has it. The secret in `settings` then need
+ *   not be able to open the file.
  */
 export async function plaintextOf(
   store: Store,

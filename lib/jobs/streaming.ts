@@ -8,7 +8,7 @@ import type { Input } from "./io/input.js";
 import type { Output } from "./io/output.js";
 import type { RunOptions } from "./parallel/runner.js";
 
-/** Runs a job on a source that cannot seek, through one coder after the other. */
+/** Runs a job on a source that cannot seek. Each piece of it passes through `coders` in order. */
 export async function runInOrder(
   input: Input,
   coders: AsyncCoder[],

@@ -6,7 +6,10 @@ import type { Settings } from "../formats/settings.js";
 import { openCodec } from "../formats/table.js";
 import type { Store } from "../store/store.js";
 
-/** The keys count as wrong if this many chunks, spread over the file, all fail their tags. */
+/**
+ * How many chunks, spread over the file, are tried. If all fail their tags, the key counts as
+ * wrong.
+ */
 const SAMPLES = 16;
 
 interface Survey {
@@ -16,7 +19,10 @@ interface Survey {
   length: number;
   headerDamaged: boolean;
   truncated: boolean;
-  /** The digest terms of all the chunks that hold plaintext must add up to this. */
+  /**
+   * The value that the XOR of the digest terms of all chunks with plaintext must have. Any other
+   * value means that the chunks come from different commits.
+   */
   sourceSum: bigint;
 }
 
@@ -30,7 +36,8 @@ export async function survey(source: Store, settings: Settings, known?: Codec): 
   try {
     reader = readerFor(known ?? (await openCodec(settings, header)));
   } catch (error) {
-    // If a chunk opens under a guess, the header is damaged. Otherwise the context or format is wrong.
+    // The header did not open, so try the codecs that the file might have. If one decrypts a chunk,
+    // the header is only damaged. If none does, the context or format is wrong.
     for (const codec of await guesses(header, settings, error)) {
       if (await opensSomeChunk((reader = readerFor(codec)))) break;
       reader = undefined;
@@ -40,7 +47,8 @@ export async function survey(source: Store, settings: Settings, known?: Codec): 
   }
   const { codec } = reader;
   if (codec.firstChunkProvesHeader && !(await opensFirstChunk(reader))) {
-    // Later chunks pass their tags under any nonce, and a wrong one turns them into garbage.
+    // In this format only chunk 0's tag covers the header's nonce. Later chunks pass their tags
+    // even if the nonce is damaged, and then decrypt to garbage.
     headerDamaged = codec.authenticated;
   }
   const truncated = !(await passes(reader.proveLength()));

@@ -15,7 +15,10 @@ import type { Route } from "./recode.js";
 import { targetFacts } from "./update/facts.js";
 import { updateInPlace } from "./update/update.js";
 
-/** Takes one source along a route to its target. Every job on a whole file comes through here. */
+/**
+ * Encrypts, decrypts or re-encrypts one source into its target, as `route` says, and applies the
+ * options `update` and `dryRun`.
+ */
 export async function transfer(
   source: JobSource,
   target: JobTarget,
@@ -25,8 +28,8 @@ export async function transfer(
   checkFileOptions(given, route);
   given.signal?.throwIfAborted();
   let options = given;
-  // Only an update may await here. A source stream must get its error listener before this function
-  // first yields, and an update has no streams.
+  // A source stream must get its error listener, in `withInput`, before this function first awaits.
+  // The await in this branch is safe only because `update` does not accept streams.
   if (given.update) {
     const result = await updateInPlace(source, target, route, given);
     if (!("mustWrite" in result)) return result;
@@ -62,7 +65,7 @@ function checkWithoutWriting(source: JobSource, target: JobTarget, options: File
   assertCouldWriteIn(dirname(checkPath("target", target)), options.preserve && options.isOneOfMany);
 }
 
-/** Whether the file at `path` has a second secret that the route's new file will not have. */
+/** Whether the file at `path` has a second secret that its replacement would not have. */
 async function wouldLoseSecret(path: string, { to }: Route): Promise<boolean> {
   if (!to || !tryOrUndefined(() => statusAt(path))?.isFile()) return false;
   return (await targetFacts(path, to)).secondSecret === "other";

@@ -120,8 +120,8 @@ export function conversionOf(options: ConvertOptions): Route & { from: Settings;
 }
 
 /**
- * Runs the job of a public function on one file. Such a function resolves to nothing, so whatever
- * the user must be told becomes a process warning.
+ * Encrypts, decrypts or converts one file for the public functions. Those resolve to nothing, so
+ * the result's notices become process warnings, unless `onResult` is there to receive them.
  */
 async function transferAndTell(
   source: JobSource,
@@ -132,8 +132,8 @@ async function transferAndTell(
   checkFileOptions(options, route);
   if (options.hideNames && route.to && !isPath(target)) throw needsVault();
   const hidesName = Boolean(options.hideNames && route.to);
-  // Opening a vault takes a while. A Readable is connected first, since another listener could make
-  // its data flow by in the meantime.
+  // A Readable source is piped before the vault is opened, which takes a while. Otherwise a `data`
+  // listener elsewhere could start the stream flowing, and the job would miss its first bytes.
   const result = await (hidesName && source instanceof Readable
     ? withInput(source, false, (input) =>
         transferByPlainPaths(input.pieces(), target, route, options),
@@ -149,7 +149,8 @@ async function transferByPlainPaths(
   route: Route,
   options: FileOptions,
 ): Promise<FileResult> {
-  // A web address is left for the open to refuse, since that error says how to read one.
+  // A web address is not checked as a path here. Opening the source rejects it later, with an error
+  // that explains how to read from the web.
   const isLocal = isPath(source) && !isWebAddress(source);
   const from = isLocal ? checkPlainPath("source", source) : undefined;
   const to = isPath(target) ? checkPlainPath("target", target) : undefined;

@@ -31,13 +31,14 @@ export interface DamageReport {
   /** The end of the file is missing or damaged. */
   truncated: boolean;
   /**
-   * Sealed: the header is damaged, though a key slot still opens. Salmon: chunk 0 fails, so nothing
-   * vouches for the nonce, and all that was salvaged may be garbage.
+   * For a Sealed file, the header is damaged, but the secret still unlocks the file key. For a
+   * Salmon file, chunk 0 fails its tag, which is the only check of the header's nonce, so all that
+   * was salvaged may be garbage.
    */
   headerDamaged: boolean;
   /**
-   * Sealed 2 only: the chunks that pass were not all committed together. `"unknown"` where damage
-   * may be the cause, or may hide it.
+   * Whether the intact chunks come from different commits of the file. It is `"unknown"` if damage
+   * prevents telling. Only version 2 of the Sealed format has this check.
    */
   mixed?: boolean | "unknown";
 }

@@ -28,7 +28,10 @@ const NOT_FOR_VAULTS = [
 ] as const;
 
 export interface ConvertDirectoryOptions extends DirectoryOptions, ConvertOptions {
-  /** The program whose folder this is. `password` unlocks it, and its real names are restored. */
+  /**
+   * The other program that encrypted the source folder. `password` unlocks the folder, and the
+   * original file names are restored.
+   */
   from?: VaultKind;
 }
 
@@ -52,7 +55,8 @@ export async function convertDirectory(
 ): Promise<DirectoryReport> {
   checkOptions("cipher", options);
   const [from, to] = [checkPlainPath("source", source), checkPlainPath("target", target)];
-  // The target must lie apart from all of another program's folder, not only from its content.
+  // Check for overlap with the other program's whole folder. The job itself checks only the
+  // subfolder that holds the files to convert.
   if (options.from !== undefined) assertApart(from, to);
   const opened: Source =
     options.from === undefined

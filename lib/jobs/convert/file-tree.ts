@@ -9,7 +9,8 @@ import type { Source } from "./source.js";
 const UNNOTICED_KEY = "Its format cannot notice a wrong AES key, which gives garbage and no error.";
 
 /**
- * Describes the conversion of a folder whose files are all of one format and have their real names.
+ * Describes the conversion of a folder of files that share one format, and whose names are not
+ * encrypted.
  */
 export function fileTree(root: string, options: ConvertOptions & { delete?: boolean }): Source {
   const route = conversionOf(options);

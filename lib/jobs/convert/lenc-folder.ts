@@ -21,9 +21,9 @@ export function lencFolder(root: string, { password, integrity, to }: VaultOptio
   const opens = (path: string) => startsEncrypted(fileKey, readStart(path, START_SIZE));
 
   /**
-   * Whether an entry shows that the password is right. If its name is encrypted, only the name is
-   * tried, because different passwords, such as "abcd" and "abcdabcdabcd", can give one key for
-   * contents.
+   * Whether an entry shows that the password is right. An encrypted name is the better test, so the
+   * content is tried only if the name is plain: different passwords, such as "abcd" and
+   * "abcdabcdabcd", can give the same content key.
    */
   function provesPassword({ name, path }: Entry): boolean {
     if (isEncryptedName(name)) return decryptLencName(nameKey, name) !== undefined;

@@ -33,8 +33,8 @@ export async function salmonVault(root: string, options: VaultOptions): Promise<
     to: options.to,
   });
   /**
-   * Whether a file's tags are to be checked. By default they are if it has any, which Salmon lets
-   * each file decide. It throws for a file that is not Salmon's.
+   * Whether to check a file's tags. In Salmon each file may or may not have tags, so by default
+   * they are checked if the header says that they exist. It throws if this is not a Salmon file.
    */
   function isChecked(path: string): boolean {
     const header = readStart(path, salmon.headerSize);

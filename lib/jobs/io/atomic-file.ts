@@ -20,7 +20,10 @@ export interface FileSpec extends Omit<TargetRules, "isNamed"> {
   mode: number;
   times?: Times | undefined;
   signal?: AbortSignal | undefined;
-  /** The caller writes many files, and itself tidies and syncs each of their folders once. */
+  /**
+   * The caller is writing many files, and will itself remove abandoned temporary files from each
+   * folder and fsync the folder, once for all of them.
+   */
   isOneOfMany?: boolean | undefined;
 }
 
@@ -53,7 +56,8 @@ export async function writeAtomically<T>(
       await localDisk.rename(systemPath(temporary), systemPath(claim.path));
       return filled;
     });
-    // The old file needs its journal for as long as a power cut could bring that file back.
+    // Sync the folder before removing the old file's journal. Until then a power cut could undo the
+    // rename and bring back the old file, which would need its journal.
     if (freeJournalName ?? !spec.isOneOfMany) await syncFolder(dirname(claim.path));
     await freeJournalName?.();
     return result;
@@ -73,15 +77,16 @@ export function syncFolder(path: string): Promise<void> {
 async function claimTarget(path: string, found: Target) {
   if (found.kind !== "file") return { path, isReplacing: false, unlock: undefined };
   assertReplaceable(found.path);
-  // Writers open files only by UTF-8 paths, so a file with any other path needs no lock.
+  // A file can be opened for editing only by a UTF-8 path. A file with any other path therefore has
+  // no writer, and needs no lock.
   const unlock = hasRawBytes(found.path) ? undefined : await lock(found.path);
   return { path: found.path, isReplacing: true, unlock };
 }
 
 /**
- * Call this before replacing or deleting the file at `path`. If that file has a journal, it
- * resolves to a function that removes the journal or sets it aside, which is to be called
- * afterwards.
+ * Call this before replacing or deleting the file at `path`. If that file has a journal, this
+ * resolves to a function that removes the journal or sets it aside. Call that function once the
+ * file has been replaced or deleted.
  */
 export async function planForJournal(path: string): Promise<(() => Promise<void>) | undefined> {
   const names = { disk: localDisk, path, journalPath: journalPathOf(path) };

@@ -5,12 +5,12 @@ import { systemPath } from "../../store/file-names.js";
 export type Times = Pick<Stats, "mtimeMs"> & Partial<Pick<Stats, "atimeMs">>;
 
 export const PRIVATE_MODE = 0o600;
-/** Set-id bits are never carried over: the new file may have another owner. */
+/** The mode bits that are copied. Setuid and setgid are not, as the copy may have another owner. */
 export const PERMISSION_BITS = 0o777;
 
 /**
- * Returns the arguments for `utimes`. They are strings, because Node takes a negative number, which
- * a date before 1970 is, to mean the present time.
+ * Returns the atime and mtime arguments for `utimes`. They are strings, because Node replaces a
+ * negative number (a date before 1970) with the current time.
  */
 export function timeArguments({ mtimeMs, atimeMs = mtimeMs }: Times): [string, string] {
   return [inSeconds(atimeMs), inSeconds(mtimeMs)];
@@ -22,8 +22,8 @@ export function setAttributes(path: string, times: Times | undefined, mode: numb
 }
 
 /**
- * Converts a time to seconds. Node rounds it down to microseconds, so half a microsecond is added
- * to keep a floating-point error from costing a whole one.
+ * Converts milliseconds to a string of seconds. Node truncates the value to microseconds, so half a
+ * microsecond is added. Otherwise a floating-point error could make it one microsecond too early.
  */
 function inSeconds(milliseconds: number): string {
   const micros = Math.round(milliseconds * 1000);
@@ -39,23 +39,24 @@ export function isSameTime(aMs: number, bMs: number): boolean {
 }
 
 /**
- * A modification time counts as lying in the future only if it is this far ahead of the file's last
- * change. A commit may set it slightly ahead.
+ * An mtime counts as being in the future only if it is more than this far ahead of the ctime. The
+ * margin is needed because a commit may set the mtime slightly ahead.
  */
 const CLOCK_SLACK_MS = 2000;
 
 /**
- * Whether a file's modification time was copied from another file, as `preserve` and `update` do.
- * Writing to a file gives it a time between its creation and its last change, so any other time
- * was set on purpose. Where the file system keeps no time of creation, the last change stands in.
+ * Whether a file's mtime was copied from another file, as `preserve` and `update` do. A write gives
+ * an mtime between the file's birthtime and its ctime, so any other mtime was set on purpose. If
+ * the file system has no birthtime, the ctime is used in its place.
  */
 export function hasCarriedTime(
   status: Pick<Stats, "mtimeMs" | "ctimeMs" | "birthtimeMs">,
 ): boolean {
   const { mtimeMs, ctimeMs } = status;
   const createdMs = status.birthtimeMs > 0 ? status.birthtimeMs : ctimeMs;
-  // A time that was copied in the same clock tick as the file's creation is not older than it. It
-  // shows only by having been rounded to microseconds.
+  // If the original was written in the clock tick in which this file was created, the copied mtime
+  // is not earlier than the birthtime. It is then recognised by being a fraction of a microsecond
+  // later, which comes from rounding it when it was copied.
   const isOlder = mtimeMs < createdMs || (mtimeMs > createdMs && isSameTime(mtimeMs, createdMs));
   return isOlder || mtimeMs > ctimeMs + CLOCK_SLACK_MS;
 }

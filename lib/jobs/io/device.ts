@@ -16,14 +16,18 @@ const READER_POLL_MS = 20;
 
 type Write = (bytes: Buffer) => Promise<void>;
 
-/** Lets `task` write, in order, to a device, a FIFO or a descriptor. None is ever replaced. */
+/**
+ * Gives `task` a function that writes, in order, to a device, a FIFO or an open descriptor. Unlike
+ * a regular file, such a target is written directly and never replaced.
+ */
 export async function withDevice<T>(
   path: string,
   target: Extract<Target, { status: Stamp }>,
   signal: AbortSignal | undefined,
   task: (write: Write) => Promise<T>,
 ): Promise<T> {
-  // A write waits for the device's reader, which may have stalled. An abort must not wait too.
+  // A write can block for as long as the other end does not read, so an abort rejects at once,
+  // without waiting for the write.
   const run = (write: Write) => task((bytes) => unlessAborted(signal, () => write(bytes)));
   if (target.kind === "descriptor") return withDescriptor(target.descriptor, target.status, run);
   const handle = await openDevice(path, target.status, signal);

@@ -19,14 +19,17 @@ export type JobSource = StreamSource | AsyncIterable<Uint8Array>;
 export interface Input {
   /** This is present if the source can seek. */
   store?: Store | undefined;
-  /** The stamp of the file behind the source, if there is such a file. */
+  /** The `stat` result of the file behind the source, if there is such a file. */
   identity?: Stamp | undefined;
   pieces(): AsyncIterable<Uint8Array>;
-  /** Throws if the source has been written to. A job asks before it lets its result stand. */
+  /** Throws if the source has changed since it was opened. A job calls it before finishing. */
   assertUnchanged(): Promise<void>;
 }
 
-/** Runs `task` on the source. Damage in a source that has changed is reported as the change. */
+/**
+ * Opens the source and runs `task` on it. If the task finds corrupt or truncated data, and the
+ * source has changed meanwhile, the error thrown is ERR_SOURCE_CHANGED instead.
+ */
 export async function withInput<T>(
   source: JobSource,
   journaled: boolean,
@@ -68,9 +71,10 @@ async function withStore<T>(
   }
 }
 
-/** Resolves to a function that tells whether the store's content is still what it is now. */
+/** Resolves to a function that tells whether the store is unchanged since this call. */
 async function watchForChanges(store: Store): Promise<() => Promise<boolean>> {
-  // A pipe cannot be read twice, and a file that is read through its journal checks each read.
+  // Two kinds of store need no check here. A pipe's bytes cannot change once they are read, and a
+  // store that follows a file's journal detects changes itself on each read.
   if (!store.seekable || hasCommits(store)) return async () => true;
   const { file } = store;
   if (!file) {
@@ -78,7 +82,8 @@ async function watchForChanges(store: Store): Promise<() => Promise<boolean>> {
     return async () => !id || id === (await store.revision()).id;
   }
   const before = file.stamp();
-  // Files in /proc state no size, and their times say nothing of their content.
+  // A size of 0 may mean a file in /proc, whose timestamps do not follow its content, so such a
+  // file always counts as unchanged.
   return async () => before.size === 0 || sameWrites(before, file.stamp());
 }
 
@@ -91,7 +96,8 @@ function tap(source: Readable): Readable {
     throw new StreamError("ERR_CLOSED", "The source has been read to its end. Open it again.");
   }
   const feed = new PassThrough({ objectMode: source.readableObjectMode, highWaterMark: 1 });
-  // A failure of the source destroys the feed, so the job meets it when it reads.
+  // The callback can ignore errors: a failing source destroys `feed`, so the job's next read
+  // throws.
   if (!isIncomingRequest(source)) return pipeline(source, feed, () => undefined);
   // A pipeline would destroy the request when the job fails, and then it could not be answered.
   finished(source, { writable: false }, (error) => error && feed.destroy(error));

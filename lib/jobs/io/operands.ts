@@ -4,9 +4,9 @@ import { localDisk, stampOfDescriptor } from "../../store/disk.js";
 import type { Stamp } from "../../store/stamp.js";
 
 /**
- * Runs a job, and takes care of the Node streams among its operands from the start. An error that a
- * stream emits before it is piped does not crash the process, and if the job fails, the streams are
- * released.
+ * Runs a job whose source or target (`operands`) may be a Node stream. Each stream gets an error
+ * listener at once, so an error before it is piped does not crash the process. If the job fails,
+ * the streams are destroyed, except that an incoming HTTP request is drained.
  */
 export function owningStreams<T>(operands: unknown[], job: () => Promise<T>): Promise<T> {
   const streams = operands.filter((operand) => operand instanceof Stream);

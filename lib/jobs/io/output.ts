@@ -34,9 +34,15 @@ export interface OutputOptions {
   /** Leave holes in the target where the plaintext has runs of zeros. The target must be a file. */
   sparse?: boolean;
   signal?: AbortSignal;
-  /** @internal The user did not give the target's path, so it may only be a file. */
+  /**
+   * @internal The target's path was computed, not given by the user, so it must not lead to a
+   *   device, a stream or, through a link, another file.
+   */
   isDerived?: boolean;
-  /** @internal The caller writes many files, and itself tidies and syncs their folders. */
+  /**
+   * @internal The caller is writing many files, and will itself remove abandoned temporary files
+   *   from their folders and fsync those folders.
+   */
   isOneOfMany?: boolean;
   /** @internal The times to give the target. They take the place of those that `preserve` gives. */
   targetTimes?: Times;
@@ -46,7 +52,8 @@ export interface Output {
   /** Present if the target is a file. Otherwise writes must come in order. */
   file?: DiskFile;
   /**
-   * Blocks of zeros are not to be written. `write` sees to that, and so must code that uses `file`.
+   * If true, blocks of zeros must be skipped, so that they become holes. `write` does that itself.
+   * Code that writes to `file` directly must do it too.
    */
   isSparse?: boolean;
   write(position: number, parts: Buffer[]): Promise<void>;
@@ -74,7 +81,7 @@ export async function withOutput<T>(
   checkOutputOptions(options);
   const { overwrite = false, signal } = options;
   if (!isPath(target)) {
-    // A RandomAccessStream also has a `write` method, so a Writable is told from it by `on`.
+    // A RandomAccessStream also has `write`, so `on` is checked too, to be sure of a Writable.
     const { write, on } = Object(target) as Record<string, unknown>;
     if (typeof write !== "function" || typeof on !== "function") {
       throw wrongType("target", "a path, a file URL or a Writable", target);
@@ -114,7 +121,7 @@ async function withSparseFile<T>(file: DiskFile, task: (output: Output) => Promi
     }
   }
   const result = await task({ file, isSparse: true, write });
-  // The file would otherwise end where its last hole begins.
+  // Zeros at the end were skipped, so the file must be extended to its full length.
   await file.truncate(length);
   return result;
 }

@@ -7,8 +7,9 @@ import { systemPath } from "../../store/file-names.js";
 import { claimName, fateOf, parseClaim, thisProcess } from "../../store/lock/owner.js";
 import { claimOfPartial, partialNameFor } from "../../store/sidecar.js";
 
-// An output is written under a name that says which process writes it. That lets a later run
-// remove what a killed one left, which may be plaintext, and never what a live one is writing.
+// An output is first written to a temporary ("partial") file, whose name identifies the writing
+// process. A later run can thus remove the files of a killed process, which may hold plaintext,
+// without touching those of a process that is still running.
 
 /**
  * A folder with more entries than this is searched for abandoned files only now and then, because
@@ -29,7 +30,7 @@ export function withPartialPath<T>(folder: string, task: (path: string) => Promi
   return withPartialPaths((pathIn) => task(pathIn(folder)));
 }
 
-/** As `withPartialPath`, for a task that asks for as many as it needs. */
+/** Like `withPartialPath`, but `task` gets a function that returns a new path on each call. */
 export async function withPartialPaths<T>(
   task: (pathIn: (folder: string) => string) => Promise<T>,
 ): Promise<T> {
@@ -59,8 +60,8 @@ export function removeUnfinishedFiles(paths: Iterable<string> = unfinished): voi
 
 /**
  * Removes the partial files that dead processes have left in a folder. It never rejects. `left`
- * lists the files that stay though their writer may be dead, because it ran on another machine or
- * was version 0.1, or because we may not remove them.
+ * lists the files that could not be removed, and those whose writer cannot be shown to be dead or
+ * alive, because it ran on another machine or was seekcrypt 0.1.
  */
 export async function removeAbandonedFiles(folder: string) {
   const names = await readdir(systemPath(folder)).catch(() => []);

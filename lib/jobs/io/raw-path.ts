@@ -6,9 +6,9 @@ import { hasRawBytes, realPathOf, systemPath } from "../../store/file-names.js";
 import { journalPathOf } from "../../store/sidecar.js";
 
 /**
- * Passes the operand on to `task`, unless it is a path that is not UTF-8. A store can only open a
- * path that is text, so `task` then gets an open handle of that file, which has no lock and no
- * journal.
+ * Calls `task` with `operand` unchanged, unless that is a path that is not valid UTF-8. The storage
+ * layer cannot open such a path, so the file is opened here and `task` gets the FileHandle. A file
+ * that is used through a handle has no lock and no journal.
  */
 export async function withOpenable<Operand, T>(
   operand: Operand,

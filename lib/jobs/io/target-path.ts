@@ -15,7 +15,7 @@ import {
 } from "../../store/file-names.js";
 
 // These functions find out what a target's path leads to, and whether a job may write there. They
-// change nothing, so the command can call them before it prompts for a password.
+// change nothing, so the CLI can call them before it prompts for a password.
 
 /** This path is recognised by its text, so it also works on systems that have no such file. */
 export const STANDARD_OUTPUT = "/dev/stdout";
@@ -28,8 +28,9 @@ export type Target =
   /** There is no file at the path. If a link that leads nowhere is there, the job replaces it. */
   | { kind: "new" | "broken link" }
   /**
-   * A file that is to be replaced, with its real path. `owner` is missing in a folder such as /tmp,
-   * where another user may have put the file there in order to get its replacement.
+   * A file that is to be replaced, with its real path. The new file is given to `owner`. That is
+   * undefined in a sticky folder such as /tmp, where another user may have created the file in
+   * order to become the owner of our output.
    */
   | { kind: "file"; path: string; owner: Pick<Stats, "uid" | "gid"> | undefined }
   /** A character device or a FIFO. */
@@ -41,7 +42,10 @@ export interface TargetRules {
   overwrite: boolean;
   /** The file that the job reads. */
   source?: Identity | undefined;
-  /** The user gave this very path. Only then may it be a link, a device or a stream. */
+  /**
+   * True if the user gave this exact path, false if a job computed it. Only a path that the user
+   * gave may be a link, a device or a stream.
+   */
   isNamed: boolean;
 }
 
@@ -82,8 +86,8 @@ export function examineTarget(target: string, rules: TargetRules): Target {
 }
 
 /**
- * Throws if the target is the very file that the job reads. A terminal or a socket may be both,
- * because what is written to it is not read back.
+ * Throws if the target is the same file that the job reads. A terminal or a socket may be both
+ * source and target, because what is written to it is not read back.
  */
 export function assertNotSource(target: Stamp, source: Identity | undefined, path?: string): void {
   if (!sameFile(target, source) || target.isCharacterDevice() || target.isSocket()) return;

@@ -3,27 +3,31 @@ import { systemPath } from "../../store/file-names.js";
 import { tryOrUndefined } from "../../common/errors.js";
 import { setAttributes } from "./attributes.js";
 
-// `preserve` can leave read-only files in read-only folders, all with the dates of their originals.
-// These functions let the owner change such a file in place, and then put everything back.
+// With `preserve`, outputs get the modes and mtimes of their originals, so files and folders may be
+// read-only. These functions let the owner change such a file in place, and restore the modes and
+// the folder's mtime afterwards.
 
 const OWNER_WRITE = 0o200;
 const MODE_BITS = 0o7777;
 
 /**
- * The paths that have been made writable. Several tasks may use one, and the last restores its
- * mode.
+ * The paths that are temporarily writable. Several tasks may use one path at once, and the last to
+ * finish restores its mode.
  */
 const inUse = new Map<string, { users: number; restore: () => void }>();
 
-/** Runs `task` while the owner may write to the file or folder. Another user's is left as it is. */
+/**
+ * Makes a read-only file or folder writable while `task` runs. If it belongs to another user, its
+ * mode is left as it is.
+ */
 export function withOwnerWrite<T>(path: string, task: () => Promise<T>): Promise<T> {
   return sharing(path, () => allowWriting(path), task);
 }
 
 /**
- * Runs `task` while the owner may write to the folder. The task makes and removes a lock and a
- * journal there, which moves the folder's time, so a time that was copied from a source is put back
- * too.
+ * Makes a read-only folder writable while `task` runs. The task creates and removes a lock and a
+ * journal there, which changes the folder's mtime. The old mtime is restored if `times` is "keep"
+ * or, by default, if it had been set on purpose.
  */
 export function withFolderKept<T>(
   folder: string,
@@ -54,7 +58,7 @@ export function isReadOnlyByChoice(path: string): boolean {
 
 /**
  * For a dry run: throws if the real run could not make or remove an entry in this folder.
- * @param liftsProtection The real run makes the user's own read-only folders writable.
+ * @param liftsProtection True if the real run would make the user's own read-only folders writable.
  */
 export function assertCouldWriteIn(folder: string, liftsProtection = false): void {
   // The real run would have made a missing folder itself.

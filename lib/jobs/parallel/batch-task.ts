@@ -5,7 +5,10 @@ import { withoutZeros } from "../io/sparse.js";
 import { Batches, NO_SUMS } from "./batches.js";
 import type { BatchIo, Plan, Sums } from "./batches.js";
 
-/** Asks a worker for some batches of a file. The last batch of a plan is never among them. */
+/**
+ * Asks a worker to process some batches of a file. The file's last batch is never among them,
+ * because it needs the results of all the others.
+ */
 export interface BatchTask {
   plan: Plan;
   batches: number[];
@@ -14,7 +17,7 @@ export interface BatchTask {
   targetFd: number | undefined;
 }
 
-/** Runs the batches with blocking calls, and resolves to their sums. */
+/** Runs the batches with blocking I/O, and resolves to the XOR of their chunks' digest terms. */
 export async function convertBatches(task: BatchTask): Promise<Sums> {
   const { plan, sourceFd, targetFd } = task;
   const batches = new Batches(plan);
@@ -35,7 +38,7 @@ export async function convertBatches(task: BatchTask): Promise<Sums> {
   return sums;
 }
 
-/** Throws for a short write, which most often means that the disk is full. */
+/** Writes all of `parts`, or throws. A short write most often means that the disk is full. */
 export function writeAll(fd: number, position: number, parts: Uint8Array[]): void {
   const length = totalLength(parts);
   if (length > 0 && writevSync(fd, parts, position) < length) {

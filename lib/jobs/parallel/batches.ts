@@ -12,9 +12,9 @@ const BATCH_SIZE = 512 * KiB;
 
 /** Describes the work on one file as plain data, so that any thread can carry it out. */
 export interface Plan {
-  /** This is missing if the source is plaintext. */
+  /** The keys and layout for decrypting the source. It is missing if the source is plaintext. */
   from?: Recipe;
-  /** This is missing if the target is plaintext. */
+  /** The keys and layout for encrypting the target. It is missing if the target is plaintext. */
   to?: Recipe;
   sourceSize: number;
   /** The range of plaintext, with `end` exclusive. If `to` is given, it is the whole file. */
@@ -24,18 +24,24 @@ export interface Plan {
   checkOnly?: boolean;
   /** Blocks of zeros are not written to the target. */
   isSparse?: boolean | undefined;
-  /** If the source's digest is to be checked, the terms of its chunks must add up to this. */
+  /**
+   * The value that the XOR of the source chunks' digest terms must have, if they all come from one
+   * commit. If it is missing, that check is skipped.
+   */
   sourceSum?: bigint | undefined;
 }
 
 /** Reads a plan's source and writes its target. On a worker thread, both calls block. */
 export interface BatchIo {
   read(position: number, size: number): Buffer | Promise<Buffer>;
-  /** It must keep no view of the parts, which are freed afterwards. */
+  /** Must not keep a reference to `parts` once it has finished, because their memory is freed. */
   write(position: number, parts: Buffer[]): void | Promise<void>;
 }
 
-/** The XOR of the digest terms of the chunks that some batches read, and of those they wrote. */
+/**
+ * Each chunk has a digest term, and the XOR of all terms shows whether a file's chunks belong to
+ * one commit. These are the XORs so far, for the chunks read and for the chunks written.
+ */
 export interface Sums {
   source: bigint;
   target: bigint;
@@ -49,8 +55,8 @@ export const NO_SUMS: Sums = { source: 0n, target: 0n };
 const TERM_BITS = 128n;
 
 /**
- * Cuts a plan into batches, and runs them. All but the last can run in any order, on any thread.
- * Every job that reads or writes a whole file with a source that can seek goes through `run`.
+ * Splits a plan's range of bytes into batches, and runs them one per call of `run`. The last batch
+ * must run after all the others, which can run in any order and on any thread.
  */
 export class Batches {
   readonly count: number;
@@ -69,7 +75,8 @@ export class Batches {
     const unit = (to ?? from)?.layout.chunkSize ?? 1;
     this.size = Math.ceil(Math.max(BATCH_SIZE, from?.layout.chunkSize ?? 0) / unit) * unit;
     this.#skipped = Math.floor(plan.start / this.size);
-    // The last batch may be empty, for an end mark that holds no plaintext.
+    // If the plaintext ends exactly at a batch's edge, one more, empty batch follows. It writes the
+    // empty chunk that may be needed to mark the end of the file.
     this.count = Math.floor(plan.end / this.size) + 1 - this.#skipped;
     const straddled = from && to ? 1 : 0;
     const most = from
@@ -81,7 +88,8 @@ export class Batches {
   /**
    * Reads one batch, decrypts or encrypts it or both, and writes it.
    * @param before For the last batch, this must be the sums of all the others.
-   * @param onDamage If this is given, damage and mixed versions are not errors.
+   * @param onDamage Is told of damaged chunks. If it is given, neither damage nor chunks from
+   *   different commits cause an error.
    * @returns `before`, with the sums of this batch added.
    */
   async run(batch: number, io: BatchIo, before: Sums, onDamage?: OnDamage): Promise<Sums> {
@@ -90,7 +98,8 @@ export class Batches {
     if (source.length < size) throw sourceChanged("The source");
     const { parts, sums } = this.#convert(batch, source, before, onDamage);
     const isLast = batch === this.count - 1;
-    // This comes before the last bytes go out, so that nobody takes the result for whole.
+    // Check before the last write, so that a consumer never gets the complete output of a source
+    // whose chunks come from different commits.
     if (isLast && !onDamage && this.isMixed(sums)) throw mixedVersions();
     // A sparse output learns its length from the last write, even if that is empty.
     if (parts.length > 0 || (isLast && this.plan.isSparse)) {
@@ -142,8 +151,8 @@ export class Batches {
       const beganBefore = layout.plainOffsetOf(index) < start;
       const goesOn = end < Math.min(layout.plainOffsetOf(index + 1), this.plan.end);
       if (!beganBefore) sums.source ^= term;
-      // Two batches read this chunk. Each adds its term to the sum's high bits, where the two
-      // cancel out only if both batches saw the same version of the chunk.
+      // This chunk spans two batches, so it is read twice and could change in between. Each batch
+      // XORs the term into the sum's high bits, where the two cancel only if they are equal.
       if (beganBefore || goesOn) sums.source ^= term << TERM_BITS;
     };
     const wanted = this.plan.checkOnly ? NOTHING : { start, end };

@@ -1,6 +1,5 @@
-// The process has one pool of worker threads, which all jobs and servers share. Each caller states
-// how many workers it may use, and uses the oldest ones, so the pool is never larger than the
-// largest such number.
+// The process has one pool of worker threads, which all jobs and servers share. A caller that may
+// use n workers always uses the first n, so the pool never grows beyond the largest n asked for.
 import { threadsShareDescriptors } from "../../store/platform.js";
 import { tryOrUndefined } from "../../common/errors.js";
 import type { Reply, Request, ResultOf, TaskKind, TaskOf } from "./tasks.js";
@@ -11,7 +10,10 @@ const IDLE_MS = 10_000;
 
 const workers: PoolWorker[] = [];
 
-/** Returns the first `count` workers, and starts the missing ones. Fewer come if none can start. */
+/**
+ * Returns the first `count` workers, starting any that are missing. It returns fewer if a thread
+ * cannot be started.
+ */
 export function startWorkers(count: number): PoolWorker[] {
   while (workers.length < count && threadsShareDescriptors()) {
     const worker = tryOrUndefined(() => new PoolWorker());
@@ -41,7 +43,8 @@ export class PoolWorker {
 
   constructor() {
     this.#thread.once("online", () => (this.isOnline = true));
-    // Under --watch, Node posts messages of its own. They have no id that a task is waiting for.
+    // Under --watch, Node posts messages of its own. `#settle` ignores them, as no task has their
+    // id.
     this.#thread.on("message", ({ id, result }: Reply) => this.#settle(id, result));
     this.#thread.once("exit", () => {
       this.#leavePool();

@@ -13,7 +13,10 @@ export interface RangeTask {
   start: number;
   /** This offset is exclusive. */
   end: number;
-  /** The caller is reading the whole file, and so it checks the digest. */
+  /**
+   * Whether to return each chunk's digest term. A caller that reads the whole file needs them to
+   * check that all chunks come from one commit.
+   */
   needsTerms: boolean;
 }
 
@@ -24,14 +27,15 @@ export interface DecryptedRange {
   terms: Parameters<OnTerm>[];
 }
 
-/** Fills `target` from a file, and returns the number of bytes that the file had for it. */
+/** Reads into `target` with a blocking call, and returns the number of bytes read. */
 export function readBlocking(fd: number, target: Buffer, position: number): number {
   return readSync(fd, target, 0, target.length, position);
 }
 
 /**
- * Reads the range's chunks with a blocking call, checks them and decrypts them. The ciphertext is
- * in this thread's own memory throughout. The caller must check that the file has not changed.
+ * Reads the range's chunks with a blocking call, checks them and decrypts them. No other thread can
+ * alter the ciphertext in memory between those steps. The caller must check that the file has not
+ * changed.
  * @param codec A caller that already has the recipe's codec passes it, to save building another.
  * @param read A caller that wants to time the read passes its own function for it.
  */

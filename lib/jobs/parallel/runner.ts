@@ -10,11 +10,14 @@ import { startWorkers } from "./pool.js";
 import type { PoolWorker } from "./pool.js";
 import { workersFor } from "./workers.js";
 
-/** On the calling thread, one batch is read and one is written while a third is converted. */
+/**
+ * How many batches the calling thread runs at once: one is being read, one encrypted or decrypted,
+ * and one written.
+ */
 const LANES = 3;
 /** A task takes a few milliseconds, so a job never holds up the pool's other users for long. */
 const BYTES_PER_TASK = 4 * MiB;
-/** A worker finds its next tasks waiting, even if the calling thread is slow to answer. */
+/** Each worker gets this many tasks at once, so it stays busy if the calling thread is slow. */
 const TASKS_PER_WORKER = 3;
 
 export interface RunOptions {
@@ -25,12 +28,15 @@ export interface RunOptions {
   threads?: number;
 }
 
-/** Carries out a plan. Workers run as many batches as they can, and this thread runs the rest. */
+/**
+ * Encrypts, decrypts or checks one file, in batches. Worker threads run as many batches as they
+ * can, and the calling thread runs the rest.
+ */
 export class Runner {
   readonly #batches: Batches;
-  /** The last batch needs the sums of all the others, so it runs alone, at the end. */
+  /** The index of the last batch. It needs the digest sums of all the others, so it runs last. */
   readonly #last: number;
-  /** This is the first batch that nobody has taken. */
+  /** The index of the first batch that no thread has started. */
   #next = 0;
   /** Workers took these batches, and did not finish them. */
   #givenUp: number[] = [];
@@ -38,7 +44,10 @@ export class Runner {
   #sums: Sums = NO_SUMS;
   #reportedBytes = -1;
 
-  /** @param onDamage If this is given, damage and mixed versions do not stop the job. */
+  /**
+   * @param onDamage Is told of damaged chunks. If it is given, neither damage nor chunks from
+   *   different commits stop the job.
+   */
   constructor(
     private readonly plan: Plan,
     private readonly source: Store,
@@ -50,7 +59,10 @@ export class Runner {
     this.#last = this.#batches.count - 1;
   }
 
-  /** Resolves to whether the source mixes versions. Without `onDamage`, that is an error. */
+  /**
+   * Runs all batches, and resolves to whether the source's chunks come from different commits.
+   * Without `onDamage`, it rejects in that case.
+   */
   async run(): Promise<boolean> {
     this.#reportOrAbort();
     const { source } = this;
@@ -68,7 +80,8 @@ export class Runner {
       const lanes = startWorkers(count).flatMap((worker) =>
         Array.from({ length: TASKS_PER_WORKER }, () => this.#feed(worker, file.handle.fd)),
       );
-      // Every lane must end before a failure is thrown, because the files are closed after that.
+      // Wait for all workers before throwing, because the caller then closes the descriptors that
+      // they are using.
       for (const lane of await Promise.allSettled(lanes)) {
         if (lane.status === "rejected") throw lane.reason;
       }
@@ -79,7 +92,9 @@ export class Runner {
     [this.#next, this.#givenUp, this.#finished, this.#sums] = [0, [], 0, NO_SUMS];
   }
 
-  /** Gives a worker one task after another, until none is left or any worker has given one up. */
+  /**
+   * Gives a worker one task after another, until none is left or a task has failed on any worker.
+   */
   async #feed(worker: PoolWorker, sourceFd: number): Promise<void> {
     const files = { sourceFd, targetFd: this.output.file?.handle.fd };
     const most = Math.ceil(BYTES_PER_TASK / this.#batches.size);
@@ -117,7 +132,7 @@ export class Runner {
       }
     };
     await Promise.all(Array.from({ length: laneCount }, lane));
-    // Of several errors, the one nearest the start is the one that a single lane would have met.
+    // Throw the error of the earliest batch, which is the one that running in order would give.
     const [first] = failures.sort((a, b) => a.batch - b.batch);
     if (first) throw first.error;
   }

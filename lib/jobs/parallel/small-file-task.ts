@@ -38,11 +38,11 @@ export interface SmallFilesTask {
   keepsTimes: boolean;
 }
 
-/** Resolves to whether each file is now whole and synced under its name. */
+/** Encrypts the files. Resolves to a boolean for each: true if its target is written and synced. */
 export async function encryptFiles(task: SmallFilesTask): Promise<boolean[]> {
   const written: (number | undefined)[] = [];
   for (const file of task.files) written.push(await write(file, task).catch(() => undefined));
-  // The syncs run all at once, so that the file system can make one commit of them.
+  // The fsyncs run concurrently, so that the file system can combine them into one disk flush.
   const synced = await Promise.all(written.map(syncAndClose));
   return task.files.map((file, i) => publish(file, synced[i] ?? false));
 }
@@ -91,7 +91,10 @@ async function syncAndClose(fd: number | undefined): Promise<boolean> {
   return succeeds(() => closeSync(fd)) && !failure;
 }
 
-/** Gives a synced file its name. A link never replaces another file, so this needs no lock. */
+/**
+ * Moves a synced temporary file to its target, and returns whether that worked. It uses `link`,
+ * which fails instead of replacing an existing file, so no lock is needed.
+ */
 function publish({ partial, target }: SmallFile, isSynced: boolean): boolean {
   const isDone = isSynced && succeeds(() => linkSync(systemPath(partial), systemPath(target)));
   succeeds(() => unlinkSync(systemPath(partial)));

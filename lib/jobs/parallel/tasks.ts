@@ -1,7 +1,6 @@
-// The one protocol between the pool and its workers. A task is plain data, and so is its result.
-//
-// A worker gives a task up at the first thing that is out of the ordinary, and gives no reason.
-// The calling thread then repeats the work, so an error keeps its class and is raised in one place.
+// These are the messages between the pool and its workers. Tasks and results are plain data. If a
+// task throws, the worker replies without a result or an error. The calling thread then repeats the
+// work itself, so any error is thrown there, with the class that `postMessage` would have lost.
 import { convertBatches } from "./batch-task.js";
 import { decryptRange } from "./range-task.js";
 import { encryptFiles } from "./small-file-task.js";
@@ -20,7 +19,7 @@ export interface Request<Kind extends TaskKind = TaskKind> {
 
 export interface Reply {
   id: number;
-  /** This is missing if the worker gave the task up. */
+  /** This is missing if the task threw on the worker. */
   result?: ResultOf<TaskKind>;
 }
 
@@ -34,7 +33,10 @@ export async function replyTo({ id, kind, task }: Request): Promise<Reply> {
   }
 }
 
-/** Lists the memory that a reply hands over. The worker keeps no view of it, and none is shared. */
+/**
+ * Returns the transfer list for posting a reply: the buffer of its plaintext, if it has one. That
+ * is safe to transfer, because nothing else on the worker uses the buffer.
+ */
 export function memoryOf({ result }: Reply): ArrayBuffer[] {
   return result && "plaintext" in result ? [result.plaintext.buffer as ArrayBuffer] : [];
 }

@@ -8,13 +8,19 @@ import { hasCode } from "../../common/errors.js";
 import { warnOnce } from "../../common/warnings.js";
 import { isForbidden, threadsShareDescriptors } from "../../store/platform.js";
 
-/** A worker takes about as long to start as a thread takes to get through this many bytes. */
+/**
+ * A file gets one worker per this many bytes, since starting a worker takes about as long as
+ * processing them.
+ */
 const BYTES_PER_THREAD = 32 * MiB;
 /** With more threads than this, storage is the limit, and they only cost memory. */
 const DEFAULT_MAX_THREADS = 4;
 const MAX_THREADS = 64;
 
-/** Returns how many workers a file of this size gets. A single worker would gain nothing. */
+/**
+ * Returns how many workers a file of this size gets. It is never 1, because the calling thread only
+ * waits while workers run, so one worker would be no faster than none.
+ */
 export function workersFor(size: number, threads: number | undefined): number {
   const worthStarting = Math.floor(size / BYTES_PER_THREAD);
   const count = worthStarting > 1 ? Math.min(allowedThreads(threads), worthStarting) : 0;
@@ -28,7 +34,8 @@ export function allowedThreads(threads: number | undefined): number {
 
 /** Starts a thread that runs the worker program, for the pool. It throws if none can start. */
 export function startWorker(): Worker {
-  // The build puts the script's text in place of this call, so that a bundle keeps its workers.
+  // The build replaces this call with the script's text, so that workers still start when an
+  // application bundles this library and the script file is left behind.
   const script = readFileSync(join(__dirname, "seekcrypt-worker.js"), "utf8");
   try {
     // The parent's flags may name loaders or an input type that this script has no use for.
@@ -37,7 +44,8 @@ export function startWorker(): Worker {
       if (hasCode(error, "ERR_WORKER_INIT_FAILED")) warnOfNoWorkers(error);
     });
   } catch (error) {
-    // Whoever runs Node's permission model without --allow-worker has chosen one thread.
+    // If Node's permission model forbids workers (no --allow-worker), the user chose that, so there
+    // is no warning.
     if (!isForbidden(error)) warnOfNoWorkers(error);
     throw error;
   }
