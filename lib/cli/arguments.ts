@@ -17,8 +17,8 @@ export function exactArguments(): string[] {
 }
 
 /**
- * Returns a context as text. Bytes that are not UTF-8 become U+FFFD, as they did in earlier
- * releases, so that files made with such a context still open.
+ * Returns the value of a context flag as text. Bytes that are not UTF-8 become U+FFFD, with a
+ * warning. Existing files were encrypted with the context in that form, and must still open.
  */
 export function parseContext(argument: string): string {
   if (!hasRawBytes(argument)) return argument;

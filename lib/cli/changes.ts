@@ -14,7 +14,10 @@ export function printPlanned({ action, path }: PlannedChange): void {
   print(`would ${VERBS[action]}: ${path}`);
 }
 
-/** Prints the paths that the job on a folder has listed. */
+/**
+ * Prints what a folder job deleted (in a dry run, all that it would change), and then the outputs
+ * that remain although their source file is gone.
+ */
 export function printChanges({ plan, deleted = [], gone = [] }: DirectoryReport): void {
   if (plan) plan.forEach(printPlanned);
   else for (const path of deleted) print(`deleted: ${path}`);

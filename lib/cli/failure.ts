@@ -31,12 +31,12 @@ const OUTCOMES: Record<string, [status: number, hint?: string]> = {
   EADDRINUSE: [Exit.io, "Choose another --port."],
 };
 
-/** The command's names for the library's options. */
+/** Maps the name of a library option to what error messages call it, which is usually a flag. */
 export type OptionNames = Record<string, string>;
 
 /**
- * What messages call the library's options. An option that is not listed has a flag of its own
- * name.
+ * Maps library options to what error messages call them. An option that is not listed is called by
+ * its name in flag form, so `chunkSize` becomes `--chunk-size`.
  */
 const OPTION_NAMES: OptionNames = {
   overwrite: "--force",
@@ -58,7 +58,7 @@ export function statusOf(error: unknown): number {
 
 /**
  * Returns one line that says what went wrong and what to do about it.
- * @param ownNames The options for which this command has other flags than the rest.
+ * @param ownNames Overrides `OPTION_NAMES`, for a command that has its own flag for an option.
  */
 export function explain(error: unknown, subject?: string, ownNames: OptionNames = {}): string {
   const names = { ...OPTION_NAMES, ...ownNames };
@@ -102,8 +102,8 @@ function nameOf(option: string, names: OptionNames): string {
 }
 
 /**
- * Returns the exit status of a command that did several things. If all failures have one status, it
- * is that. If they differ, it is 1.
+ * Combines several exit statuses into one. The result is 0 if nothing failed, the failures' status
+ * if they all have the same one, and 1 if they differ.
  */
 export function combined(statuses: number[]): number {
   const failures = new Set(statuses.filter((status) => status !== Exit.ok));

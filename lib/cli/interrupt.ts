@@ -5,8 +5,8 @@ import { clearProgress } from "./terminal.js";
 
 const SIGNALS = ["SIGINT", "SIGTERM", "SIGHUP"] as const;
 /**
- * After a signal, a job has this long to clean up. Then its partial files are removed for it, and
- * the process ends.
+ * After a signal, the running job has this long to clean up. If it is not done by then, its partial
+ * files are deleted and the process ends.
  */
 const GRACE_MS = 1000;
 
@@ -45,7 +45,7 @@ export function dieIfInterrupted(): void {
   removeUnfinishedFiles();
   process.removeAllListeners(received);
   raise(received);
-  // The first process of a container survives the signal, so it exits with the status that a shell
-  // would show.
+  // A container's first process (PID 1) is not killed by the signal. In that case we exit with the
+  // status that a shell shows for a process that was killed by it.
   process.exit(128 + constants.signals[received]);
 }

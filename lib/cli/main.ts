@@ -19,8 +19,8 @@ async function main(): Promise<void> {
   process.removeAllListeners("warning").on("warning", ({ message }) => warn(message));
   process.once("beforeExit", () => {
     if (!hasFinished) complain("The job stopped before its end, with nothing left to wait for.");
-    // If the result could not be printed, as with a new key and a full disk, the command has
-    // failed.
+    // A failed write to standard output turns success into failure. For example, `keygen` must not
+    // exit with 0 if its output was redirected to a full disk and the key was lost.
     if (!outputFailure || process.exitCode !== Exit.ok) return;
     complain(explain(outputFailure, "standard output"));
     process.exitCode = Exit.io;

@@ -14,14 +14,14 @@ import { tryOrUndefined } from "../common/errors.js";
 import { hasSidecarName } from "../store/sidecar.js";
 import { warn, warnOf } from "./terminal.js";
 
-// The job on a folder compares its outputs with what the target holds. These functions do that for
-// inputs that are named one by one.
+// These functions warn when an output does not fit in with the other files in its folder. They are
+// for files given as separate arguments, since a job on a whole folder does its own comparing.
 
 /**
- * Warns if the files in `place` are under another secret than the new ones get.
- * @param place A folder, or a single file.
+ * Warns if the secret for the new files does not open a sample of the encrypted files in `place`.
+ * @param place Where the outputs go: a folder, or a single file.
  * @param replaced Files that are about to be replaced, and so do not count.
- * @returns Whether those files have a second secret that the new ones will lack.
+ * @returns Whether an existing file also has a second (recovery) secret that the new ones lack.
  */
 export async function compareSecrets(place: string, settings: Settings, replaced: string[]) {
   const status = localDisk.stamp(systemPath(place));
@@ -35,7 +35,7 @@ export async function compareSecrets(place: string, settings: Settings, replaced
   return own !== undefined && (await targetFacts(own, settings)).secondSecret === "other";
 }
 
-/** Says where plaintext has gone, for each output whose folder holds several files, most of them encrypted. */
+/** Warns about each decrypted output that was written to a folder of mostly encrypted files. */
 export function warnOfPlaintext(outputs: string[]): void {
   const verdicts = new Map<string, boolean>();
   for (const output of outputs) {
@@ -49,7 +49,8 @@ export function warnOfPlaintext(outputs: string[]): void {
 function isMostlyEncrypted(folder: string): boolean {
   const names = tryOrUndefined(() => namesInFolder(folder)) ?? [];
   const plainNames = new Set(names.flatMap((name) => plainNameOf(name) ?? []));
-  // Subfolders tell nothing, and neither do the outputs of this and earlier decryptions.
+  // Collects the unencrypted files. Subfolders and our own temporary, lock and journal files do not
+  // count. Nor does `x` beside `x.enc`, which is probably the output of a decryption.
   const others = names.filter(
     (name) =>
       plainNameOf(name) === undefined &&

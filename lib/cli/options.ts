@@ -87,7 +87,8 @@ export function outputOption(fallback = ""): Option {
 }
 
 /**
- * These flags apply to whole files, so they conflict with --append and --follow, which have no end.
+ * These flags only make sense for a job that processes whole files and then ends. So they conflict
+ * with --append and --follow, which handle a stream of data that may never end.
  */
 export const WHOLE_FILE_FLAGS = [
   ...["force", "skipExisting", "update", "checksum", "delete", "exclude", "excludeFrom"],

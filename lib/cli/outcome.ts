@@ -8,18 +8,23 @@ import { labelOf } from "./operands/inputs.js";
 import { countOf } from "./sizes.js";
 import { complain, tell, warnOf } from "./terminal.js";
 
-/** What became of the files of one command. It reports the failures, and gives the exit status. */
+/**
+ * Counts the results for the files of one command, prints the failures, and gives the exit status.
+ */
 export class Outcome {
   done = 0;
   existing = 0;
   failed = 0;
   ignored = 0;
-  /** The notices about files that were named one by one. `finish` reports each kind once. */
+  /**
+   * Collects the warnings and problems of files that were given as separate arguments. `finish`
+   * prints one message for each kind, however many files it concerns.
+   */
   readonly notices = new Notices();
   readonly #statuses = new Set<number>();
   /**
-   * Wrong-key errors are held back here until some file opens. If none ever does, they are reported
-   * together in one line.
+   * Wrong-key errors that are not printed yet. They are printed one by one as soon as any file
+   * succeeds. If none does, `finish` sums them up in one line for each error code.
    */
   #refusals: Problem[] = [];
 
@@ -42,8 +47,8 @@ export class Outcome {
   }
 
   /**
-   * Records the problems of a folder's files. A file that had to be skipped gives status 1, and not
-   * the status 2 of a wrong call.
+   * Records each problem of a folder job as a failure. ERR_UNSUPPORTED here means that a file was
+   * skipped, so it gives exit status 1 in place of its usual 2 (usage error).
    */
   failAll(problems: Problem[]): void {
     for (const { path, error } of problems) {
@@ -52,8 +57,9 @@ export class Outcome {
   }
 
   /**
-   * Reports what has been held back, and returns the exit status.
-   * @param summary A last line that says what was done.
+   * Prints the collected notices and wrong-key errors, and returns the exit status.
+   * @param summary A last line that says what was done. It is left out if every file was refused
+   *   for a wrong key.
    */
   finish(summary?: string): number {
     this.failAll(this.notices.problems());

@@ -17,7 +17,8 @@ Exit status: 0 done, 1 files skipped or mixed failures, 2 usage, 3 wrong key,
 
 /** Parses the arguments and runs the command. Resolves to its exit status. */
 export async function run(argv: string[]): Promise<number> {
-  // The build puts the version in place of this call, so that a bundle has it too.
+  // The build replaces this `readFileSync` call with a constant that holds the version, so that the
+  // command also works in a bundle, which has no package.json.
   const manifest = readFileSync(join(__dirname, "../../package.json"), "utf8");
   const program = new Command("seekcrypt")
     .description("Encrypted files that you can seek in, stream and serve.")

@@ -7,8 +7,8 @@ import { isStandardInput } from "./operands/inputs.js";
 import { progressBar } from "./terminal.js";
 
 /**
- * Returns the option that draws a progress bar. There is no bar if the input is typed, or if the
- * output may go to a pager or a terminal, since the bar would be drawn over that text.
+ * Returns the `onProgress` option that draws a progress bar. There is no bar if the user types the
+ * input, or if the output may go to a pager or a terminal, since the bar would overwrite that text.
  */
 export function progressFor(step: {
   input: string;

@@ -3,27 +3,31 @@ import { hasCode } from "../common/errors.js";
 import { Queue } from "../common/async/queue.js";
 import type { AesStream } from "../streams/aes-stream.js";
 
-/** A commit is forced at this much, since every byte is kept in memory until it is committed. */
+/** A write commits once this many bytes are uncommitted, since they are all kept in memory. */
 const MAX_UNCOMMITTED = 32 * MiB;
-/** If the file changes this often in one commit, the cause is not log rotation, so we give up. */
+/**
+ * One write or commit reopens the file at most this often, and then fails. A file that changes more
+ * often than that is not just being rotated.
+ */
 const MAX_REOPENS = 5;
 
 /**
- * Appends to the file at a path. If that file is rotated, the uncommitted bytes go to a new one.
+ * Appends to an encrypted log file. If log rotation moves or changes the file, this class opens the
+ * path again, and writes to the new file all the bytes that were not yet committed (flushed).
  */
 export class RotatingLog {
   readonly #calls = new Queue();
   #uncommitted: Buffer[] = [];
   #uncommittedBytes = 0;
 
-  /** @param onReopened This is called with the error that ended the previous file. */
+  /** @param onReopened Called after each reopening, with the error that the old file gave. */
   constructor(
     private file: AesStream,
     private readonly reopen: () => Promise<AesStream>,
     private readonly onReopened: (cause: unknown) => void,
   ) {}
 
-  /** `data` must not be changed afterwards. */
+  /** Appends `data`. The buffer is kept until the next commit, so the caller must not change it. */
   write(data: Buffer): Promise<void> {
     return this.#calls.run(async () => {
       await this.#retryAfterRotation(() => this.file.write(data));
@@ -66,7 +70,7 @@ export class RotatingLog {
   }
 
   async #startOver(cause: unknown): Promise<void> {
-    // The stream repeats its failure here.
+    // The old stream has already failed, so it is closed without a commit, and errors are ignored.
     await this.file.abort().catch(() => undefined);
     this.file = await this.reopen();
     this.onReopened(cause);

@@ -18,24 +18,30 @@ import { warn, warnOf } from "./terminal.js";
 
 /** The library's functions for one command, with its secrets filled in. */
 export interface Jobs {
-  /** How the inputs are opened, where they are encrypted. */
+  /** The options that open the inputs. Missing if the inputs are plaintext. */
   decryption?: CipherOptions;
-  /** How new files are encrypted, where they are. */
+  /** The options that encrypt the outputs. Missing if the outputs are plaintext. */
   encryption?: CipherOptions;
-  /** Resolves to the exit status, where that may be other than 0. */
+  /** Processes one file. It may resolve to an exit status; no value means 0. */
   file(input: string, output: string, options: FileOptions): Promise<number> | Promise<void>;
-  /** Missing where `check` refuses folders. */
+  /** Processes one folder. A command that takes no folders can leave this out. */
   folder?(input: string, output: string, options: DirectoryOptions): Promise<DirectoryReport>;
 }
 
 interface Run {
   jobs: Jobs;
   outcome: Outcome;
-  /** The files that the outputs join have a second secret, which the outputs will lack. */
+  /**
+   * True if files already at the destination have a second (recovery) secret that the outputs will
+   * lack. Each file that is written then gets a notice about it.
+   */
   hasStrongerNeighbours: boolean;
 }
 
-/** Runs the steps in turn, until the disk is full. Resolves to those that made an output. */
+/**
+ * Runs the steps in turn, and stops early only if the disk is full. Resolves to the steps that
+ * produced an output.
+ */
 export async function runSteps(steps: Step[], shared: DirectoryOptions, run: Run): Promise<Step[]> {
   const taken = new TakenOutputs();
   const written: Step[] = [];
@@ -68,7 +74,7 @@ async function runOnFile(step: Step, options: DirectoryOptions, run: Run): Promi
     const onResult = (given: FileResult) => (result = given);
     status = await jobs.file(input, output, { ...options, isDerived, onResult });
   } catch (error) {
-    // Whoever closes our standard output has had all that they wanted.
+    // The reader of our standard output closed the pipe, as `head` does. That is not a failure.
     if (hasCode(error, "EPIPE") && descriptorNamed(output) === 1) return;
     if (!options.skipExisting || !hasCode(error, "EEXIST")) throw error;
     result = { change: "none", wasUpToDate: true, notices: [] };
@@ -85,7 +91,8 @@ async function runOnFile(step: Step, options: DirectoryOptions, run: Run): Promi
 
 async function runOnFolder(step: Step, options: DirectoryOptions, { jobs, outcome }: Run) {
   if (!jobs.folder) throw new UsageError(`${step.input} is a folder.`);
-  // The report has all that there is to say, so the library need not warn of anything itself.
+  // Passing an `onResult` stops the library from emitting process warnings. They would only repeat
+  // the warnings in the report, which are printed below.
   const onResult = () => undefined;
   const report = await jobs.folder(step.input, step.output, { ...options, onResult });
   outcome.succeed(report.done);
@@ -97,7 +104,10 @@ async function runOnFolder(step: Step, options: DirectoryOptions, { jobs, outcom
   return report;
 }
 
-/** A failed write does not say which file it was to. */
+/**
+ * Returns the name to show with a step's error: the output for errors that only a write can cause,
+ * such as a full disk, and otherwise the input. Node's write errors carry no path.
+ */
 function subjectOf({ input, output }: Step, error: unknown): string {
   if (!["ENOSPC", "EDQUOT", "EFBIG", "EPIPE"].includes(codeOf(error) ?? "")) return input;
   return descriptorNamed(output) === 1 ? "standard output" : output;

@@ -38,12 +38,17 @@ export function tell(line: string): void {
 
 const openVaults: { reveal(text: string): string }[] = [];
 
-/** From now on, `revealed` and the command's complaints show the plain names of this vault. */
+/**
+ * Registers an opened vault, so that `revealed`, and with it every error and warning, shows the
+ * vault's decrypted file names in place of the encrypted ones.
+ */
 export function revealWith(names: (typeof openVaults)[number]): void {
   openVaults.push(names);
 }
 
-/** A path or message with plain names in place of the stored names of the command's vaults. */
+/**
+ * Returns `text` with the encrypted file names of all opened vaults replaced by their plain names.
+ */
 export function revealed(text: string): string {
   return openVaults.reduce((result, names) => names.reveal(result), text);
 }

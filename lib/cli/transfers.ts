@@ -39,9 +39,9 @@ import type { Located } from "./vaults.js";
 export interface Transfer {
   /** The word that starts the summary, as in "Encrypted". */
   verb: string;
-  /** The format that an input file is to be checked for. Missing for plaintext. */
+  /** The format that each input file's header must have. Missing if that is not to be checked. */
   reads?: EncryptionFormat | undefined;
-  /** An input may be a path through a vault. */
+  /** True if an input may be a path into a vault (a folder whose file names are encrypted). */
   readsVaults?: boolean;
   writes: "ciphertext" | "plaintext";
   naming: Naming;
@@ -49,15 +49,18 @@ export interface Transfer {
   /** Throws for an input that the command cannot take. */
   check?(input: string, isFolder: boolean): void;
   /**
-   * Reads the secrets, and returns the jobs. It is called at most once, and only when they are
-   * needed.
+   * Reads the secrets, and returns the functions that process a file or a folder. It may prompt for
+   * a password, so it is called at most once, and only when the secrets are needed.
    */
   start(): Promise<Jobs>;
 }
 
 type Flags = OutputFlags & SecretFileFlags;
 
-/** Takes each input to its output, as `cp` does: one that fails does not stop the others. */
+/**
+ * Encrypts, decrypts or converts each input to its output, and resolves to the exit status. As in
+ * `cp`, an input that fails does not stop the others.
+ */
 export async function runTransfers(inputs: string[], flags: Flags, transfer: Transfer) {
   for (const flag of ["checksum", "delete"] as const) {
     if (flags[flag] && !flags.update) throw needsUpdate(flag);
@@ -140,13 +143,14 @@ function stepFor(
   const status = examineInput(input);
   const isFolder = status?.isDirectory() ?? false;
   transfer.check?.(input, isFolder);
-  // A folder that is the only input has its content put straight into the output folder, whether or
-  // not that exists.
+  // If the only input is a folder, `-o` is its output, so its content goes straight into that
+  // folder and not into a subfolder. Unlike in `cp`, this holds even if the `-o` folder exists.
   const isNamed = output !== undefined && (folder === undefined || (isAlone && isFolder));
   if (isNamed || (input === "-" && isAlone && output === undefined)) {
     return { input, status, output: pathOfOutput(output ?? "-"), isDerived: false };
   }
-  // The output of an entry in a vault has its plain name, and does not go into that vault.
+  // An input inside a vault has a `plainName`. Its output gets that name, and goes to the `-o`
+  // folder or the current folder, because the usual place beside the input is inside the vault.
   const suffix = isFolder || hideNames || transfer.writes === "plaintext" ? "" : ENCRYPTED_SUFFIX;
   const plainNaming = (path: string) => (transfer.reads && plainNameOf(path)) ?? path;
   const derived =
@@ -157,14 +161,14 @@ function stepFor(
 }
 
 /**
- * Throws the errors that the step's job would throw, as far as they show without a secret. It
+ * Checks a step before it runs, and throws the errors that can be found without the secret. It
  * resolves to false if the step is to be skipped because its output exists.
  */
 async function isToDo(step: Step, flags: Flags, { reads, writes }: Transfer): Promise<boolean> {
   const { input, status } = step;
   assertSparesOutput(flags, step.output);
-  // The output's path has plain names, and looking them up in the vault needs the secret. So the
-  // job checks it.
+  // With --hide-names the output is in a vault, and finding its path on the disk needs the secret.
+  // So the checks below are left to the job that writes it.
   if (flags.hideNames) return true;
   if (descriptorNamed(step.output) === undefined)
     refuseVault(step.output, writes, status?.isDirectory());
@@ -187,8 +191,9 @@ async function isToDo(step: Step, flags: Flags, { reads, writes }: Transfer): Pr
 }
 
 /**
- * Compares the secrets of files that are named one by one with those of the files that they join.
- * Resolves to whether those have a second secret that the new ones will lack.
+ * Warns if the encrypted files already at the destination use a different secret from the outputs.
+ * Resolves to true if they have a second (recovery) secret that the outputs will lack, unless
+ * --drop-second-secret allows that. A single input folder is skipped: its job does this itself.
  */
 async function compareWithTarget(
   steps: Step[],

@@ -12,20 +12,23 @@ import { realPathOf, systemPath } from "../store/file-names.js";
 import { tryOrUndefined } from "../common/errors.js";
 import { revealWith } from "./terminal.js";
 
-/** An operand, after the vault that it leads through has been opened. */
+/**
+ * A path from the command line, resolved to the disk. A path into a vault needs resolving, because
+ * the vault stores its files under encrypted names.
+ */
 export interface Located {
   /** Its path on the disk. */
   path: string;
   vault?: Vault;
-  /** The name of an entry below the root of a vault. */
+  /** The decrypted name of the file or folder. It is set only for an entry inside a vault. */
   plainName?: string;
 }
 
-/** Opens the vaults that a command's operands lead through, each once. */
+/** Resolves command-line paths that lead into vaults, and opens each of those vaults only once. */
 export class Vaults {
   readonly #opened = new Map<string, Promise<Vault>>();
 
-  /** @param open It may have to ask for the secret, so it is called only when a vault is found. */
+  /** @param open Opens a vault. It may prompt for the secret, so it is not called until needed. */
   constructor(private readonly open: (found: VaultPath) => Promise<Vault>) {}
 
   static openedBy(secrets: () => Promise<CipherOptions>): Vaults {
@@ -33,8 +36,10 @@ export class Vaults {
   }
 
   /**
-   * Finds a path on the disk. From then on, the command's messages show the vault's plain names.
-   * @param needsName False if a file that is given by its stored path can do without its vault.
+   * Resolves `path` to its path on the disk. If it leads into a vault, this opens the vault, and
+   * later messages show that vault's plain names.
+   * @param needsName If false, a `path` that already names a file on the disk is returned as it is,
+   *   without opening the vault to decrypt its name.
    */
   async locate(path: string, needsName = true): Promise<Located> {
     const found = findVault(path, true);

@@ -76,14 +76,15 @@ async function jobsFor(flags: Flags, format?: EncryptionFormat, vault?: VaultKin
     );
   }
   const { chunkSize, scryptCost, context, ...source } = options;
-  // An older format has no context, so there --context can only mean the new file's.
+  // Only the Sealed format has a context. For any other input, --context applies to the output
+  // alone.
   const hasContext = format && formatNamed(format).options.includes("context");
   const to = { ...next, chunkSize, scryptCost, context: flags.newContext ?? context };
   const { acceptMixed } = flags;
   const conversion = { ...source, acceptMixed, context: hasContext ? context : undefined, to };
   const { key, password } = (next.key ?? next.password) === undefined ? source : next;
-  // This warns once for all the single files. The job on a folder has the warning in its own
-  // report.
+  // The warning that the format cannot detect a wrong key is printed once, however many files are
+  // given. Folders do not need this, because `convertDirectory` puts the warning in its report.
   const warnOnce = once(async () => warnOfFormat(format));
   return {
     decryption: { ...source, recoveryKey: undefined },

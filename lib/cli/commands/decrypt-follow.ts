@@ -24,7 +24,9 @@ export interface FollowFlags {
 
 type Flags = CipherFlags & OutputFlags & FollowFlags & { range?: ByteRange };
 
-/** This is an open file, with the path that the user gave and the one that it led to. */
+/**
+ * An open file, with the path that the user gave and that path with its symbolic links resolved.
+ */
 interface Opened {
   file: AesStream;
   path: string;
@@ -38,7 +40,10 @@ export const followOptions: Option[] = [
 ].map((option) => option.conflicts(["salvage", ...WHOLE_FILE_FLAGS]));
 
 const POLL_INTERVAL_MS = 100;
-/** A file that does not open may still be being written. We fail if it stays the same this long. */
+/**
+ * A file that looks truncated or has an invalid header may still be being written. Opening it fails
+ * for good only if the file then stays unchanged for this long.
+ */
 const PATIENCE_MS = 1000;
 
 /**
@@ -63,7 +68,7 @@ export async function follow(inputs: string[], flags: Flags): Promise<number> {
   if (isAwaited) complain(`${input} does not exist yet. Waiting for it.`);
   const piecesOf = flags.followName ? followName : followFile;
   const pieces = piecesOf(input, { ...options, allowAppends: true }, flags.range);
-  // Whoever closes our standard output has had all that they wanted.
+  // EPIPE means that the reader of our output closed the pipe, as `head` does. That is no failure.
   await pipeline(pieces, process.stdout).catch(ignoring("EPIPE"));
   return Exit.ok;
 }
@@ -72,7 +77,10 @@ async function* followFile(path: string, options: OpenOptions, range?: ByteRange
   yield* commitsOf(await AesStream.open(path, options), range);
 }
 
-/** Follows each file that has the name `path`, in turn. The range applies to the first one. */
+/**
+ * Follows the file at `path`, and after each log rotation the new file at that path, as `tail -F`
+ * does. The range applies only to the first file.
+ */
 async function* followName(path: string, options: OpenOptions, range?: ByteRange) {
   for (; ; range = undefined) {
     try {
@@ -85,8 +93,9 @@ async function* followName(path: string, options: OpenOptions, range?: ByteRange
 }
 
 /**
- * Follows one file as `followFile` does. A follower only notices when its file leaves its real path,
- * so this also ends when a symbolic link in the given path is pointed at another file.
+ * Yields a file's content and then what is appended to it. If a symbolic link in the given path is
+ * pointed at another file, it yields the rest of the old file and throws ERR_SOURCE_CHANGED. It
+ * polls for that, because the read stream only watches the resolved path.
  */
 async function* followUntilRelinked(opened: Opened, options: OpenOptions, range?: ByteRange) {
   const { file, path, realPath } = opened;
@@ -103,7 +112,7 @@ async function* followUntilRelinked(opened: Opened, options: OpenOptions, range?
     }
   } catch (error) {
     if (!relinked.signal.aborted) throw error;
-    // The file may have commits that the follower had not yet seen.
+    // The link has changed. Data may have been appended to the old file since our last read.
     const rest = await AesStream.open(realPath, options);
     yield* rest.asReadStream({ start }) as AsyncIterable<Buffer>;
     throw sourceChanged("The file");
@@ -132,7 +141,10 @@ async function* commitsOf(file: AesStream, range?: ByteRange, signal?: AbortSign
   }
 }
 
-/** Rotation leaves no file at the name, or an empty one, until the writer starts the next. */
+/**
+ * Waits until `path` holds a file that can be opened, and opens it. After a log rotation the file
+ * is missing or empty until the writer starts the next one.
+ */
 async function openWhenReady(path: string, options: OpenOptions): Promise<Opened> {
   for (let tries = 0; ; tries++) {
     if (tries > 0) await sleep(POLL_INTERVAL_MS);

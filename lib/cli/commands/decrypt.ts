@@ -61,8 +61,8 @@ function run(inputs: string[], flags: Flags): Promise<number> {
       if (isFolder && (range ?? flags.salvage)) {
         throw new UsageError("--range and --salvage take one file.");
       }
-      // A range must not be written under the whole file's name, where it could be taken for the
-      // whole.
+      // With --range the user must name the output. The default name is that of the whole file, so
+      // the part could be mistaken for the whole.
       if (range && (output === undefined ? input !== "-" : isExistingFolder(output))) {
         throw new UsageError("--range needs -o FILE, or -o - for standard output.");
       }

@@ -20,7 +20,10 @@ import { pathOfOutput } from "../operands/outputs.js";
 import type { OutputFlags } from "../operands/outputs.js";
 
 const COMMIT_EVERY_MS = 250;
-/** After Ctrl-C we read on for this long, since the program before us may print as it exits. */
+/**
+ * After Ctrl-C we keep reading for this long, because the program that pipes into us may print some
+ * last lines as it exits.
+ */
 const LINGER_MS = 300;
 
 /** Runs `encrypt --append`, which adds one input to a Sealed file and commits as it goes. */

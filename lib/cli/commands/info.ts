@@ -65,7 +65,11 @@ async function run(inputs: string[], flags: CipherFlags & { json?: boolean }): P
   return outcome.finish();
 }
 
-/** A vault has the secrets of its key file. Its version is inside that file, so it cannot be shown. */
+/**
+ * Describes a vault by the header of its first key file, whose slots show which kinds of secret
+ * open the vault. The vault's version is left out, because it is in the encrypted part of that
+ * file.
+ */
 async function describeVault(root: string): Promise<Facts> {
   const [keyFile] = keyFilePaths(root);
   const slots = keyFile === undefined ? [] : (await inspectFile(keyFile)).slots;

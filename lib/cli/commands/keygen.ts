@@ -64,8 +64,8 @@ async function makePair(name: string): Promise<number> {
     publicKeyEncoding: { type: "spki", format: "pem" },
   });
   const signal = interruption();
-  // The private key's file is finished first. A public key without it would make files that nothing
-  // opens.
+  // The calls are nested so that the private key's file is complete before the public key's
+  // appears. With only the public key, a user could encrypt files that nobody can decrypt.
   await withOutput(publicName, {}, { signal, mode: PUBLIC_MODE }, async (target) => {
     await target.write(0, [Buffer.from(publicKey)]);
     await withOutput(pathOfOutput(name), {}, { signal }, (own) =>

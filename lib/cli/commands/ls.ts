@@ -28,7 +28,7 @@ interface Row {
   /** The plain path below the folder that is listed, with `/` between its names. */
   name: string;
   type: "file" | "folder";
-  /** The plaintext bytes that the header states. Missing for a folder or a file that has none. */
+  /** The plaintext size in bytes. Missing for a folder, or if the file's header cannot be read. */
   size?: number | undefined;
   modified: Date;
   /** The path on the disk. */
@@ -114,7 +114,7 @@ function printRows(rows: Row[], { stored: showsStored }: Flags): void {
   }
 }
 
-/** As in 2025-07-14 09:30. */
+/** Formats a date in the local time zone, as in 2025-07-14 09:30. */
 function localTime(date: Date): string {
   const shifted = new Date(date.getTime() - date.getTimezoneOffset() * 60_000);
   return (shifted.toJSON() as string | null)?.replace(/T(.{5}).*/, " $1") ?? "-";

@@ -106,7 +106,8 @@ function assertChangeable(input: string, status: Stamp | undefined): void {
       `${labelOf(input)} is not a file that can be changed in place. Use convert.`,
     );
   }
-  // The job itself lifts the write protection of what the user owns.
+  // A read-only file or folder that the user owns is not checked for write access, because the
+  // rekey job makes it writable while it works.
   if (!isReadOnlyByChoice(input)) assertOpens(input, "r+");
   // The lock and the journal are made in the file's folder.
   const folder = dirname(realPathOf(input));

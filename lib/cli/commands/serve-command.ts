@@ -13,7 +13,7 @@ export const serve: CommandSpec = {
     ...shared.readingOptions(),
   ],
   examples: ["serve vault -k media.key"],
-  // The server is loaded only now, since its table of content types would slow the start of every
-  // other command.
+  // serve.js is imported only when this command runs, because loading its table of content types
+  // would slow the start of every other command.
   run: async (...given: Parameters<typeof run>) => (await import("./serve.js")).serve(...given),
 };

@@ -12,7 +12,7 @@ import { createViewer } from "../viewer/viewer.js";
 
 const MAX_PORT = 65_535;
 const LOOPBACK = /^(127\.|::1$|::ffff:127\.)/;
-/** Where a browser on this machine finds a server that listens on every address. */
+/** Maps each "listen on all addresses" address to the loopback address to print in the URL. */
 const WILDCARDS: Record<string, string> = { "0.0.0.0": "127.0.0.1", "::": "::1" };
 
 export async function serve(
@@ -28,7 +28,7 @@ export async function serve(
   if (!(await isFolder(path))) throw new UsageError("serve takes a folder of .enc files.");
   const options = await secrets();
   vault?.warnings.forEach(warnOf);
-  // A vault has opened by now, which shows that the secret is right.
+  // For a vault the secret needs no check, because `locateInput` has already opened it.
   const warning = vault ? undefined : await checkSecret(root, options);
   if (warning) complain(`warning: ${warning}`);
   const { token, handler } = createViewer(

@@ -3,8 +3,8 @@ import { join } from "node:path";
 import { hasCode } from "../../common/errors.js";
 import { systemPath } from "../../store/file-names.js";
 
-// The `access` call ignores what a process may do through its capabilities, which a backup service
-// often has. So when it says no, these functions try the operation itself.
+// `fs.access` ignores Linux capabilities, through which a backup service may use files that their
+// permissions forbid. So when it reports EACCES, these functions try the operation itself.
 
 /**
  * Throws unless the file can be opened. Do not use it on a FIFO or a device, where opening has

@@ -15,19 +15,25 @@ interface Options {
   check: (input: string, status: Stamp | undefined) => void;
 }
 
-/** What the operands of a command that has no output come to. */
+/** The files and folders found for the operands of a command with no output, such as `verify`. */
 interface EncryptedInputs {
-  /** An operand that cannot be used is listed with its error. */
+  /**
+   * Every file found. `isNamed` is true if it was itself an operand, and false if it was found in a
+   * folder. One that cannot be used has an `error`.
+   */
   files: { input: string; isNamed: boolean; error?: unknown }[];
   /** The listing of each operand that is a folder. */
   folders: Entry[];
   /** The operands that lead into a vault. */
   inVaults: Located[];
-  /** The key files of the vaults that were named whole. */
+  /** The paths of the key files of each vault whose root folder was an operand. */
   keyFiles: string[];
 }
 
-/** Replaces each folder by the encrypted files below it, and at once reports what cannot be used. */
+/**
+ * Lists the files that the operands name, with each folder expanded to the encrypted files below
+ * it. An input that cannot be used is reported to `options.outcome` as soon as it is found.
+ */
 export async function listEncrypted(operands: string[], options: Options) {
   const { format, outcome, check } = options;
   const vaults = format.name === "sealed" ? options.vaults : undefined;

@@ -11,7 +11,10 @@ export interface ExcludeFlags {
   excludeFrom?: string[];
 }
 
-/** All the patterns. A later one overrides an earlier one, so those given as flags come last. */
+/**
+ * Returns the text of each --exclude-from file, followed by the --exclude patterns. A later pattern
+ * overrides an earlier one, so this order lets the flags override the files.
+ */
 export async function readPatterns({ exclude = [], excludeFrom = [] }: ExcludeFlags) {
   const texts: string[] = [];
   for (const path of excludeFrom) texts.push(await readPatternFile(path));
@@ -28,7 +31,7 @@ async function readPatternFile(path: string): Promise<string> {
     throw reason ? new UsageError(`--exclude-from: ${reason}: ${path}`) : error;
   }
   if (bytes.length > MAX_SIZE) throw new UsageError(`--exclude-from: ${path} is over 1 MiB.`);
-  // A name need not be UTF-8, so a pattern need not be either.
+  // File names may hold bytes that are not UTF-8, so such bytes are kept in patterns too.
   const text = decodeText(bytes) ?? decodeName(bytes);
   if (!text.includes("\0")) return text;
   throw new UsageError(`--exclude-from: ${path} is not text. Give it one pattern on each line.`);

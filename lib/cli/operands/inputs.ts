@@ -95,15 +95,17 @@ export async function seekableSource(operand: string) {
 export async function sourceOf(operand: string, mustSeek = false) {
   if (mustSeek || !isStandardInput(operand)) return seekableSource(operand);
   const status = stampOfDescriptor(0);
-  // Opening /dev/stdin by its path reads a file from its start. That is not possible for a socket.
+  // If the user named standard input by a path such as /dev/stdin, we open that path, which reads a
+  // redirected file from its start. A socket cannot be opened by path.
   if (operand !== "-" && !status.isSocket() && hasInputPath()) return operand;
   // `process.stdin` would read a block device as empty.
   return status.isBlockDevice() ? createReadStream("", { fd: 0 }) : process.stdin;
 }
 
 /**
- * Finds an input on the disk, if it is a path through a vault.
- * @param vaults Missing if the command reads no Sealed files.
+ * Resolves an input that leads into a vault to its path on the disk, where the names are encrypted.
+ * Any other input is returned unchanged.
+ * @param vaults Missing if the command does not read the Sealed format, the only one vaults use.
  */
 export async function locateInput(
   operand: string,

@@ -14,8 +14,8 @@ import type { ExcludeFlags } from "./exclude-files.js";
 import { UsageError } from "../failure.js";
 import { isUrl, labelOf } from "./inputs.js";
 
-// These functions decide where each input goes, and check that it can go there. They need no
-// secret, so the user is not asked for one in vain.
+// These functions decide where each input's output goes, and check that it can be written there.
+// They need no secret, so a mistake can be reported before the user is asked for a password.
 
 export interface OutputFlags extends ExcludeFlags {
   output?: string;
@@ -38,7 +38,7 @@ export interface Step {
   /** The status of the input. It is missing for a URL. */
   status: Stamp | undefined;
   output: string;
-  /** The user did not give the output's path. */
+  /** True if the output's name was derived from the input's, and not given by the user. */
   isDerived: boolean;
 }
 
@@ -46,8 +46,8 @@ export interface Step {
 export type Naming = (path: string) => string | undefined;
 
 /**
- * Returns the folder that the outputs go into, if `-o` names one. As in `cp`, it must do so if
- * there are several inputs.
+ * Returns the folder that the outputs go into, if `-o` names an existing folder. As in `cp`, it
+ * throws if there are several inputs and `-o` names anything else.
  */
 export function folderFor(inputs: string[], output: string | undefined): string | undefined {
   if (output === "") throw new UsageError("The output must name a file or folder; -o is empty.");
@@ -88,8 +88,9 @@ export function derivedOutput(
 }
 
 /**
- * Examines the output of one file, and throws what the job would throw for it. It returns undefined
- * if the output exists and is to be skipped.
+ * Checks that one file's output can be written with these flags, and returns what is at that path.
+ * It throws the errors that writing would. With --skip-existing, an existing output gives
+ * undefined.
  */
 export function examineFileTarget(step: Step, flags: OutputFlags): Target | undefined {
   const { output, status: source, isDerived } = step;
@@ -134,7 +135,7 @@ export function pathOfOutput(output: string): string {
   return output === "-" ? STANDARD_OUTPUT : output;
 }
 
-/** Refuses steps of which one could write over the input of another, or into its output. */
+/** Throws if one step's output is or contains another step's input, or contains its output. */
 export function assertIndependent(steps: Step[]): void {
   if (steps.length < 2) return;
   const outputs = new Map(steps.map((step) => [realPathOnceCreated(step.output), step]));
@@ -160,7 +161,8 @@ function isDevice(status: Stamp | undefined): boolean {
 }
 
 /**
- * Returns the path without a final slash or dot, so that a suffix can be added to it or removed.
+ * Returns the path in a form that ends in a name, so that a suffix can be added or removed. A
+ * trailing slash is dropped, and a path that ends in `.` or `..` is resolved to its real path.
  */
 function named(path: string): string {
   const isDots = /^\.{0,2}$/.test(basename(path));

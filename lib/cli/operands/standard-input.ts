@@ -4,12 +4,14 @@ import { tryOrUndefined } from "../../common/errors.js";
 import { RandomAccessStream } from "../../streams/random-access-stream.js";
 
 /**
- * Whether standard input can be opened as /dev/stdin, which is preferred because a path also leads
- * to the file's journal. It cannot on Windows, without /proc, or in a sandbox.
+ * Returns whether /dev/stdin exists. It does not on Windows, without /proc, or in some sandboxes.
+ * That path is preferred to descriptor 0, because a file's journal can only be found from a path.
  */
 export const hasInputPath = (): boolean => tryOrUndefined(() => existsSync("/dev/stdin")) ?? false;
 
-/** The file that standard input is redirected from. */
+/**
+ * Gives random access, through descriptor 0, to the file that standard input is redirected from.
+ */
 export class StandardInput extends RandomAccessStream {
   async getLength(): Promise<number> {
     return fstatSync(0).size;

@@ -24,8 +24,9 @@ export class TakenOutputs {
 }
 
 /**
- * Two spellings name one file if both are found, and no folder on the way lists them both. The
- * inode cannot tell, since some network file systems make one up for each spelling.
+ * Returns whether two paths that differ at most in case or Unicode form name the same file. They do
+ * if both exist, and no folder on the way lists both spellings as separate entries. Inode numbers
+ * are no help, since some network file systems invent a different one for each spelling.
  */
 function areOneFile(a: string, b: string): boolean {
   if (a === b) return true;

@@ -7,8 +7,9 @@ import { Vaults } from "../vaults.js";
 import { isExistingFolder, pathOfOutput } from "./outputs.js";
 
 /**
- * With `--hide-names`, the folder that the outputs go into. That is what `-o` names, unless that is
- * a new name or a file inside a vault, and there is one input to take it.
+ * Returns the folder that the outputs of `--hide-names` go into, which is normally the `-o` path.
+ * If `-o` is a path inside a vault that is not an existing folder and has no trailing slash, it
+ * names the output itself. The result is then undefined, and only one input is allowed.
  */
 export async function vaultFolderFor(
   inputs: string[],

@@ -41,8 +41,8 @@ export class Prompter {
 }
 
 /**
- * Returns a prefix that names this command in a prompt, since a pipeline's commands ask in any
- * order.
+ * In a shell pipeline, returns this command's arguments as a prefix for its prompt, and otherwise
+ * "". The commands of a pipeline prompt in any order, so the user must see which one is asking.
  */
 function nameInPipeline(): string {
   if (![0, 1].some((fd) => tryOrUndefined(() => fstatSync(fd).isFIFO()))) return "";
@@ -56,13 +56,14 @@ async function startSession(terminal: Terminal) {
   const stopKeepingEchoOff = keepEchoOff();
   const lines = reader[Symbol.asyncIterator]();
   let isInterrupted = false;
-  // In raw mode Ctrl-C is a key, and no longer a signal.
+  // In raw mode Ctrl-C sends no signal, so readline reports the key through this event.
   reader.on("SIGINT", () => {
     isInterrupted = true;
     reader.close();
   });
   reader.on("close", stopKeepingEchoOff);
-  // Ctrl-Z does nothing. It would stop this process alone, while others wait for the terminal.
+  // Ctrl-Z is ignored. Readline would suspend only this process, and the other commands of the
+  // pipeline would be left waiting for their turn to prompt.
   reader.on("SIGTSTP", () => undefined);
 
   async function close(): Promise<void> {
@@ -90,7 +91,8 @@ async function startSession(terminal: Terminal) {
 /** Returns a readline that handles the editing keys, and that shows nothing. */
 function lineEditor(keyboard: ReadStream) {
   const output = new Writable({ write: (_data, _encoding, done) => done() });
-  // If TERM is "dumb" when it is made, readline takes the erase and kill keys for text.
+  // A readline that is created while TERM is "dumb" treats Backspace and Ctrl-U as ordinary text,
+  // so TERM is unset for that moment.
   const isDumb = process.env.TERM === "dumb";
   if (isDumb) delete process.env.TERM;
   const reader = createInterface({ input: keyboard, output, terminal: true, historySize: 0 });

@@ -29,11 +29,14 @@ interface Secret<K = Keys> {
 }
 
 interface Needs {
-  /** The secret is being chosen, so a typo in it would lock the data away. */
+  /**
+   * True if the secret will encrypt new files. A prompt then asks twice, since a typo would lock
+   * the data away.
+   */
   isNew?: boolean;
   /**
-   * This asks for a new secret as well. If it is "required" and no flag gives one, the user is
-   * asked.
+   * Whether the command takes a new secret to change to (--new-key-file or --new-password-file). If
+   * it is "required" and neither flag is given, the user is prompted.
    */
   next?: "required" | "optional";
 }
@@ -67,7 +70,8 @@ export async function readSecrets(flags: CipherFlags, { isNew = false, next }: N
       integrity: flags.integrity === false ? false : undefined,
       stretchCache: new StretchCache(),
     };
-    // The flags are checked before any prompt, so a dummy stands in for a password not yet typed.
+    // `settingsFor` is called only to validate the flags before any prompt. If the password has yet
+    // to be typed, a dummy one is passed.
     if (isNew && (given ?? takesPassword)) {
       settingsFor({ ...settings, ...(given ?? { password: "stand-in" }) }, true);
     }

@@ -70,7 +70,7 @@ export function assertSparesInputs(flags: SecretFileFlags, inputs: string[]): vo
   }
 }
 
-/** Refuses a job that could write over a secret that it uses. */
+/** Throws if writing to `output` could overwrite one of the command's key or password files. */
 export function assertSparesOutput(
   flags: SecretFileFlags & { force?: boolean; update?: boolean },
   output: string,

@@ -9,7 +9,9 @@ import { isWindows, keyboardDevice, readSystemFile } from "../../store/platform.
 import { lockPathOf } from "../../store/sidecar.js";
 
 const RETRY_INTERVAL_MS = 50;
-/** This is less than the time between two keys of a quick typist. */
+/**
+ * How often the echo is turned off again. It is less than the gap between a quick typist's keys.
+ */
 const ECHO_INTERVAL_MS = 20;
 
 /** This is the user's terminal, which is reachable even if some standard streams are redirected. */
@@ -20,8 +22,8 @@ export interface Terminal {
 }
 
 /**
- * Returns undefined if no standard stream is a terminal. Another program then runs the command,
- * and must get an error in place of a prompt that nobody expects.
+ * Opens the user's terminal for a prompt. Returns undefined if no standard stream is a terminal:
+ * the command is then probably run by a program, which needs an error and cannot answer a prompt.
  */
 export function openTerminal(): Terminal | undefined {
   if (![0, 1, 2].some((fd) => isatty(fd))) return undefined;
@@ -47,8 +49,9 @@ function openKeyboard(): ReadStream | undefined {
 }
 
 /**
- * Waits until no other command of this pipeline is prompting, and returns the function that lets
- * the next one go on. Where no lock can be had, the prompt goes ahead without one.
+ * Waits for a lock file, so that only one command of a shell pipeline prompts at a time, and
+ * returns the function that releases it. If the lock cannot be made, or is another user's, it
+ * returns at once without the lock.
  */
 export async function waitForTerminal(): Promise<() => Promise<void>> {
   const path = join(tmpdir(), `seekcrypt-prompt-${pipelineId()}`);
@@ -82,8 +85,9 @@ export function keepEchoOff(): () => void {
   const handle = isWindows() ? undefined : openKeyboard();
   if (!handle) return () => undefined;
   handle.on("error", () => undefined).setRawMode(true);
-  // Node skips a change to the mode that a handle thinks it has. This handle found the terminal in
-  // raw mode, so leaving raw mode through it restores that, and never turns the echo on.
+  // `setRawMode(true)` does nothing if the handle believes it is already raw, so we switch off and
+  // on. Switching off never turns the echo on: it restores the mode that this handle first found,
+  // and that was raw mode too.
   const timer = setInterval(() => handle.setRawMode(false).setRawMode(true), ECHO_INTERVAL_MS);
   return () => {
     clearInterval(timer);

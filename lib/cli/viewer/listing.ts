@@ -62,8 +62,9 @@ export async function listFolder(
   };
 
   /**
-   * Describes an entry the slow way. A link needs that because it may lead out of the root, and a
-   * file with a journal because its size may be in that journal.
+   * Describes a symbolic link or a file that has a journal, which the faster `readEntry` cannot. A
+   * link must be checked for leading out of the root, and a file's current size may be in its
+   * journal.
    */
   async function resolveEntry(storedName: string): Promise<Entry | undefined> {
     const target = await locate(root, [...folder, storedName]);
@@ -138,7 +139,8 @@ function omissionOf(stored: Dirent<Buffer>): Omission | undefined {
 }
 
 /**
- * Describes a file or folder. It is synchronous, because the thread pool takes three times as long.
+ * Describes a file or folder. It uses synchronous fs calls, because the asynchronous ones take
+ * three times as long.
  */
 function readEntry(
   folder: string,
@@ -153,7 +155,7 @@ function readEntry(
   let descriptor: number | undefined;
   try {
     if (stored.isDirectory()) return { ...entry, modified: statSync(path).mtime };
-    // A FIFO put in the file's place since it was listed must not stop the server.
+    // If the file was replaced by a FIFO after the listing, a blocking open would hang the server.
     descriptor = openSync(path, constants.O_RDONLY | constants.O_NONBLOCK);
     const { size, mtime } = fstatSync(descriptor);
     entry.modified = mtime;

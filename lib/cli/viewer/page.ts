@@ -8,7 +8,7 @@ import { isMedia, renderPlayer } from "./player.js";
 import type { Player } from "./player.js";
 import { STYLE } from "./style.js";
 
-/** The build compiles browser/script.ts, and puts its text in place of this call. */
+/** The page's script. The build replaces this call with the compiled text of browser/script.ts. */
 const SCRIPT = readFileSync(join(__dirname, "page-script.js"), "utf8");
 /** Rows come in groups of this size, so that the browser lays out only the groups in view. */
 const GROUP_SIZE = 50;
@@ -16,7 +16,8 @@ const GROUP_SIZE = 50;
 const hashOf = (text: string) => `'sha256-${createHash("sha256").update(text).digest("base64")}'`;
 
 /**
- * The policy allows the script by its hash, because `'self'` would let a served `.js` file run too.
+ * The page's Content-Security-Policy. It allows the inline script by its hash, because `'self'`
+ * would also allow any `.js` file in the served folder to run.
  */
 export const PAGE_POLICY = [
   "default-src 'none'",
@@ -113,7 +114,7 @@ function row(entry: Entry, isShown: boolean): Markup {
   const label = markup`<bdi>${name}</bdi> <time>${modified && formatDate(modified)}</time>`;
   const file = fileLink(name);
   if (kind === "folder") return markup`${start}<a href="${file}/">${label}</a>`;
-  // The player's page says why a file is unreadable.
+  // An unreadable file (one with no size) links to the player page too, which shows the reason.
   const href = isMedia(entry) || size === undefined ? showLink(name) : file;
   return markup`${start}<a href="${href}"${isShown && markup` aria-current="true"`}>${label} <span>${size === undefined ? "unreadable" : formatSize(size)}</span></a><a class="save" href="${file}" download aria-label="Download ${name}"></a>`;
 }

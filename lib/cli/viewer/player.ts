@@ -19,7 +19,8 @@ export function renderPlayer(player: Player, entries: Entry[]): Markup {
   const { file, problem } = player;
   const source = fileLink(file.name);
   const media = problem ? undefined : mediaElement(player);
-  // The script fills in the note, since only the browser knows what it can play.
+  // If there is a media element, the note starts hidden. The page's script fills it in and shows it
+  // if the browser turns out to be unable to play the file.
   const note = markup`<div class="note"${media && markup` hidden`}>
 <p role="alert">${problem ?? (!media && "This page cannot show this kind of file.")}</p>
 ${!problem && markup`<p><a class="button" href="${source}" download>Download</a> or open the <a href="${source}">direct link</a> in another program.</p>`}

@@ -9,8 +9,8 @@ import { AesStream } from "../../streams/aes-stream.js";
 import { explain } from "../failure.js";
 import { countOf } from "../sizes.js";
 
-// Trying a wrong password can cost a run of scrypt for each file, so a large folder is only
-// sampled.
+// The check of the secret gives up once it has tried MIN_FILES files and SAMPLING_MS have passed,
+// because a wrong password can cost a slow run of scrypt for each file.
 const MIN_FILES = 5;
 const SAMPLING_MS = 1000;
 

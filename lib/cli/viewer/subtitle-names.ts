@@ -51,7 +51,7 @@ export function languageNameOf(tag: string): string | undefined {
  * Maps English language names to tags. `Intl` has no such list, so every two-letter code is tried.
  */
 function listLanguageWords(): Map<string, string> {
-  // These stand for simplified and traditional Chinese, and are in no standard.
+  // In file names, "chs" and "cht" mean simplified and traditional Chinese. No standard has them.
   const tags = new Map([
     ["chs", "zh-hans"],
     ["cht", "zh-hant"],

@@ -13,7 +13,8 @@ const CODE_PAGES = Object.entries({
   "euc-kr": "Kore",
   gbk: "Hans",
   big5: "Hant",
-  // The languages come after the scripts, so that these apply only to text in Latin letters.
+  // The first match wins, so these languages come after the scripts. Serbian in Cyrillic, for
+  // example, must match "Cyrl" before it can match "sr".
   "windows-1250": "bs cs hr hu pl ro sk sl sq sr",
   "windows-1254": "az tr",
   "windows-1257": "et lt lv",
@@ -55,7 +56,8 @@ function codePageOf(bytes: Uint8Array, tag: string): string {
 }
 
 /**
- * Guesses whether text is Cyrillic. Its non-ASCII bytes then come in runs, and not one at a time.
+ * Guesses whether text in a one-byte code page is Cyrillic. Cyrillic words are runs of non-ASCII
+ * bytes, whereas accented Latin letters mostly stand alone.
  */
 function looksCyrillic(bytes: Uint8Array): boolean {
   let [beyondAscii, inRuns] = [0, 0];

@@ -20,7 +20,8 @@ export interface Track extends SubtitleTraits {
 /** Finds the subtitles named after a film, as in `film.srt`, `film.de.vtt` and `film(de).srt`. */
 export function tracksOf(film: string, entries: Entry[]): Track[] {
   const { name: stem, ext: filmExtension } = parse(fold(film));
-  // `film.part2.srt` belongs to `film.part2.mp4`, where there is one.
+  // These are the other videos whose names extend this film's. Their subtitles are left out:
+  // `film.part2.srt` belongs to `film.part2.mp4` if that exists, and not to `film.mp4`.
   const longerStems = entries
     .filter(({ kind }) => kind === "video")
     .map(({ name }) => parse(fold(name)).name)
@@ -30,7 +31,8 @@ export function tracksOf(film: string, entries: Entry[]): Track[] {
     const suffix = suffixAfter(stem, fold(name));
     if (suffix === undefined || longerStems.some((other) => suffixAfter(other, fold(name))))
       return [];
-    // The film's own extension could pass for a language: "ts" is the code of Tsonga.
+    // The film's extension is dropped from a name such as `film.ts.srt`, because it could be read
+    // as a language: "ts" is the code of Tsonga.
     const words = wordsIn(suffix).filter((word, i) => i > 0 || `.${word}` !== filmExtension);
     const traits = traitsOf(words);
     const title = (traits.language && languageNameOf(traits.language)) ?? "Subtitles";
@@ -47,7 +49,8 @@ function suffixAfter(stem: string, name: string): string | undefined {
   if (!name.startsWith(stem)) return undefined;
   const suffix = name.slice(stem.length);
   if (suffix.startsWith(".")) return suffix;
-  // Brackets may also hold a year or a number, and then the file is for another film.
+  // A suffix in brackets counts only if it is a language or a flag such as "forced". Anything else,
+  // as in `film (1999).srt`, means that the file is for another film.
   const bracketed = /^ ?[([]([^)\]]+)[)\]]/.exec(suffix)?.[1];
   return bracketed && Object.values(traitsOf([bracketed])).some(Boolean) ? suffix : undefined;
 }

@@ -19,7 +19,8 @@ import { preferredTrack, readSubtitles, tracksOf } from "./subtitles.js";
 const CACHE_CONTROL = "private, no-store";
 
 /**
- * Serves a folder's pages and files under a random first path segment. A cookie would not do:
+ * Creates the request handler that serves a folder's pages and decrypted files. Every URL must
+ * start with the returned random token, which acts as the password. A cookie would not do: media
  * players do not send it, and browsers send it to every other port of the host.
  */
 export function createViewer(

@@ -15,7 +15,7 @@ function actionFor(key: string, focused: Element | null): (() => void) | undefin
   const follow = (selector: string) => () => find(selector)?.click();
   const focus = (selector: string) => () => find(selector)?.focus();
   if (focused instanceof HTMLInputElement) {
-    // The browser's own Escape empties the box.
+    // Escape leaves the filter box only if it is empty. Otherwise the browser's default clears it.
     const leave = focused.value ? undefined : () => focused.blur();
     return { ArrowDown: focus(ROW_LINKS), Enter: follow(ROW_LINKS), Escape: leave }[key];
   }
@@ -31,7 +31,7 @@ function actionFor(key: string, focused: Element | null): (() => void) | undefin
     p: previous,
     n: next,
     Escape: follow("#close"),
-    // A player needs the arrows for seeking and volume.
+    // Left and Right change files only for images. Video and audio players need the arrow keys.
     ...(find("img") && { ArrowLeft: previous, ArrowRight: next }),
     ...(row && { ArrowUp: move(-1), ArrowDown: move(1) }),
   }[key];

@@ -27,7 +27,8 @@ export function enhanceList(): void {
     history.replaceState(null, "", `./${withChoice(location.search, choice())}`);
   };
 
-  // A link is updated only when it is used, because updating thousands of them would slow typing.
+  // Adds the current filter and sort order to a link at the moment it is clicked. Updating
+  // thousands of links on each keystroke would slow typing.
   const carryChoice = ({ target }: Event) => {
     const link = target instanceof Element && target.closest<HTMLAnchorElement>("a[href]");
     if (!link) return;
@@ -41,7 +42,8 @@ export function enhanceList(): void {
   filter.addEventListener("input", update);
   for (const button of buttons) {
     button.addEventListener("click", () => {
-      // The newest and the largest are what people look for first.
+      // The first click on Date or Size sorts descending, since people look for the newest or the
+      // largest. Name starts ascending. A second click reverses the order.
       const [first, second] = button.value === "name" ? ["", "-"] : ["-", ""];
       order = (order === first + button.value ? second : first) + button.value;
       update();
