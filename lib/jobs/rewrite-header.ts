@@ -74,8 +74,8 @@ function withStore<T>(source: StreamSource, task: (store: WritableStore) => Prom
 
 /**
  * Writes the new header through the journal.
- * @param before The file's status before any chmod that made it writable. A chmod changes the
- *   ctime, which is needed to tell whether the mtime was copied from another file.
+ * @param before The file's status from before we made it writable. `hasCarriedTime` compares the
+ *   mtime with the ctime, and our chmod has changed the ctime.
  */
 async function commitHeader(
   store: WritableStore,

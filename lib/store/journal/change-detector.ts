@@ -128,7 +128,9 @@ export class ChangeDetector {
     }
     const version = await readVersion(file, stamp.size);
     const moved =
-      !sameStamp(journalStamp, disk.stamp(journalPath)) || !sameStamp(stamp, file.stamp());
+      this.target.journalPath !== journalPath ||
+      !sameStamp(journalStamp, disk.stamp(journalPath)) ||
+      !sameStamp(stamp, file.stamp());
     if (this.#mayHideAnEdit(stamp)) throw sourceChanged("The file");
     if (moved) return undefined;
     return { ...version, stamp, isSettled: isOverATickOld(stamp, now), isMidEdit: false };

@@ -120,30 +120,27 @@ function list(path: string, folder: Stamp, lastBudgetFullAt = 0): Listing {
 }
 
 /**
- * Reads the header of the journal at `path`, and then of each journal that was renamed from there
- * to an `.orphan-N` name. Another process may have done such a rename since the folder was listed.
+ * Examines the journal at a listed path. Another process may have renamed it to an `.orphan-N` name
+ * since the folder was listed, so those names are examined after it.
  */
 function withAside(path: string): ListedJournal[] {
-  return Array.from(pathsOfJournal(path), examine).filter((journal) => journal !== undefined);
+  const found = [examine(path)];
+  const file = fileOfJournal(path) ?? path;
+  for (let number = 1; localDisk.has(asidePathOf(file, number)); number++) {
+    found.push(examine(asidePathOf(file, number)));
+  }
+  return found.filter((journal) => journal !== undefined);
 }
 
 /** Returns where a listed journal is now, or undefined if it has been deleted or overwritten. */
 export function locateJournal({ path, salt }: ListedJournal): string | undefined {
-  for (const each of pathsOfJournal(path))
-    if (salt && examine(each)?.salt?.equals(salt)) return each;
-  return undefined;
+  const isIt = (each: string) => salt !== undefined && examine(each)?.salt?.equals(salt);
+  return isIt(path) ? path : journalPathsIn(dirname(path)).find(isIt);
 }
 
-/**
- * Yields each path where the journal that was at `path` may be now: first `path` itself, and then
- * the existing `.orphan-N` names to which a writer may have renamed it.
- */
-function* pathsOfJournal(path: string): Generator<string> {
-  yield path;
-  const file = fileOfJournal(path) ?? path;
-  for (let number = 1; localDisk.has(asidePathOf(file, number)); number++) {
-    yield asidePathOf(file, number);
-  }
+function journalPathsIn(folder: string): string[] {
+  const names = unlessInaccessible(() => readdirSync(folder)) ?? [];
+  return names.filter(fileOfJournal).map((name) => join(folder, name));
 }
 
 /** Returns undefined for a journal that has no whole header, since its edit has changed nothing. */

@@ -26,7 +26,7 @@ export async function findOrphans(target: JournaledPath, isWriter: boolean): Pro
     const candidate = withOrphan(target, orphan);
     if (!before) {
       if (!otherFileBeside(candidate)) warnOfUnreadable(path);
-    } else if (await servesAnotherFile(candidate)) {
+    } else if (await servesAnotherFile(target, orphan)) {
       continue;
     } else if (!isTrusted(candidate, stamp)) {
       // An untrusted journal is reported only if the file still has the last bytes that the journal
@@ -37,7 +37,7 @@ export async function findOrphans(target: JournaledPath, isWriter: boolean): Pro
       // While the file that the journal is named after is being committed, the journal can briefly
       // seem not to be that file's, so we ask again. If `locate` still finds the journal
       // afterwards, all these checks were of the same journal.
-      if (!(await servesAnotherFile(candidate)) && orphan.locate()) orphans.push(orphan);
+      if (!(await servesAnotherFile(target, orphan)) && orphan.locate()) orphans.push(orphan);
     }
   }
   const needsOwn = orphans.length > 0 && (await stateOfEdit(target)) === "unfinished";
@@ -50,12 +50,12 @@ export async function findOrphans(target: JournaledPath, isWriter: boolean): Pro
  * Tells whether the journal belongs to another file, which is still at the path that the journal is
  * named after. The journal would match a copy of that file too, but must not be applied to it.
  */
-async function servesAnotherFile(candidate: JournaledPath): Promise<boolean> {
-  const path = otherFileBeside(candidate);
+async function servesAnotherFile(target: JournaledPath, orphan: Orphan): Promise<boolean> {
+  const path = otherFileBeside(withOrphan(target, orphan));
   if (path === undefined) return false;
   const file = await localDisk.open(path, "r").catch(throwIfTransient);
   if (!file) return false;
-  return isJournalOfFile({ ...candidate, file, path }).finally(() => file.close());
+  return isJournalOfFile(withOrphan({ ...target, file, path }, orphan)).finally(() => file.close());
 }
 
 /** Returns the path that the journal is named after, if another file with content is there. */

@@ -1,6 +1,5 @@
 import { constants } from "node:fs";
-import { hasCode, sourceChanged } from "../../common/errors.js";
-import { quoted } from "../../common/text/quoting.js";
+import { hasCode } from "../../common/errors.js";
 import type { DiskFile } from "../disk.js";
 import { readEnds, sharesAnEnd } from "./file-ends.js";
 import type { Version } from "./file-ends.js";
@@ -103,9 +102,6 @@ export async function recoverFromOrphans(target: JournaledPath): Promise<void> {
   for (const orphan of target.orphans ?? []) {
     const orphaned = withOrphan(target, orphan);
     await withJournal(orphaned, (journal) => settle(orphaned, journal));
-    // If the journal has gone, the file may still hold the unfinished edit, which a commit of ours
-    // would make permanent. The error makes the open start again, and search anew.
-    if (orphan.locate() === undefined) throw sourceChanged(`The journal ${quoted(orphan.foundAt)}`);
   }
 }
 

@@ -1,9 +1,11 @@
 import fs, { readFileSync, renameSync, utimesSync } from "node:fs";
+import { basename } from "node:path";
 import { setTimeout as sleep } from "node:timers/promises";
 import { AesStream, decrypt, encrypt, rekeyFile } from "../../../lib";
 import { localDisk } from "../../../lib/store/disk";
 import { JournaledStore } from "../../../lib/store/journal/journaled-store";
 import { prepareToDiscard } from "../../../lib/store/journal/recovery";
+import { journalPathOf } from "../../../lib/store/sidecar";
 import { codeOf, key, MiB, otherKey, pattern, range } from "../../support/data";
 import { useFolder } from "../../support/files";
 import { onPosix, systemError } from "../../support/platform";
@@ -12,7 +14,7 @@ import { readFile } from "../../support/streams";
 const folder = useFolder();
 const { path, write } = folder;
 const plaintext = pattern(11 * MiB);
-const journalOf = (name) => `${name}.seekcrypt-journal`;
+const journalOf = (name) => basename(journalPathOf(path(name)));
 const open = (name, flags) => AesStream.open(path(name), { key, flags });
 const touch = async (name) => (await open(name, "a")).close();
 const move = (from, to) => renameSync(path(from), path(to));
@@ -208,6 +210,28 @@ onPosix.describe("when a new writer takes the orphan's name", () => {
   });
 
   it.each([
+    ["an earlier orphan is deleted", "c", () => fs.rmSync(path(journalOf("c.orphan-1")))],
+    ["the journal's name was shortened", "c".repeat(245), () => undefined],
+  ])("an open reader keeps to the last commit if %s", async (_, name, afterwards) => {
+    write(journalOf("c.orphan-1"), "");
+    write(name, await encrypt(plaintext, { key }));
+    await crash(name);
+    move(name, "d");
+    const reader = await open("d", "r");
+    await touch(name);
+    afterwards();
+    expect(await reader.readAt(MiB, 100)).toBeBytes(plaintext.subarray(MiB, MiB + 100));
+    await reader.close();
+  });
+
+  it("a writer does not mistake the new writer's journal for the orphan", async () => {
+    write("a", await encrypt(plaintext, { key }));
+    let writer;
+    beforeOpening(journalOf("a"), async () => (writer = await startLongEdit("a")));
+    await expectRecovered("b").finally(() => writer.abort());
+  });
+
+  it.each([
     ["reader", expectWhole],
     ["writer", expectRecovered],
   ])("a %s that is just opening the orphan finds it", async (_, check) => {
@@ -240,7 +264,7 @@ onPosix.describe("when a new writer takes the orphan's name", () => {
     expect(await decrypt(readFileSync(path("b")), { key })).toBeBytes(plaintext);
   });
 
-  it("a writer searches again for an orphan that the user renames", async () => {
+  it("a writer follows an orphan that the user renames", async () => {
     await (await openAround(() => move(journalOf("a"), journalOf("elsewhere")))).close();
     expect(await decrypt(readFileSync(path("b")), { key })).toBeBytes(plaintext);
   });
