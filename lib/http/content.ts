@@ -13,6 +13,11 @@ export interface Content {
   readonly modified: Date | undefined;
   /** True if each read returns a Buffer that nothing else uses, so it can be freed once sent. */
   readonly givesNewMemory: boolean;
+  /**
+   * Whether to read the next piece while one is being sent. That hides the latency of a remote
+   * source, but doubles the memory that each slow client holds.
+   */
+  readonly readsAhead: boolean;
   /** Returns the function with which one answer reads from `start` to `end`, in order. */
   readerOf(start: number, end: number): ReadAt;
 }
@@ -24,6 +29,7 @@ export async function contentOfStream(stream: RandomAccessStream): Promise<Conte
     length,
     etag: etagOf(revision),
     modified: revision.modified,
+    readsAhead: true,
     // Only AesStream's own `readAt` is known to return new Buffers. Any other stream may return
     // memory that it goes on using.
     givesNewMemory:

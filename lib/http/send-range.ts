@@ -90,7 +90,7 @@ export async function sendAnswer(
     }
     res.writeHead(answer.status, answer.headers);
     if (answer.rest) {
-      await sendPieces(req, res, answer.first, answer.rest, write);
+      await sendPieces(req, res, answer.first, answer.rest, write, content.readsAhead);
     } else {
       write(answer.first);
       res.end();
@@ -100,13 +100,14 @@ export async function sendAnswer(
   }
 }
 
-/** Writes a body as fast as the client takes it, reading one piece ahead, and ends the response. */
+/** Writes a body as fast as the client takes it, and ends the response. */
 async function sendPieces(
   req: IncomingMessage,
   res: ServerResponse,
   first: Buffer,
   rest: AsyncGenerator<Buffer, void>,
   write: (piece: Buffer) => boolean,
+  readsAhead: boolean,
 ): Promise<void> {
   let hasLeft = false;
   const isWanted = () => !hasLeft;
@@ -119,11 +120,12 @@ async function sendPieces(
   res.on("drain", wake);
   try {
     for (let piece: Buffer | undefined = first; piece && isWanted();) {
-      // The next piece is read while this one goes out. If that fails, the error is thrown below.
-      const next = rest.next();
-      next.catch(() => undefined);
+      const ahead = readsAhead ? rest.next() : undefined;
+      // If that read fails, its error is thrown below, once this piece has gone out.
+      ahead?.catch(() => undefined);
       if (!write(piece) && isWanted()) await new Promise<void>((resolve) => (resume = resolve));
-      piece = (await next).value ?? undefined;
+      const next = ahead ?? (isWanted() ? rest.next() : undefined);
+      piece = (await next)?.value ?? undefined;
     }
     if (isWanted()) res.end();
   } finally {

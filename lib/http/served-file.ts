@@ -28,6 +28,8 @@ export class ServedFile implements Content {
   readonly etag: string | undefined;
   readonly modified: Date | undefined;
   readonly givesNewMemory = true;
+  /** A file is quick to read, and the socket's own buffer keeps the client supplied meanwhile. */
+  readonly readsAhead = false;
   readonly settings: Settings;
   readonly chunkSize: number;
   /**
