@@ -101,6 +101,10 @@ export class Handle {
       typeof buffer === "string"
         ? { part: toBytes(buffer, toOptions(rest[1]).encoding), position: toPosition(rest[0]) }
         : partOf(buffer, rest);
+    // Node lets an empty buffer pass on a read-only handle, but not an empty part of a buffer.
+    if (!this.#flags.write && ArrayBuffer.isView(buffer) && buffer.byteLength > 0) {
+      throw systemError("EBADF", { syscall: "write" });
+    }
     return { bytesWritten: await this.#write([part], position), buffer };
   }
 

@@ -164,3 +164,18 @@ describe.each([false, true])("with hideNames: %s", (hideNames) => {
     expect(contentsOf("restored")).toEqual(contentsOf("model"));
   });
 });
+
+onLinux.it("answers a write of no bytes to a read-only handle as node:fs does", async () => {
+  const ours = await openFolder(folder.path("ours"), { key });
+  async function writeNothing(fs, path) {
+    await fs.writeFile(path, "text");
+    const file = await fs.open(path, "r");
+    const writes = [file.write(Buffer.alloc(0)), file.write(Buffer.alloc(1), 1)];
+    const outcomes = await Promise.allSettled(writes);
+    await file.close();
+    return outcomes.map(({ value, reason }) => value?.bytesWritten ?? reason.code);
+  }
+  expect(await writeNothing(ours, "a")).toEqual(
+    await writeNothing(native.promises, folder.path("a")),
+  );
+});
