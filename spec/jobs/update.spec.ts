@@ -3,14 +3,14 @@ import fs, { chmodSync, readFileSync, rmSync, statSync, symlinkSync, utimesSync 
 import { PassThrough, Readable } from "node:stream";
 import * as lib from "../../lib";
 import { eachFormat, key, otherKey, pattern } from "../support/data";
-import { useFolder } from "../support/files";
+import { useFolder, wholeMs } from "../support/files";
 import { onPosix } from "../support/platform";
 
 const { convertFile, decryptDirectory, decryptFile, encryptDirectory, encryptFile } = lib;
 const { path, write, list } = useFolder();
 const THEN = 1_500_000_000.25;
 const read = (name) => readFileSync(path(name));
-const timeOf = (name) => Math.round(statSync(path(name)).mtimeMs) / 1000;
+const timeOf = (name) => wholeMs(statSync(path(name))) / 1000;
 const modeOf = (name) => statSync(path(name)).mode & 0o7777;
 const setTime = (name, seconds) => utimesSync(path(name), THEN, String(seconds));
 const writeAt = (seconds, name, content) => (write(name, content), setTime(name, seconds));

@@ -82,3 +82,9 @@ export async function settled(count) {
   for (let last = -1; last !== count(); await sleep(100)) last = count();
   return count();
 }
+
+/**
+ * Returns a file's mtime in whole milliseconds. A copied time is rounded to the microsecond, so that
+ * is done first. Otherwise a file and its copy could fall on either side of a half.
+ */
+export const wholeMs = ({ mtimeMs }) => Math.round(Math.round(mtimeMs * 1000) / 1000);

@@ -2,7 +2,7 @@ import fs from "node:fs";
 import { dirname } from "node:path";
 import { convertDirectory, decryptDirectory, encryptDirectory, rekeyDirectory } from "../../../lib";
 import { pattern, range, seeded, SOAK } from "../../support/data";
-import { useFolder } from "../../support/files";
+import { useFolder, wholeMs } from "../../support/files";
 import { onPosix } from "../../support/platform";
 
 // Each run is a few weeks in the life of a backup. Its rule: if every step succeeded without a
@@ -34,7 +34,7 @@ function describeTree(root, isWanted = () => true) {
   const describe = (name) => {
     const status = fs.statSync(path(root, name));
     const content = status.isFile() ? fs.readFileSync(path(root, name), "hex") : "folder";
-    return [name, [status.mode.toString(8), Math.round(status.mtimeMs), content].join(" ")];
+    return [name, [status.mode.toString(8), wholeMs(status), content].join(" ")];
   };
   return Object.fromEntries(["", ...list(root)].filter(isWanted).map(describe));
 }
