@@ -111,15 +111,18 @@ onPosix.describe("a writer whose file another program has", () => {
   it("moved does not delete a journal that appears while it removes its own", async () => {
     write("log", other);
     const writer = await open();
-    const { unlink } = fs.promises;
-    jest.spyOn(fs.promises, "unlink").mockImplementation((name) => {
-      // The next writer acts while the call waits for the thread pool, or else just after it.
-      if (!fs.existsSync(path("old"))) {
-        move();
-        renameSync(write("next", "the next writer's"), path(JOURNAL));
-      }
-      return unlink(name);
-    });
+    // The next writer acts while the journal's removal waits for the thread pool, if it does.
+    // Otherwise it acts just afterwards, while the lock's folder is removed.
+    for (const call of ["unlink", "rmdir"]) {
+      const remove = fs.promises[call];
+      jest.spyOn(fs.promises, call).mockImplementation((name) => {
+        if (!fs.existsSync(path("old"))) {
+          move();
+          renameSync(write("next", "the next writer's"), path(JOURNAL));
+        }
+        return remove(name);
+      });
+    }
     await commit(writer, "one");
     await writer.close();
     expect(folder.list()).toEqual([JOURNAL, "old"]);

@@ -50,7 +50,7 @@ async function main() {
   const handleCalls = ["write", "writev", "truncate", "sync", "datasync", "chown", "chmod"];
   countCalls(Object.getPrototypeOf(handle), handleCalls);
   countCalls(fs.promises, ["open", "mkdir", "rename", "unlink", "writeFile"]);
-  countCalls(fs, ["writevSync", "linkSync", "unlinkSync"]);
+  countCalls(fs, ["writevSync", "linkSync", "unlinkSync", "mkdirSync", "writeFileSync"]);
   countCalls(require("node:crypto"), ["scrypt"]);
   await handle.close();
   if (uid) {

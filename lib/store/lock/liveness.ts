@@ -131,8 +131,8 @@ async function withAddress<T>(path: string, use: (address: string) => Promise<T>
   // Linux's /proc/self/fd gives the folder a short path. If a sandbox forbids checking for /proc,
   // we try it anyway, and the socket call fails if it is missing.
   if (tryOrUndefined(() => existsSync("/proc/self/fd")) ?? true) {
-    const folder = await open(dirname(path), constants.O_DIRECTORY);
-    return use(`/proc/self/fd/${folder.fd}/${basename(path)}`).finally(() => folder.close());
+    const folder = openSync(dirname(path), constants.O_DIRECTORY);
+    return use(`/proc/self/fd/${folder}/${basename(path)}`).finally(() => closeSync(folder));
   }
   const link = join(tmpdir(), `seekcrypt-${randomBytes(6).toString("hex")}`);
   const address = join(link, basename(path));

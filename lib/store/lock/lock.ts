@@ -8,7 +8,7 @@ import {
   unlinkSync,
   writeFileSync,
 } from "node:fs";
-import { mkdir, readdir, rename, rmdir, stat, writeFile } from "node:fs/promises";
+import { mkdir, readdir, rename, rmdir, stat } from "node:fs/promises";
 import { dirname, join } from "node:path";
 import { setTimeout as sleep } from "node:timers/promises";
 import { atExit } from "../../common/async/at-exit.js";
@@ -20,12 +20,14 @@ import {
   undoOnFailure,
 } from "../../common/errors.js";
 import { quoted } from "../../common/text/quoting.js";
-import { currentPathOf, localDisk, removeFile, STICKY } from "../disk.js";
+import { currentPathOf, localDisk, STICKY } from "../disk.js";
 import type { Ownership } from "../disk.js";
 import type { Identity } from "../stamp.js";
-import { isLinux, isMountedFile, pin, retryWhileInUse } from "../platform.js";
+import { isLinux, isMountedFile, pin } from "../platform.js";
 import { hasLockName, lockPathOf } from "../sidecar.js";
 import { warnOnce } from "../../common/warnings.js";
+import { entriesFor } from "./entries.js";
+import type { Entries } from "./entries.js";
 import { isTieTo, tieName } from "./file-tie.js";
 import { openLivenessFile } from "./liveness.js";
 import type { LivenessFile } from "./liveness.js";
@@ -43,6 +45,7 @@ const MAX_PAUSE_MS = 20;
 
 interface Claim {
   folder: string;
+  entries: Entries;
   name: string;
   liveness: LivenessFile | undefined;
   tie?: string;
@@ -97,8 +100,8 @@ export async function assertNoWriterUnderOtherName(
   for (const name of (await readdir(parent)).filter(hasLockName)) {
     const folder = join(parent, name);
     if (folder === lockPathOf(path)) continue;
-    const entries = await readdir(folder).catch(ignoring("ENOENT", "ENOTDIR", "EACCES"));
-    const isTied = entries?.some((entry) => isTieTo(file.ino, entry));
+    const names = await readdir(folder).catch(ignoring("ENOENT", "ENOTDIR", "EACCES"));
+    const isTied = names?.some((each) => isTieTo(file.ino, each));
     if (!isTied && !formerLocks.includes(folder)) continue;
     // A lock that records no inode may belong to a writer that is still creating a new file under
     // the old name. That writer will soon record its inode, so we retry before we throw.
@@ -141,11 +144,12 @@ function warnOfMount(path: string): void {
  * lock's last holder has just removed the folder, or if we may not write in it.
  */
 async function leaveClaim(folder: string): Promise<Claim | undefined> {
-  await makeFolder(folder);
+  const entries = entriesFor(folder);
+  await makeFolder(folder, entries);
   const liveness = await openLivenessFile(folder);
-  const claim = { folder, name: claimName(thisProcess(), liveness?.name), liveness };
+  const claim = { folder, entries, name: claimName(thisProcess(), liveness?.name), liveness };
   try {
-    await retryWhileInUse(() => writeFile(join(folder, claim.name), "", { flag: "wx" }));
+    await entries.makeFile(join(folder, claim.name));
     return claim;
   } catch (error) {
     await withdraw(claim).catch(() => undefined);
@@ -180,12 +184,12 @@ function unpin(claim: Claim): string {
 }
 
 async function withdraw(claim: Claim): Promise<void> {
-  const { name, liveness, tie } = claim;
+  const { entries, name, liveness, tie } = claim;
   const folder = unpin(claim);
   claim.liveness = undefined;
-  await removeFile(join(folder, name)).finally(() => liveness?.close());
+  await entries.removeFile(join(folder, name)).finally(() => liveness?.close());
   const rest = [liveness?.name, tie].filter((each) => each !== undefined);
-  await Promise.all(rest.map((each) => removeFile(join(folder, each))));
+  await Promise.all(rest.map((each) => entries.removeFile(join(folder, each))));
   // An empty folder locks nothing, so it does no harm if it cannot be removed.
   await rmdir(folder).catch(() => undefined);
 }
@@ -214,10 +218,10 @@ function withdrawAtExit(claim: Claim): void {
  * it, but they can remove it and make another. A sticky parent such as /tmp forbids that removal,
  * so there the folder is made under a temporary name, and renamed once it has its mode.
  */
-async function makeFolder(folder: string): Promise<void> {
+async function makeFolder(folder: string, entries: Entries): Promise<void> {
   const parent = tryOrUndefined(() => statSync(dirname(folder)));
   if (!parent || !(parent.mode & STICKY)) {
-    await retryWhileInUse(() => mkdir(folder)).then(
+    await entries.makeFolder(folder).then(
       () => shareLikeParent(folder, parent),
       (error: unknown) => {
         if (!hasCode(error, "EEXIST")) throw error;

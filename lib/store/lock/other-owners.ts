@@ -1,10 +1,11 @@
-import { readdir, stat } from "node:fs/promises";
+import { stat } from "node:fs/promises";
 import { dirname, join } from "node:path";
 import { ignoring } from "../../common/errors.js";
 import { quoted } from "../../common/text/quoting.js";
-import { localDisk, removeFile } from "../disk.js";
+import { localDisk } from "../disk.js";
 import type { Identity } from "../stamp.js";
 import { isLocal, retryWhileInUse } from "../platform.js";
+import { entriesFor } from "./entries.js";
 import { isTie, isTieOf, tieName } from "./file-tie.js";
 import { checkLiveness, isLivenessFile } from "./liveness.js";
 import { fateOf, isClaim, livenessFileOf, parseClaim, sharesPids } from "./owner.js";
@@ -23,10 +24,11 @@ export async function findOtherOwner(
   ownClaim: string,
   wanted: () => Identity | undefined,
 ) {
+  const entries = entriesFor(folder);
   // A dead owner's files lock nothing, so it does no harm if we may not remove them.
-  const clear = (name: string) => removeFile(join(folder, name)).catch(() => undefined);
+  const clear = (name: string) => entries.removeFile(join(folder, name)).catch(() => undefined);
   const own = [ownClaim, livenessFileOf(ownClaim)];
-  const names = (await readdir(folder)).filter((name) => !own.includes(name));
+  const names = (await entries.list(folder)).filter((name) => !own.includes(name));
   const ties = new Set(names.filter(isTie));
   for (const claim of names.filter(isClaim)) {
     const owner = await describeUnlessDead(folder, claim);

@@ -30,6 +30,16 @@ onLinux.it("does not follow a link that has the lock's name", async () => {
   expect(readdirSync(folder.path("elsewhere"))).toEqual([]);
 });
 
+onLinux.it.each([
+  ["a local disk", 0xef53, 1],
+  ["a network drive", NFS, 0],
+])("on %s of type %i, makes its folder %i times with a blocking call", async (_, type, count) => {
+  jest.spyOn(fs, "statfsSync").mockReturnValue({ type });
+  const calls = [jest.spyOn(fs, "mkdirSync"), jest.spyOn(fs, "rmdirSync")];
+  await lockAndUnlock();
+  expect([...calls.map(({ mock }) => mock.calls.length), folder.list()]).toEqual([count, 0, ["a"]]);
+});
+
 function leaveClaim(name) {
   mkdirSync(lockFolder, { recursive: true });
   fs.writeFileSync(join(lockFolder, name), "");
@@ -101,25 +111,32 @@ onLinux.it(
   },
 );
 
-it("lets one of many contenders in at a time, and leaves nothing behind", async () => {
-  let [inside, most, entries] = [0, 0, 0];
-  async function contend() {
-    while (entries < 40) {
-      const unlock = await lock(path).catch((error) => void expect(error.code).toBe("ERR_LOCKED"));
-      if (!unlock) continue;
-      most = Math.max(most, ++inside);
-      entries++;
-      await fsPromises.stat(path);
-      // A holder without its liveness file would look dead from another container.
-      expect(readdirSync(lockFolder).some((name) => name.startsWith("."))).toBe(true);
-      inside--;
-      await unlock();
+it.each(["a local disk", "a network drive"])(
+  "lets one of many contenders in at a time on %s, and leaves nothing behind",
+  async (where) => {
+    if (where === "a network drive") jest.spyOn(fs, "statfsSync").mockReturnValue({ type: NFS });
+    let [inside, most, entries] = [0, 0, 0];
+    async function contend() {
+      while (entries < 40) {
+        const unlock = await lock(path).catch(
+          (error) => void expect(error.code).toBe("ERR_LOCKED"),
+        );
+        if (!unlock) continue;
+        most = Math.max(most, ++inside);
+        entries++;
+        await fsPromises.stat(path);
+        // A holder without its liveness file would look dead from another container.
+        const hasLiveness = readdirSync(lockFolder).some((name) => name.startsWith("."));
+        expect(hasLiveness).toBe(where === "a local disk");
+        inside--;
+        await unlock();
+      }
     }
-  }
-  await Promise.all(range(4).map(contend));
-  await lockAndUnlock();
-  expect([most, folder.list()]).toEqual([1, ["a"]]);
-});
+    await Promise.all(range(4).map(contend));
+    await lockAndUnlock();
+    expect([most, folder.list()]).toEqual([1, ["a"]]);
+  },
+);
 
 it("clears the liveness file of an owner that died before it made its claim", async () => {
   const owner = await startOwner();

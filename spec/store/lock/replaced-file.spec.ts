@@ -1,5 +1,6 @@
-import { promises, renameSync } from "node:fs";
+import { renameSync } from "node:fs";
 import { AesStream, encrypt, rekeyFile } from "../../../lib";
+import * as locks from "../../../lib/store/lock/lock";
 import { key, otherKey } from "../../support/data";
 import { useFolder } from "../../support/files";
 import { onPosix } from "../../support/platform";
@@ -14,12 +15,11 @@ let path;
 beforeEach(async () => {
   path = folder.write("a", await encrypt("old", { key }));
   const replacement = folder.write("b", await encrypt("new", { key }));
-  const { mkdir } = promises;
-  // Taking the lock starts with making its folder.
-  jest.spyOn(promises, "mkdir").mockImplementationOnce((...given) => {
-    expect([given[0], folder.openFiles()]).toEqual([`${path}.seekcrypt-lock`, [path]]);
+  const { lock } = locks;
+  jest.spyOn(locks, "lock").mockImplementationOnce((locked) => {
+    expect([locked, folder.openFiles()]).toEqual([path, [path]]);
     renameSync(replacement, path);
-    return mkdir(...given);
+    return lock(locked);
   });
 });
 afterEach(() => jest.restoreAllMocks());
