@@ -149,7 +149,7 @@ async function rekeyEach(
   options: RekeyDirectoryOptions,
   rekey: (header: Buffer, path: string) => Promise<Buffer | undefined>,
 ): Promise<DirectoryReport> {
-  const { signal, onProgress } = options;
+  const { signal, onProgress, times } = options;
   const files = paths.map((path) => ({ path, size: 1 }));
   const counts = { done: 0, existing: 0 };
   const notices = new Notices();
@@ -161,11 +161,11 @@ async function rekeyEach(
     if (nlink > 1) inodes.set(`${dev}/${ino}`, inode);
     inode.namesElsewhere--;
     const { changed, keptTime } = await inode.queue.run(() =>
-      rewriteHeader(path, options, (header) => rekey(header, path)),
+      rewriteHeader(path, { signal, times, isOneOfMany: true }, (header) => rekey(header, path)),
     );
     counts[changed ? "done" : "existing"]++;
     if (changed) inode.changedAs = path;
-    if (keptTime && !options.times) notices.add(path, "keptTime");
+    if (keptTime && !times) notices.add(path, "keptTime");
   });
   signal?.throwIfAborted();
   for (const { changedAs, namesElsewhere } of inodes.values()) {

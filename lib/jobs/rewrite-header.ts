@@ -24,6 +24,8 @@ interface Options {
   signal?: AbortSignal | undefined;
   /** Whether to keep the mtime. By default it is kept only if it was copied from another file. */
   times?: "keep" | "fresh" | undefined;
+  /** The caller rewrites many files in a row. */
+  isOneOfMany?: boolean;
 }
 
 interface Outcome {
@@ -44,7 +46,8 @@ export async function rewriteHeader(
 ): Promise<Outcome> {
   const path = isPath(source) ? checkPath("source", source, true) : undefined;
   const before = path === undefined ? undefined : localDisk.stamp(systemPath(path));
-  const run = () => withStore(source, (store) => commitHeader(store, before, options, rewrite));
+  const run = () =>
+    withStore(source, options, (store) => commitHeader(store, before, options, rewrite));
   if (path === undefined || !before?.isFile()) return run();
   const realPath = realPathOf(path);
   return withFolderKept(dirname(realPath), options.times, async () => {
@@ -60,9 +63,13 @@ export async function rewriteHeader(
   });
 }
 
-function withStore<T>(source: StreamSource, task: (store: WritableStore) => Promise<T>) {
+function withStore<T>(
+  source: StreamSource,
+  { isOneOfMany }: Options,
+  task: (store: WritableStore) => Promise<T>,
+) {
   return withOpenable(source, "r+", async (file) => {
-    const { store, discard } = await openSource(file, accessOf("r+"), true);
+    const { store, discard } = await openSource(file, { ...accessOf("r+"), isOneOfMany }, true);
     const result = await undoOnFailure(async () => {
       if (!isWritable(store)) throw unsupported("The file is not open for writing.");
       return task(store);

@@ -22,6 +22,8 @@ export interface Access {
    * the file is never seen without them.
    */
   initialContent?: Buffer | undefined;
+  /** The caller edits many files in a row, so they may share a search of their folder for journals. */
+  isOneOfMany?: boolean | undefined;
 }
 
 export function accessOf(flags: unknown): Access {

@@ -7,7 +7,6 @@ import { hasCode } from "../../common/errors.js";
 import { Lru } from "../../common/lru.js";
 import { localDisk } from "../disk.js";
 import { sameStamp } from "../stamp.js";
-import type { DiskFile } from "../disk.js";
 import type { Stamp } from "../stamp.js";
 import { isLocal } from "../platform.js";
 import { fileOfJournal, readStart } from "../sidecar.js";
@@ -32,6 +31,11 @@ const SMALL_FOLDER_ENTRIES = 256;
  */
 const BUDGET_MS = 100;
 const BUDGET_SHARE = 0.01;
+/**
+ * A job that edits many files uses one listing for this long. Its own locks and journals change the
+ * folder all the time, so it would otherwise list the folder again for every file.
+ */
+const SHARED_MS = 250;
 const REMEMBERED_FOLDERS = 256;
 
 export interface ListedJournal {
@@ -76,7 +80,7 @@ export function journalsThatMayFit(target: JournaledPath, isWriter: boolean): Li
     );
 
   const known = listings.get(path);
-  if (known && mayReuse(known, folder, isWriter ? target.file : undefined)) {
+  if (known && mayReuse(known, folder, target, isWriter)) {
     const journals = select(known);
     const isUnchanged = ({ path, stamp }: ListedJournal) => sameStamp(stamp, localDisk.stamp(path));
     if (journals.every(isUnchanged)) return journals;
@@ -99,13 +103,19 @@ export function unlessInaccessible<T>(ask: () => T): T | undefined {
   }
 }
 
-function mayReuse(listing: Listing, folder: Stamp, fileToWrite: DiskFile | undefined): boolean {
+function mayReuse(
+  listing: Listing,
+  folder: Stamp,
+  target: JournaledPath,
+  isWriter: boolean,
+): boolean {
   if (sameStamp(listing.folder, folder) && isOverATickOld(folder, listing.listedAt)) return true;
   const usedMs = (listing.budgetFullAt - performance.now()) * BUDGET_SHARE;
-  if (usedMs < BUDGET_MS) return false;
+  const isShared = target.isOneOfMany && Math.abs(Date.now() - listing.listedAt) < SHARED_MS;
+  if (usedMs < BUDGET_MS && !isShared) return false;
   // A journal is made before its file is changed. So a listing that is newer than the file's last
   // write or rename includes every journal that the file needs.
-  return !fileToWrite || isOverATickOld(fileToWrite.stamp(), listing.listedAt);
+  return !isWriter || isOverATickOld(target.file.stamp(), listing.listedAt);
 }
 
 function list(path: string, folder: Stamp, lastBudgetFullAt = 0): Listing {

@@ -1,7 +1,7 @@
 import fs, { readFileSync, renameSync, utimesSync } from "node:fs";
 import { basename } from "node:path";
 import { setTimeout as sleep } from "node:timers/promises";
-import { AesStream, decrypt, encrypt, rekeyFile } from "../../../lib";
+import { AesStream, decrypt, encrypt, rekeyDirectory, rekeyFile } from "../../../lib";
 import { localDisk } from "../../../lib/store/disk";
 import { JournaledStore } from "../../../lib/store/journal/journaled-store";
 import { prepareToDiscard } from "../../../lib/store/journal/recovery";
@@ -118,6 +118,38 @@ onPosix.describe("in a large folder", () => {
       await readFile(path(`new-${name}`), { key });
     }
     expect(listings.mock.calls.filter(([name]) => name === path())).toHaveLength(1);
+  });
+});
+
+onPosix.describe("the rekey of a small folder", () => {
+  const rekey = (options) => rekeyDirectory(path(), { key, newKey: otherKey, ...options });
+  const rekeyed = (name) => decrypt(readFileSync(path(name)), { key: otherKey });
+  beforeEach(async () => {
+    const stored = await encrypt("small", { key });
+    for (const number of range(60)) write(`${number}.enc`, stored);
+    move("a", "z.enc");
+    // With the clock stopped, a shared listing never becomes too old.
+    jest.spyOn(Date, "now").mockReturnValue(Date.now() + 100);
+    await sleep(100);
+  });
+
+  it("lists it once each for a vault, for its files and for their journals", async () => {
+    const listings = jest.spyOn(fs, "readdirSync");
+    expect(await rekey()).toMatchObject({ done: 61, problems: [] });
+    expect(listings.mock.calls.filter(([name]) => name === path())).toHaveLength(3);
+  });
+
+  it("finds a journal that was left behind after the listing", async () => {
+    const [whole, writer] = [readFileSync(path("z.enc")), await startLongEdit("z.enc")];
+    const [torn, journal] = ["z.enc", journalOf("z.enc")].map((name) => readFileSync(path(name)));
+    await writer.abort();
+    write("z.enc", whole);
+    const onProgress = jest.fn().mockImplementationOnce(() => {
+      write(journalOf("a"), journal);
+      write("z.enc", torn);
+    });
+    await rekey({ onProgress });
+    expect(await rekeyed("z.enc")).toBeBytes(plaintext);
   });
 });
 
