@@ -13,7 +13,7 @@ import { forEachFile, isDiskFull, totalSize } from "./each-file.js";
 import { outputIsTaken } from "./names.js";
 import type { Run } from "./run.js";
 import { isOurs } from "./secret-sample.js";
-import { encryptSmallFiles } from "./small-files.js";
+import { convertSmallFiles } from "./small-files.js";
 
 const NEW_FILE: FileResult = { change: "write", wasUpToDate: false, notices: [] };
 const LEFT_ALONE: FileResult = { change: "none", wasUpToDate: true, notices: [] };
@@ -33,13 +33,15 @@ export async function applyToFiles(
   const timeSteps = new TimeSteps(options.dryRun);
   const shared = { ...options, isDerived: true, isOneOfMany: true, timeSteps, onProgress };
   const files = actions.map((action) => {
-    const { path, size } = action.source;
-    return { path, size, target: action.path, action };
+    const { path, size, atimeMs } = action.source;
+    return { path, size, atimeMs, target: action.path, action };
   });
 
-  const areNew = files.filter(({ action }) => !action.existing && !action.lookAlike);
+  const areNew = files.filter(
+    ({ action }) => !action.existing && !action.lookAlike && !action.source.isBeingEdited,
+  );
   const usesWorkers = !options.dryRun && !job.transfer;
-  const done = await encryptSmallFiles(usesWorkers ? areNew : [], job.route, shared);
+  const done = await convertSmallFiles(usesWorkers ? areNew : [], job.route, shared);
   for (const { action } of done) record(run, action, NEW_FILE);
   for (const file of files.filter(({ action }) => action.kind === "leave")) {
     record(run, file.action, LEFT_ALONE);

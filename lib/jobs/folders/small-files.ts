@@ -2,11 +2,15 @@ import { rmSync } from "node:fs";
 import { dirname } from "node:path";
 import { setImmediate as nextTurn } from "node:timers/promises";
 import { KiB } from "../../common/bytes.js";
-import type { Settings } from "../../formats/settings.js";
+import type { Codec } from "../../formats/format.js";
+import { sealed } from "../../formats/sealed/sealed.js";
+import { openCodec } from "../../formats/table.js";
+import { wrappersOf } from "../../keys/secret.js";
 import { systemPath } from "../../store/file-names.js";
 import { hasPermissionModel } from "../../store/platform.js";
+import { readStart } from "../../store/sidecar.js";
 import { PRIVATE_MODE } from "../io/attributes.js";
-import { withPartialPaths } from "../io/partial-files.js";
+import { flagOfEnding, withPartialPaths } from "../io/partial-files.js";
 import { startWorkers } from "../parallel/pool.js";
 import type { PoolWorker } from "../parallel/pool.js";
 import type { SmallFile, SmallFilesTask } from "../parallel/small-file-task.js";
@@ -18,7 +22,7 @@ import { FILES_PER_TURN, inLanes, totalSize } from "./each-file.js";
 
 // This is a fast path for many small files. The normal path makes eight calls through Node's thread
 // pool for each file, which is most of a small file's cost. Here workers use blocking calls
-// instead. The calling thread makes the headers, so the secret need not be sent to a worker.
+// instead. The calling thread makes or opens the headers, so no worker is sent the secret.
 
 const MAX_SIZE = 256 * KiB;
 /** Starting a worker takes about as long as encrypting this many files without a worker. */
@@ -32,22 +36,31 @@ const HEADERS_AT_ONCE = 4;
 interface NewFile {
   path: string;
   size: number;
+  atimeMs: number;
   target: string;
 }
 
+/** Says what the workers do to the files of a job. */
+interface Work {
+  direction: SmallFilesTask["direction"];
+  /** Resolves to the codec for the source at `path`, or to undefined if a worker must not do it. */
+  codecFor(path: string): Promise<Codec | undefined>;
+}
+
 /**
- * Encrypts the small ones among `files` on worker threads, and resolves to those that succeeded.
+ * Encrypts or decrypts the small ones among `files` on worker threads, and resolves to those that succeeded.
  * Their targets must not exist yet. Errors are not reported here: the caller retries the remaining
  * files in the normal way, which reports them.
  */
-export async function encryptSmallFiles<File extends NewFile>(
+export async function convertSmallFiles<File extends NewFile>(
   files: File[],
-  { from, to }: Route,
+  route: Route,
   options: FileOptions & { timeSteps: TimeSteps },
 ): Promise<Set<File>> {
   const done = new Set<File>();
   const { signal, onProgress, preserve = false, update = false } = options;
-  if (from || !to || hasPermissionModel()) return done;
+  const work = workFor(route);
+  if (!work || options.sparse || hasPermissionModel()) return done;
   const small = await smallOnes(files, update ? options.timeSteps : undefined);
   const count = Math.min(allowedThreads(options.threads) - 1, small.length / FILES_PER_WORKER);
   const workers = startWorkers(Math.floor(count));
@@ -59,10 +72,10 @@ export async function encryptSmallFiles<File extends NewFile>(
   const total = totalSize(files);
   let progress = 0;
 
-  async function runBatch(batch: File[], settings: Settings): Promise<void> {
+  async function runBatch(batch: File[], work: Work): Promise<void> {
     const worker = signal?.aborted ? undefined : idle.shift();
     if (!worker) return;
-    const made = await runOn(worker, batch, settings, attributes).catch(() => []);
+    const made = await runOn(worker, batch, work, attributes).catch(() => []);
     for (const file of made) done.add(file);
     onProgress?.((progress += totalSize(made)), total);
     // A worker gets no replacement batch if every file in this one failed. The next would probably
@@ -73,27 +86,48 @@ export async function encryptSmallFiles<File extends NewFile>(
   const batches = Array.from({ length: Math.ceil(small.length / FILES_PER_BATCH) }, (_, i) =>
     small.slice(i * FILES_PER_BATCH, (i + 1) * FILES_PER_BATCH),
   );
-  await inLanes(batches, (batch) => runBatch(batch, to), idle.length);
+  await inLanes(batches, (batch) => runBatch(batch, work), idle.length);
   return done;
 }
 
-/** Makes the headers of a batch, has the worker encrypt it, and resolves to the files it made. */
+/** Returns undefined for a route that the workers cannot take. */
+function workFor({ from, to }: Route): Work | undefined {
+  if (!from) return to && { direction: "encrypt", codecFor: async () => to.format.create(to) };
+  // A file that fails here is opened again in the normal way, which would ask a key service twice.
+  const usesService = wrappersOf(from.secret).some(({ kind }) => kind === "service");
+  if (to || from.format !== sealed || usesService) return undefined;
+  // A worker does not look for a journal. That is safe only for a file with a digest: if all its
+  // tags and its digest are right, it holds exactly one commit, and no part of an unfinished edit.
+  const withDigest = async (path: string) => {
+    const codec = await openCodec(from, readStart(path, sealed.headerSize));
+    return codec.digest && codec;
+  };
+  return { direction: "decrypt", codecFor: (path) => withDigest(path).catch(() => undefined) };
+}
+
+/** Prepares the headers of a batch, has the worker convert it, and resolves to the files it made. */
 function runOn<File extends NewFile>(
   worker: PoolWorker,
   batch: File[],
-  to: Settings,
-  attributes: Omit<SmallFilesTask, "files">,
+  work: Work,
+  attributes: Pick<SmallFilesTask, "mode" | "keepsTimes">,
 ) {
   return withPartialPaths(async (pathIn) => {
-    const prepared: SmallFile[] = [];
-    const prepare = async ([i, { path: source, size, target }]: [number, File]) => {
-      const { header, recipe } = await to.format.create(to);
-      prepared[i] = { source, size, target, partial: pathIn(dirname(target)), header, recipe };
+    const prepared = new Map<File, SmallFile>();
+    const prepare = async (file: File) => {
+      const { path: source, size, atimeMs, target } = file;
+      const codec = await work.codecFor(source);
+      if (!codec) return;
+      const { header, recipe } = codec;
+      const partial = pathIn(dirname(target));
+      prepared.set(file, { source, size, atimeMs, target, partial, header, recipe });
     };
-    await inLanes([...batch.entries()], prepare, HEADERS_AT_ONCE);
-    const done = await worker.run("smallFiles", { files: prepared, ...attributes });
-    if (!done) for (const { partial } of prepared) rmSync(systemPath(partial), { force: true });
-    return batch.filter((_, i) => done?.[i]);
+    await inLanes(batch, prepare, HEADERS_AT_ONCE);
+    const files = [...prepared.values()];
+    const task = { direction: work.direction, files, isEnding: flagOfEnding(), ...attributes };
+    const done = await worker.run("smallFiles", task);
+    if (!done) for (const { partial } of files) rmSync(systemPath(partial), { force: true });
+    return [...prepared.keys()].filter((_, i) => done?.[i]);
   });
 }
 

@@ -20,6 +20,7 @@ const LARGE_FOLDER_PAUSE_MS = 60_000;
 const REMEMBERED_FOLDERS = 256;
 
 const unfinished = new Set<string>();
+let endingFlag: Int32Array | undefined;
 const largeFolders = new Lru<string, number>(REMEMBERED_FOLDERS);
 
 /**
@@ -55,7 +56,17 @@ export async function withPartialPaths<T>(
  * for its jobs to do so.
  */
 export function removeUnfinishedFiles(paths: Iterable<string> = unfinished): void {
+  if (endingFlag) Atomics.store(endingFlag, 0, 1);
   for (const path of paths) rmSync(systemPath(path), { force: true });
+}
+
+/**
+ * Returns a flag that other threads can read, and that is set just before `removeUnfinishedFiles`
+ * removes anything. A worker checks it after it creates a partial file, and before it writes to it.
+ * So a file that is created too late to be removed never holds any plaintext.
+ */
+export function flagOfEnding(): Int32Array {
+  return (endingFlag ??= new Int32Array(new SharedArrayBuffer(4)));
 }
 
 /**

@@ -10,36 +10,45 @@ import {
   unlinkSync,
 } from "node:fs";
 import { sourceChanged, tryOrUndefined } from "../../common/errors.js";
+import { free } from "../../common/memory.js";
+import { sealRun } from "../../engine/chunks.js";
+import { Reader } from "../../engine/reader.js";
 import type { Recipe } from "../../formats/format.js";
+import { codecFrom } from "../../formats/table.js";
+import { MemoryStore } from "../../store/memory-store.js";
 import { stampOfDescriptor } from "../../store/disk.js";
 import { sameWrites } from "../../store/stamp.js";
 import { systemPath } from "../../store/file-names.js";
 import { PERMISSION_BITS, PRIVATE_MODE, timeArguments } from "../io/attributes.js";
 import { writeAll } from "./batch-task.js";
-import { Batches, NO_SUMS } from "./batches.js";
-import type { BatchIo } from "./batches.js";
 
 export interface SmallFile {
   source: string;
   /** The size that the source had when it was listed. */
   size: number;
+  /** The access time from the listing. Reading the source's header may have changed it since. */
+  atimeMs: number;
   /** The temporary name under which the output is written. */
   partial: string;
   target: string;
+  /** The header and the keys of the encrypted file, which is the source or the target. */
   header: Uint8Array;
   recipe: Recipe;
 }
 
-/** Asks a worker to encrypt small files to targets that do not exist yet. */
+/** Asks a worker to encrypt or decrypt small files to targets that do not exist yet. */
 export interface SmallFilesTask {
+  direction: "encrypt" | "decrypt";
   files: SmallFile[];
   /** If this is missing, each output gets the mode of its source. */
   mode: number | undefined;
   keepsTimes: boolean;
+  /** This shared flag is set when the process removes its partial files in order to end. */
+  isEnding: Int32Array;
 }
 
-/** Encrypts the files. Resolves to a boolean for each: true if its target is written and synced. */
-export async function encryptFiles(task: SmallFilesTask): Promise<boolean[]> {
+/** Resolves to a boolean for each file, which is true if its target is written and synced. */
+export async function convertSmallFiles(task: SmallFilesTask): Promise<boolean[]> {
   const written: (number | undefined)[] = [];
   for (const file of task.files) written.push(await write(file, task).catch(() => undefined));
   // The fsyncs run concurrently, so that the file system can combine them into one disk flush.
@@ -48,25 +57,36 @@ export async function encryptFiles(task: SmallFilesTask): Promise<boolean[]> {
 }
 
 /** Writes the partial file, and resolves to its open descriptor. */
-async function write(file: SmallFile, { mode, keepsTimes }: SmallFilesTask): Promise<number> {
-  const { plaintext, stamp } = readUnchanged(file);
-  const batches = new Batches({ to: file.recipe, sourceSize: file.size, start: 0, end: file.size });
+async function write(file: SmallFile, task: SmallFilesTask): Promise<number> {
+  const { direction, mode, keepsTimes, isEnding } = task;
+  const { content, stamp } = readUnchanged(file);
+  const parts = await (direction === "encrypt" ? encrypted : decrypted)(content, file);
   const fd = openSync(systemPath(file.partial), "wx", PRIVATE_MODE);
-  const io: BatchIo = {
-    read: (position, size) => plaintext.subarray(position, position + size),
-    write: (position, parts) => writeAll(fd, position, parts),
-  };
   try {
-    writeAll(fd, 0, [file.header]);
-    let sums = NO_SUMS;
-    for (let batch = 0; batch < batches.count; batch++) sums = await batches.run(batch, io, sums);
+    if (Atomics.load(isEnding, 0)) throw new Error("The process is ending.");
+    writeAll(fd, 0, parts);
+    free(parts);
     if (mode !== PRIVATE_MODE) fchmodSync(fd, mode ?? stamp.mode & PERMISSION_BITS);
-    if (keepsTimes) futimesSync(fd, ...timeArguments(stamp));
+    if (keepsTimes)
+      futimesSync(fd, ...timeArguments({ atimeMs: file.atimeMs, mtimeMs: stamp.mtimeMs }));
     return fd;
   } catch (error) {
     closeSync(fd);
     throw error;
   }
+}
+
+function encrypted(plaintext: Buffer, { header, recipe }: SmallFile): Buffer[] {
+  const { parts } = sealRun(codecFrom(recipe), { position: 0, plaintext, endsFile: true }, 0n);
+  return [Buffer.from(header), ...parts];
+}
+
+/** Verifies every chunk and the digest of a stored file, and resolves to its plaintext. */
+async function decrypted(stored: Buffer, { header, recipe }: SmallFile): Promise<Buffer[]> {
+  if (!stored.subarray(0, header.length).equals(header)) throw sourceChanged("The source");
+  const reader = new Reader(new MemoryStore(stored), codecFrom(recipe), stored.length);
+  await reader.proveLength();
+  return [await reader.read(0, reader.length)];
 }
 
 /** Reads a source, and throws unless it is a regular file that kept its listed size throughout. */
@@ -79,7 +99,7 @@ function readUnchanged({ source, size }: SmallFile) {
     const bytes = Buffer.allocUnsafeSlow(size + 1);
     const isWhole = readSync(fd, bytes, 0, size + 1, 0) === size;
     if (!isWhole || !sameWrites(stamp, stampOfDescriptor(fd))) throw sourceChanged("The source");
-    return { plaintext: bytes.subarray(0, size), stamp };
+    return { content: bytes.subarray(0, size), stamp };
   } finally {
     closeSync(fd);
   }

@@ -1,0 +1,156 @@
+import fs, { chmodSync, existsSync, readFileSync, statSync, utimesSync } from "node:fs";
+import { join } from "node:path";
+import { decryptDirectory, encryptDirectory, serviceKey } from "../../../dist";
+import { AesStream, encrypt } from "../../../lib";
+import { DiskFile } from "../../../lib/store/disk";
+import { succeed } from "../../support/command";
+import { key, otherKey, pattern, range, ROOT } from "../../support/data";
+import { useFolder } from "../../support/files";
+import { hmac } from "../../support/keys";
+import { onPosix } from "../../support/platform";
+import { encryptAsVersion1 } from "../../support/sealed-1";
+
+const { path, write, list } = useFolder();
+const COUNT = 210;
+const chunkSize = 1024;
+const contentOf = (i) => pattern(i * 32, i);
+const restore = (options, target = "out") =>
+  decryptDirectory(path("vault"), path(target), { key, threads: 2, ...options });
+const contentsOf = (name) =>
+  list(name).map((each) => [each, readFileSync(path(name, each), "hex")]);
+
+beforeEach(async () => {
+  for (const i of range(COUNT))
+    write(`vault/${i}.enc`, await encrypt(contentOf(i), { key, chunkSize }));
+});
+afterEach(() => jest.restoreAllMocks());
+
+/** Restores the folder with a worker and without, and expects one result. */
+async function restoreBothWays() {
+  const linkedHere = jest.spyOn(fs, "linkSync");
+  const report = await restore();
+  const leftByWorker = linkedHere.mock.calls.length;
+  expect(report).toEqual(await restore({ threads: 1 }, "alone"));
+  expect(contentsOf("out")).toEqual(contentsOf("alone"));
+  return { ...report, leftByWorker };
+}
+
+it("a worker decrypts many small files, and leaves large ones and version 1", async () => {
+  write("vault/large.enc", await encrypt(pattern(300_000), { key }));
+  write("vault/old.enc", await encryptAsVersion1("old", { key }));
+  expect(await restoreBothWays()).toMatchObject({ done: COUNT + 2, problems: [], leftByWorker: 2 });
+  for (const i of range(COUNT)) expect(readFileSync(path(`out/${i}`))).toBeBytes(contentOf(i));
+});
+
+it("no byte of a damaged, cut, mixed or foreign file is written", async () => {
+  const stored = readFileSync(path("vault/96.enc"));
+  const flipped = (at) => stored.map((byte, i) => (i === at ? byte ^ 1 : byte));
+  const editor = await AesStream.open(path("vault/96.enc"), { key, flags: "r+" });
+  await editor.writeAt(0, Buffer.from("edited"));
+  await editor.close();
+  const edited = readFileSync(path("vault/96.enc"));
+  const bad = {
+    header: [flipped(230), "ERR_WRONG_CONTEXT"],
+    chunk: [flipped(300), "ERR_CORRUPT"],
+    end: [flipped(stored.length - 1), "ERR_TRUNCATED"],
+    "last chunk missing": [stored.subarray(0, -48), "ERR_TRUNCATED"],
+    "only a header": [stored.subarray(0, 256), "ERR_TRUNCATED"],
+    mixed: [Buffer.concat([stored.subarray(0, -48), edited.subarray(-48)]), "ERR_CORRUPT"],
+    foreign: [await encrypt("text", { key: otherKey }), "ERR_WRONG_KEY"],
+  };
+  for (const [name, [bytes]] of Object.entries(bad)) write(`vault/${name}.enc`, bytes);
+  const { done, problems } = await restoreBothWays();
+  expect(Object.fromEntries(problems.map((each) => [each.path, each.error.code]))).toEqual(
+    Object.fromEntries(
+      Object.entries(bad).map(([name, [, code]]) => [path(`vault/${name}.enc`), code]),
+    ),
+  );
+  expect([done, list("out").length]).toEqual([COUNT, COUNT]);
+});
+
+it("a file that a crash left at any write of an edit gives what its journal gives", async () => {
+  const edits = [
+    (file) => file.writeAt(1500, Buffer.from("overwritten")),
+    (file) => file.writeAt(5000, pattern(10)),
+    (file) => file.writeAt(5000, pattern(3192)),
+    (file) => file.setLength(2048),
+    (file) => file.setLength(0),
+  ];
+  const [file, journal] = [path("edited"), path("edited.seekcrypt-journal")];
+  let crashes = 0;
+  for (const name of ["write", "writeParts", "truncate"]) {
+    const call = DiskFile.prototype[name];
+    jest.spyOn(DiskFile.prototype, name).mockImplementation(async function (...given) {
+      await call.apply(this, given);
+      if (!existsSync(journal)) return;
+      write(`vault/crash${++crashes}.enc`, readFileSync(file));
+      write(`vault/crash${crashes}.enc.seekcrypt-journal`, readFileSync(journal));
+    });
+  }
+  for (const make of [encrypt, encryptAsVersion1]) {
+    for (const edit of edits) {
+      write("edited", await make(pattern(5000), { key, chunkSize }));
+      const editor = await AesStream.open(file, { key, flags: "r+" });
+      await edit(editor);
+      await editor.close();
+    }
+  }
+  const { done, problems, leftByWorker } = await restoreBothWays();
+  expect([done, problems]).toEqual([COUNT + crashes, []]);
+  expect(leftByWorker).toBeGreaterThan(crashes / 2);
+  expect(leftByWorker).toBeLessThan(crashes);
+});
+
+onPosix.it.each([
+  [{}, 0o600, false],
+  [{ mode: 0o644, update: true }, 0o644, true],
+  [{ preserve: true }, 0o750, true],
+])("it sets modes and times as any job does: %j", async (options, mode, keepsTimes) => {
+  chmodSync(path("vault/7.enc"), 0o4750);
+  utimesSync(path("vault/7.enc"), 5e8, 1e9);
+  await restore(options);
+  const status = statSync(path("out/7"));
+  expect([status.mode & 0o7777, status.mtimeMs === 1e12, status.atimeMs === 5e11]).toEqual([
+    mode,
+    keepsTimes,
+    keepsTimes,
+  ]);
+});
+
+it("a sparse restore is left to the ordinary job", async () => {
+  const linkedHere = jest.spyOn(fs, "linkSync");
+  await restore({ sparse: true });
+  expect(linkedHere).toHaveBeenCalledTimes(COUNT);
+});
+
+it("a key service is asked once for each file, even if the file does not open", async () => {
+  const mac = jest.fn(async (message) => hmac(key, message));
+  const service = serviceKey({ id: "service", mac });
+  await encryptDirectory(path("vault"), path("by-service"), { key: service });
+  mac.mockClear().mockImplementation(async (message) => hmac(otherKey, message));
+  const options = { key: serviceKey({ id: "service", mac }), threads: 2 };
+  const { problems } = await decryptDirectory(path("by-service"), path("out"), options);
+  expect([problems.length, mac.mock.calls.length]).toEqual([COUNT, COUNT]);
+});
+
+it("a process that exits leaves no plaintext under a temporary name", async () => {
+  // The worker gets its tasks only after the exit has removed the partial files. A listener then
+  // delays the exit, until the worker has made a file and has had time to fill it.
+  const program = `
+    const { statSync, utimesSync } = require("node:fs");
+    const { Worker } = require("node:worker_threads");
+    const { decryptDirectory } = require(${JSON.stringify(join(ROOT, "dist"))});
+    const { postMessage } = Worker.prototype;
+    Worker.prototype.postMessage = function (request) {
+      process.on("exit", () => {
+        postMessage.call(this, request);
+        while (statSync("out").mtimeMs === 0);
+        Atomics.wait(new Int32Array(new SharedArrayBuffer(4)), 0, 0, 200);
+      });
+      utimesSync("out", 0, 0);
+      this.once("online", () => process.exit());
+    };
+    decryptDirectory("vault", "out", { key: Buffer.from("${key.toString("hex")}", "hex"), threads: 2 });`;
+  await succeed(process.execPath, ["-e", program], { cwd: path() });
+  expect(contentsOf("out").filter(([, content]) => content !== "")).toEqual([]);
+});
