@@ -155,8 +155,12 @@ export async function retryWhileInUse<T>(call: () => Promise<T>, mayPass = isWin
   return call();
 }
 
+// Windows also takes the superscript digits 1, 2 and 3 as the number of a port.
 const WINDOWS_NAME_RULES: [RegExp, string][] = [
-  [/^(con|prn|aux|nul|(com|lpt)[1-9¹²³]|conin\$|conout\$) *$/i, "Windows keeps it for a device"],
+  [
+    /^(con|prn|aux|nul|(com|lpt)[1-9\xb9\xb2\xb3]|conin\$|conout\$) *$/i,
+    "Windows keeps it for a device",
+  ],
   [/[. ]$/, "Windows drops a dot or space at the end"],
   [/:/, "on Windows a colon names a hidden stream of another file"],
   [/[<>"|?*]|[^ -\uffff]/, "Windows forbids one of its characters"],

@@ -1,4 +1,5 @@
-import { mkdirSync, readFileSync, rmSync, symlinkSync } from "node:fs";
+import { isAscii } from "node:buffer";
+import { mkdirSync, readdirSync, readFileSync, rmSync, symlinkSync } from "node:fs";
 import { join } from "node:path";
 import * as seekcrypt from "../../lib";
 import * as http from "../../lib/http";
@@ -130,6 +131,12 @@ it("loading the package loads none of Node's heavy modules", async () => {
   const { stderr } = await succeed(process.execPath, [folder.path("load.cjs")]);
   expect(stderr).toMatch(/^NativeModule /m);
   expect(stderr.match(/^NativeModule (crypto|net|http|worker_threads|.*undici)$/gm)).toBeNull();
+});
+
+it("the build is ASCII, since one other character makes Node read a whole file more slowly", () => {
+  const names = readdirSync(join(ROOT, "dist")).filter((name) => name.endsWith(".js"));
+  const areAscii = names.filter((name) => isAscii(readFileSync(join(ROOT, "dist", name))));
+  expect([names.includes("index.js"), areAscii]).toEqual([true, names]);
 });
 
 it("exports what it has promised, and documents all of it", () => {
