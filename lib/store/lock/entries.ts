@@ -6,8 +6,8 @@ import { removeFile } from "../disk.js";
 import { isLinux, isLocal, retryWhileInUse } from "../platform.js";
 
 /**
- * These calls make a lock's folder, and work on the empty files in it. Removing the folder is not
- * among them: it frees a block, which can wait for the disk, so it must never block the thread.
+ * These calls make a lock's folder, and work on the empty files in it. The folder's removal is not
+ * among them. That frees a block and can wait for the disk, so it is left to the thread pool.
  */
 export interface Entries {
   makeFolder(path: string): Promise<unknown>;
@@ -18,7 +18,7 @@ export interface Entries {
   removeFile(path: string): Promise<void>;
 }
 
-const BLOCKING: Entries = {
+const SYNCHRONOUS: Entries = {
   makeFolder: async (path) => mkdirSync(path),
   list: async (folder) => readdirSync(folder),
   makeFile: async (path) => writeFileSync(path, "", { flag: "wx" }),
@@ -33,10 +33,10 @@ const POOLED: Entries = {
 };
 
 /**
- * Returns the calls for the lock at `folder`. They block on Linux's local disks, where the kernel
- * answers each in less time than a trip through the thread pool takes. Elsewhere they may wait for
- * a server or a virus scanner.
+ * Returns the calls for the lock at `folder`. They are synchronous on Linux's local disks, where the
+ * kernel usually answers in less time than a trip through the thread pool takes. Elsewhere they may
+ * wait for a server or a virus scanner.
  */
 export function entriesFor(folder: string): Entries {
-  return isLinux() && isLocal(dirname(folder)) ? BLOCKING : POOLED;
+  return isLinux() && isLocal(dirname(folder)) ? SYNCHRONOUS : POOLED;
 }

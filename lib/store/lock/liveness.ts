@@ -132,7 +132,11 @@ async function withAddress<T>(path: string, use: (address: string) => Promise<T>
   // we try it anyway, and the socket call fails if it is missing.
   if (tryOrUndefined(() => existsSync("/proc/self/fd")) ?? true) {
     const folder = openSync(dirname(path), constants.O_DIRECTORY);
-    return use(`/proc/self/fd/${folder}/${basename(path)}`).finally(() => closeSync(folder));
+    try {
+      return await use(`/proc/self/fd/${folder}/${basename(path)}`);
+    } finally {
+      closeSync(folder);
+    }
   }
   const link = join(tmpdir(), `seekcrypt-${randomBytes(6).toString("hex")}`);
   const address = join(link, basename(path));

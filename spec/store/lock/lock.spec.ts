@@ -1,5 +1,6 @@
 import fs, { mkdirSync, readdirSync, renameSync, statSync, utimesSync } from "node:fs";
 import fsPromises from "node:fs/promises";
+import { Server } from "node:net";
 import { join } from "node:path";
 import { checkLiveness, openLivenessFile } from "../../../lib/store/lock/liveness";
 import { lock } from "../../../lib/store/lock/lock";
@@ -38,6 +39,15 @@ onLinux.it.each([
   const calls = [jest.spyOn(fs, "mkdirSync"), jest.spyOn(fs, "rmdirSync")];
   await lockAndUnlock();
   expect([...calls.map(({ mock }) => mock.calls.length), folder.list()]).toEqual([count, 0, ["a"]]);
+});
+
+onLinux.it("leaves no descriptor open if a socket at a long path is refused", async () => {
+  place("x".repeat(120), "a");
+  jest.spyOn(Server.prototype, "listen").mockImplementation(() => {
+    throw systemError("EPERM");
+  });
+  await lockAndUnlock();
+  expect(folder.openFiles()).toEqual([]);
 });
 
 function leaveClaim(name) {
