@@ -69,8 +69,9 @@ export async function rekeyFile(source: StreamSource, options: RekeyOptions): Pr
   const current = currentOf(options);
   const change = changeOf(options, current);
   const rekey = (header: Buffer) => rekeyHeader(header, current, change);
-  const { keptTime, links } = await rewriteHeader(source, options, rekey);
-  if (keptTime && !options.times) warnOfNotices(["keptTime"]);
+  const { signal, times } = options;
+  const { keptTime, links } = await rewriteHeader(source, { signal, times }, rekey);
+  if (keptTime && !times) warnOfNotices(["keptTime"]);
   if (isPath(source) && isPartOfVault(checkPath("source", source)))
     warnOnce("SEEKCRYPT_VAULT", PART_OF_VAULT);
   if (links > 1) warnOfNotices(["hardLinks"]);
@@ -161,7 +162,7 @@ async function rekeyEach(
     if (nlink > 1) inodes.set(`${dev}/${ino}`, inode);
     inode.namesElsewhere--;
     const { changed, keptTime } = await inode.queue.run(() =>
-      rewriteHeader(path, { signal, times, isOneOfMany: true }, (header) => rekey(header, path)),
+      rewriteHeader(path, { signal, times, batch: files }, (header) => rekey(header, path)),
     );
     counts[changed ? "done" : "existing"]++;
     if (changed) inode.changedAs = path;

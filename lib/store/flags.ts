@@ -22,8 +22,11 @@ export interface Access {
    * the file is never seen without them.
    */
   initialContent?: Buffer | undefined;
-  /** The caller edits many files in a row, so they may share a search of their folder for journals. */
-  isOneOfMany?: boolean | undefined;
+  /**
+   * A job that edits many files passes the same object for all of them. The opens of that job then
+   * share their listings of a folder, in which they look for the journals of moved files.
+   */
+  batch?: object | undefined;
 }
 
 export function accessOf(flags: unknown): Access {

@@ -6,7 +6,7 @@ import { dirname, join } from "node:path";
 import { hasCode } from "../../common/errors.js";
 import { Lru } from "../../common/lru.js";
 import { localDisk } from "../disk.js";
-import { sameStamp } from "../stamp.js";
+import { sameFile, sameStamp } from "../stamp.js";
 import type { Stamp } from "../stamp.js";
 import { isLocal } from "../platform.js";
 import { fileOfJournal, readStart } from "../sidecar.js";
@@ -60,14 +60,17 @@ interface Listing {
    * `performance.now()` at which the budget will be full again.
    */
   budgetFullAt: number;
+  /** This is the batch of edits for which the listing was made, if there was one. */
+  batch?: object | undefined;
 }
 
 const listings = new Lru<string, Listing>(REMEMBERED_FOLDERS);
 
 /**
  * Returns the journals in the file's folder, other than its own, that may have been made for it.
- * A reader in a large folder that keeps changing may get an outdated answer. A writer does not,
- * because editing a file without its journal would make the damage permanent.
+ * In a large folder that keeps changing, and in a batch of edits, the answer may come from an older
+ * listing. Editing a file without its journal would make the damage permanent, so a writer's
+ * listing is always newer than its file. It can lack only a journal that has been moved in since.
  */
 export function journalsThatMayFit(target: JournaledPath, isWriter: boolean): ListedJournal[] {
   const path = dirname(target.path);
@@ -85,7 +88,7 @@ export function journalsThatMayFit(target: JournaledPath, isWriter: boolean): Li
     const isUnchanged = ({ path, stamp }: ListedJournal) => sameStamp(stamp, localDisk.stamp(path));
     if (journals.every(isUnchanged)) return journals;
   }
-  const listing = list(path, folder, known?.budgetFullAt);
+  const listing = { ...list(path, folder, known?.budgetFullAt), batch: target.batch };
   listings.set(path, listing);
   return select(listing);
 }
@@ -110,11 +113,13 @@ function mayReuse(
   isWriter: boolean,
 ): boolean {
   if (sameStamp(listing.folder, folder) && isOverATickOld(folder, listing.listedAt)) return true;
+  if (!sameFile(listing.folder, folder)) return false;
   const usedMs = (listing.budgetFullAt - performance.now()) * BUDGET_SHARE;
-  const isShared = target.isOneOfMany && Math.abs(Date.now() - listing.listedAt) < SHARED_MS;
+  const isOfBatch = target.batch !== undefined && target.batch === listing.batch;
+  const isShared = isOfBatch && Math.abs(Date.now() - listing.listedAt) < SHARED_MS;
   if (usedMs < BUDGET_MS && !isShared) return false;
   // A journal is made before its file is changed. So a listing that is newer than the file's last
-  // write or rename includes every journal that the file needs.
+  // write or rename includes every journal that the file left in this folder.
   return !isWriter || isOverATickOld(target.file.stamp(), listing.listedAt);
 }
 

@@ -6,8 +6,8 @@ export interface JournaledPath {
   file: DiskFile;
   path: string;
   journalPath: string;
-  /** The caller edits many files in a row, so a listing of the folder serves several of them. */
-  isOneOfMany?: boolean | undefined;
+  /** The files that are opened with the same object here share their listings of a folder. */
+  batch?: object | undefined;
   /** If the file has left journals under other names, this lists every journal that it needs. */
   orphans?: Orphan[];
 }

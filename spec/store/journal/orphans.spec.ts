@@ -109,6 +109,19 @@ onPosix.describe("in a large folder", () => {
     await expectRecovered("b");
   });
 
+  it("a writer finds a journal in a folder that has taken the place of a listed one", async () => {
+    await crash("a");
+    write("next/b", readFileSync(path("a")));
+    move(journalOf("a"), `next/${journalOf("a")}`);
+    for (const name of names) write(`listed/${name}`, readFileSync(path(name)));
+    await sleep(100);
+    slowDownListings();
+    await touch("listed/file0");
+    move("listed", "previous");
+    move("next", "listed");
+    await expectRecovered("listed/b");
+  });
+
   it("rekeying, making and reading files does not list it for each", async () => {
     await sleep(100);
     const listings = slowDownListings();
@@ -137,6 +150,18 @@ onPosix.describe("the rekey of a small folder", () => {
     const listings = jest.spyOn(fs, "readdirSync");
     expect(await rekey()).toMatchObject({ done: 61, problems: [] });
     expect(listings.mock.calls.filter(([name]) => name === path())).toHaveLength(3);
+  });
+
+  it("finds a journal that was moved in just before, after another call had listed it", async () => {
+    await crash("z.enc");
+    const journal = readFileSync(path(journalOf("z.enc")));
+    fs.rmSync(path(journalOf("z.enc")));
+    await sleep(100);
+    Date.now.mockReturnValue(Date.now() + 60_000);
+    await readFile(path("0.enc"), { key });
+    write(journalOf("a"), journal);
+    await rekey();
+    expect(await rekeyed("z.enc")).toBeBytes(plaintext);
   });
 
   it("finds a journal that was left behind after the listing", async () => {
