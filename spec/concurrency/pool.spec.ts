@@ -3,7 +3,7 @@ import { readFileSync, renameSync, rmSync } from "node:fs";
 import { setTimeout as sleep } from "node:timers/promises";
 import {
   AesStream,
-  decrypt,
+  decryptDirectory,
   decryptFile,
   encrypt,
   encryptDirectory,
@@ -89,11 +89,12 @@ onPosix.it("ranges, large files and small files share the pool while its workers
   async function smallFiles() {
     const report = await encryptDirectory(folder.path("small"), folder.path("vault"), OPTIONS);
     expect([report.done, report.problems, folder.list("vault").length]).toEqual([210, [], 210]);
+    const back = await decryptDirectory(folder.path("vault"), folder.path("restored"), OPTIONS);
+    expect([back.done, back.problems, folder.list("restored").length]).toEqual([210, [], 210]);
     for (const i of range(210)) {
-      const stored = readFileSync(folder.path(`vault/${i}.enc`));
-      expect(await decrypt(stored, { key })).toBeBytes(pattern(i * 50, i));
+      expect(readFileSync(folder.path(`restored/${i}`))).toBeBytes(pattern(i * 50, i));
     }
-    rmSync(folder.path("vault"), { recursive: true });
+    for (const name of ["vault", "restored"]) rmSync(folder.path(name), { recursive: true });
   }
 
   async function rounds() {

@@ -1,3 +1,4 @@
+import fs from "node:fs";
 import threads from "node:worker_threads";
 
 /**
@@ -26,4 +27,10 @@ export function useWorkers() {
     await Promise.all(pool.started.map((worker) => worker.terminate()));
   });
   return pool;
+}
+
+/** Returns a function that counts the outputs which this thread, and no worker, has begun since. */
+export function countOutputsMadeHere() {
+  const { mock } = jest.spyOn(fs.promises, "open");
+  return () => mock.calls.filter(([path]) => String(path).endsWith(".seekcrypt-partial")).length;
 }

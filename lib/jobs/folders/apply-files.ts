@@ -10,6 +10,7 @@ import { TimeSteps } from "../update/time-steps.js";
 import { notUnderSecret } from "../update/update.js";
 import type { FileAction } from "./actions.js";
 import { forEachFile, isDiskFull, totalSize } from "./each-file.js";
+import type { Entry } from "./entry.js";
 import { outputIsTaken } from "./names.js";
 import type { Run } from "./run.js";
 import { isOurs } from "./secret-sample.js";
@@ -22,11 +23,14 @@ const LEFT_ALONE: FileResult = { change: "none", wasUpToDate: true, notices: [] 
  * Carries out the actions on files. Their folders must exist already. Small new files go to worker
  * threads. Other files that need work go through `transfer`, which examines them again, because the
  * disk may have changed since it was listed.
+ * @param besideJournals These sources never go to a worker. A journal in their folder may be theirs,
+ *   under any name, and only `transfer` examines journals.
  * @param onProgress Is called with the number of source bytes that have been dealt with so far.
  */
 export async function applyToFiles(
   run: Run,
   actions: FileAction[],
+  besideJournals: ReadonlySet<Entry>,
   onProgress: (done: number) => void,
 ): Promise<void> {
   const { job, options } = run;
@@ -38,10 +42,12 @@ export async function applyToFiles(
   });
 
   const areNew = files.filter(
-    ({ action }) => !action.existing && !action.lookAlike && !action.source.isBeingEdited,
+    ({ action }) => !action.existing && !action.lookAlike && !besideJournals.has(action.source),
   );
   const usesWorkers = !options.dryRun && !job.transfer;
-  const done = await convertSmallFiles(usesWorkers ? areNew : [], job.route, shared);
+  const done = await convertSmallFiles(usesWorkers ? areNew : [], job.route, shared, (problem) =>
+    run.problems.push(problem),
+  );
   for (const { action } of done) record(run, action, NEW_FILE);
   for (const file of files.filter(({ action }) => action.kind === "leave")) {
     record(run, file.action, LEFT_ALONE);

@@ -1,4 +1,5 @@
 import { dirname } from "node:path";
+import { fileOfJournal } from "../../store/sidecar.js";
 import { syncFolder } from "../io/atomic-file.js";
 import { assertCouldWriteIn } from "../io/write-access.js";
 import { actionsOf, FILE_KINDS } from "./actions.js";
@@ -90,7 +91,12 @@ async function applyToOutputs(run: Run, actions: Action[], onProgress: (done: nu
     ({ path }) => !run.missingFolders.has(dirname(path)),
   );
   for (const { path, waitsForDeleting } of files) if (waitsForDeleting) toSync.add(dirname(path));
-  if (!isDiskFull(run.problems)) await applyToFiles(run, files, onProgress);
+  const besideJournals = new Set(
+    actionsOf(actions, "folder").flatMap(({ source }) =>
+      source.sidecars?.some(fileOfJournal) ? source.children : [],
+    ),
+  );
+  if (!isDiskFull(run.problems)) await applyToFiles(run, files, besideJournals, onProgress);
   if (!dryRun) await inLanes([...toSync], syncFolder);
   signal?.throwIfAborted();
 }

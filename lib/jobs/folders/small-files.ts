@@ -1,4 +1,3 @@
-import { rmSync } from "node:fs";
 import { dirname } from "node:path";
 import { setImmediate as nextTurn } from "node:timers/promises";
 import { KiB } from "../../common/bytes.js";
@@ -6,11 +5,14 @@ import type { Codec } from "../../formats/format.js";
 import { sealed } from "../../formats/sealed/sealed.js";
 import { openCodec } from "../../formats/table.js";
 import { wrappersOf } from "../../keys/secret.js";
+import { removeFile } from "../../store/disk.js";
 import { systemPath } from "../../store/file-names.js";
 import { hasPermissionModel } from "../../store/platform.js";
+import { publishNew } from "../../store/publish.js";
 import { readStart } from "../../store/sidecar.js";
 import { PRIVATE_MODE } from "../io/attributes.js";
 import { flagOfEnding, withPartialPaths } from "../io/partial-files.js";
+import type { Problem } from "../notices.js";
 import { startWorkers } from "../parallel/pool.js";
 import type { PoolWorker } from "../parallel/pool.js";
 import type { SmallFile, SmallFilesTask } from "../parallel/small-file-task.js";
@@ -20,12 +22,12 @@ import type { TimeSteps } from "../update/time-steps.js";
 import type { FileOptions } from "../file-options.js";
 import { FILES_PER_TURN, inLanes, totalSize } from "./each-file.js";
 
-// This is a fast path for many small files. The normal path makes eight calls through Node's thread
+// This is a fast path for many small files. The normal path makes eight or more calls through Node's thread
 // pool for each file, which is most of a small file's cost. Here workers use blocking calls
 // instead. The calling thread makes or opens the headers, so no worker is sent the secret.
 
 const MAX_SIZE = 256 * KiB;
-/** Starting a worker takes about as long as encrypting this many files without a worker. */
+/** Starting a worker takes about as long as converting this many files without a worker. */
 const FILES_PER_WORKER = 200;
 const FILES_PER_BATCH = 32;
 /** A worker syncs one batch and writes the next, while the headers of a third are made. */
@@ -47,15 +49,22 @@ interface Work {
   codecFor(path: string): Promise<Codec | undefined>;
 }
 
+interface Job extends Work, Pick<SmallFilesTask, "mode" | "keepsTimes"> {
+  signal: AbortSignal | undefined;
+  onProblem: (problem: Problem) => void;
+}
+
 /**
- * Encrypts or decrypts the small ones among `files` on worker threads, and resolves to those that succeeded.
- * Their targets must not exist yet. Errors are not reported here: the caller retries the remaining
- * files in the normal way, which reports them.
+ * Has worker threads encrypt or decrypt the small ones among `files`, whose targets must not exist
+ * yet. Resolves to the files that are done. The caller retries the others in the normal way, which
+ * reports their errors.
+ * @param onProblem Is told of each temporary file that could not be removed.
  */
 export async function convertSmallFiles<File extends NewFile>(
   files: File[],
   route: Route,
   options: FileOptions & { timeSteps: TimeSteps },
+  onProblem: (problem: Problem) => void,
 ): Promise<Set<File>> {
   const done = new Set<File>();
   const { signal, onProgress, preserve = false, update = false } = options;
@@ -65,28 +74,31 @@ export async function convertSmallFiles<File extends NewFile>(
   const count = Math.min(allowedThreads(options.threads) - 1, small.length / FILES_PER_WORKER);
   const workers = startWorkers(Math.floor(count));
   const idle = workers.flatMap((worker) => Array<PoolWorker>(BATCHES_PER_WORKER).fill(worker));
-  const attributes = {
+  const job: Job = {
+    ...work,
     mode: options.mode ?? (preserve ? undefined : PRIVATE_MODE),
     keepsTimes: preserve || update,
+    signal,
+    onProblem,
   };
   const total = totalSize(files);
   let progress = 0;
 
-  async function runBatch(batch: File[], work: Work): Promise<void> {
+  async function runBatch(batch: File[]): Promise<void> {
     const worker = signal?.aborted ? undefined : idle.shift();
     if (!worker) return;
-    const made = await runOn(worker, batch, work, attributes).catch(() => []);
+    const made = await runOn(worker, batch, job).catch(() => []);
     for (const file of made) done.add(file);
     onProgress?.((progress += totalSize(made)), total);
     // A worker gets no replacement batch if every file in this one failed. The next would probably
-    // fail too, as on a file system without hard links.
+    // fail too, as on a full disk.
     if (made.length > 0) idle.push(worker);
   }
 
   const batches = Array.from({ length: Math.ceil(small.length / FILES_PER_BATCH) }, (_, i) =>
     small.slice(i * FILES_PER_BATCH, (i + 1) * FILES_PER_BATCH),
   );
-  await inLanes(batches, (batch) => runBatch(batch, work), idle.length);
+  await inLanes(batches, runBatch, idle.length);
   return done;
 }
 
@@ -96,8 +108,8 @@ function workFor({ from, to }: Route): Work | undefined {
   // A file that fails here is opened again in the normal way, which would ask a key service twice.
   const usesService = wrappersOf(from.secret).some(({ kind }) => kind === "service");
   if (to || from.format !== sealed || usesService) return undefined;
-  // A worker does not look for a journal. That is safe only for a file with a digest: if all its
-  // tags and its digest are right, it holds exactly one commit, and no part of an unfinished edit.
+  // A worker does not follow a writer through its journal. That is safe only for a file with a
+  // digest: if its tags and its digest are right, it holds one commit and no part of another.
   const withDigest = async (path: string) => {
     const codec = await openCodec(from, readStart(path, sealed.headerSize));
     return codec.digest && codec;
@@ -105,30 +117,36 @@ function workFor({ from, to }: Route): Work | undefined {
   return { direction: "decrypt", codecFor: (path) => withDigest(path).catch(() => undefined) };
 }
 
-/** Prepares the headers of a batch, has the worker convert it, and resolves to the files it made. */
-function runOn<File extends NewFile>(
-  worker: PoolWorker,
-  batch: File[],
-  work: Work,
-  attributes: Pick<SmallFilesTask, "mode" | "keepsTimes">,
-) {
+/** Has the worker write the outputs of a batch, and resolves to the files that are then done. */
+function runOn<File extends NewFile>(worker: PoolWorker, batch: File[], job: Job) {
   return withPartialPaths(async (pathIn) => {
     const prepared = new Map<File, SmallFile>();
     const prepare = async (file: File) => {
       const { path: source, size, atimeMs, target } = file;
-      const codec = await work.codecFor(source);
+      const codec = await job.codecFor(source);
       if (!codec) return;
       const { header, recipe } = codec;
       const partial = pathIn(dirname(target));
-      prepared.set(file, { source, size, atimeMs, target, partial, header, recipe });
+      prepared.set(file, { source, size, atimeMs, partial, header, recipe });
     };
     await inLanes(batch, prepare, HEADERS_AT_ONCE);
-    const files = [...prepared.values()];
-    const task = { direction: work.direction, files, isEnding: flagOfEnding(), ...attributes };
-    const done = await worker.run("smallFiles", task);
-    if (!done) for (const { partial } of files) rmSync(systemPath(partial), { force: true });
-    return [...prepared.keys()].filter((_, i) => done?.[i]);
+    const { direction, mode, keepsTimes } = job;
+    const task = { direction, mode, keepsTimes, isEnding: flagOfEnding() };
+    const written = await worker.run("smallFiles", { ...task, files: [...prepared.values()] });
+    const done: File[] = [];
+    for (const [i, [file, { partial }]] of [...prepared].entries()) {
+      const isWanted = written?.[i] && !job.signal?.aborted;
+      if (isWanted && (await publishNew(partial, file.target).catch(() => false))) done.push(file);
+      else await discard(partial, job);
+    }
+    return done;
   });
+}
+
+async function discard(path: string, { onProblem }: Job): Promise<void> {
+  await removeFile(systemPath(path)).catch((error: unknown) =>
+    onProblem({ path, error: error as Error }),
+  );
 }
 
 /**

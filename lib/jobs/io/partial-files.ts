@@ -63,7 +63,8 @@ export function removeUnfinishedFiles(paths: Iterable<string> = unfinished): voi
 /**
  * Returns a flag that other threads can read, and that is set just before `removeUnfinishedFiles`
  * removes anything. A worker checks it after it creates a partial file, and before it writes to it.
- * So a file that is created too late to be removed never holds any plaintext.
+ * So a file that is created too late to be removed stays empty. The flag is never cleared, since the
+ * process is about to end.
  */
 export function flagOfEnding(): Int32Array {
   return (endingFlag ??= new Int32Array(new SharedArrayBuffer(4)));

@@ -1,15 +1,14 @@
 import {
   closeSync,
   constants,
+  existsSync,
   fchmodSync,
   fsync,
   futimesSync,
-  linkSync,
   openSync,
   readSync,
-  unlinkSync,
 } from "node:fs";
-import { sourceChanged, tryOrUndefined } from "../../common/errors.js";
+import { sourceChanged } from "../../common/errors.js";
 import { free } from "../../common/memory.js";
 import { sealRun } from "../../engine/chunks.js";
 import { Reader } from "../../engine/reader.js";
@@ -17,6 +16,7 @@ import type { Recipe } from "../../formats/format.js";
 import { codecFrom } from "../../formats/table.js";
 import { MemoryStore } from "../../store/memory-store.js";
 import { stampOfDescriptor } from "../../store/disk.js";
+import { journalPathOf } from "../../store/sidecar.js";
 import { sameWrites } from "../../store/stamp.js";
 import { systemPath } from "../../store/file-names.js";
 import { PERMISSION_BITS, PRIVATE_MODE, timeArguments } from "../io/attributes.js";
@@ -30,13 +30,12 @@ export interface SmallFile {
   atimeMs: number;
   /** The temporary name under which the output is written. */
   partial: string;
-  target: string;
   /** The header and the keys of the encrypted file, which is the source or the target. */
   header: Uint8Array;
   recipe: Recipe;
 }
 
-/** Asks a worker to encrypt or decrypt small files to targets that do not exist yet. */
+/** Asks a worker to encrypt or decrypt small files, each to a new temporary file. */
 export interface SmallFilesTask {
   direction: "encrypt" | "decrypt";
   files: SmallFile[];
@@ -47,13 +46,15 @@ export interface SmallFilesTask {
   isEnding: Int32Array;
 }
 
-/** Resolves to a boolean for each file, which is true if its target is written and synced. */
-export async function convertSmallFiles(task: SmallFilesTask): Promise<boolean[]> {
+/**
+ * Resolves to a boolean for each file, which is true if its output is written and synced. The caller
+ * then names or removes the outputs, so a worker that dies at any point has changed no target.
+ */
+export async function writeSmallFiles(task: SmallFilesTask): Promise<boolean[]> {
   const written: (number | undefined)[] = [];
   for (const file of task.files) written.push(await write(file, task).catch(() => undefined));
   // The fsyncs run concurrently, so that the file system can combine them into one disk flush.
-  const synced = await Promise.all(written.map(syncAndClose));
-  return task.files.map((file, i) => publish(file, synced[i] ?? false));
+  return Promise.all(written.map(syncAndClose));
 }
 
 /** Writes the partial file, and resolves to its open descriptor. */
@@ -82,8 +83,12 @@ function encrypted(plaintext: Buffer, { header, recipe }: SmallFile): Buffer[] {
 }
 
 /** Verifies every chunk and the digest of a stored file, and resolves to its plaintext. */
-async function decrypted(stored: Buffer, { header, recipe }: SmallFile): Promise<Buffer[]> {
-  if (!stored.subarray(0, header.length).equals(header)) throw sourceChanged("The source");
+async function decrypted(stored: Buffer, file: SmallFile): Promise<Buffer[]> {
+  const { source, header, recipe } = file;
+  // A file with a journal is being edited, so its time may not be that of the content just read.
+  const isBeingEdited = existsSync(systemPath(journalPathOf(source)));
+  if (isBeingEdited || !stored.subarray(0, header.length).equals(header))
+    throw sourceChanged("The source");
   const reader = new Reader(new MemoryStore(stored), codecFrom(recipe), stored.length);
   await reader.proveLength();
   return [await reader.read(0, reader.length)];
@@ -108,19 +113,10 @@ function readUnchanged({ source, size }: SmallFile) {
 async function syncAndClose(fd: number | undefined): Promise<boolean> {
   if (fd === undefined) return false;
   const failure = await new Promise((resolve) => fsync(fd, resolve));
-  return succeeds(() => closeSync(fd)) && !failure;
-}
-
-/**
- * Moves a synced temporary file to its target, and returns whether that worked. It uses `link`,
- * which fails instead of replacing an existing file, so no lock is needed.
- */
-function publish({ partial, target }: SmallFile, isSynced: boolean): boolean {
-  const isDone = isSynced && succeeds(() => linkSync(systemPath(partial), systemPath(target)));
-  succeeds(() => unlinkSync(systemPath(partial)));
-  return isDone;
-}
-
-function succeeds(call: () => void): boolean {
-  return tryOrUndefined(() => (call(), true)) ?? false;
+  try {
+    closeSync(fd);
+    return !failure;
+  } catch {
+    return false;
+  }
 }

@@ -3,9 +3,9 @@
 // work itself, so any error is thrown there, with the class that `postMessage` would have lost.
 import { convertBatches } from "./batch-task.js";
 import { decryptRange } from "./range-task.js";
-import { convertSmallFiles } from "./small-file-task.js";
+import { writeSmallFiles } from "./small-file-task.js";
 
-const HANDLERS = { batches: convertBatches, smallFiles: convertSmallFiles, range: decryptRange };
+const HANDLERS = { batches: convertBatches, smallFiles: writeSmallFiles, range: decryptRange };
 
 export type TaskKind = keyof typeof HANDLERS;
 export type TaskOf<Kind extends TaskKind> = Parameters<(typeof HANDLERS)[Kind]>[0];

@@ -4,6 +4,7 @@ import { decrypt, encryptDirectory } from "../../../dist";
 import { FORMATS, key, pattern, range } from "../../support/data";
 import { useFolder } from "../../support/files";
 import { onPosix } from "../../support/platform";
+import { countOutputsMadeHere } from "../../support/workers";
 
 const { path, write, list } = useFolder();
 const COUNT = 210;
@@ -19,7 +20,7 @@ it.each([
   ["Salmon", FORMATS.salmon],
   ["MyAES", FORMATS.myaes],
 ])("a worker encrypts many small files, each under its own header: %s", async (_, options) => {
-  const linkedHere = jest.spyOn(fs, "linkSync");
+  const madeHere = countOutputsMadeHere();
   const onProgress = jest.fn();
   write("in/large", pattern(300_000));
   expect(await run({ ...options, onProgress })).toEqual({
@@ -27,7 +28,7 @@ it.each([
     existing: 0,
     problems: [],
   });
-  expect(linkedHere).toHaveBeenCalledTimes(1);
+  expect(madeHere()).toBe(1);
   for (const i of [0, 1, 32, 64, COUNT - 1]) {
     expect(await opened(`a/${i}.enc`, options)).toBeBytes(contentOf(i));
   }
@@ -80,6 +81,26 @@ it("the job is whole without a worker that dies", async () => {
   });
   expect(await run()).toEqual({ done: COUNT, existing: 0, problems: [] });
   expect(list("vault/a")).toHaveLength(COUNT);
+});
+
+it("the job is whole if a worker dies between its work and its answer", async () => {
+  const { emit } = threads.Worker.prototype;
+  jest.spyOn(threads.Worker.prototype, "emit").mockImplementation(function (name, ...given) {
+    return name === "message" ? void this.terminate() : emit.call(this, name, ...given);
+  });
+  expect(await run()).toEqual({ done: COUNT, existing: 0, problems: [] });
+  expect(list("vault/a")).toHaveLength(COUNT);
+});
+
+it("no file appears after an abort", async () => {
+  const controller = new AbortController();
+  const post = threads.Worker.prototype.postMessage;
+  jest.spyOn(threads.Worker.prototype, "postMessage").mockImplementation(function (request) {
+    post.call(this, request);
+    controller.abort();
+  });
+  await expect(run({ signal: controller.signal })).rejects.toThrow(/abort/);
+  expect(list("vault")).toEqual(["a"]);
 });
 
 it("an abort leaves whole files only", async () => {

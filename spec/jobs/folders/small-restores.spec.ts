@@ -1,5 +1,6 @@
 import fs, { chmodSync, existsSync, readFileSync, statSync, utimesSync } from "node:fs";
 import { join } from "node:path";
+import { Worker } from "node:worker_threads";
 import { decryptDirectory, encryptDirectory, serviceKey } from "../../../dist";
 import { AesStream, encrypt } from "../../../lib";
 import { DiskFile } from "../../../lib/store/disk";
@@ -9,6 +10,7 @@ import { useFolder } from "../../support/files";
 import { hmac } from "../../support/keys";
 import { onPosix } from "../../support/platform";
 import { encryptAsVersion1 } from "../../support/sealed-1";
+import { countOutputsMadeHere } from "../../support/workers";
 
 const { path, write, list } = useFolder();
 const COUNT = 210;
@@ -27,9 +29,9 @@ afterEach(() => jest.restoreAllMocks());
 
 /** Restores the folder with a worker and without, and expects one result. */
 async function restoreBothWays() {
-  const linkedHere = jest.spyOn(fs, "linkSync");
+  const madeHere = countOutputsMadeHere();
   const report = await restore();
-  const leftByWorker = linkedHere.mock.calls.length;
+  const leftByWorker = madeHere();
   expect(report).toEqual(await restore({ threads: 1 }, "alone"));
   expect(contentsOf("out")).toEqual(contentsOf("alone"));
   return { ...report, leftByWorker };
@@ -68,7 +70,7 @@ it("no byte of a damaged, cut, mixed or foreign file is written", async () => {
   expect([done, list("out").length]).toEqual([COUNT, COUNT]);
 });
 
-it("a file that a crash left at any write of an edit gives what its journal gives", async () => {
+it("a file that a crash left at any write of an edit gives one commit or an error without its journal", async () => {
   const edits = [
     (file) => file.writeAt(1500, Buffer.from("overwritten")),
     (file) => file.writeAt(5000, pattern(10)),
@@ -77,28 +79,61 @@ it("a file that a crash left at any write of an edit gives what its journal give
     (file) => file.setLength(0),
   ];
   const [file, journal] = [path("edited"), path("edited.seekcrypt-journal")];
-  let crashes = 0;
+  const crashes = [];
   for (const name of ["write", "writeParts", "truncate"]) {
     const call = DiskFile.prototype[name];
     jest.spyOn(DiskFile.prototype, name).mockImplementation(async function (...given) {
       await call.apply(this, given);
       if (!existsSync(journal)) return;
-      write(`vault/crash${++crashes}.enc`, readFileSync(file));
-      write(`vault/crash${crashes}.enc.seekcrypt-journal`, readFileSync(journal));
+      crashes.push([readFileSync(file), readFileSync(journal)]);
     });
   }
-  for (const make of [encrypt, encryptAsVersion1]) {
-    for (const edit of edits) {
-      write("edited", await make(pattern(5000), { key, chunkSize }));
-      const editor = await AesStream.open(file, { key, flags: "r+" });
-      await edit(editor);
-      await editor.close();
-    }
+  for (const edit of edits) {
+    write("edited", await encrypt(pattern(5000), { key, chunkSize }));
+    const editor = await AesStream.open(file, { key, flags: "r+" });
+    await edit(editor);
+    await editor.close();
   }
-  const { done, problems, leftByWorker } = await restoreBothWays();
-  expect([done, problems]).toEqual([COUNT + crashes, []]);
-  expect(leftByWorker).toBeGreaterThan(crashes / 2);
-  expect(leftByWorker).toBeLessThan(crashes);
+  for (const [i, [stored, itsJournal]] of crashes.entries()) {
+    write(`vault/crash${i}.enc`, stored);
+    write(`whole/crash${i}.enc`, stored);
+    write(`whole/crash${i}.enc.seekcrypt-journal`, itsJournal);
+  }
+  await decryptDirectory(path("whole"), path("committed"), { key });
+  await restoreBothWays();
+  const restored = contentsOf("out").filter(([name]) => name.startsWith("crash"));
+  expect(contentsOf("committed")).toEqual(expect.arrayContaining(restored));
+  expect([restored.length > 0, restored.length < crashes.length]).toEqual([true, true]);
+});
+
+it("a folder that holds a journal is left to the ordinary job", async () => {
+  write("vault/moved.enc.seekcrypt-journal", "");
+  expect(await restoreBothWays()).toMatchObject({ done: COUNT, leftByWorker: COUNT });
+});
+
+/** Calls `change` with the first task, just before a worker gets it. */
+function beforeFirstTask(change) {
+  const { postMessage } = Worker.prototype;
+  jest.spyOn(Worker.prototype, "postMessage").mockImplementationOnce(function (request) {
+    change(request.task);
+    postMessage.call(this, request);
+  });
+}
+
+it("an update backdates the output of a file whose edit begins after the listing", async () => {
+  beforeFirstTask(() => write("vault/0.enc.seekcrypt-journal", ""));
+  await restore({ update: true });
+  expect(statSync(path("out/0")).mtimeMs).toBeLessThan(
+    statSync(path("vault/0.enc")).mtimeMs - 1000,
+  );
+});
+
+it("a temporary file that cannot be removed is reported", async () => {
+  let stuck;
+  // A folder stands in for such a file, since not even root can unlink it.
+  beforeFirstTask(({ files }) => fs.mkdirSync((stuck = files[0].partial)));
+  const { done, problems } = await restore();
+  expect([done, problems.map((each) => each.path)]).toEqual([COUNT, [stuck]]);
 });
 
 onPosix.it.each([
@@ -118,9 +153,9 @@ onPosix.it.each([
 });
 
 it("a sparse restore is left to the ordinary job", async () => {
-  const linkedHere = jest.spyOn(fs, "linkSync");
+  const madeHere = countOutputsMadeHere();
   await restore({ sparse: true });
-  expect(linkedHere).toHaveBeenCalledTimes(COUNT);
+  expect(madeHere()).toBe(COUNT);
 });
 
 it("a key service is asked once for each file, even if the file does not open", async () => {
