@@ -40,14 +40,13 @@ export const sealed: Format<SealedRecipe> = {
     if (creating) sealedLayout(settings.chunkSize);
   },
 
-  describe: (header) => ({
-    layout: sealedLayout(parseHeader(header).chunkSize),
-    tagged: true,
-    version: parseHeader(header).version,
-    slots: slotsOf(header)
+  describe(header) {
+    const { version, chunkSize } = parseHeader(header);
+    const slots = slotsOf(header)
       .map(kindOf)
-      .filter((kind) => kind !== "empty"),
-  }),
+      .filter((kind) => kind !== "empty");
+    return { layout: sealedLayout(chunkSize), tagged: true, version, slots };
+  },
 
   async create(settings) {
     const fields = { version: VERSIONS[0], chunkSize: sealedLayout(settings.chunkSize).chunkSize };
