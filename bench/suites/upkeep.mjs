@@ -3,7 +3,7 @@ import { randomBytes } from "node:crypto";
 import { readdirSync, rmSync, statSync, writeFileSync } from "node:fs";
 import { join } from "node:path";
 import { setTimeout as sleep } from "node:timers/promises";
-import { command, figure, inTurn, report, RUNS, timeProcess } from "../common.mjs";
+import { command, figure, here, inTurn, report, RUNS, timeProcess } from "../common.mjs";
 import { makeTree } from "../trees.mjs";
 
 const FILES = 10_000;
@@ -43,13 +43,17 @@ async function updates({ encrypt, rclone }, disk) {
 async function rekeying({ target, encrypt, fill }) {
   writeFileSync("new-key", randomBytes(32).toString("hex"));
   const line = command("rekey", target, "-k", "key", "--new-key-file", "new-key");
-  const { made, rekeyed } = await inTurn({
+  const { made, rekeyed, floor } = await inTurn({
     made: () => fill(encrypt(target, "-k", "key")),
     rekeyed: () => ({ seconds: timeProcess(line) }),
+    floor: () => ({
+      seconds: timeProcess([process.execPath, here("contenders/rekey-floor.cjs"), target]),
+    }),
   });
   timeProcess(command("verify", target, "-k", "new-key"));
   const figures = [`${rate(rekeyed)} files/s`, `encrypting them, ${rate(made)}`];
   report("Rekey them", ...figures, made.seconds / rekeyed.seconds);
+  report("Rekey them", figures[0], `floor, ${rate(floor)}`, floor.seconds / rekeyed.seconds);
 }
 
 export default async function upkeep({ disk }) {

@@ -6,7 +6,7 @@ import { once } from "node:events";
 import { linkSync, mkdirSync, readFileSync, rmSync } from "node:fs";
 import { resolve } from "node:path";
 import { encryptDirectory } from "../../dist/index.js";
-import { command, figure, here, inTurn, key, measureProcess, report, RUNS } from "../common.mjs";
+import { command, figure, here, inTurn, key, measureProcess, report } from "../common.mjs";
 import { askRanges, RANGES, run, withServers } from "../serving.mjs";
 import { makeTree } from "../trees.mjs";
 
@@ -52,10 +52,8 @@ async function folderJobs() {
   const names = Object.keys(contenders);
   const text = ({ seconds, cpu }) => `${seconds.toFixed(2)} s, ${cpu.toFixed(2)} s of CPU`;
   for (const [work, job] of Object.entries(jobs)) {
-    // A restore takes several times as long as the other jobs, so it gets fewer runs.
-    const runs = work.startsWith("Restore") ? Math.ceil(RUNS / 3) : RUNS;
     const timed = Object.fromEntries(names.map((name) => [name, () => job(name)]));
-    const found = await inTurn(timed, runs);
+    const found = await inTurn(timed);
     compare(work, found, text, ({ seconds }) => 1 / seconds);
   }
   names.forEach(remove);
