@@ -110,8 +110,8 @@ function* copyTo(caller, step, world) {
     assert(copy.equals(reason ? expected.subarray(0, copy.length) : expected), "Got wrong bytes");
     caller.assertDamageMet(range, copy.length, reason);
   });
-  // Where a failed copy leaves the cursor depends on its pieces.
-  if (overlap(range, caller.damage)) yield* seek(caller, step);
+  // Where a failed copy leaves the cursor depends on its pieces, so this seek is from the start.
+  if (overlap(range, caller.damage)) yield* seek(caller, { at: step.at });
   else caller.cursor += expected.length;
 }
 
