@@ -155,6 +155,7 @@ async function rekeyEach(
   const counts = { done: 0, existing: 0 };
   const notices = new Notices();
   const run = { signal, onProgress: (done: number) => onProgress?.(done, files.length) };
+  const how = { signal, times, job: {} };
   const inodes = new Map<string, Inode>();
   const problems = await forEachFile(files, run, async ({ path }) => {
     const { dev, ino, nlink } = statusAt(path);
@@ -162,7 +163,7 @@ async function rekeyEach(
     if (nlink > 1) inodes.set(`${dev}/${ino}`, inode);
     inode.namesElsewhere--;
     const { changed, keptTime } = await inode.queue.run(() =>
-      rewriteHeader(path, { signal, times, batch: files }, (header) => rekey(header, path)),
+      rewriteHeader(path, how, (header) => rekey(header, path)),
     );
     counts[changed ? "done" : "existing"]++;
     if (changed) inode.changedAs = path;

@@ -24,8 +24,8 @@ interface Options {
   signal?: AbortSignal | undefined;
   /** Whether to keep the mtime. By default it is kept only if it was copied from another file. */
   times?: "keep" | "fresh" | undefined;
-  /** The files that are rewritten with the same object here share their search for journals. */
-  batch?: object;
+  /** A job that rewrites many files passes one object for all, so they share folder listings. */
+  job?: object;
 }
 
 interface Outcome {
@@ -65,11 +65,11 @@ export async function rewriteHeader(
 
 function withStore<T>(
   source: StreamSource,
-  { batch }: Options,
+  { job }: Options,
   task: (store: WritableStore) => Promise<T>,
 ) {
   return withOpenable(source, "r+", async (file) => {
-    const { store, discard } = await openSource(file, { ...accessOf("r+"), batch }, true);
+    const { store, discard } = await openSource(file, { ...accessOf("r+"), job }, true);
     const result = await undoOnFailure(async () => {
       if (!isWritable(store)) throw unsupported("The file is not open for writing.");
       return task(store);

@@ -26,7 +26,7 @@ export interface Access {
    * A job that edits many files passes the same object for all of them. The opens of that job then
    * share their listings of a folder, in which they look for the journals of moved files.
    */
-  batch?: object | undefined;
+  job?: object | undefined;
 }
 
 export function accessOf(flags: unknown): Access {

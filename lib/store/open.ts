@@ -94,7 +94,7 @@ async function openForWriting(path: string, access: Access, wasAbsent: boolean):
       if (!sameFile(localDisk.stamp(realPath), opened)) throw sourceChanged("The file");
       const truncate = access.truncate && !access.exclusive;
       unlock.tieTo(opened);
-      const target = { ...journaledPath(file, realPath), batch: access.batch };
+      const target = { ...journaledPath(file, realPath), job: access.job };
       const keepsContent = !truncate && !isNew && opened.size > 0;
       const orphans = keepsContent ? await orphansToRecover(target) : [];
       return JournaledStore.open({ ...target, orphans }, { truncate, unlock });

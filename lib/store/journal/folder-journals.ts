@@ -60,17 +60,17 @@ interface Listing {
    * `performance.now()` at which the budget will be full again.
    */
   budgetFullAt: number;
-  /** This is the batch of edits for which the listing was made, if there was one. */
-  batch?: object | undefined;
+  /** This stands for the job that made the listing, if a job that edits many files did. */
+  job?: object | undefined;
 }
 
 const listings = new Lru<string, Listing>(REMEMBERED_FOLDERS);
 
 /**
  * Returns the journals in the file's folder, other than its own, that may have been made for it.
- * In a large folder that keeps changing, and in a batch of edits, the answer may come from an older
- * listing. Editing a file without its journal would make the damage permanent, so a writer's
- * listing is always newer than its file. It can lack only a journal that has been moved in since.
+ * In a large folder that keeps changing, and in a job that edits many files, the answer may come
+ * from an outdated listing. Editing a file without its journal would make the damage permanent, so
+ * a writer uses such a listing only if it was made after the file's last change.
  */
 export function journalsThatMayFit(target: JournaledPath, isWriter: boolean): ListedJournal[] {
   const path = dirname(target.path);
@@ -88,7 +88,7 @@ export function journalsThatMayFit(target: JournaledPath, isWriter: boolean): Li
     const isUnchanged = ({ path, stamp }: ListedJournal) => sameStamp(stamp, localDisk.stamp(path));
     if (journals.every(isUnchanged)) return journals;
   }
-  const listing = { ...list(path, folder, known?.budgetFullAt), batch: target.batch };
+  const listing = { ...list(path, folder, known?.budgetFullAt), job: target.job };
   listings.set(path, listing);
   return select(listing);
 }
@@ -113,10 +113,11 @@ function mayReuse(
   isWriter: boolean,
 ): boolean {
   if (sameStamp(listing.folder, folder) && isOverATickOld(folder, listing.listedAt)) return true;
-  if (!sameFile(listing.folder, folder)) return false;
+  // A job lists each folder itself, so it finds every journal that was there when it began.
+  const isOfOtherCall = target.job !== undefined && target.job !== listing.job;
+  if (isOfOtherCall || !sameFile(listing.folder, folder)) return false;
   const usedMs = (listing.budgetFullAt - performance.now()) * BUDGET_SHARE;
-  const isOfBatch = target.batch !== undefined && target.batch === listing.batch;
-  const isShared = isOfBatch && Math.abs(Date.now() - listing.listedAt) < SHARED_MS;
+  const isShared = target.job !== undefined && Math.abs(Date.now() - listing.listedAt) < SHARED_MS;
   if (usedMs < BUDGET_MS && !isShared) return false;
   // A journal is made before its file is changed. So a listing that is newer than the file's last
   // write or rename includes every journal that the file left in this folder.

@@ -6,8 +6,8 @@ export interface JournaledPath {
   file: DiskFile;
   path: string;
   journalPath: string;
-  /** The files that are opened with the same object here share their listings of a folder. */
-  batch?: object | undefined;
+  /** This stands for a job that edits many files. Its opens share their listings of a folder. */
+  job?: object | undefined;
   /** If the file has left journals under other names, this lists every journal that it needs. */
   orphans?: Orphan[];
 }

@@ -122,6 +122,19 @@ onPosix.describe("in a large folder", () => {
     await expectRecovered("listed/b");
   });
 
+  it("its rekey finds a journal that was moved in, however slow listings are", async () => {
+    await crash("a");
+    move("a", "b.enc");
+    const journal = readFileSync(path(journalOf("a")));
+    fs.rmSync(path(journalOf("a")));
+    await sleep(100);
+    slowDownListings();
+    await touch("file0");
+    write(journalOf("a"), journal);
+    await rekeyDirectory(path(), { key, newKey: otherKey });
+    expect(await decrypt(readFileSync(path("b.enc")), { key: otherKey })).toBeBytes(plaintext);
+  });
+
   it("rekeying, making and reading files does not list it for each", async () => {
     await sleep(100);
     const listings = slowDownListings();
