@@ -10,7 +10,6 @@ import { TimeSteps } from "../update/time-steps.js";
 import { notUnderSecret } from "../update/update.js";
 import type { FileAction } from "./actions.js";
 import { forEachFile, isDiskFull, totalSize } from "./each-file.js";
-import type { Entry } from "./entry.js";
 import { outputIsTaken } from "./names.js";
 import type { Run } from "./run.js";
 import { isOurs } from "./secret-sample.js";
@@ -23,17 +22,14 @@ const LEFT_ALONE: FileResult = { change: "none", wasUpToDate: true, notices: [] 
  * Carries out the actions on files. Their folders must exist already. Small new files go to worker
  * threads. Other files that need work go through `transfer`, which examines them again, because the
  * disk may have changed since it was listed.
- * @param besideJournals These sources never go to a worker. A journal in their folder may be theirs,
- *   under any name, and only `transfer` examines journals.
  * @param onProgress Is called with the number of source bytes that have been dealt with so far.
  */
 export async function applyToFiles(
   run: Run,
   actions: FileAction[],
-  besideJournals: ReadonlySet<Entry>,
   onProgress: (done: number) => void,
 ): Promise<void> {
-  const { job, options } = run;
+  const { job, options, besideJournals } = run;
   const timeSteps = new TimeSteps(options.dryRun);
   const shared = { ...options, isDerived: true, isOneOfMany: true, timeSteps, onProgress };
   const files = actions.map((action) => {

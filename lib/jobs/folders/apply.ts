@@ -1,5 +1,4 @@
 import { dirname } from "node:path";
-import { fileOfJournal } from "../../store/sidecar.js";
 import { syncFolder } from "../io/atomic-file.js";
 import { assertCouldWriteIn } from "../io/write-access.js";
 import { actionsOf, FILE_KINDS } from "./actions.js";
@@ -29,7 +28,7 @@ export async function applyPlan(
   job: FolderJob,
   options: DirectoryOptions,
 ): Promise<DirectoryReport> {
-  const run = startRun(job, options);
+  const run = startRun(plan, job, options);
   const outputs = await withNamesPrepared(run, actionsOf(plan, "folder", ...FILE_KINDS));
   const now = outputs.filter(({ waitsForDeleting }) => !waitsForDeleting);
   const later = outputs.filter(({ waitsForDeleting }) => waitsForDeleting);
@@ -91,12 +90,7 @@ async function applyToOutputs(run: Run, actions: Action[], onProgress: (done: nu
     ({ path }) => !run.missingFolders.has(dirname(path)),
   );
   for (const { path, waitsForDeleting } of files) if (waitsForDeleting) toSync.add(dirname(path));
-  const besideJournals = new Set(
-    actionsOf(actions, "folder").flatMap(({ source }) =>
-      source.sidecars?.some(fileOfJournal) ? source.children : [],
-    ),
-  );
-  if (!isDiskFull(run.problems)) await applyToFiles(run, files, besideJournals, onProgress);
+  if (!isDiskFull(run.problems)) await applyToFiles(run, files, onProgress);
   if (!dryRun) await inLanes([...toSync], syncFolder);
   signal?.throwIfAborted();
 }

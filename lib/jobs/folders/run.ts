@@ -1,5 +1,8 @@
+import { fileOfJournal } from "../../store/sidecar.js";
 import { Notices } from "../notices.js";
 import type { Problem } from "../notices.js";
+import { actionsOf } from "./actions.js";
+import type { Action } from "./actions.js";
 import type { Entry } from "./entry.js";
 import type { DirectoryOptions, FolderJob } from "./job.js";
 import type { PlannedChange } from "./report.js";
@@ -21,10 +24,17 @@ export interface Run {
    * one problem.
    */
   missingFolders: Set<string>;
+  /**
+   * The sources whose folder holds a journal. It may be theirs, under any name, so they do not take
+   * the workers' path for small files, which examines no journal.
+   */
+  besideJournals: ReadonlySet<Entry>;
 }
 
-export function startRun(job: FolderJob, options: DirectoryOptions): Run {
+export function startRun(plan: Action[], job: FolderJob, options: DirectoryOptions): Run {
   const lists = { problems: [], changes: [], missingFolders: new Set<string>() };
+  const sources = actionsOf(plan, "folder").map(({ source }) => source);
+  const withJournals = sources.filter(({ sidecars }) => sidecars?.some(fileOfJournal));
   return {
     job,
     options,
@@ -32,6 +42,7 @@ export function startRun(job: FolderJob, options: DirectoryOptions): Run {
     existing: 0,
     copied: new Set(),
     notices: new Notices(),
+    besideJournals: new Set(withJournals.flatMap(({ children }) => children)),
     ...lists,
   };
 }

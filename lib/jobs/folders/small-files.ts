@@ -1,15 +1,17 @@
 import { dirname } from "node:path";
 import { setImmediate as nextTurn } from "node:timers/promises";
 import { KiB } from "../../common/bytes.js";
+import { tryOrUndefined } from "../../common/errors.js";
 import type { Codec } from "../../formats/format.js";
 import { sealed } from "../../formats/sealed/sealed.js";
 import { openCodec } from "../../formats/table.js";
 import { wrappersOf } from "../../keys/secret.js";
-import { removeFile } from "../../store/disk.js";
+import { localDisk, removeFile } from "../../store/disk.js";
 import { systemPath } from "../../store/file-names.js";
 import { hasPermissionModel } from "../../store/platform.js";
 import { publishNew } from "../../store/publish.js";
 import { readStart } from "../../store/sidecar.js";
+import { sameFile } from "../../store/stamp.js";
 import { PRIVATE_MODE } from "../io/attributes.js";
 import { flagOfEnding, withPartialPaths } from "../io/partial-files.js";
 import type { Problem } from "../notices.js";
@@ -22,9 +24,10 @@ import type { TimeSteps } from "../update/time-steps.js";
 import type { FileOptions } from "../file-options.js";
 import { FILES_PER_TURN, inLanes, totalSize } from "./each-file.js";
 
-// This is a fast path for many small files. The normal path makes eight or more calls through Node's thread
-// pool for each file, which is most of a small file's cost. Here workers use blocking calls
-// instead. The calling thread makes or opens the headers, so no worker is sent the secret.
+// This is a fast path for many small files. The normal path makes eight or more calls through
+// Node's thread pool for each file, which is most of a small file's cost. Here workers write the
+// outputs with blocking calls instead. The calling thread makes or opens the headers, so no worker
+// is sent the secret, and it gives the finished outputs their names.
 
 const MAX_SIZE = 256 * KiB;
 /** Starting a worker takes about as long as converting this many files without a worker. */
@@ -108,8 +111,8 @@ function workFor({ from, to }: Route): Work | undefined {
   // A file that fails here is opened again in the normal way, which would ask a key service twice.
   const usesService = wrappersOf(from.secret).some(({ kind }) => kind === "service");
   if (to || from.format !== sealed || usesService) return undefined;
-  // A worker does not follow a writer through its journal. That is safe only for a file with a
-  // digest: if its tags and its digest are right, it holds one commit and no part of another.
+  // A worker never reads a journal. That is safe only for a file with a digest: if its tags and its
+  // digest are right, it holds one commit and no part of another.
   const withDigest = async (path: string) => {
     const codec = await openCodec(from, readStart(path, sealed.headerSize));
     return codec.digest && codec;
@@ -135,15 +138,25 @@ function runOn<File extends NewFile>(worker: PoolWorker, batch: File[], job: Job
     const written = await worker.run("smallFiles", { ...task, files: [...prepared.values()] });
     const done: File[] = [];
     for (const [i, [file, { partial }]] of [...prepared].entries()) {
-      const isWanted = written?.[i] && !job.signal?.aborted;
-      if (isWanted && (await publishNew(partial, file.target).catch(() => false))) done.push(file);
-      else await discard(partial, job);
+      if (!written?.[i] || job.signal?.aborted) await discard(partial, job);
+      else if (await publish(partial, file.target, job)) done.push(file);
     }
     return done;
   });
 }
 
+/** Moves a synced temporary file to its target, and resolves to whether the target is now there. */
+async function publish(partial: string, target: string, job: Job): Promise<boolean> {
+  if (await publishNew(partial, target).catch(() => false)) return true;
+  // The target may have been linked, and only the removal of the temporary name have failed.
+  const stampAt = (path: string) => tryOrUndefined(() => localDisk.stamp(systemPath(path)));
+  const isLinked = sameFile(stampAt(partial), stampAt(target));
+  await discard(partial, job);
+  return isLinked;
+}
+
 async function discard(path: string, { onProblem }: Job): Promise<void> {
+  if (!localDisk.has(systemPath(path))) return;
   await removeFile(systemPath(path)).catch((error: unknown) =>
     onProblem({ path, error: error as Error }),
   );

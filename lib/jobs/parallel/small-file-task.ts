@@ -62,9 +62,11 @@ async function write(file: SmallFile, task: SmallFilesTask): Promise<number> {
   const { direction, mode, keepsTimes, isEnding } = task;
   const { content, stamp } = readUnchanged(file);
   const parts = await (direction === "encrypt" ? encrypted : decrypted)(content, file);
+  assertNotEnding(isEnding);
   const fd = openSync(systemPath(file.partial), "wx", PRIVATE_MODE);
   try {
-    if (Atomics.load(isEnding, 0)) throw new Error("The process is ending.");
+    // The flag may have been set since the check above, too early for this file to be removed.
+    assertNotEnding(isEnding);
     writeAll(fd, 0, parts);
     free(parts);
     if (mode !== PRIVATE_MODE) fchmodSync(fd, mode ?? stamp.mode & PERMISSION_BITS);
@@ -77,6 +79,10 @@ async function write(file: SmallFile, task: SmallFilesTask): Promise<number> {
   }
 }
 
+function assertNotEnding(isEnding: Int32Array): void {
+  if (Atomics.load(isEnding, 0)) throw new Error("The process is ending.");
+}
+
 function encrypted(plaintext: Buffer, { header, recipe }: SmallFile): Buffer[] {
   const { parts } = sealRun(codecFrom(recipe), { position: 0, plaintext, endsFile: true }, 0n);
   return [Buffer.from(header), ...parts];
@@ -85,7 +91,7 @@ function encrypted(plaintext: Buffer, { header, recipe }: SmallFile): Buffer[] {
 /** Verifies every chunk and the digest of a stored file, and resolves to its plaintext. */
 async function decrypted(stored: Buffer, file: SmallFile): Promise<Buffer[]> {
   const { source, header, recipe } = file;
-  // A file with a journal is being edited, so its time may not be that of the content just read.
+  // An update backdates the output of a file that is being edited, which only the normal path does.
   const isBeingEdited = existsSync(systemPath(journalPathOf(source)));
   if (isBeingEdited || !stored.subarray(0, header.length).equals(header))
     throw sourceChanged("The source");

@@ -8,7 +8,7 @@ import { succeed } from "../../support/command";
 import { key, otherKey, pattern, range, ROOT } from "../../support/data";
 import { useFolder } from "../../support/files";
 import { hmac } from "../../support/keys";
-import { onPosix } from "../../support/platform";
+import { onPosix, systemError } from "../../support/platform";
 import { encryptAsVersion1 } from "../../support/sealed-1";
 import { countOutputsMadeHere } from "../../support/workers";
 
@@ -136,6 +136,39 @@ it("a temporary file that cannot be removed is reported", async () => {
   expect([done, problems.map((each) => each.path)]).toEqual([COUNT, [stuck]]);
 });
 
+it("an output whose temporary name cannot be removed is done, and the name is reported", async () => {
+  let stuck;
+  beforeFirstTask(({ files }) => (stuck = files[0].partial));
+  const { unlinkSync } = fs;
+  const unlink = (name) => {
+    if (name === stuck) throw systemError("EIO");
+    unlinkSync(name);
+  };
+  jest.spyOn(fs, "unlinkSync").mockImplementation(unlink);
+  jest.spyOn(fs.promises, "unlink").mockImplementation(async (name) => unlink(name));
+  const { done, problems } = await restore();
+  expect([done, problems.map((each) => each.path)]).toEqual([COUNT, [stuck]]);
+});
+
+it("a temporary file that could not be made is not reported", async () => {
+  beforeFirstTask(() => {
+    fs.renameSync(path("out"), path("moved"));
+    write("out", "a file in the folder's place");
+  });
+  const { problems } = await restore();
+  expect(problems.map((each) => each.path)).toEqual(
+    list("vault").map((name) => path("vault", name)),
+  );
+});
+
+it("a file beside a journal is left to the ordinary job after a deletion too", async () => {
+  write("vault/moved.enc.seekcrypt-journal", "");
+  for (const i of range(COUNT)) fs.mkdirSync(path(`out/${i}`), { recursive: true });
+  const madeHere = countOutputsMadeHere();
+  expect(await restore({ update: true, delete: true })).toMatchObject({ done: COUNT });
+  expect(madeHere()).toBe(COUNT);
+});
+
 onPosix.it.each([
   [{}, 0o600, false],
   [{ mode: 0o644, update: true }, 0o644, true],
@@ -168,24 +201,21 @@ it("a key service is asked once for each file, even if the file does not open", 
   expect([problems.length, mac.mock.calls.length]).toEqual([COUNT, COUNT]);
 });
 
-it("a process that exits leaves no plaintext under a temporary name", async () => {
+it("a process that exits leaves no temporary file", async () => {
   // The worker gets its tasks only after the exit has removed the partial files. A listener then
-  // delays the exit, until the worker has made a file and has had time to fill it.
+  // delays the exit, so that the worker has time to write.
   const program = `
-    const { statSync, utimesSync } = require("node:fs");
     const { Worker } = require("node:worker_threads");
     const { decryptDirectory } = require(${JSON.stringify(join(ROOT, "dist"))});
     const { postMessage } = Worker.prototype;
     Worker.prototype.postMessage = function (request) {
       process.on("exit", () => {
         postMessage.call(this, request);
-        while (statSync("out").mtimeMs === 0);
-        Atomics.wait(new Int32Array(new SharedArrayBuffer(4)), 0, 0, 200);
+        Atomics.wait(new Int32Array(new SharedArrayBuffer(4)), 0, 0, 500);
       });
-      utimesSync("out", 0, 0);
       this.once("online", () => process.exit());
     };
     decryptDirectory("vault", "out", { key: Buffer.from("${key.toString("hex")}", "hex"), threads: 2 });`;
   await succeed(process.execPath, ["-e", program], { cwd: path() });
-  expect(contentsOf("out").filter(([, content]) => content !== "")).toEqual([]);
+  expect(list("out")).toEqual([]);
 });
