@@ -150,12 +150,7 @@ if (!process.argv.includes("--quick")) {
 // Each worker parses its program when it starts, so the code that it never calls is left out.
 const worker = await load("lib/jobs/parallel/seekcrypt-worker.ts", undefined, true);
 if (packagesOf(worker).length > 0) throw new Error("A worker can import only Node's modules.");
-// Every program that loads the library scans this text, and no error of a worker is shown to anyone.
-const [{ code: workerCode }] = (await worker.generate(COMMON_JS)).output;
-ownFiles.set(
-  "seekcrypt-worker.js",
-  (await esbuild.transform(workerCode, { minify: true, format: "cjs" })).code,
-);
+ownFiles.set("seekcrypt-worker.js", (await worker.generate(COMMON_JS)).output[0].code);
 
 const page = { entryPoints: ["lib/cli/viewer/browser/script.ts"], bundle: true, write: false };
 ownFiles.set("page-script.js", (await esbuild.build(page)).outputFiles[0].text);
