@@ -7,8 +7,6 @@ export default async function start() {
   symlinkSync(here(".."), "node_modules/seekcrypt");
   writeFileSync("bare.cjs", "");
   writeFileSync("library.cjs", 'require("seekcrypt");');
-  // Node would read these certificates at each start, which would make our share look smaller.
-  delete process.env.NODE_EXTRA_CA_CERTS;
   const command = here("../dist/cli/main.js");
   const timed =
     (...args) =>
