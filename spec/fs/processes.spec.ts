@@ -3,6 +3,7 @@ import { join } from "node:path";
 import { setTimeout as sleep } from "node:timers/promises";
 import { decryptDirectory } from "../../lib";
 import { openFolder } from "../../lib/fs";
+import * as rootEntries from "../../lib/jobs/vault/root-entries";
 import { start, succeed } from "../support/command";
 import { key, MiB, pattern, range, seeded, SOAK } from "../support/data";
 import { useFolder } from "../support/files";
@@ -12,9 +13,26 @@ const { path, list } = useFolder();
 const sidecars = () =>
   list("data").filter((name) => /seekcrypt-(lock|journal|partial)$/.test(name));
 
+afterEach(() => jest.restoreAllMocks());
+
 function expectWhole(content) {
   expect(content).toBeBytes(Buffer.alloc(150_000, content[0]));
 }
+
+it("a vault that another process finishes while it is opened gives no warning", async () => {
+  const options = { key, hideNames: true };
+  await (await openFolder(path("data"), options)).writeFile("a", "");
+  const spare = path("data/vault.seekcrypt-copy");
+  renameSync(spare, path("aside"));
+  const { assertOwnEntries } = rootEntries;
+  const warn = jest.spyOn(process, "emitWarning").mockImplementation(() => undefined);
+  jest.spyOn(rootEntries, "assertOwnEntries").mockImplementationOnce((names) => {
+    renameSync(path("aside"), spare);
+    return assertOwnEntries(names);
+  });
+  expect(await (await openFolder(path("data"), options)).readdir(".")).toEqual(["a"]);
+  expect(warn).not.toHaveBeenCalled();
+});
 
 describe.each([false, true])("with hideNames: %s", (hideNames) => {
   const open = () => openFolder(path("data"), { key, hideNames });

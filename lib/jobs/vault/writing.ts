@@ -71,6 +71,7 @@ export async function openVaultForWriting(
   }
   // If two programs make the vault at once, only one key file wins. Reading it back gives both the
   // same key.
+  const listed = keyFilePaths(root).length;
   const keyFiles = await readKeyFiles(root, settings);
   assertSecretFits(keyFiles);
   const [nameKey, ...otherKeys] = nameKeysOf(keyFiles);
@@ -78,6 +79,10 @@ export async function openVaultForWriting(
   if (otherKeys.length > 0) throw unsupported(`${quoted(root)} cannot be written. ${SEVERAL_KEYS}`);
   const names = new VaultNames(root, [new NameCipher(nameKey)], options);
   const isEmpty = await assertOwnEntries(names);
+  // Another program may have finished a new vault meanwhile, and written to it. The spare key file
+  // that we did not see is then no fault, so we look again.
+  const hasNewKeyFile = !isNewVault && keyFilePaths(root).length > listed;
+  if (hasNewKeyFile) return openVaultForWriting(root, given, options);
 
   // A new vault has no spare key file yet, so that is not reported as a fault.
   const warnings = isNewVault || isEmpty ? [] : faultsOf(root, keyFiles);
