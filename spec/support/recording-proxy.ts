@@ -19,8 +19,15 @@ export function recordingProxy(origin) {
       answer.pipe(res.writeHead(answer.statusCode, answer.headers));
     }).on("error", () => res.destroy());
     res.on("close", () => forward.destroy());
-    if (!proxy.stalls?.(record)) forward.end(body);
-    else forward.write(body.subarray(0, body.length >> 1), () => (record.isStalled = true));
+    const stalls = proxy.stalls?.(record);
+    const send = () => {
+      if (!stalls) forward.end(body);
+      else forward.write(body.subarray(0, body.length >> 1), () => (record.isStalled = true));
+    };
+    // A server that refuses a request closes the connection. If the body were still being sent, the
+    // reset could destroy its answer.
+    if (headers.expect === "100-continue") forward.once("continue", send);
+    else send();
   }
 
   return proxy;
