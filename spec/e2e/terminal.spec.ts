@@ -71,7 +71,9 @@ it("asks for one command of a pipeline at a time, and names it", async () => {
   const name = "[encrypt - -o c.enc --scrypt-cost 10]";
   const first = "[decrypt b.enc -o -] Password: \r\n";
   const second = `${name} Password: \r\n${name} Password again: \r\n`;
-  expect([first + second, second + first]).toContain(stdout);
+  // A command that has waited long enough for its input also draws a progress bar, and clears it.
+  const [prompts] = stdout.split("\r\x1b[K");
+  expect([first + second, second + first]).toContain(prompts);
   expect(status).toBe(0);
   expect(await decrypt(read("c.enc"), { password: "same" })).toBeBytes("text");
 });
