@@ -60,7 +60,8 @@ export async function openVaultForWriting(
 ): Promise<WritableVault> {
   const settings = trustedForWriting(given);
   const isNewFolder = !existsSync(systemPath(root));
-  const isNewVault = isNewFolder || keyFilePaths(root).length === 0;
+  const keyFileCount = isNewFolder ? 0 : keyFilePaths(root).length;
+  const isNewVault = keyFileCount === 0;
   if (isNewVault) {
     if (!isNewFolder) await assertRoomForVault(root);
     if (options.dryRun) {
@@ -71,7 +72,6 @@ export async function openVaultForWriting(
   }
   // If two programs make the vault at once, only one key file wins. Reading it back gives both the
   // same key.
-  const listed = keyFilePaths(root).length;
   const keyFiles = await readKeyFiles(root, settings);
   assertSecretFits(keyFiles);
   const [nameKey, ...otherKeys] = nameKeysOf(keyFiles);
@@ -81,7 +81,7 @@ export async function openVaultForWriting(
   const isEmpty = await assertOwnEntries(names);
   // Another program may have finished a new vault meanwhile, and written to it. The spare key file
   // that we did not see is then no fault, so we look again.
-  const hasNewKeyFile = !isNewVault && keyFilePaths(root).length > listed;
+  const hasNewKeyFile = !isNewVault && keyFilePaths(root).length > keyFileCount;
   if (hasNewKeyFile) return openVaultForWriting(root, given, options);
 
   // A new vault has no spare key file yet, so that is not reported as a fault.
