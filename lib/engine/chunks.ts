@@ -22,7 +22,10 @@ export interface PlainRange {
 export const EVERYTHING: PlainRange = { start: 0, end: Infinity };
 export const NOTHING: PlainRange = { start: 0, end: 0 };
 
-/** This is called for each chunk that fails its check. That chunk's plaintext is read as zeros. */
+/**
+ * A caller passes this callback to read past damage. A chunk that fails verification then causes no
+ * error: the callback gets its index, and zeros are returned in place of its plaintext.
+ */
 export type OnDamage = (index: number) => void;
 
 /**

@@ -35,7 +35,10 @@ export class Handle {
   readonly #readAt: ReadAt;
   readonly #calls = new Queue();
   #cursor = 0;
-  /** It resolves once every `writeFile` that reads from an iterable has ended. */
+  /**
+   * A `writeFile` call may take its data from a stream or another iterable, and then lasts as long
+   * as that source does. This promise resolves once all such calls on this handle have ended.
+   */
   #iterablesWritten: Promise<unknown> = Promise.resolve();
   /** Set once the user has written through the handle itself, and not through a write stream. */
   #hasDirectWrites = false;

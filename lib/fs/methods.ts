@@ -213,7 +213,9 @@ function requestOf(path: unknown, flags: unknown, { mode, signal }: Options): Fi
 function openHandle(folder: Folder, request: FileRequest): Promise<Handle> {
   const { path, flags, signal } = request;
   return reportingAs({ syscall: "open", path, signal }, async () => {
-    // A reader does not wait in the queue. It only retries if a writer commits while it is opening.
+    // An open that may change the file waits until this process's earlier changes to the path have
+    // ended (`inTurn`). An open for reading starts at once, and is repeated if a writer commits to
+    // the file while it is being opened.
     const stream = await (flags.write || flags.create
       ? inTurn(folder, [path], { signal }, (retry) => openFile(folder, request, retry))
       : openFile(folder, request, untilUndisturbed));

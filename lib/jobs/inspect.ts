@@ -6,7 +6,10 @@ import type { SlotKind } from "../keys/slot-layout.js";
 import type { StreamSource } from "../streams/source.js";
 import { withInput } from "./io/input.js";
 
-/** The facts in a file's header. None is verified, so whoever can write the file can forge them. */
+/**
+ * What `inspectFile` learns from an encrypted file's header and size. It uses no key, so it cannot
+ * verify these values, and anyone who can write to the file can forge them.
+ */
 export interface FileInfo {
   format: EncryptionFormat;
   /** The version of the Sealed format. Other formats have none. */

@@ -28,8 +28,9 @@ export async function transfer(
   checkFileOptions(given, route);
   given.signal?.throwIfAborted();
   let options = given;
-  // A source stream must get its error listener, in `withInput`, before this function first awaits.
-  // The await in this branch is safe only because `update` does not accept streams.
+  // If the source is a stream, nothing may be awaited before `withInput` below adds its error
+  // listener, or an early error of the stream would go unhandled. The `update` branch does await,
+  // which is safe because `updateInPlace` refuses any source that is not a path.
   if (given.update) {
     const result = await updateInPlace(source, target, route, given);
     if (!("mustWrite" in result)) return result;

@@ -155,7 +155,8 @@ function readEntry(
   let descriptor: number | undefined;
   try {
     if (stored.isDirectory()) return { ...entry, modified: statSync(path).mtime };
-    // If the file was replaced by a FIFO after the listing, a blocking open would hang the server.
+    // Another program may have put a named pipe (FIFO) at this path since the folder was listed.
+    // Without O_NONBLOCK, opening it would wait for a writer, and the whole server would hang.
     descriptor = openSync(path, constants.O_RDONLY | constants.O_NONBLOCK);
     const { size, mtime } = fstatSync(descriptor);
     entry.modified = mtime;

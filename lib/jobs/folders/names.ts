@@ -26,7 +26,11 @@ export interface NameDecoder {
   readonly areHidden?: boolean;
 }
 
-/** Converts names in both directions, for a kind of folder that a job can write as well as read. */
+/**
+ * Converts between the name that a user knows a file by (plain) and its name on the disk (stored),
+ * such as `a.txt` and `a.txt.enc`. A `NameDecoder` only gives plain names, which is enough to read a
+ * folder. This also gives stored names, which a job needs in order to write to one.
+ */
 export interface Names extends NameDecoder {
   toStored(plain: string, kind: EntryKind): string;
   /**

@@ -25,8 +25,9 @@ export interface Run {
    */
   missingFolders: Set<string>;
   /**
-   * The sources whose folder holds a journal. It may be theirs, under any name, so they do not take
-   * the workers' path for small files, which examines no journal.
+   * The source files whose folder holds a journal, which is the undo log of an unfinished edit. A
+   * renamed file leaves its journal under the old name, so any of these files may need it. They are
+   * not given to the workers for small files, which never read a journal.
    */
   besideJournals: ReadonlySet<Entry>;
 }

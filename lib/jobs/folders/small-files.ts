@@ -52,6 +52,7 @@ interface Work {
   codecFor(path: string): Promise<Codec | undefined>;
 }
 
+/** Holds the work, and those options of the job that every batch of files needs. */
 interface Job extends Work, Pick<SmallFilesTask, "mode" | "keepsTimes"> {
   signal: AbortSignal | undefined;
   onProblem: (problem: Problem) => void;
@@ -105,7 +106,11 @@ export async function convertSmallFiles<File extends NewFile>(
   return done;
 }
 
-/** Returns undefined for a route that the workers cannot take. */
+/**
+ * Says how the workers handle a job that decrypts with the settings `from`, or encrypts with the
+ * settings `to`. Returns undefined if they cannot: when the job does both, or when it decrypts with
+ * a key service or from another format than Sealed.
+ */
 function workFor({ from, to }: Route): Work | undefined {
   if (!from) return to && { direction: "encrypt", codecFor: async () => to.format.create(to) };
   // A file that fails here is opened again in the normal way, which would ask a key service twice.
@@ -155,6 +160,7 @@ async function publish(partial: string, target: string, job: Job): Promise<boole
   return isLinked;
 }
 
+/** Removes a temporary file if it was made. A failure is reported, as it may hold plaintext. */
 async function discard(path: string, { onProblem }: Job): Promise<void> {
   if (!localDisk.has(systemPath(path))) return;
   await removeFile(systemPath(path)).catch((error: unknown) =>

@@ -61,10 +61,10 @@ export function removeUnfinishedFiles(paths: Iterable<string> = unfinished): voi
 }
 
 /**
- * Returns a flag that other threads can read, and that is set just before `removeUnfinishedFiles`
- * removes anything. A worker checks it after it creates a partial file, and before it writes to it.
- * So a file that is created too late to be removed stays empty. The flag is never cleared, since the
- * process is about to end.
+ * Returns a flag in shared memory that tells worker threads that the process is ending. It is set
+ * just before `removeUnfinishedFiles` removes anything, and is never cleared. A worker checks it
+ * before it creates a partial file, and again before it writes to that file. So a file that is
+ * created too late to be removed stays empty, and holds no plaintext.
  */
 export function flagOfEnding(): Int32Array {
   return (endingFlag ??= new Int32Array(new SharedArrayBuffer(4)));

@@ -65,7 +65,8 @@ async function write(file: SmallFile, task: SmallFilesTask): Promise<number> {
   assertNotEnding(isEnding);
   const fd = openSync(systemPath(file.partial), "wx", PRIVATE_MODE);
   try {
-    // The flag may have been set since the check above, too early for this file to be removed.
+    // The process may have removed its partial files between the check above and the open. Nothing
+    // would then remove this file, so it must stay empty.
     assertNotEnding(isEnding);
     writeAll(fd, 0, parts);
     free(parts);
@@ -91,7 +92,9 @@ function encrypted(plaintext: Buffer, { header, recipe }: SmallFile): Buffer[] {
 /** Verifies every chunk and the digest of a stored file, and resolves to its plaintext. */
 async function decrypted(stored: Buffer, file: SmallFile): Promise<Buffer[]> {
   const { source, header, recipe } = file;
-  // An update backdates the output of a file that is being edited, which only the normal path does.
+  // A journal beside the source means that it is being edited. An update must then give the output
+  // an earlier time, so that the next update copies the file again. Only the calling thread does
+  // that, so this throws, and that thread takes the file over.
   const isBeingEdited = existsSync(systemPath(journalPathOf(source)));
   if (isBeingEdited || !stored.subarray(0, header.length).equals(header))
     throw sourceChanged("The source");

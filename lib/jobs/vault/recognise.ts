@@ -47,7 +47,8 @@ function holdsNameFiles(folder: string): boolean {
   if (!tryOrUndefined(() => statSync(systemPath(folder)).isDirectory())) return false;
   const groups = listed(folder);
   if (!groups.every((name) => /^[a-z2-7]{2}$/i.test(name))) return false;
-  // Only the first subfolder's files are checked, because a large vault has a thousand subfolders.
+  // A vault keeps its `.name` files in subfolders that are named by two base32 characters, so there
+  // can be 1,024 of them. Listing them all would be slow, so the first serves as a sample.
   return groups.slice(0, 1).every((group) => listed(join(folder, group)).every(isNameFile));
 }
 

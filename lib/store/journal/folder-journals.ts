@@ -113,7 +113,9 @@ function mayReuse(
   isWriter: boolean,
 ): boolean {
   if (sameStamp(listing.folder, folder) && isOverATickOld(folder, listing.listedAt)) return true;
-  // A job lists each folder itself, so it finds every journal that was there when it began.
+  // `target.job` is set when one call edits many files, as the rekey of a folder does. If the folder
+  // may have changed, such a call must not use a listing that another call made, because a journal
+  // may have been moved in between that listing and the start of this call.
   const isOfOtherCall = target.job !== undefined && target.job !== listing.job;
   if (isOfOtherCall || !sameFile(listing.folder, folder)) return false;
   const usedMs = (listing.budgetFullAt - performance.now()) * BUDGET_SHARE;
